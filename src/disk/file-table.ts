@@ -1,0 +1,95 @@
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { File } from './file.ts';
+import { tryRealpath } from './operations.ts';
+
+/** Anything that keeps a relative path from being a name as it stands. */
+const NEEDS_NORMALIZING = sep === '/' ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^/;
+
+export const withSlashes = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));
+
+/** The name of the folder that holds `name`; `'.'` for the root itself. */
+export function parentName(name: string): string {
+  const slash = name.lastIndexOf('/');
+  return slash < 0 ? '.' : name.slice(0, slash || 1);
+}
+
+/** Gives every spelling of a path the same `File`. */
+export class FileTable<Maker = unknown> {
+  /** By root-relative name, or by absolute path for those outside the root. */
+  private readonly files = new Map<string, File<Maker>>();
+  private readonly realFolders = new Map<string, string>();
+  private readonly base: string;
+
+  /** `root` is absolute and has no link in it. */
+  constructor(readonly root: string) {
+    this.base = withSlashes(root.endsWith(sep) ? root : root + sep);
+  }
+
+  /** The file at `path`, taken from the folder `dir`, which is itself relative to the root or absolute. */
+  get(path: string, dir = ''): File<Maker> {
+    const joined = dir === '' || isAbsolute(path) ? path : `${dir}/${path}`;
+    let file = this.files.get(joined);
+    if (file) return file;
+    const key = this.key(joined);
+    if (key !== joined) file = this.files.get(key);
+    if (!file) {
+      if (!isAbsolute(key)) file = new File(key, this.base);
+      else if (isAbsolute(joined)) file = new File(key, '');
+      else file = new OutsideFile(withSlashes(relative(this.root, key)), key);
+      this.files.set(key, file);
+    }
+    return file;
+  }
+
+  /** The file at `path`, if the build knows of it. */
+  find(path: string): File<Maker> | undefined {
+    return this.files.get(path) ?? this.files.get(this.key(path));
+  }
+
+  /** The one spelling that stands for all: root-relative inside the root, absolute outside. */
+  key(path: string): string {
+    if (!NEEDS_NORMALIZING.test(path)) return path;
+    const absolute = withSlashes(resolve(this.root, path));
+    return this.inside(absolute) ?? this.inside(this.throughLinks(absolute)) ?? absolute;
+  }
+
+  /** The key of a file, without the cost of normalizing in the common case. */
+  keyOf(file: File): string {
+    return file instanceof OutsideFile ? file.path : file.name;
+  }
+
+  /** An absolute path with the links among its folders resolved. */
+  throughLinks(absolute: string): string {
+    const folder = dirname(absolute);
+    if (folder === absolute) return absolute;
+    let real = this.realFolders.get(folder);
+    if (real === undefined) {
+      real = tryRealpath(folder) ?? this.throughLinks(folder);
+      this.realFolders.set(folder, real);
+    }
+    return real === folder ? absolute : withSlashes(join(real, basename(absolute)));
+  }
+
+  all(): IterableIterator<File<Maker>> {
+    return this.files.values();
+  }
+
+  private inside(absolute: string): string | undefined {
+    if (`${absolute}/` === this.base) return '.';
+    return absolute.startsWith(this.base) ? absolute.slice(this.base.length) : undefined;
+  }
+}
+
+/** Named as `../x`, so that its record survives a move of the root together with its neighbours. */
+class OutsideFile<Maker> extends File<Maker> {
+  constructor(
+    name: string,
+    private readonly absolute: string,
+  ) {
+    super(name, '');
+  }
+
+  override get path(): string {
+    return this.absolute;
+  }
+}

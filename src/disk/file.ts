@@ -1,0 +1,163 @@
+import { readlinkSync } from 'node:fs';
+import { digestText, hashFileSync, SAMPLE_ABOVE, shorten } from './digest.ts';
+import { tryLstat, tryStat } from './operations.ts';
+
+/** Sizes that stand for what has no size. */
+export const MISSING = -1;
+export const FOLDER = -2;
+/** A device, a socket or a named pipe: never read. */
+export const SPECIAL = -3;
+/** A symbolic link that a step made, taken as itself. */
+export const LINK = -4;
+
+/** What was seen of a file. */
+export interface Stamp {
+  readonly mtime: number;
+  readonly size: number;
+  /**
+   * The ctime and inode in one number. While it is equal the content surely is; when it differs
+   * (a copy, a swap) the digest decides. 0 if the file was so fresh that another write might not show.
+   */
+  readonly identity: number;
+  /** 0 until somebody needs it. */
+  readonly digest: number;
+}
+
+/** How far a file system's clock can lag behind ours. Some keep whole seconds only. */
+export function clockTick(ctime: number): number {
+  return ctime % 1000 === 0 ? 2000 : FINE_TICK;
+}
+export const FINE_TICK = 11;
+
+const EXECUTABLE = 1;
+const SYMLINK = 2;
+const FRESH = 4;
+const SEEN = 8;
+
+/** One file, and what this build has seen of it. It is asked for once, until `forget`. */
+export class File<Maker = unknown> implements Stamp {
+  mtime = 0;
+  size = MISSING;
+  ctime = 0;
+  inode = 0;
+  digest = 0;
+  /** The task that declares it as an output. */
+  producer: Maker | undefined;
+  /** The task that wrote it, which also covers what lies in an output directory. */
+  writer: Maker | undefined;
+  /** The script names it as an input. */
+  named = false;
+  private flags = 0;
+
+  constructor(
+    /** Relative to the root, with `/`; absolute if it is outside and was spelt so. */
+    readonly name: string,
+    private readonly base: string,
+  ) {}
+
+  /** The absolute path. Not kept: there may be a million files. */
+  get path(): string {
+    return this.base + this.name;
+  }
+
+  get identity(): number {
+    return this.flags & FRESH ? 0 : this.settledIdentity;
+  }
+
+  /** The identity whatever the file's age, for outputs, which are always fresh when they are recorded. */
+  get settledIdentity(): number {
+    return this.size < 0 ? 1 : this.ctime + (this.inode % 0x100000) * 1000003.7;
+  }
+
+  get seen(): boolean {
+    return (this.flags & SEEN) !== 0;
+  }
+
+  get executable(): boolean {
+    return (this.flags & EXECUTABLE) !== 0;
+  }
+
+  get symlink(): boolean {
+    return (this.flags & SYMLINK) !== 0;
+  }
+
+  get generated(): boolean {
+    return this.producer !== undefined || this.writer !== undefined;
+  }
+
+  /** Stats the file, through a link, unless that was done already. */
+  look(): this {
+    if (this.flags & SEEN) return this;
+    const path = this.path;
+    let stats = tryLstat(path);
+    this.flags = SEEN;
+    if (stats?.isSymbolicLink()) {
+      this.flags |= SYMLINK;
+      stats = tryStat(path);
+    }
+    if (stats?.isFile()) {
+      this.mtime = stats.mtimeMs;
+      this.size = stats.size;
+      this.ctime = stats.ctimeMs;
+      this.inode = stats.ino;
+      if (stats.mode & 0o100) this.flags |= EXECUTABLE;
+      if (Date.now() - this.ctime < 2 * clockTick(this.ctime)) this.flags |= FRESH;
+    } else {
+      this.mtime = this.ctime = this.inode = 0;
+      this.size = !stats ? MISSING : stats.isDirectory() ? FOLDER : SPECIAL;
+    }
+    return this;
+  }
+
+  forget(): this {
+    this.flags = 0;
+    this.digest = 0;
+    return this;
+  }
+
+  /** Stats the file again, and says whether it differs from what was seen before. */
+  lookAgain(): boolean {
+    if (!this.seen) {
+      this.look();
+      return true;
+    }
+    const { mtime, size, identity, digest, symlink } = this;
+    this.forget().look();
+    if (this.mtime !== mtime || this.size !== size || this.symlink !== symlink) return true;
+    if (identity !== 0 && this.settledIdentity === identity) {
+      this.digest = digest;
+      return false;
+    }
+    return digest === 0 || this.hash() !== digest;
+  }
+
+  /** The digest of the content and the executable bit. */
+  hash(): number {
+    if (this.digest !== 0) return this.digest;
+    if (this.look().size < 0) return 1;
+    try {
+      const sampled = this.size > SAMPLE_ABOVE && !this.generated;
+      this.digest = shorten(hashFileSync(this.path, sampled ? this.size : undefined), this.executable);
+    } catch {
+      // Unreadable or just gone: if that matters, the step itself says so.
+      this.digest = 1;
+    }
+    return this.digest;
+  }
+
+  /** The file as an input. */
+  stamp(): Stamp {
+    const digest = this.hash();
+    return { mtime: this.mtime, size: this.size, identity: this.identity, digest };
+  }
+
+  /** The file as an output, where a link counts as itself and not as its target. */
+  outputStamp(): Stamp {
+    if (this.look().symlink) return { mtime: 0, size: LINK, identity: 1, digest: this.linkDigest() };
+    return { mtime: this.mtime, size: this.size, identity: this.settledIdentity, digest: this.hash() };
+  }
+
+  linkDigest(): number {
+    return shorten(digestText(readlinkSync(this.path)));
+  }
+}

@@ -1,0 +1,133 @@
+import type { Dirent } from 'node:fs';
+import { dirname, isAbsolute, normalize, relative, resolve } from 'node:path';
+import type FastGlob from 'fast-glob';
+import type Micromatch from 'micromatch';
+import { withSlashes } from './file-table.ts';
+import { entriesOf, STATE_FOLDER, tryRealpath, tryStat } from './operations.ts';
+import { leadsBack } from './walk.ts';
+
+export interface Patterns {
+  readonly include: readonly string[];
+  readonly exclude: readonly string[];
+  readonly dot: boolean;
+  readonly dir: string;
+}
+
+// Required on first use, and not imported, since `files()` cannot wait for a promise.
+const fastGlob = (): typeof FastGlob => require('fast-glob');
+const micromatch = (): typeof Micromatch => require('micromatch');
+
+/** The files that match some patterns in one folder, and the folders that were read to find out. */
+export class Listing {
+  private found: readonly string[] | undefined;
+  private read = new Set<string>();
+  private tests: { include: RegExp[]; exclude: RegExp[]; folders: RegExp[] } | undefined;
+
+  constructor(
+    /** Absolute. */
+    readonly cwd: string,
+    readonly patterns: Patterns,
+  ) {}
+
+  /** Sorted, and relative to `cwd` unless the pattern is absolute. */
+  get paths(): readonly string[] {
+    this.found ??= this.scan();
+    return this.found;
+  }
+
+  /** The absolute folders whose entries decide the answer. */
+  get folders(): ReadonlySet<string> {
+    return this.read;
+  }
+
+  /** Matches again, and says whether the answer changed. */
+  refresh(): boolean {
+    const before = this.found;
+    const now = this.scan();
+    this.found = now;
+    return before?.length !== now.length || before.some((path, index) => path !== now[index]);
+  }
+
+  /** The absolute folders that all matches lie under. */
+  bases(): string[] {
+    return this.tasks().map((task) => withSlashes(resolve(this.cwd, task.base)));
+  }
+
+  /** Whether a file at this absolute path would match. It need not exist. */
+  matches(absolute: string): boolean {
+    const { include, exclude } = this.compile();
+    return this.test(include, absolute) && !this.test(exclude, absolute);
+  }
+
+  /** Whether a folder at this absolute path could hold a match. */
+  reaches(absolute: string): boolean {
+    const { folders, exclude } = this.compile();
+    return this.test(folders, absolute) && !this.test(exclude, absolute);
+  }
+
+  private test(patterns: readonly RegExp[], absolute: string): boolean {
+    const inside = absolute.startsWith(`${this.cwd}/`);
+    const path = inside ? absolute.slice(this.cwd.length + 1) : withSlashes(relative(this.cwd, absolute));
+    return patterns.some(
+      (pattern) => pattern.test(path) || (pattern.source.startsWith('^(?:\\/') && pattern.test(absolute)),
+    );
+  }
+
+  private tasks(): FastGlob.Task[] {
+    return fastGlob().generateTasks([...this.patterns.include]);
+  }
+
+  /** With micromatch, which is what fast-glob matches with, so that both agree. */
+  private compile(): NonNullable<Listing['tests']> {
+    if (this.tests) return this.tests;
+    const { dot, exclude } = this.patterns;
+    const compile = (pattern: string, dots = dot): RegExp => micromatch().makeRe(pattern, { dot: dots, posix: true });
+    const include = this.tasks().flatMap((task) => task.positive);
+    const prefixes = include.flatMap((pattern) => {
+      const parts = pattern.split('/');
+      const deep = parts.at(-1) === '**' ? [pattern] : [];
+      return [...deep, ...parts.slice(1).map((_, index) => parts.slice(0, index + 1).join('/'))];
+    });
+    this.tests = {
+      include: include.map((pattern) => compile(pattern)),
+      exclude: exclude.flatMap((pattern) => [compile(pattern, true), compile(`${pattern}/**`, true)]),
+      folders: prefixes.filter((pattern) => pattern !== '').map((pattern) => compile(pattern)),
+    };
+    return this.tests;
+  }
+
+  private scan(): string[] {
+    const { include, exclude, dot } = this.patterns;
+    this.read = new Set();
+    const lstatSync = (path: string): unknown => {
+      this.read.add(dirname(path));
+      return process.getBuiltinModule('node:fs').lstatSync(path);
+    };
+    const fs = { readdirSync: (path: string) => this.readFolder(resolve(path)), lstatSync };
+    const paths = fastGlob().sync([...include], {
+      cwd: this.cwd,
+      ignore: [...exclude],
+      dot,
+      unique: false,
+      fs: fs as unknown as FastGlob.FileSystemAdapter,
+    });
+    const plain = paths.map((path) => (path.startsWith('.') || isAbsolute(path) ? withSlashes(normalize(path)) : path));
+    return plain.sort().filter((path, index) => path !== plain[index - 1]);
+  }
+
+  /** fast-glob would follow a cycle of links until the system stops it, so such links are hidden from it. */
+  private readFolder(folder: string): Dirent[] {
+    this.read.add(withSlashes(folder));
+    return entriesOf(folder).filter((entry) => {
+      if (entry.name === STATE_FOLDER) return false;
+      const link = entry.isSymbolicLink() && `${folder}/${entry.name}`;
+      if (!link || tryStat(link)?.isFile()) return true;
+      const target = tryRealpath(link);
+      const route: string[] = [];
+      for (let dir = folder; this.read.has(dir) && dir !== dirname(dir); dir = dirname(dir)) {
+        route.push(tryRealpath(dir) ?? dir);
+      }
+      return target !== undefined && !leadsBack(target, route);
+    });
+  }
+}

@@ -1,0 +1,103 @@
+import type { BuildError } from '../errors/errors.ts';
+
+/** Which step an event is about. */
+export interface StepInfo {
+  /** Unique within one evaluation of the script. */
+  readonly id: number;
+  /** The chain's name, or else its output. */
+  readonly chain: string;
+  /** The step's label, or else its program. */
+  readonly step: string;
+  /** The files that it is declared to write, relative to the root. */
+  readonly outputs: readonly string[];
+}
+
+/** Why a step runs. */
+export interface Reason {
+  /** The kind of cause. */
+  readonly kind: 'new' | 'forced' | 'always' | 'unfinished' | 'command' | 'input' | 'output';
+  /** The cause in words, naming the file, argument or variable. */
+  readonly text: string;
+}
+
+/** What a build has come to, counted in steps. */
+export interface Totals {
+  /** Ran and succeeded; in a dry run, would run. */
+  readonly ran: number;
+  /** Restored from the cache. */
+  readonly restored: number;
+  /** Skipped, as up to date. */
+  readonly upToDate: number;
+  /** Failed. */
+  readonly failed: number;
+  /** Not run or not finished, because of a failure or an interruption. */
+  readonly notRun: number;
+}
+
+/** Everything that a build tells. The reporters are made of these, and so is `--json`. Times are in milliseconds. */
+export type BuildEvent =
+  /** A build, or a round of `--watch`, begins. */
+  | { readonly type: 'build-start'; readonly total: number }
+  /** A step is up to date. */
+  | { readonly type: 'step-skip'; readonly step: StepInfo }
+  /** In a dry run: a step is stale, and these shell lines would make it. */
+  | { readonly type: 'step-plan'; readonly step: StepInfo; readonly reason: Reason; readonly lines: readonly string[] }
+  /** A step starts. `command` is a shell line; `lane` names the job slot; `terminal` says that it takes the terminal. */
+  | {
+      readonly type: 'step-start';
+      readonly step: StepInfo;
+      readonly reason: Reason;
+      readonly command: string | undefined;
+      readonly lane: string | undefined;
+      readonly terminal: boolean;
+    }
+  /** A step ends, or a service is ready. `after` holds the ids of the steps that it had to wait for. */
+  | {
+      readonly type: 'step-end';
+      readonly step: StepInfo;
+      readonly status: 'ran' | 'restored' | 'ready' | 'failed' | 'cancelled';
+      readonly duration: number;
+      readonly after: readonly number[];
+    }
+  /** A step's output. All of it follows its `step-end` or `failure` with nothing between; a service's comes `live`. */
+  | {
+      readonly type: 'output';
+      readonly step: StepInfo;
+      readonly stream: 'stdout' | 'stderr';
+      readonly data: Uint8Array;
+      readonly live: boolean;
+    }
+  /** The details of a failure. They are held until the build is over, so that they come last. */
+  | { readonly type: 'failure'; readonly error: BuildError; readonly step: StepInfo | undefined }
+  /** Something to know that fails nothing. */
+  | { readonly type: 'message'; readonly level: 'info' | 'warning'; readonly text: string }
+  /** The build or round is over. `failing` names the chains whose failures stand, from earlier rounds too. */
+  | ({
+      readonly type: 'build-end';
+      readonly duration: number;
+      readonly interrupted: boolean;
+      readonly failing: readonly string[];
+    } & Totals)
+  /** Under `--watch`: these paths changed, and a round follows. */
+  | { readonly type: 'watch-change'; readonly paths: readonly string[] }
+  /** Under `--watch`: all is watched, and there is nothing to do until the next change. */
+  | { readonly type: 'watch-idle' };
+
+/** @internal How far the build is, for whoever draws it. Asked for at the drawer's own pace. */
+export interface Progress {
+  readonly done: number;
+  readonly total: number;
+  /** From recorded durations; undefined while there are none to go by. */
+  readonly remaining: number | undefined;
+}
+
+/** @internal */
+export interface Reporter {
+  onEvent(event: BuildEvent): void;
+  /** `step-skip` is sent only on request: a build with nothing to do would otherwise describe every step. */
+  readonly wantsSkips?: boolean;
+  /** Called before `build-start`, with a way to ask how far the build is. */
+  follow?(progress: () => Progress): void;
+  /** Called once, when tsbuild is about to exit. */
+  close?(): void;
+}

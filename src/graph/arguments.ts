@@ -1,0 +1,94 @@
+import { dirname, isAbsolute, relative, resolve } from 'node:path';
+import { type FileTable, withSlashes } from '../disk/file-table.ts';
+import { ScriptError } from '../errors/errors.ts';
+import { isListOf, isText, show } from '../script/check.ts';
+import type { ExecutableOptions } from '../script/options.ts';
+import { IN, type Word } from '../script/stage.ts';
+import { type Call, Matcher, type Place, type Source } from './model.ts';
+
+/** The files of one call, each spelt as the command gets it. */
+export interface CallFiles {
+  readonly inputs: readonly string[];
+  readonly output: string | undefined;
+  readonly depfile: string | undefined;
+}
+
+/** Sources with each glob replaced by what it last matched. */
+export function placesOf(sources: readonly Source[]): readonly Place[] {
+  for (let i = 0; i < sources.length; i++) {
+    if (sources[i] instanceof Matcher)
+      return sources.flatMap((each) => (each instanceof Matcher ? each.matched : each));
+  }
+  return sources as readonly Place[];
+}
+
+/** A root-relative or absolute path, as a command in `dir` needs it. */
+export function pathFrom(table: FileTable, dir: string, name: string): string {
+  let path = name;
+  if (dir !== '') {
+    const [from, to] = [resolve(table.root, dir), resolve(table.root, name)];
+    path = relative(from, to) || '.';
+    // The system takes `..` from where a linked folder really is.
+    if (path.startsWith('..')) path = relative(dirname(table.throughLinks(`${from}/x`)), to) || '.';
+    path = withSlashes(path);
+  }
+  return path.charCodeAt(0) === DASH ? `./${path}` : path;
+}
+
+const DASH = '-'.charCodeAt(0);
+
+/** The program and its arguments. */
+export function argumentsOf(call: Call, files: CallFiles): string[] {
+  const { input = 'append', output = 'append', depfile } = call.options;
+  const outputs = files.output === undefined ? [] : [files.output];
+  let argv = call.plainHead?.slice() ?? [programOf(call.program, files), ...expandAll(call.head, files)];
+  if (files.depfile !== undefined) {
+    if (depfile === 'gcc') argv.push('-MMD', '-MF', files.depfile);
+    else if (typeof depfile === 'object') addByOption(argv, depfile, [files.depfile]);
+  }
+  if (typeof input === 'object') addByOption(argv, input, files.inputs);
+  if (typeof output === 'object') addByOption(argv, output, outputs);
+  argv = addAtEnd(argv, input, files.inputs);
+  if (outputs.length > 0) argv = addAtEnd(argv, output, outputs);
+  return call.tail.length === 0 ? argv : argv.concat(expandAll(call.tail, files));
+}
+
+function addByOption(argv: string[], form: { option: string } | { replace: string }, paths: readonly string[]): void {
+  if (!('option' in form)) return;
+  for (const path of paths) {
+    if (form.option.endsWith('=')) argv.push(form.option + path);
+    else argv.push(form.option, path);
+  }
+}
+
+function addAtEnd(argv: string[], form: ExecutableOptions['input' | 'output'], paths: readonly string[]): string[] {
+  if (form === 'append') for (const path of paths) argv.push(path);
+  if (typeof form !== 'function') return argv;
+  const args = form(argv.slice(1), [...paths]);
+  if (isListOf(args, isText)) return [argv[0] as string, ...args];
+  throw new ScriptError(`a function that places files must return an array of strings, not ${show(args)}`);
+}
+
+function expandAll(words: readonly Word[], files: CallFiles): string[] {
+  return words.flatMap((word) => expand(word, files));
+}
+
+/** An argument that holds the inputs' mark comes once for each input. */
+function expand(word: Word, { inputs, output = '' }: CallFiles): string[] {
+  if (typeof word === 'string') return [word];
+  const fill = (input: string): string =>
+    word.map((part) => (typeof part === 'string' ? part : part === IN ? input : output)).join('');
+  return word.includes(IN) ? inputs.map(fill) : [fill('')];
+}
+
+function programOf(word: Word, files: CallFiles): string {
+  if (typeof word === 'string') return word;
+  const [program, ...others] = expand(word, files);
+  if (program === undefined || others.length > 0) {
+    throw new ScriptError(`{in} as the program needs exactly one input, and there are ${files.inputs.length}`, {
+      hints: ['move the other files to the needs option'],
+    });
+  }
+  // A bare name would be looked for on PATH.
+  return program.includes('/') || isAbsolute(program) ? program : `./${program}`;
+}

@@ -1,0 +1,87 @@
+import { ScriptError } from '../errors/errors.ts';
+import type { Env } from '../script/env.ts';
+import { type Executable, extendStages, type LayeredOptions } from '../script/executable.ts';
+import type { CommandOptions, ExecutableOptions, PlaceOptions } from '../script/options.ts';
+import { COMMAND_RULES } from '../script/rules.ts';
+import { IN, type Mark, OUT, type Stage, type Word } from '../script/stage.ts';
+import type { Graph } from './graph.ts';
+import type { Call } from './model.ts';
+
+/** What a step's programs start from. */
+export interface Surroundings {
+  /** The step's directory. */
+  readonly dir: string;
+  readonly env: readonly (Env | undefined)[];
+  readonly inheritEnv: PlaceOptions['inheritEnv'];
+}
+
+/** The programs of an executable, with a step's options laid over their own. The step's `dir` is in `around`. */
+export function callsOf(graph: Graph, executable: Executable, given: CommandOptions, around: Surroundings): Call[] {
+  const own = Object.entries(given).filter(([name]) => name in COMMAND_RULES && name !== 'dir');
+  const stages = own.length === 0 ? executable.stages : extendStages(executable.stages, Object.fromEntries(own));
+  return stages.map((stage) => toCall(graph, stage, around, stages.length));
+}
+
+function toCall(graph: Graph, stage: Stage, around: Surroundings, stageCount: number): Call {
+  const options: LayeredOptions = stage.options;
+  checkTerminal(options, stageCount);
+  const marked = (word: Word): Word => (typeof word === 'string' ? markPatterns(word, options) : word);
+  const head = [...stage.words, ...(options.args ?? [])].map(marked);
+  const plain = [stage.program, ...head].every((word) => typeof word === 'string');
+  const is = (word: Word | undefined, mark: Mark): boolean => word?.length === 1 && word[0] === mark;
+  return {
+    program: stage.program,
+    head,
+    tail: (options.trailingArgs ?? []).map(marked),
+    plainHead: plain ? ([stage.program, ...head] as string[]) : undefined,
+    options,
+    dir: graph.folder(options.dir, around.dir),
+    env: graph.environments.get(options.inheritEnv ?? around.inheritEnv, [...around.env, ...(options.envLayers ?? [])]),
+    readsInputs: options.input === 'stdin' || is(stage.from, IN),
+    writesOutput: options.output === 'stdout' || is(stage.to, OUT),
+    from: is(stage.from, IN) ? undefined : literal(stage.from, '<', '{in}'),
+    to: is(stage.to, OUT) ? undefined : literal(stage.to, '>', '{out}'),
+  };
+}
+
+function literal(word: Word | undefined, operator: string, mark: string): string | undefined {
+  if (typeof word !== 'object') return word;
+  throw new ScriptError(`after ${operator}, cmd takes ${mark} alone or a plain path`);
+}
+
+function checkTerminal({ terminal, pty, ...options }: ExecutableOptions, stageCount: number): void {
+  if (terminal && pty) throw new ScriptError('a step takes terminal or pty, not both');
+  if (pty && (stageCount > 1 || options.stdin || options.input === 'stdin')) {
+    throw new ScriptError('a step with pty cannot be a pipeline or be fed through stdin');
+  }
+}
+
+/** Turns the `replace` patterns in an argument into marks, so that text put in is never searched again. */
+function markPatterns(argument: string, { input, output }: ExecutableOptions): Word {
+  const patterns = [[input, IN] as const, [output, OUT] as const]
+    .flatMap(([form, mark]) => (typeof form === 'object' && 'replace' in form ? [{ text: form.replace, mark }] : []))
+    .sort((a, b) => b.text.length - a.text.length);
+  let parts: (string | Mark)[] = [argument];
+  for (const { text, mark } of patterns) {
+    parts = parts.flatMap((part) =>
+      typeof part === 'string' ? part.split(text).flatMap((piece, i) => (i === 0 ? [piece] : [mark, piece])) : [part],
+    );
+  }
+  return parts.length === 1 ? argument : parts.filter((part) => part !== '');
+}
+
+/** Whether the call has a place for the output that cannot be left empty. */
+export function demandsOutput(call: Call): boolean {
+  const marked = [call.program, ...call.head, ...call.tail].some(
+    (word) => typeof word === 'object' && word.includes(OUT),
+  );
+  return marked || (call.writesOutput && call.options.output !== 'stdout');
+}
+
+/** The paths that a call's own options read and write, relative to its directory. */
+export function filesOfCall({ options, from, to }: Call): { reads: string[]; writes: string[] } {
+  const fed = [options.stdin ?? []].flat().map((feed) => (typeof feed === 'object' && 'file' in feed ? feed.file : 0));
+  const real = (paths: unknown[]): string[] =>
+    paths.filter((path): path is string => typeof path === 'string' && !path.startsWith('/dev/'));
+  return { reads: real([...fed, from]), writes: real([to, options.copyStdout, options.copyStderr]) };
+}

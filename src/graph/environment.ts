@@ -1,0 +1,105 @@
+import { delimiter, dirname, join } from 'node:path';
+import { digestText } from '../disk/digest.ts';
+import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
+import { applyChange } from '../machine/shell-words.ts';
+import type { Env } from '../script/env.ts';
+
+const PATH = process.platform === 'win32' ? 'Path' : 'PATH';
+
+/** `node_modules/.bin` of the root and of each folder above it. */
+export function binFolders(root: string): string[] {
+  const folders: string[] = [];
+  for (let folder = root; ; folder = dirname(folder)) {
+    folders.push(join(folder, 'node_modules', '.bin'));
+    if (folder === dirname(folder)) return folders;
+  }
+}
+
+/** The environment of some commands. */
+export class Environment {
+  private resolved: Record<string, string> | undefined;
+  private digests: Record<string, string> | undefined;
+
+  constructor(
+    readonly recipe: EnvRecipe,
+    private readonly all: Environments,
+  ) {}
+
+  /** Every variable, for a command on this computer. */
+  get values(): Readonly<Record<string, string>> {
+    if (this.resolved) return this.resolved;
+    const { inherit, changes } = this.recipe;
+    const kept = Object.entries(this.all.inherited).filter(
+      ([name]) => inherit === true || (inherit !== false && inherit.includes(name)),
+    );
+    const values = new Map(kept);
+    for (const change of changes) {
+      const value = applyChange(values.get(change.name), change);
+      if (value === undefined) values.delete(change.name);
+      else values.set(change.name, value);
+    }
+    this.resolved = Object.fromEntries(values);
+    return this.resolved;
+  }
+
+  /** Where programs are looked for. A command with no `PATH` of its own is still found on ours. */
+  get searchPath(): string[] {
+    const changed = this.recipe.changes.some((change) => change.name === PATH);
+    const inherited = this.all.path.split(delimiter);
+    const folders = ((changed && this.values[PATH]) || this.all.path).split(delimiter);
+    // A relative entry counts only if the script wrote it, and the working directory never does.
+    return folders.filter(
+      (folder) => /^(?:[A-Z]:)?[/\\]/i.test(folder) || !(inherited.includes(folder) || /^\.?\/*$/.test(folder)),
+    );
+  }
+
+  /** What a record keeps: a digest for each variable that the script sets or lets through by name. */
+  get signature(): Readonly<Record<string, string>> {
+    if (this.digests) return this.digests;
+    const { inherit, changes } = this.recipe;
+    const names = new Set([...changes.map((change) => change.name), ...(Array.isArray(inherit) ? inherit : [])]);
+    this.digests = {};
+    for (const name of [...names].sort()) {
+      // The inherited PATH differs between a shell and `npm run`. What counts of it is the program that it finds.
+      const value = name === PATH ? changes.filter((change) => change.name === PATH) : (this.values[name] ?? null);
+      const text = JSON.stringify([name, value]);
+      this.digests[name] = digestText(name === PATH ? text.replaceAll(this.all.root, '<root>') : text);
+    }
+    return this.digests;
+  }
+}
+
+/** One `Environment` for each distinct recipe, however many steps share it. */
+export class Environments {
+  readonly path: string;
+  readonly plain: Environment;
+  private readonly known = new Map<string, Environment>();
+  private snapshot: Record<string, string> | undefined;
+
+  constructor(readonly root: string) {
+    this.path = [...binFolders(root), ...(process.env.PATH ? [process.env.PATH] : [])].join(delimiter);
+    this.plain = new Environment({ inherit: true, changes: [] }, this);
+  }
+
+  get inherited(): Readonly<Record<string, string>> {
+    this.snapshot ??= { ...(process.env as Record<string, string>), [PATH]: this.path };
+    return this.snapshot;
+  }
+
+  get(inherit: EnvRecipe['inherit'] = true, layers: readonly (Env | undefined)[]): Environment {
+    if (inherit === true && layers.every((layer) => layer === undefined)) return this.plain;
+    const changes = layers.flatMap((layer) => Object.entries(layer ?? {}).map(toChange));
+    const key = JSON.stringify([inherit, changes]);
+    let environment = this.known.get(key);
+    if (!environment) {
+      environment = new Environment({ inherit, changes }, this);
+      this.known.set(key, environment);
+    }
+    return environment;
+  }
+}
+
+function toChange([name, setting]: [string, Env[string]]): EnvChange {
+  if (typeof setting === 'object') return { name, ...setting };
+  return { name, action: setting === undefined ? 'unset' : 'set', value: setting ?? '', separator: '' };
+}

@@ -1,0 +1,119 @@
+import { FOLDER } from '../disk/file.ts';
+import type { Graph } from './graph.ts';
+import { Matcher, type Node, nodeOf, type Source, type Task } from './model.ts';
+
+/** What the last build knows that the script does not say. */
+export interface Memory {
+  /** The files that the task turned out to read. */
+  discovered(task: Task): readonly string[];
+  /** Whether the output turned out to be a directory, or undefined if it was never made. */
+  wasFolder(output: Node): boolean | undefined;
+}
+
+/** Works out what a task must wait for. Only selected tasks are linked, since this stats their sources. */
+export class Linker {
+  /** For each task, the last task that took it as a dependency: a set that costs nothing to clear. */
+  private readonly takenBy: Int32Array;
+  private task!: Task;
+  private deps: Task[] = [];
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly memory: Memory,
+  ) {
+    this.takenBy = new Int32Array(graph.tasks.length).fill(-1);
+  }
+
+  link(task: Task): Task[] {
+    if (task.deps) return task.deps;
+    const { graph } = this;
+    this.task = task;
+    this.deps = [];
+    for (const named of task.named) this.need(named);
+    if (task.chain.earlier) for (const chain of task.chain.earlier) this.need(graph.lastTask(chain), true);
+    for (const source of task.members) this.linkSource(source);
+    for (const step of task.steps) {
+      for (const source of step.inputs) this.linkSource(source);
+      for (const source of step.needs) this.linkSource(source);
+      for (const call of step.calls) {
+        const { file, providers } = graph.programs.lookUp(step, call);
+        if (file) this.need(file.producer ?? graph.outputs.ownerOf(file));
+        for (const provider of providers) this.prefer(provider);
+      }
+    }
+    // A tool may empty its output directory, so what others put in there comes after it.
+    for (const output of task.outputs) this.prefer(graph.outputs.ownerOf(output));
+    for (const name of this.memory.discovered(task)) {
+      const file = graph.files.get(name);
+      this.prefer(file.producer ?? graph.outputs.ownerOf(file));
+    }
+    task.deps = this.deps;
+    return this.deps;
+  }
+
+  private linkSource(source: Source): void {
+    if (source instanceof Matcher) {
+      this.linkGlob(source);
+      return;
+    }
+    const file = nodeOf(source);
+    if (!file) return;
+    const { outputs, files } = this.graph;
+    const maker = file.producer ?? outputs.ownerOf(file);
+    if (maker) this.need(maker);
+    else {
+      const behind = outputs.makerThroughLinks(file);
+      if (behind) {
+        this.need(behind);
+        this.task.indirect ??= [];
+        this.task.indirect.push(file);
+      } else if (file.look().size >= 0) return;
+    }
+    for (const inside of outputs.under(files.keyOf(file))) this.prefer(inside.producer);
+  }
+
+  private linkGlob(matcher: Matcher): void {
+    const { outputs, files } = this.graph;
+    const { listing } = matcher;
+    const declared = new Set<Node>();
+    for (const base of listing.bases()) {
+      const key = files.key(base);
+      this.need(outputs.ownerOfFolder(key));
+      for (const output of outputs.under(key)) {
+        const producer = output.producer as Task;
+        if (comesLater(producer, this.task)) continue;
+        const folder = outputs.folders.has(output) || this.memory.wasFolder(output);
+        if (!folder && listing.matches(output.path)) {
+          declared.add(output);
+          this.need(producer);
+        } else if (listing.reaches(output.path) && (folder ?? mayBeFolder(output))) this.prefer(producer);
+      }
+    }
+    matcher.declared = [...declared];
+  }
+
+  private need(other: Task | undefined, evenItself = false): void {
+    if (!other || (other === this.task && !evenItself)) return;
+    this.task.soft?.delete(other);
+    if (this.takenBy[other.index] === this.task.index) return;
+    this.takenBy[other.index] = this.task.index;
+    this.deps.push(other);
+  }
+
+  private prefer(other: Task | undefined): void {
+    if (!other || other === this.task || this.takenBy[other.index] === this.task.index) return;
+    this.need(other);
+    this.task.soft ??= new Set();
+    this.task.soft.add(other);
+  }
+}
+
+/** Whether `other` is the task itself or follows it in its chain, which keeps its outputs out of the task's globs. */
+export function comesLater(other: Task | undefined, task: Task): boolean {
+  return other?.chain === task.chain && other.index >= task.index;
+}
+
+/** A guess for an output that was never made: directories seldom have an extension. */
+function mayBeFolder(output: Node): boolean {
+  return !/[^/]\.[A-Za-z]\w*$/.test(output.name) || output.look().size === FOLDER;
+}

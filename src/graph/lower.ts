@@ -1,0 +1,218 @@
+import { isAbsolute, resolve } from 'node:path';
+import { withSlashes } from '../disk/file-table.ts';
+import { Listing } from '../disk/listing.ts';
+import { ScriptError } from '../errors/errors.ts';
+import { local } from '../machine/local/local.ts';
+import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
+import { Executable } from '../script/executable.ts';
+import { Glob, type Temp } from '../script/files.ts';
+import { pathFrom } from './arguments.ts';
+import { callsOf, demandsOutput, filesOfCall } from './calls.ts';
+import type { Graph } from './graph.ts';
+import {
+  Absolute,
+  type Call,
+  Matcher,
+  NONE,
+  nodeOf,
+  type Place,
+  type Route,
+  type Source,
+  type Step,
+  Task,
+  TempFile,
+} from './model.ts';
+import { cutIntoTasks } from './tasks.ts';
+
+/** Resolves one chain's active steps: which file goes where. The chains that it names are resolved already. */
+export class Lowering {
+  private readonly dir: string;
+  private temps: Map<Temp, TempFile> | undefined;
+  /** The chains that the step at hand names as files. */
+  private named: Task[] | undefined;
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly chain: Chain,
+  ) {
+    this.dir = graph.folder(chain.options.dir, '');
+  }
+
+  route(): Route {
+    const { chain, graph } = this;
+    const active = chain.steps.every(isActive) ? chain.steps : chain.steps.filter(isActive);
+    if (active.length === 0) return this.group();
+    const steps: Step[] = [];
+    const named: (readonly Task[])[] = [];
+    let flow: readonly Source[] = NONE;
+    for (let i = 0; i < active.length; i++) {
+      const spec = active[i] as StepSpec;
+      const last = i === active.length - 1;
+      const step = this.step(spec, flow, i === 0, last);
+      steps.push(step);
+      named.push(this.named ?? NONE);
+      this.named = undefined;
+      if (step.output) flow = [step.output];
+      else flow = spec.service || !writesFile(spec) ? step.inputs : NONE;
+    }
+    return { tasks: cutIntoTasks(graph, chain, steps, named), yields: flow };
+  }
+
+  private group(): Route {
+    const { chain, graph } = this;
+    const written = chain.steps.length > 0;
+    if (!written && chain.target !== undefined) {
+      throw new ScriptError('this chain has .to() but no step to write it', { hints: ['add .run() or .call()'] });
+    }
+    const members = written ? NONE : this.sources(chain.sources ?? NONE, this.dir);
+    const task = new Task(graph.tasks.length, chain, NONE, members);
+    task.named = this.named ?? NONE;
+    graph.tasks.push(task);
+    return { tasks: [task], yields: members };
+  }
+
+  private step(spec: StepSpec, flow: readonly Source[], first: boolean, last: boolean): Step {
+    const { chain, graph } = this;
+    const { options } = spec;
+    const dir = graph.folder(options.dir, this.dir);
+    if (spec.service && (!last || chain.target !== undefined)) {
+      throw new ScriptError('.serve() must be the last step, and has no output', {
+        hints: ['put what follows in another chain, with .after(theService)'],
+      });
+    }
+    let inputs: readonly Source[];
+    if (first && chain.sources) inputs = this.sources(chain.sources, this.dir);
+    else if (options.input) inputs = this.sources(options.input, dir);
+    else inputs = flow.some(isMatcher) ? flow.map(ownCopy) : flow;
+
+    let output: Place | undefined;
+    if (last && chain.target !== undefined) output = this.output(chain.target, this.dir);
+    else if (options.output !== undefined) output = this.output(options.output, dir);
+    else if (!last && writesFile(spec)) output = new TempFile(-1, '');
+
+    const calls = this.calls(spec, dir);
+    const machine = options.machine ?? chain.options.machine ?? graph.machine;
+    const step = {
+      id: graph.stepCount++,
+      spec,
+      dir,
+      env:
+        calls[0]?.env ??
+        graph.environments.get(options.inheritEnv ?? chain.options.inheritEnv, [chain.options.env, options.env]),
+      calls,
+      inputs,
+      needs: options.needs ? this.sources(options.needs, dir) : NONE,
+      output,
+      makes: options.makes ? [options.makes].flat().map((each) => this.output(each, dir)) : NONE,
+      depfiles: NONE as Step['depfiles'],
+      machine: machine === local ? undefined : machine,
+      pool: options.pool ?? chain.options.pool,
+    };
+    if (!output && calls.some(demandsOutput)) {
+      throw new ScriptError('the last step passes an output to its program, but none is named', {
+        hints: ["name it with .to('path')"],
+      });
+    }
+    if (calls.some(hasOwnFiles)) this.addCallFiles(step);
+    return step;
+  }
+
+  private calls({ work, options }: StepSpec, dir: string): readonly Call[] {
+    if (!(work instanceof Executable)) return NONE;
+    const { graph } = this;
+    const { env, inheritEnv } = this.chain.options;
+    const shared = options === NO_OPTIONS && dir === '' && env === undefined && inheritEnv === undefined;
+    let calls = shared ? graph.plainCalls.get(work) : undefined;
+    if (!calls) {
+      calls = callsOf(graph, work, options, { dir, env: [env], inheritEnv });
+      if (shared) graph.plainCalls.set(work, calls);
+    }
+    return calls;
+  }
+
+  /** Files that the options name (fed to stdin, copied to, a depfile) are tracked like any other. */
+  private addCallFiles(step: { -readonly [Key in keyof Step]: Step[Key] }): void {
+    step.depfiles = step.calls.map((call) => {
+      const { reads, writes } = filesOfCall(call);
+      const depfile = this.depfile(call, step.output);
+      const made = writes.map((path) => this.output(path, call.dir));
+      if (depfile && !(depfile instanceof TempFile)) made.push(depfile);
+      if (reads.length > 0) step.needs = step.needs.concat(this.sources(reads, call.dir));
+      const known = [step.output, ...step.makes].map((place) => place && nodeOf(place));
+      if (made.length > 0) step.makes = step.makes.concat(made.filter((place) => !known.includes(nodeOf(place))));
+      return depfile;
+    });
+  }
+
+  private depfile({ options: { depfile }, dir }: Call, output: Place | undefined): Place | undefined {
+    if (depfile === undefined) return undefined;
+    if (depfile === 'gcc' || typeof depfile === 'object') return new TempFile(-1, '.d');
+    if (typeof depfile === 'string') return this.output(depfile, dir);
+    const file = output && nodeOf(output);
+    if (!file) throw new ScriptError('a depfile named after the output needs a step with a named output');
+    return this.output(String(depfile(pathFrom(this.graph.files, dir, file.name))), dir);
+  }
+
+  private sources(specs: readonly FileSpec[], dir: string): Source[] {
+    const sources: Source[] = [];
+    for (const spec of specs) {
+      if (typeof spec === 'string') {
+        const place = this.path(spec, dir);
+        (place instanceof Absolute ? place.file : place).named = true;
+        sources.push(place);
+      } else if (spec instanceof Chain) this.addChain(spec, sources);
+      else if (spec instanceof Glob) {
+        const cwd = withSlashes(resolve(this.graph.root, dir, spec.patterns.dir));
+        sources.push(new Matcher(new Listing(cwd, spec.patterns)));
+      } else {
+        const file = this.temps?.get(spec);
+        if (!file) throw new ScriptError('a temp() is used as an input, but no earlier step of this chain writes it');
+        sources.push(file);
+      }
+    }
+    return sources;
+  }
+
+  private addChain(chain: Chain, sources: Source[]): void {
+    const { tasks, yields } = this.graph.routeOf(chain);
+    this.named ??= [];
+    this.named.push(tasks[tasks.length - 1] as Task);
+    for (const source of yields) {
+      if (source instanceof TempFile) {
+        throw new ScriptError('this chain takes a temporary file from another chain, which removes it as it ends', {
+          hints: ["name that chain's output with .to('path')"],
+        });
+      }
+      sources.push(ownCopy(source));
+    }
+  }
+
+  private output(spec: string | Temp, dir: string): Place {
+    if (typeof spec === 'string') {
+      const place = this.path(spec, dir);
+      if (spec.endsWith('/')) this.graph.outputs.folders.add(place instanceof Absolute ? place.file : place);
+      return place;
+    }
+    const file = new TempFile(-1, spec.suffix);
+    this.temps ??= new Map();
+    this.temps.set(spec, file);
+    return file;
+  }
+
+  private path(path: string, dir: string): Exclude<Place, TempFile> {
+    const file = this.graph.files.get(path, dir);
+    return isAbsolute(path) ? new Absolute(file, path) : file;
+  }
+}
+
+const isActive = (spec: StepSpec): boolean => spec.active;
+const isMatcher = (source: Source): boolean => source instanceof Matcher;
+const writesFile = ({ work }: StepSpec): boolean => !(work instanceof Executable) || work.takesOutput;
+
+const hasOwnFiles = ({ options, from, to }: Call): boolean =>
+  (options.depfile ?? options.stdin ?? options.copyStdout ?? options.copyStderr ?? from ?? to) !== undefined;
+
+/** A glob that is handed on is matched again by the step that takes it. */
+function ownCopy(source: Source): Source {
+  return source instanceof Matcher ? new Matcher(new Listing(source.listing.cwd, source.listing.patterns)) : source;
+}

@@ -1,0 +1,129 @@
+import type { File } from '../disk/file.ts';
+import type { Listing } from '../disk/listing.ts';
+import type { Machine } from '../machine/machine.ts';
+import type { Chain, StepSpec } from '../script/chain.ts';
+import type { ExecutableOptions } from '../script/options.ts';
+import type { Pool } from '../script/pool.ts';
+import type { Word } from '../script/stage.ts';
+import type { Environment } from './environment.ts';
+
+/** A file of the build. */
+export type Node = File<Task>;
+
+/** A file that the script spells as an absolute path, which is how commands then get it. */
+export class Absolute {
+  constructor(
+    readonly file: Node,
+    readonly spelling: string,
+  ) {}
+}
+
+/** A temporary file. It gets a path only while its task runs. */
+export class TempFile {
+  constructor(
+    /** Counts within its task. */
+    public index: number,
+    readonly suffix: string,
+  ) {}
+}
+
+/** A `glob()` as one step sees it. */
+export class Matcher {
+  /** The declared outputs that match, whether they exist yet or not. */
+  declared: Node[] = [];
+  /** The answer when the task was last planned. */
+  matched: readonly Place[] = [];
+
+  constructor(readonly listing: Listing) {}
+}
+
+/** Where one file is. */
+export type Place = Node | Absolute | TempFile;
+export type Source = Place | Matcher;
+
+export const NONE: readonly never[] = Object.freeze([]);
+
+/** The lasting file behind a source, if it is one. */
+export function nodeOf(source: Source): Node | undefined {
+  if (source instanceof Absolute) return source.file;
+  return source instanceof TempFile || source instanceof Matcher ? undefined : source;
+}
+
+/** One program of a step, with every layer of options applied. Steps with no options of their own share it. */
+export interface Call {
+  readonly program: Word;
+  /** The arguments before and after the files, with `replace` patterns turned into marks. */
+  readonly head: readonly Word[];
+  readonly tail: readonly Word[];
+  /** `head` as plain text, if it and the program have no mark. */
+  readonly plainHead: readonly string[] | undefined;
+  readonly options: ExecutableOptions;
+  /** Relative to the root (`''` for the root itself), or absolute. */
+  readonly dir: string;
+  readonly env: Environment;
+  /** Whether the inputs go to stdin, and stdout to the output. */
+  readonly readsInputs: boolean;
+  readonly writesOutput: boolean;
+  /** Files that a `cmd` line names after `<` and `>`. */
+  readonly from: string | undefined;
+  readonly to: string | undefined;
+}
+
+/** An active step with its files resolved. */
+export interface Step {
+  readonly id: number;
+  readonly spec: StepSpec;
+  readonly dir: string;
+  readonly env: Environment;
+  /** Empty for a function step. */
+  readonly calls: readonly Call[];
+  readonly inputs: readonly Source[];
+  readonly needs: readonly Source[];
+  readonly output: Place | undefined;
+  readonly makes: readonly Place[];
+  /** For each call, where it lists what it read. */
+  readonly depfiles: readonly (Place | undefined)[];
+  /** Undefined for the local machine. */
+  readonly machine: Machine | undefined;
+  readonly pool: Pool | undefined;
+}
+
+/**
+ * The unit of planning: steps that temporary files join, and that therefore rerun together.
+ * One with no steps stands for a group.
+ */
+export class Task {
+  /** The named outputs of its steps. */
+  outputs: readonly Node[] = NONE;
+  /** The chain's task before this one, and the last tasks of the chains that it names. */
+  named: readonly Task[] = NONE;
+  /** All that must finish first. Undefined until the task is selected. */
+  deps: Task[] | undefined;
+  /** Those of `deps` that are inferred, and give way if they close a cycle. */
+  soft: Set<Task> | undefined;
+  /** Inputs that lead to generated files through links, and so are stat'ed only once those are made. */
+  indirect: Node[] | undefined;
+  /** Names its record. */
+  id = '';
+
+  constructor(
+    /** Its position among all tasks. */
+    readonly index: number,
+    readonly chain: Chain,
+    readonly steps: readonly Step[],
+    /** A group's files. */
+    readonly members: readonly Source[] = NONE,
+  ) {}
+
+  get service(): Step | undefined {
+    const last = this.steps[this.steps.length - 1];
+    return last?.spec.service ? last : undefined;
+  }
+}
+
+/** A chain, resolved. */
+export interface Route {
+  readonly tasks: readonly Task[];
+  /** What naming the chain as a file stands for. */
+  readonly yields: readonly Source[];
+}

@@ -1,0 +1,110 @@
+import { readlinkSync } from 'node:fs';
+import { dirname, isAbsolute, resolve } from 'node:path';
+import { parentName, withSlashes } from '../disk/file-table.ts';
+import { STATE_FOLDER } from '../disk/operations.ts';
+import { ScriptError } from '../errors/errors.ts';
+import type { Graph } from './graph.ts';
+import { NONE, type Node, type Task } from './model.ts';
+import { chainName } from './names.ts';
+
+const LONGEST_LINK_CHAIN = 40;
+
+/** All declared outputs, and the question of who makes a given path. */
+export class Outputs {
+  /** Those that the script marks as directories, by a final `/`. */
+  readonly folders = new Set<Node>();
+  private readonly all: Node[] = [];
+  /** Every folder that has an output somewhere under it. */
+  private readonly holders = new Set<string>();
+  private readonly owners = new Map<string, Task | undefined>();
+  private readonly aliases = new Map<string, string>();
+  private sorted: Node[] | undefined;
+
+  constructor(private readonly graph: Graph) {}
+
+  declare(file: Node, task: Task): void {
+    const { graph } = this;
+    if (file.producer) {
+      const other = file.producer.chain;
+      const twice = other === task.chain;
+      throw new ScriptError(`${file.name} is the output of two ${twice ? 'steps of one chain' : 'chains'}`, {
+        hints: [
+          twice ? undefined : `the other is "${chainName(graph, other)}" at ${graph.locate(other)}`,
+          'give each its own output',
+        ],
+      });
+    }
+    const key = graph.files.keyOf(file);
+    if (key.startsWith(STATE_FOLDER) && `${key}/`.startsWith(`${STATE_FOLDER}/`)) {
+      throw new ScriptError(`${file.name} cannot be an output: ${STATE_FOLDER} is tsbuild's own folder`);
+    }
+    file.producer = task;
+    this.all.push(file);
+    for (let folder = parentName(key); !this.holders.has(folder); folder = parentName(folder)) this.holders.add(folder);
+  }
+
+  /** The declared outputs inside a folder, given by its key. */
+  under(key: string): readonly Node[] {
+    const { files, root } = this.graph;
+    if (isAbsolute(key) && root.startsWith(key === '/' ? key : `${key}/`)) {
+      return this.all.filter((file) => file.path.startsWith(key === '/' ? key : `${key}/`));
+    }
+    if (!this.holders.has(key)) return NONE;
+    if (key === '.') return this.all.filter((file) => file.name !== '.' && !isAbsolute(files.keyOf(file)));
+    this.sorted ??= this.all.toSorted((a, b) => (files.keyOf(a) < files.keyOf(b) ? -1 : 1));
+    // '0' is the character after '/'.
+    return this.sorted.slice(this.lowerBound(`${key}/`), this.lowerBound(`${key}0`));
+  }
+
+  /** The task whose output directory holds the file. */
+  ownerOf(file: Node): Task | undefined {
+    return this.ownerOfFolder(parentName(this.graph.files.keyOf(file)));
+  }
+
+  ownerOfFolder(key: string): Task | undefined {
+    let owner = this.owners.get(key);
+    if (owner || this.owners.has(key)) return owner;
+    const parent = parentName(key);
+    owner = this.graph.files.find(key)?.producer ?? (parent === key ? undefined : this.ownerOfFolder(parent));
+    this.owners.set(key, owner);
+    return owner;
+  }
+
+  /** The task that makes what the file leads to, where it or a folder above it is a link. */
+  makerThroughLinks(start: Node): Task | undefined {
+    const { files } = this.graph;
+    let file = start;
+    for (let hops = 0; hops < LONGEST_LINK_CHAIN; hops++) {
+      const key = files.keyOf(file);
+      const folder = parentName(key);
+      const real = this.realFolder(folder);
+      if (real !== folder) file = files.get(key.slice(key.lastIndexOf('/') + 1), real);
+      else if (file.look().symlink) file = files.get(resolve(dirname(file.path), readlinkSync(file.path)));
+      else return undefined;
+      const maker = file.producer ?? this.ownerOf(file);
+      if (maker) return maker;
+    }
+    return undefined;
+  }
+
+  private realFolder(key: string): string {
+    let real = this.aliases.get(key);
+    if (real === undefined) {
+      const { files, root } = this.graph;
+      real = files.key(withSlashes(dirname(files.throughLinks(resolve(root, key, 'x')))));
+      this.aliases.set(key, real);
+    }
+    return real;
+  }
+
+  private lowerBound(key: string): number {
+    const sorted = this.sorted ?? [];
+    let [low, high] = [0, sorted.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.graph.files.keyOf(sorted[middle] as Node) < key) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}

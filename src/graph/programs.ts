@@ -1,0 +1,63 @@
+import { isAbsolute } from 'node:path';
+import { parentName } from '../disk/file-table.ts';
+import type { Environment } from './environment.ts';
+import type { Graph } from './graph.ts';
+import type { Call, Node, Step, Task } from './model.ts';
+
+/** What a program's name comes to. */
+export interface Lookup {
+  readonly file: Node | undefined;
+  /** If it is not found: the tasks whose output directories are on `PATH`, and so may yet provide it. */
+  readonly providers: readonly Task[];
+}
+
+const UNTRACKED: Lookup = { file: undefined, providers: [] };
+
+/** Finds programs on `PATH`, each once. */
+export class Programs {
+  private byCall = new Map<Call, Lookup>();
+  private byName = new Map<Environment, Map<string, Lookup>>();
+
+  constructor(private readonly graph: Graph) {}
+
+  /** The file that a call runs, where it is this computer's business. */
+  lookUp(step: Step, call: Call): Lookup {
+    const { program } = call;
+    // `{in}` as the program is tracked as the input that it is.
+    if (typeof program !== 'string') return UNTRACKED;
+    if (program.includes('/') || isAbsolute(program)) {
+      const file = this.graph.files.get(program, call.dir);
+      return step.machine?.remote && isAbsolute(file.name) ? UNTRACKED : { file, providers: [] };
+    }
+    if (step.machine?.remote) return UNTRACKED;
+    let lookup = this.byCall.get(call);
+    if (!lookup) {
+      const names = this.byName.get(call.env) ?? new Map<string, Lookup>();
+      const key = `${call.dir}\0${program}`;
+      lookup = names.get(key) ?? this.search(program, call);
+      this.byName.set(call.env, names.set(key, lookup));
+      this.byCall.set(call, lookup);
+    }
+    return lookup;
+  }
+
+  /** For when something that may be on `PATH` has changed. */
+  forget(): void {
+    this.byCall = new Map();
+    this.byName = new Map();
+  }
+
+  private search(program: string, call: Call): Lookup {
+    const { files, outputs } = this.graph;
+    const providers: Task[] = [];
+    for (const folder of call.env.searchPath) {
+      const file = files.get(`${folder}/${program}`, call.dir);
+      if (file.producer) return { file, providers: [] };
+      if (!file.executable) file.forget();
+      if (file.look().executable) return { file, providers: [] };
+      const owner = outputs.ownerOfFolder(parentName(files.keyOf(file)));
+      if (owner) providers.push(owner);
+    }
+    return { file: undefined, providers };
+  }
+}

@@ -1,0 +1,91 @@
+import { resolve } from 'node:path';
+import { ScriptError } from '../errors/errors.ts';
+import { didYouMean } from '../errors/suggest.ts';
+import { dropSoftCycles } from './cycles.ts';
+import type { Graph } from './graph.ts';
+import { Linker, type Memory } from './link.ts';
+import type { Task } from './model.ts';
+import { chainName } from './names.ts';
+
+/** The tasks that the targets name. With none: the default chains, or else every chain with an output. */
+export function findTargets(graph: Graph, targets: readonly string[], cwd: string): Task[] {
+  if (targets.length > 0) return targets.flatMap((target) => findTarget(graph, target, cwd));
+  const marked = graph.chains.filter((chain) => chain.options.default);
+  if (marked.length > 0) return marked.map((chain) => graph.lastTask(chain));
+  const goals: Task[] = [];
+  for (const [chain, { tasks }] of graph.routes) {
+    if (chain.options.default !== false && tasks.some(hasOutput)) goals.push(tasks[tasks.length - 1] as Task);
+  }
+  return goals;
+}
+
+const hasOutput = (task: Task): boolean => task.outputs.length > 0;
+
+/** A path is tried from the working directory, then from the root. A folder stands for the outputs in it. */
+function findTarget(graph: Graph, target: string, cwd: string): Task[] {
+  const { files, outputs } = graph;
+  const chain = graph.byName.get(target);
+  if (chain) return [graph.lastTask(chain)];
+  const places = target === '' ? [] : [cwd, graph.root].map((base) => files.get(resolve(base, target)));
+  for (const file of places) if (file.producer) return [file.producer];
+  for (const file of places) {
+    const owner = outputs.ownerOf(file);
+    const inside = outputs.under(files.keyOf(file)).map((output) => output.producer as Task);
+    if (owner || inside.length > 0) return owner ? [owner] : inside;
+  }
+  const known = [...graph.byName.keys(), ...graph.tasks.flatMap((task) => task.outputs.map((output) => output.name))];
+  throw new ScriptError(`there is no target "${target}"`, {
+    hints: [didYouMean(target, known) ?? 'tsbuild --list shows the targets'],
+  });
+}
+
+/** All that the goals need, each task after its dependencies. */
+export function select(graph: Graph, goals: readonly Task[], memory: Memory): Task[] {
+  const linker = new Linker(graph, memory);
+  let result = sort(graph, goals, linker);
+  if (result.cycle) {
+    dropSoftCycles(goals, (task) => linker.link(task));
+    result = sort(graph, goals, linker);
+  }
+  if (!result.cycle) return result.tasks;
+  const names = result.tasks.map((task) =>
+    task.chain.name === undefined && hasOutput(task) ? task.id : chainName(graph, task.chain),
+  );
+  throw graph.cycleError(
+    result.tasks.map((task) => task.chain),
+    names,
+  );
+}
+
+const OPEN = 1;
+const CLOSED = 2;
+
+function sort(graph: Graph, goals: readonly Task[], linker: Linker): { tasks: Task[]; cycle: boolean } {
+  const marks = new Uint8Array(graph.tasks.length);
+  const nextDep = new Uint32Array(graph.tasks.length);
+  const tasks: Task[] = [];
+  const path: Task[] = [];
+  for (const goal of goals) {
+    if (marks[goal.index]) continue;
+    marks[goal.index] = OPEN;
+    path.push(goal);
+    while (path.length > 0) {
+      const task = path[path.length - 1] as Task;
+      const deps = linker.link(task);
+      const position = nextDep[task.index] as number;
+      if (position === deps.length) {
+        marks[task.index] = CLOSED;
+        tasks.push(task);
+        path.pop();
+        continue;
+      }
+      nextDep[task.index] = position + 1;
+      const dep = deps[position] as Task;
+      if (marks[dep.index] === OPEN) return { tasks: path.slice(path.indexOf(dep)), cycle: true };
+      if (marks[dep.index] === CLOSED) continue;
+      marks[dep.index] = OPEN;
+      path.push(dep);
+    }
+  }
+  return { tasks, cycle: false };
+}

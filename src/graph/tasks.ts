@@ -1,0 +1,83 @@
+import { digestText } from '../disk/digest.ts';
+import { ScriptError } from '../errors/errors.ts';
+import type { Chain } from '../script/chain.ts';
+import type { Graph } from './graph.ts';
+import { Matcher, NONE, type Node, nodeOf, type Place, type Source, type Step, Task, TempFile } from './model.ts';
+
+export function sourcesOf(step: Step): readonly Source[] {
+  return step.needs.length === 0 ? step.inputs : step.inputs.concat(step.needs);
+}
+
+export function productsOf({ output, makes }: Step): readonly Place[] {
+  return output ? [output, ...makes] : makes;
+}
+
+/** Cuts a chain's steps wherever no temporary file is passed across. `named` holds the chains that each step names. */
+export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: readonly (readonly Task[])[]): Task[] {
+  if (steps.length === 1) return [createTask(graph, chain, steps, named[0] ?? NONE, 0)];
+  const lastUse = new Map<Source, number>();
+  steps.forEach((step, index) => {
+    for (const source of sourcesOf(step)) if (source instanceof TempFile) lastUse.set(source, index);
+  });
+  const tasks: Task[] = [];
+  let start = 0;
+  let reach = 0;
+  steps.forEach((step, index) => {
+    for (const place of productsOf(step)) reach = Math.max(reach, lastUse.get(place) ?? 0);
+    if (reach > index) return;
+    const before = [...tasks.slice(-1), ...named.slice(start, index + 1).flat()];
+    tasks.push(createTask(graph, chain, steps.slice(start, index + 1), before, start));
+    start = index + 1;
+  });
+  return tasks;
+}
+
+function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly Task[], position: number): Task {
+  const task = new Task(graph.tasks.length, chain, steps);
+  const outputs: Node[] = [];
+  let temps = 0;
+  let main: Node | undefined;
+  for (const step of steps) {
+    for (const place of productsOf(step)) {
+      const file = nodeOf(place);
+      if (!file) (place as TempFile).index = temps++;
+      else {
+        graph.outputs.declare(file, task);
+        outputs.push(file);
+        if (place === step.output) main = file;
+      }
+    }
+    for (const place of step.depfiles) if (place instanceof TempFile) place.index = temps++;
+    if (step.pool) graph.declarePool(step.pool);
+  }
+  task.outputs = outputs.length === 1 ? [outputs[0] as Node] : outputs;
+  task.named = named;
+  task.id = (main ?? outputs[0])?.name ?? graph.uniqueId(`:${chain.name ?? likeness(steps)}:${position}`);
+  checkFlow(task);
+  graph.tasks.push(task);
+  return task;
+}
+
+/** A task with no output and no name is known by what it does, so that adding another does not disturb it. */
+function likeness(steps: readonly Step[]): string {
+  const sketch = (source: Source): unknown =>
+    source instanceof Matcher ? source.listing.patterns : nodeOf(source)?.name;
+  return digestText(
+    JSON.stringify(steps.map((step) => [step.calls.map((call) => call.plainHead), step.dir, step.inputs.map(sketch)])),
+  );
+}
+
+/** A step may read what an earlier step of its task wrote, and nothing else of the task's own. */
+function checkFlow(task: Task): void {
+  const { steps } = task;
+  for (let i = 0; i < steps.length; i++) {
+    for (const source of sourcesOf(steps[i] as Step)) {
+      const file = nodeOf(source);
+      if (file?.producer !== task) continue;
+      if (steps.slice(0, i).some((step) => productsOf(step).some((place) => nodeOf(place) === file))) continue;
+      throw new ScriptError(`${file.name} is both an input and the output of one step`, {
+        hints: ['an output is removed before its step reruns, so write to another path'],
+      });
+    }
+  }
+}

@@ -1,0 +1,89 @@
+import type { EnvChange, EnvRecipe } from './machine.ts';
+
+const HARMLESS = /^[\w@%+=:,./-]+$/;
+const SHELL_NAME = /^[A-Za-z_]\w*$/;
+
+/** Words that a shell would run itself, or take as syntax, in place of the program of that name. */
+const SHADOWED = new Set(
+  `. : [ alias bg bind break builtin case cd chdir command continue coproc declare do done echo elif else enable esac
+  eval exec exit export false fc fg fi for function getopts hash help history if in jobs kill let local logout printf
+  pwd read readonly return select set shift source test then time times trap true type typeset ulimit umask unalias
+  unset until wait while`.split(/\s+/),
+);
+
+/** One word that any POSIX shell reads back as exactly this text. */
+export function quote(text: string): string {
+  return HARMLESS.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+export const quoteAll = (words: readonly string[]): string => words.map(quote).join(' ');
+
+/** Whether a shell can hold a variable of this name. It drops the others from the environment. */
+export const isShellName = (name: string): boolean => SHELL_NAME.test(name);
+
+/**
+ * A simple command for a shell whose own environment is the one to start from: on another machine, or in a dry run.
+ * It can follow `exec`, if `forExec` is set.
+ */
+export function commandLine(argv: readonly string[], { inherit, changes }: EnvRecipe, forExec = false): string {
+  const [program = '', ...args] = argv;
+  const values = finalValues(inherit, changes);
+  // `env` would take a program with = in its name for a variable, and `nice` is the one other standard prefix.
+  const words = quoteAll([...(/=|^-/.test(program) ? ['nice', '-n', '0', '--'] : []), program, ...args]);
+  if (inherit === true && values.size === 0) return !forExec && SHADOWED.has(program) ? `env ${words}` : words;
+  const flags = inherit === true ? [...values].flatMap(([name, value]) => (value ? [] : ['-u', quote(name)])) : ['-i'];
+  const kept = (Array.isArray(inherit) ? inherit : []).filter((name) => isShellName(name) && !values.has(name));
+  const settings = [...values].flatMap(([name, value]) => (value ? [`${quote(`${name}=`)}${value}`] : []));
+  const ending = [...values.keys()].some((name) => name.startsWith('-')) ? ['--'] : [];
+  // With PATH gone, `env` would look in the system's default folders only.
+  const pathless = inherit !== true && !kept.includes('PATH') && !values.get('PATH') && !program.includes('/');
+  const found = `"$(${FIND_PROGRAM} ${quote(program)})"`;
+  const command = pathless ? [found, ...args.map(quote)].join(' ') : words;
+  return [
+    'env',
+    ...flags,
+    ...ending,
+    ...kept.map((name) => `\${${name}+"${name}=$${name}"}`),
+    ...settings,
+    command,
+  ].join(' ');
+}
+
+const FIND_PROGRAM = `sh -c 'IFS=:; set -f; for d in $PATH; do [ -f "$d/$0" ] && [ -x "$d/$0" ] && exec printf %s "$d/$0"; done; printf %s "$0"'`;
+
+/** Each changed variable as shell text that expands to its value, or undefined if it ends up unset. */
+function finalValues(inherit: EnvRecipe['inherit'], changes: readonly EnvChange[]): Map<string, string | undefined> {
+  const values = new Map<string, string | undefined>();
+  for (const name of new Set(changes.map((change) => change.name))) {
+    const own = changes.filter((change) => change.name === name);
+    const inherited = isShellName(name) && (inherit === true || (inherit !== false && inherit.includes(name)));
+    const withoutOld = applyAll(undefined, own);
+    const [before = '', after] = applyAll('\0', own)?.split('\0') ?? [];
+    if (withoutOld === undefined) values.set(name, undefined);
+    else if (!inherited || after === undefined) values.set(name, quote(withoutOld));
+    else values.set(name, joined(name, before, after, withoutOld));
+  }
+  return values;
+}
+
+/** The old value between two texts, or `alone` where there is no old value. */
+function joined(name: string, before: string, after: string, alone: string): string {
+  const plain = [before, after, alone].every((text) => text === '' || HARMLESS.test(text));
+  if (plain) return `"\${${name}:+${before}}\${${name}:-${alone}}\${${name}:+${after}}"`;
+  const pick = (text: string, test: string): string =>
+    text === '' ? '' : `\${${name}:${test}"${inDoubleQuotes(text)}"}`;
+  return `"${pick(before, '+')}${pick(alone, '-') || `$${name}`}${pick(after, '+')}"`;
+}
+
+const inDoubleQuotes = (text: string): string => text.replace(/["$`\\]/g, '\\$&');
+
+function applyAll(start: string | undefined, changes: readonly EnvChange[]): string | undefined {
+  return changes.reduce(applyChange, start);
+}
+
+/** A variable's value after one change. */
+export function applyChange(old: string | undefined, { action, value, separator }: EnvChange): string | undefined {
+  if (action === 'unset') return undefined;
+  if (action === 'set' || !old) return value;
+  return action === 'prepend' ? value + separator + old : old + separator + value;
+}

@@ -1,0 +1,95 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import { mkdirSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { createStateFolder, removeFile, STATE_FOLDER } from '../disk/operations.ts';
+import { ScriptError } from '../errors/errors.ts';
+import { explainDiskError } from '../errors/system.ts';
+import { HEARTBEAT_MS, isAlive, isAncestor, type Owner, parseOwner } from './owner.ts';
+
+export const liveFolder = (root: string): string => `${root}/${STATE_FOLDER}/live`;
+
+let insideSteps: AsyncLocalStorage<readonly string[]> | undefined;
+
+/** Runs a function step so that a build which it starts on the same root can be told from one that merely overlaps. */
+export function asStepOf<Result>(owner: string, fn: () => Result): Result {
+  insideSteps ??= new (process.getBuiltinModule('node:async_hooks').AsyncLocalStorage)();
+  return insideSteps.run([...(insideSteps.getStore() ?? []), owner], fn);
+}
+
+/**
+ * One build at a time in a root. A contender creates a file with its own name, and holds the lock if it
+ * then sees no other living owner's. A dead owner's file can be removed by anyone with no race, and at
+ * once: lock libraries go by age alone, and would stall the build that follows a `kill -9`.
+ */
+export class Lock {
+  private readonly folder: string;
+  private readonly path: string;
+  private heartbeat: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly root: string,
+    private readonly name: string,
+  ) {
+    this.folder = liveFolder(root);
+    this.path = `${this.folder}/${name}.lock`;
+  }
+
+  /** Returns the folders that dead builds have left, which the holder must clear up. */
+  async acquire(signal: AbortSignal, onWait: (text: string) => void): Promise<string[]> {
+    let told: string | undefined;
+    for (let attempts = 0; ; attempts++) {
+      signal.throwIfAborted();
+      const { holder, abandoned } = this.attempt();
+      if (!holder) {
+        this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
+        return abandoned;
+      }
+      removeFile(this.path);
+      if (isAncestor(holder) || insideSteps?.getStore()?.includes(holder.name)) {
+        throw new ScriptError(`a step of the build in ${this.root} started tsbuild on the same root`, {
+          hints: ['it would wait for itself forever; depend on the other chain with .from() or .after()'],
+        });
+      }
+      // Two that start at the same moment both step back, and neither is worth a message.
+      if (attempts > 0 && told !== holder.name) {
+        onWait(`waiting for another tsbuild in this root (pid ${holder.pid}${holder.local ? '' : ' on another host'})`);
+        told = holder.name;
+      }
+      await new Promise((resolve) => setTimeout(resolve, 10 + Math.random() * 40));
+    }
+  }
+
+  release(): void {
+    clearInterval(this.heartbeat);
+    removeFile(this.path);
+  }
+
+  private attempt(): { holder: Owner | undefined; abandoned: string[] } {
+    try {
+      createStateFolder(this.root);
+      mkdirSync(this.folder, { recursive: true });
+      writeFileSync(this.path, '');
+    } catch (error) {
+      throw explainDiskError(error);
+    }
+    let holder: Owner | undefined;
+    const abandoned: string[] = [];
+    for (const fileName of readdirSync(this.folder)) {
+      const owner = parseOwner(fileName);
+      if (!owner || owner.name === this.name) continue;
+      const path = `${this.folder}/${fileName}`;
+      const isLock = fileName !== owner.name;
+      if (isAlive(owner, path)) holder = isLock ? owner : holder;
+      else if (isLock) removeFile(path);
+      else abandoned.push(path);
+    }
+    return { holder, abandoned };
+  }
+
+  private beat(): void {
+    try {
+      utimesSync(this.path, new Date(), new Date());
+    } catch {
+      // Somebody removed the folder. The build finds out when it next writes there.
+    }
+  }
+}

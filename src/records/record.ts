@@ -1,0 +1,139 @@
+import type { Stamp } from '../disk/file.ts';
+
+/** How the task's last run ended. The numbers are stored. */
+export const Outcome = { passed: 0, failed: 1, cancelled: 2 } as const;
+export type Outcome = (typeof Outcome)[keyof typeof Outcome];
+
+/** A path, and what was seen there. */
+export interface Entry {
+  readonly name: string;
+  readonly stamp: Stamp;
+}
+
+export interface RecordFields {
+  readonly id: string;
+  /** The script that declared the task: several can share a root. */
+  readonly script: string;
+  readonly command: string;
+  readonly outcome: Outcome;
+  readonly duration: number;
+  readonly inputs: readonly Entry[];
+  readonly discovered: readonly Entry[];
+  readonly outputs: readonly Entry[];
+}
+
+/** Strings: id, script, command, then a name for each entry. */
+const HEAD_STRINGS = 3;
+/** Numbers: outcome, duration, the counts of inputs, discovered inputs and outputs, then a stamp for each entry. */
+const HEAD_NUMBERS = 5;
+const STAMP_NUMBERS = 4;
+
+/**
+ * What a task ran and saw. It is a window on two arrays that a whole frame of records shares, so
+ * loading builds one small object for a task and none for a file. Entries are numbered: inputs, discovered, outputs.
+ */
+export class TaskRecord {
+  /** A task of the current script has this id. */
+  claimed = false;
+
+  constructor(
+    readonly strings: readonly string[],
+    readonly firstString: number,
+    readonly numbers: Float64Array,
+    readonly firstNumber: number,
+  ) {}
+
+  static of({ id, script, command, outcome, duration, inputs, discovered, outputs }: RecordFields): TaskRecord {
+    const strings = [id, script, command];
+    const numbers = [outcome, duration, inputs.length, discovered.length, outputs.length];
+    for (const entries of [inputs, discovered, outputs]) {
+      for (const { name, stamp } of entries) {
+        strings.push(name);
+        numbers.push(stamp.mtime, stamp.size, stamp.identity, stamp.digest);
+      }
+    }
+    return new TaskRecord(strings, 0, new Float64Array(numbers), 0);
+  }
+
+  get id(): string {
+    return this.strings[this.firstString] as string;
+  }
+
+  get script(): string {
+    return this.strings[this.firstString + 1] as string;
+  }
+
+  get command(): string {
+    return this.strings[this.firstString + 2] as string;
+  }
+
+  get outcome(): Outcome {
+    return this.numbers[this.firstNumber] as Outcome;
+  }
+
+  get duration(): number {
+    return this.numbers[this.firstNumber + 1] as number;
+  }
+
+  get inputsEnd(): number {
+    return this.numbers[this.firstNumber + 2] as number;
+  }
+
+  get discoveredEnd(): number {
+    return this.inputsEnd + (this.numbers[this.firstNumber + 3] as number);
+  }
+
+  get end(): number {
+    return this.discoveredEnd + (this.numbers[this.firstNumber + 4] as number);
+  }
+
+  get stringCount(): number {
+    return HEAD_STRINGS + this.end;
+  }
+
+  get numberCount(): number {
+    return HEAD_NUMBERS + STAMP_NUMBERS * this.end;
+  }
+
+  name(entry: number): string {
+    return this.strings[this.firstString + HEAD_STRINGS + entry] as string;
+  }
+
+  names(from: number, to: number): string[] {
+    const first = this.firstString + HEAD_STRINGS;
+    return this.strings.slice(first + from, first + to);
+  }
+
+  /** Where an entry's stamp starts in `numbers`: mtime, size, identity, digest. */
+  offset(entry: number): number {
+    return this.firstNumber + HEAD_NUMBERS + STAMP_NUMBERS * entry;
+  }
+
+  stamp(entry: number): Stamp {
+    const at = this.offset(entry);
+    const [mtime = 0, size = 0, identity = 0, digest = 0] = this.numbers.subarray(at, at + STAMP_NUMBERS);
+    return { mtime, size, identity, digest };
+  }
+
+  entries(from: number, to: number): Entry[] {
+    return this.names(from, to).map((name, i) => ({ name, stamp: this.stamp(from + i) }));
+  }
+
+  /** The same as plain objects, for the paths where speed does not matter. */
+  fields(): RecordFields {
+    const { id, script, command, outcome, duration, inputsEnd, discoveredEnd, end } = this;
+    const [inputs, discovered] = [this.entries(0, inputsEnd), this.entries(inputsEnd, discoveredEnd)];
+    return { id, script, command, outcome, duration, inputs, discovered, outputs: this.entries(discoveredEnd, end) };
+  }
+
+  /** Whether its counts fit the arrays that it looks into. */
+  isWellFormed(): boolean {
+    const { numbers, firstNumber } = this;
+    for (let i = firstNumber + 2; i < firstNumber + HEAD_NUMBERS; i++) {
+      if (!Number.isInteger(numbers[i]) || (numbers[i] as number) < 0) return false;
+    }
+    return (
+      this.firstString + this.stringCount <= this.strings.length && firstNumber + this.numberCount <= numbers.length
+    );
+  }
+}

@@ -1,0 +1,127 @@
+import { closeSync, ftruncateSync, openSync } from 'node:fs';
+import { removeFile, STATE_FOLDER, tryRead, tryStat, writeAtomically, writeFully } from '../disk/operations.ts';
+import { explainDiskError } from '../errors/system.ts';
+import { decode, encodeFrame, encodeHeader } from './format.ts';
+import type { TaskRecord } from './record.ts';
+
+const RECORDS_PER_FRAME = 2000;
+const FRAMES_ALWAYS_ALLOWED = 64;
+
+const WARNINGS = {
+  damaged: `${STATE_FOLDER}/records is damaged; the steps that it lost will run again`,
+  newer: `${STATE_FOLDER}/records is from a newer tsbuild; all steps will run again`,
+};
+
+/** The records of one root. Only the holder of the lock writes. With no root, they last as long as the object. */
+export class RecordStore {
+  private records = new Map<string, TaskRecord>();
+  private readonly path: string | undefined;
+  private frames = 0;
+  private bytes = 0;
+  /** The file cannot be appended to as it stands. */
+  private mustRewrite = false;
+  private fd: number | undefined;
+  private version: string | undefined;
+
+  constructor(root: string | undefined) {
+    this.path = root === undefined ? undefined : `${root}/${STATE_FOLDER}/records`;
+  }
+
+  get size(): number {
+    return this.records.size;
+  }
+
+  get(id: string): TaskRecord | undefined {
+    return this.records.get(id);
+  }
+
+  all(): IterableIterator<TaskRecord> {
+    return this.records.values();
+  }
+
+  /** Reads the file unless it is as this store left it, and says whether it did. */
+  load(warn: (text: string) => void): boolean {
+    if (this.path === undefined || this.currentVersion() === this.version) return false;
+    this.version = this.currentVersion();
+    const bytes = tryRead(this.path);
+    const { records, frames, problem } = decode(bytes ?? encodeHeader());
+    if (problem) warn(WARNINGS[problem]);
+    this.records = records;
+    this.frames = frames;
+    this.bytes = bytes?.length ?? 0;
+    this.mustRewrite = problem !== undefined;
+    return true;
+  }
+
+  /** On disk before this returns, so that a `kill -9` keeps it. */
+  put(record: TaskRecord): void {
+    record.claimed = true;
+    this.records.set(record.id, record);
+    if (this.path === undefined) return;
+    try {
+      if (this.mustRewrite || this.bytes === 0) this.rewrite(this.path);
+      else this.append(this.path, encodeFrame([record]));
+    } catch (error) {
+      throw explainDiskError(error, this.path);
+    }
+  }
+
+  delete(id: string): void {
+    if (this.records.delete(id)) this.mustRewrite = true;
+  }
+
+  /** Whether superseded records and small frames have piled up enough to slow a load. */
+  get wantsCompacting(): boolean {
+    return this.mustRewrite || this.frames > FRAMES_ALWAYS_ALLOWED + this.records.size / 16;
+  }
+
+  /** Ends a spell of writing, and compacts the file if that is due. */
+  flush(): void {
+    if (this.path === undefined) return;
+    try {
+      if (this.wantsCompacting) this.rewrite(this.path);
+    } catch (error) {
+      throw explainDiskError(error, this.path);
+    } finally {
+      this.closeFile();
+      this.version = this.currentVersion();
+    }
+  }
+
+  private append(path: string, frame: Buffer): void {
+    this.fd ??= openSync(path, 'a');
+    try {
+      writeFully(this.fd, frame);
+    } catch (error) {
+      // Half a frame would hide all that is appended after it.
+      ftruncateSync(this.fd, this.bytes);
+      throw error;
+    }
+    this.bytes += frame.length;
+    this.frames++;
+  }
+
+  private rewrite(path: string): void {
+    this.closeFile();
+    const all = [...this.records.values()];
+    const parts = [encodeHeader()];
+    for (let i = 0; i < all.length; i += RECORDS_PER_FRAME)
+      parts.push(encodeFrame(all.slice(i, i + RECORDS_PER_FRAME)));
+    const bytes = Buffer.concat(parts);
+    if (all.length === 0) removeFile(path);
+    else writeAtomically(path, bytes);
+    this.bytes = all.length === 0 ? 0 : bytes.length;
+    this.frames = parts.length - 1;
+    this.mustRewrite = false;
+  }
+
+  private closeFile(): void {
+    if (this.fd !== undefined) closeSync(this.fd);
+    this.fd = undefined;
+  }
+
+  private currentVersion(): string {
+    const stats = tryStat(this.path ?? '');
+    return `${stats?.ino} ${stats?.size} ${stats?.ctimeMs}`;
+  }
+}

@@ -1,0 +1,169 @@
+import { ScriptError } from '../errors/errors.ts';
+import { captureSite, type Site } from '../errors/site.ts';
+import { didYouMean } from '../errors/suggest.ts';
+import { BOOLEAN, checkOptions, checkValue, FUNCTION, isPath, PATH, type Rules, show } from './check.ts';
+import { checkExecutable, type Executable } from './executable.ts';
+import { Glob, Temp } from './files.ts';
+import type { ChainOptions, RunOptions, ServeOptions, StepFunction, StepOptions } from './options.ts';
+import { currentRegistry } from './registry.ts';
+import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './rules.ts';
+
+/** Files for a step: literal paths, chains (their outputs), `glob()` and `temp()`, in arrays nested at will. */
+export type Files = string | Chain | Glob | Temp | readonly Files[];
+
+/** Chains, in arrays nested at will. */
+export type Chains = Chain | readonly Chains[];
+
+/** A handle on one step of a chain. */
+export interface StepHandle {
+  /** Switches the step on or off. An inactive step is as if it were not written. */
+  active(active: boolean): StepHandle;
+}
+
+/** @internal */
+export type FileSpec = string | Chain | Glob | Temp;
+
+/** @internal A step as the script wrote it. */
+export interface StepSpec {
+  readonly work: Executable | StepFunction;
+  readonly service: boolean;
+  readonly options: Omit<RunOptions & ServeOptions, 'input' | 'needs'> & {
+    readonly input?: readonly FileSpec[];
+    readonly needs?: readonly FileSpec[];
+  };
+  active: boolean;
+}
+
+/** @internal Shared by everything that has no options, so that the common case costs nothing. */
+export const NO_OPTIONS = Object.freeze({});
+
+/** Steps that hand a file along. Made by `chain`; its methods return it, to be strung together. */
+export class Chain {
+  /** The name that it was given, if any. */
+  readonly name: string | undefined;
+  /** @internal */
+  readonly options: ChainOptions;
+  /** @internal */
+  readonly site: Site;
+  /** @internal */
+  steps: readonly StepSpec[] = [];
+  /** @internal */
+  sources: readonly FileSpec[] | undefined;
+  /** @internal */
+  target: string | undefined;
+  /** @internal */
+  earlier: readonly Chain[] | undefined;
+
+  /** @internal */
+  constructor(name: string | undefined, options: ChainOptions, site: Site) {
+    this.name = name;
+    this.options = options;
+    this.site = site;
+  }
+
+  /** The first step's inputs, in place of its own. With no steps, the chain is a group and yields these files. */
+  from(...files: readonly Files[]): this {
+    const added = flattenFiles('.from()', files);
+    this.sources = this.sources ? this.sources.concat(added) : added;
+    return this;
+  }
+
+  /** Adds a step that runs a command. */
+  run(executable: Executable, options?: RunOptions): this {
+    return this.add('.run()', checkExecutable('.run()', executable), options, RUN_RULES);
+  }
+
+  /** Adds a step that calls a function. It reruns when the script or one of its local imports changes. */
+  call(fn: StepFunction, options?: StepOptions): this {
+    checkValue('the first argument of .call()', fn, FUNCTION);
+    return this.add('.call()', fn, options, CALL_RULES);
+  }
+
+  /** Adds a last step that keeps running, such as a server. Chains that depend on it start once it is ready. */
+  serve(executable: Executable, options?: ServeOptions): this {
+    return this.add('.serve()', checkExecutable('.serve()', executable), options, SERVE_RULES);
+  }
+
+  /** The last step's output, in place of its own: a file or a directory. End a directory with `/` to have it created. */
+  to(path: string, ...none: never[]): this {
+    checkValue('the argument of .to()', path, PATH);
+    if (this.target !== undefined || none.length > 0) {
+      throw new ScriptError('a chain has one .to(), with one path', {
+        hints: ["name more with a step's makes option"],
+      });
+    }
+    this.target = path;
+    return this;
+  }
+
+  /** Order only: these chains finish first, and their changes alone rerun nothing. */
+  after(...chains: readonly Chains[]): this {
+    const added = (chains as unknown[]).flat(Infinity);
+    for (const each of added) checkValue('each argument of .after()', each, ['a chain', (it) => it instanceof Chain]);
+    this.earlier = (this.earlier ?? []).concat(added as Chain[]);
+    return this;
+  }
+
+  /** A handle on the step with this `label`. */
+  step(label: string): StepHandle {
+    const step = this.steps.find((each) => each.options.label === label);
+    if (!step) {
+      const labels = this.steps.flatMap((each) => each.options.label ?? []);
+      throw new ScriptError(`this chain has no step labelled ${show(label)}`, {
+        hints: [didYouMean(String(label), labels) ?? 'give the step a label option first'],
+      });
+    }
+    const handle: StepHandle = {
+      active(active) {
+        checkValue('the argument of .active()', active, BOOLEAN);
+        step.active = active;
+        return handle;
+      },
+    };
+    return handle;
+  }
+
+  private add(owner: string, work: Executable | StepFunction, given: StepOptions | undefined, rules: Rules): this {
+    let options: StepSpec['options'] = NO_OPTIONS;
+    if (given !== undefined) {
+      const { input, needs, ...rest } = checkOptions(owner, given, rules);
+      options = {
+        ...rest,
+        ...(input !== undefined && { input: flattenFiles('the option "input"', [input]) }),
+        ...(needs !== undefined && { needs: flattenFiles('the option "needs"', [needs]) }),
+      };
+      if (rest.label !== undefined && this.steps.some((step) => step.options.label === rest.label)) {
+        throw new ScriptError(`two steps of one chain are labelled "${rest.label}"`);
+      }
+    }
+    const step = { work, service: rules === SERVE_RULES, options, active: options.active ?? true };
+    this.steps = this.steps.length === 0 ? [step] : [...this.steps, step];
+    return this;
+  }
+}
+
+function flattenFiles(owner: string, files: readonly unknown[]): readonly FileSpec[] {
+  const flat = files.some(Array.isArray) ? files.flat(Infinity) : files;
+  for (const file of flat) {
+    if (isPath(file) || file instanceof Chain || file instanceof Glob || file instanceof Temp) continue;
+    throw new ScriptError(`${owner} takes paths, chains, glob() and temp(), not ${show(file)}`, {
+      hints: [file instanceof Promise ? 'await it first' : undefined],
+    });
+  }
+  return flat as readonly FileSpec[];
+}
+
+/** Registers a chain. A name makes it a target on the command line; its outputs are targets either way. */
+export function chain(name?: string, options?: ChainOptions): Chain;
+/** Registers a chain with no name. */
+export function chain(options: ChainOptions): Chain;
+export function chain(first?: string | ChainOptions, second?: ChainOptions): Chain {
+  const unnamed = typeof first === 'object' && second === undefined;
+  const name = unnamed ? undefined : (first as string | undefined);
+  const options = unnamed ? first : second;
+  if (name !== undefined) checkValue("a chain's name", name, ['a string that is not empty', isPath]);
+  const checked = options === undefined ? NO_OPTIONS : checkOptions('chain()', options, CHAIN_RULES);
+  const made = new Chain(name, checked, captureSite(chain));
+  currentRegistry()?.chains.push(made);
+  return made;
+}

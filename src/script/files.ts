@@ -1,0 +1,73 @@
+import { resolve } from 'node:path';
+import { Listing, type Patterns } from '../disk/listing.ts';
+import { ScriptError } from '../errors/errors.ts';
+import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type Rule, show } from './check.ts';
+import { currentRegistry } from './registry.ts';
+
+/** The options of `files` and `glob`. */
+export interface MatchOptions {
+  /** Patterns to leave out, like patterns that start with `!`. */
+  readonly ignore?: string | readonly string[] | undefined;
+  /** Lets wildcards match names that start with a dot. */
+  readonly dot?: boolean | undefined;
+  /** The folder that the patterns start from, taken literally. */
+  readonly dir?: string | undefined;
+}
+
+const PATTERNS: Rule = ['a pattern or an array of patterns', (value) => isPath(value) || isListOf(value, isPath)];
+
+function checkPatterns(owner: string, patterns: string | readonly string[], given: MatchOptions): Patterns {
+  checkValue(`the first argument of ${owner}`, patterns, PATTERNS);
+  const options = checkOptions(owner, given, { ignore: PATTERNS, dot: BOOLEAN, dir: PATH });
+  const all = [patterns].flat();
+  const negated = (pattern: string): boolean => pattern.startsWith('!') && !pattern.startsWith('!(');
+  return {
+    include: all.filter((pattern) => !negated(pattern)),
+    exclude: [...all.filter(negated).map((pattern) => pattern.slice(1)), ...[options.ignore ?? []].flat()],
+    dot: options.dot ?? false,
+    dir: options.dir ?? '',
+  };
+}
+
+/** The sorted paths of the files that match now, relative to the root (or to the `dir` option), to map over. */
+export function files(patterns: string | readonly string[], options: MatchOptions = {}): string[] {
+  const checked = checkPatterns('files()', patterns, options);
+  const registry = currentRegistry();
+  const listing = new Listing(resolve(registry?.root ?? '.', checked.dir), checked);
+  registry?.listings.push(listing);
+  return [...listing.paths];
+}
+
+/** Files that are matched when a step is about to run, made by `glob`. */
+export class Glob {
+  /** Keeps other objects from passing for a glob in the type checker. */
+  declare private readonly brand: 'glob';
+
+  /** @internal */
+  readonly patterns: Patterns;
+
+  /** @internal */
+  constructor(patterns: Patterns) {
+    this.patterns = patterns;
+  }
+}
+
+/** Files that are matched when the step is about to run, after the chains whose outputs match have finished. */
+export function glob(patterns: string | readonly string[], options: MatchOptions = {}): Glob {
+  return new Glob(checkPatterns('glob()', patterns, options));
+}
+
+/** A temporary file, made by `temp`. */
+export class Temp {
+  /** @internal */
+  constructor(
+    /** How its name ends. */
+    readonly suffix: string,
+  ) {}
+}
+
+/** A fresh temporary file, removed when the chain ends. A later step of the chain can name the same value. */
+export function temp(suffix = ''): Temp {
+  if (isText(suffix) && !/[/\\]/.test(suffix)) return new Temp(suffix);
+  throw new ScriptError(`temp() takes the end of a file name, such as '.txt', not ${show(suffix)}`);
+}

@@ -1,0 +1,48 @@
+// Installs what is missing and builds dist/. With --types, the type declarations too.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const readJson = (file) => JSON.parse(readFileSync(join(root, file), 'utf8'));
+
+/** Output goes to stderr, since `npm pack` prints its answer on stdout. */
+function run(program, args, options) {
+  const { status, error } = spawnSync(program, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  if (error) throw error;
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+function isInstalled() {
+  const { dependencies, devDependencies } = readJson('package.json');
+  return Object.keys({ ...dependencies, ...devDependencies }).every((name) =>
+    existsSync(join(root, 'node_modules', name, 'package.json')),
+  );
+}
+
+/** The flags undo what an outer npm hands down: under `npm install --global`, a git checkout gets no packages. */
+function install() {
+  const place = ['--global=false', '--location=project', '--prefix=.', '--dry-run=false'];
+  const flags = ['--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund'];
+  run('npm', ['ci', ...place, ...flags], { shell: process.platform === 'win32' });
+}
+
+function declareTypes() {
+  const folder = join(root, 'dist/types');
+  rmSync(folder, { recursive: true, force: true });
+  run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.types.json']);
+  for (const name of readdirSync(folder, { recursive: true }).filter((each) => each.endsWith('.d.ts'))) {
+    const file = join(folder, name);
+    writeFileSync(file, readFileSync(file, 'utf8').replace(/(['"]\.\.?\/[^'"]*)\.ts(['"])/g, '$1.js$2'));
+  }
+}
+
+if (!isInstalled()) install();
+const { bundle } = await import('./bundle.js');
+await bundle().catch((error) => {
+  // esbuild has printed its own errors.
+  if (!error.errors) throw error;
+  process.exit(1);
+});
+if (process.argv.includes('--types')) declareTypes();

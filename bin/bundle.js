@@ -1,0 +1,112 @@
+// Makes dist/ from src/, all but the types.
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import * as esbuild from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+
+/** Packages that are slow to load. Each group is a file of its own, read when its job comes up. */
+const CHUNKS = [['execa'], ['fast-glob', 'micromatch'], ['chokidar'], ['tmp'], ['p-limit'], ['string-width']];
+/** One bundle holds all three, so that there is one copy of every class. */
+const ENTRIES = { cli: './src/cli/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
+const BUILD_ID_MARK = '<build id>';
+
+const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 16);
+
+async function compile(contents, options) {
+  const { outputFiles, metafile } = await esbuild.build({
+    stdin: { contents, resolveDir: root },
+    absWorkingDir: root,
+    bundle: true,
+    write: false,
+    metafile: true,
+    format: 'cjs',
+    platform: 'node',
+    target: 'node20.19',
+    // Lowered to require(): Node's ES module loader is slow to start, and cached code cannot reach it.
+    supported: { 'dynamic-import': false },
+    logLevel: 'warning',
+    ...options,
+  });
+  return { text: outputFiles[0].text, metafile };
+}
+
+/** A default export stands for its whole package, as it does when Node imports CommonJS. */
+function compileChunk(packages) {
+  return compile(`
+    const whole = (it) => (it.__esModule && it.default ? Object.assign(it.default, it) : it);
+    module.exports = { ${packages.map((name) => `'${name}': whole(require('${name}'))`)} };`);
+}
+
+const chunksPlugin = {
+  name: 'chunks',
+  setup(build) {
+    const filter = new RegExp(`^(${CHUNKS.flat().join('|')})$`);
+    build.onResolve({ filter }, ({ path }) => ({ path, namespace: 'chunk' }));
+    build.onResolve({ filter: /^\.\/chunks\//, namespace: 'chunk' }, () => ({ external: true }));
+    build.onLoad({ filter, namespace: 'chunk' }, ({ path }) => {
+      const [chunk] = CHUNKS.find((packages) => packages.includes(path));
+      return { contents: `module.exports = require('./chunks/${chunk}.cjs')['${path}'];` };
+    });
+    // A module that is not written yet fails when it is reached.
+    build.onResolve({ filter: /^\..*\.ts$/ }, ({ path, resolveDir }) =>
+      existsSync(resolve(resolveDir, path)) ? undefined : { external: true },
+    );
+  },
+};
+
+function compileMain() {
+  const entries = Object.entries(ENTRIES).map(([name, file]) => `${name}: () => require('${file}')`);
+  return compile(`'use strict'; module.exports = { ${entries} };`, {
+    external: ['esbuild', '@lydell/node-pty'],
+    define: { __VERSION__: JSON.stringify(version), __BUILD_ID__: JSON.stringify(BUILD_ID_MARK) },
+    plugins: [chunksPlugin],
+  });
+}
+
+/** The ES module that users import: the bundle's own values, by name. */
+async function facade(entry) {
+  if (!existsSync(join(root, ENTRIES[entry]))) return '';
+  const options = { entryPoints: [ENTRIES[entry]], absWorkingDir: root, format: 'esm', write: false, metafile: true };
+  const [{ exports }] = Object.values((await esbuild.build(options)).metafile.outputs);
+  return `import { createRequire } from 'node:module';
+
+export const { ${exports.join(', ')} } = createRequire(import.meta.url)('./tsbuild.cjs').${entry}();
+`;
+}
+
+function licences(results) {
+  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []));
+  const notices = [...folders].sort().map((folder) => {
+    const read = (file) => readFileSync(join(root, folder, file), 'utf8');
+    const { name, version, license } = JSON.parse(read('package.json'));
+    const file = readdirSync(join(root, folder)).find((each) => /^licen[cs]e/i.test(each));
+    return `${name} ${version} (${license})\n\n${file ? read(file).trim() : ''}\n`;
+  });
+  return ['These packages are bundled in this folder.\n', ...notices].join(`\n${'-'.repeat(80)}\n`);
+}
+
+/** By renaming, since a tsbuild may be starting from dist/ at this moment. */
+function write(name, text) {
+  const file = join(root, 'dist', name);
+  if (existsSync(file) && readFileSync(file, 'utf8') === text) return;
+  mkdirSync(dirname(file), { recursive: true });
+  writeFileSync(`${file}.${process.pid}`, text);
+  renameSync(`${file}.${process.pid}`, file);
+}
+
+export async function bundle() {
+  const [main, ...chunks] = await Promise.all([compileMain(), ...CHUNKS.map(compileChunk)]);
+  // bin/tsbuild.cjs keys the code cache by each file's first line.
+  for (const [index, { text }] of chunks.entries())
+    write(`chunks/${CHUNKS[index][0]}.cjs`, `// ${digest(text)}\n${text}`);
+  const id = digest(main.text);
+  write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll(BUILD_ID_MARK, id)}`);
+  write('index.js', await facade('index'));
+  write('testing.js', await facade('testing'));
+  write('THIRD-PARTY-LICENSES.txt', licences([main, ...chunks]));
+}

@@ -1,0 +1,153 @@
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import * as api from 'tsbuild';
+import { onTestFinished } from 'vitest';
+import { Gate } from './gate.ts';
+import { BIN, CACHE } from './paths.ts';
+import { Run } from './run.ts';
+
+export type Tree = Record<string, string | Uint8Array>;
+
+/** May follow the arguments of a command. */
+export interface RunOptions {
+  /** Relative to the root. */
+  cwd?: string;
+  env?: Record<string, string | undefined>;
+  stdin?: string;
+}
+type Arguments = (string | RunOptions)[];
+
+/** What would make a run depend on who started the tests. */
+const AMBIENT =
+  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_.*|npm_(?!config).*)$/;
+
+/** A project in a temporary folder, and the processes that were started in it. */
+export class Project {
+  /** Holds the root, and whatever must be outside it. */
+  readonly outside = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'tsbuild-test-')));
+  readonly root = join(this.outside, 'project');
+  /** The `TMPDIR` of its processes. */
+  readonly tmp = join(this.outside, 'tmp');
+  private readonly runs: Run[] = [];
+  private gates = 0;
+
+  constructor(tree: Tree = {}) {
+    fs.mkdirSync(this.root);
+    fs.mkdirSync(this.tmp);
+    for (const [name, content] of Object.entries(tree)) this.write(name, content);
+  }
+
+  path(name: string): string {
+    return resolve(this.root, name);
+  }
+
+  /** A file that starts with `#!` is made executable. */
+  write(name: string, content: string | Uint8Array): this {
+    fs.mkdirSync(dirname(this.path(name)), { recursive: true });
+    const mode = typeof content === 'string' && content.startsWith('#!') ? 0o755 : 0o644;
+    fs.writeFileSync(this.path(name), content, { mode });
+    return this;
+  }
+
+  /** Writes the script. Unless it imports from 'tsbuild' itself, what it calls is imported on its first line. */
+  script(body: string, name = 'tsbuild.config.ts'): this {
+    const used = Object.keys(api).filter((each) => new RegExp(`(?<![\\w.])${each}[(\`]`).test(body));
+    return this.write(name, body.includes("from 'tsbuild'") ? body : `import { ${used} } from 'tsbuild'; ${body}`);
+  }
+
+  read(name: string): string {
+    return fs.readFileSync(this.path(name), 'utf8');
+  }
+
+  exists(name: string): boolean {
+    return fs.existsSync(this.path(name));
+  }
+
+  /** Everything under a folder, sorted. */
+  list(name = '.'): string[] {
+    return fs.readdirSync(this.path(name), { recursive: true, encoding: 'utf8' }).sort();
+  }
+
+  remove(name: string): void {
+    fs.rmSync(this.path(name), { recursive: true });
+  }
+
+  /** Gives a file another mtime, however coarse the clock. */
+  touch(name: string): void {
+    const time = new Date(Math.max(Date.now(), fs.statSync(this.path(name)).mtimeMs + 10));
+    fs.utimesSync(this.path(name), time, time);
+  }
+
+  gate(): Gate {
+    return new Gate(join(this.outside, `gate-${this.gates++}`));
+  }
+
+  /** Starts any program. */
+  spawn(...args: Arguments): Run {
+    const { cwd = '.', env, stdin } = args.find((each) => typeof each === 'object') ?? {};
+    const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !AMBIENT.test(name)));
+    const own = { TMPDIR: this.tmp, XDG_CACHE_HOME: CACHE, TEST_PROJECT: this.outside };
+    const command = args.filter((each) => typeof each === 'string');
+    const run = new Run(command, this.path(cwd), { ...inherited, ...own, ...env }, stdin);
+    this.runs.push(run);
+    return run;
+  }
+
+  /** Runs any program to its end, and throws unless it succeeds. */
+  async exec(...args: Arguments): Promise<Run> {
+    const run = await this.spawn(...args).exit();
+    if (run.status !== 0) throw new Error(`exit ${run.status ?? run.signal}: ${args.join(' ')}\n${run.output}`);
+    return run;
+  }
+
+  /** Starts tsbuild. */
+  start(...args: Arguments): Run {
+    return this.spawn(process.execPath, BIN, ...args);
+  }
+
+  /** Runs tsbuild to its end, whatever its status. */
+  run(...args: Arguments): Promise<Run> {
+    return this.start(...args).exit();
+  }
+
+  /** Runs tsbuild with `--json`, and throws unless it succeeds: `expect((await p.build()).ran).toEqual([…])`. */
+  build(...args: Arguments): Promise<Run> {
+    return this.exec(process.execPath, BIN, '--json', ...args);
+  }
+
+  /** The ids of the living processes that descend from those started here. Linux only: elsewhere, none. */
+  processes(): number[] {
+    const pids = fs.existsSync('/proc/self') ? fs.readdirSync('/proc').map(Number).filter(Boolean) : [];
+    return pids.filter((pid) => {
+      try {
+        return fs.readFileSync(`/proc/${pid}/environ`).includes(`TEST_PROJECT=${this.outside}\0`);
+      } catch {
+        return false;
+      }
+    });
+  }
+
+  async dispose(): Promise<void> {
+    const running = this.runs.filter((run) => !run.ended);
+    // tsbuild gets a moment to end what it started, which may be on another machine.
+    const grace = new Promise((resolve) => setTimeout(resolve, 5000).unref());
+    await Promise.race([Promise.all(running.map((run) => run.stop().catch(() => {}))), grace]);
+    for (const run of running) run.child.kill('SIGKILL');
+    for (const pid of this.processes()) {
+      try {
+        process.kill(pid, 'SIGKILL');
+      } catch {
+        // It has ended by itself.
+      }
+    }
+    fs.rmSync(this.outside, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
+
+/** A project that is cleaned up when the test ends. In `beforeAll`, use `new Project()` and `dispose()`. */
+export function project(tree: Tree = {}, script?: string): Project {
+  const made = new Project(tree);
+  onTestFinished(() => made.dispose());
+  return script === undefined ? made : made.script(script);
+}

@@ -1,0 +1,12 @@
+const PATIENCE = 90_000;
+
+/** Waits until `look` gives something truthy, and returns that. `describe` is for the error if it never does. */
+export async function until<T>(look: () => T, describe: () => string = () => String(look)): Promise<NonNullable<T>> {
+  const deadline = Date.now() + PATIENCE;
+  for (;;) {
+    const found = look();
+    if (found) return found;
+    if (Date.now() > deadline) throw new Error(`gave up waiting for ${describe()}`);
+    await new Promise((resolve) => setTimeout(resolve, 5));
+  }
+}

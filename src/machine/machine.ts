@@ -76,6 +76,8 @@ export interface Command {
   readonly build: BuildContext;
   /** @internal The command talks while it runs (a pipeline, a service), so its output cannot wait for a poll. */
   readonly live?: boolean | undefined;
+  /** @internal The absolute path of the program, where the graph has found it. */
+  readonly resolved?: string | undefined;
 }
 
 /** How a command ended: with a code, or by a signal. */

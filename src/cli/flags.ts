@@ -1,0 +1,48 @@
+/** One flag. The parser, `--help` and the completion scripts are all made from these. */
+export interface Flag {
+  readonly short?: string;
+  /** What its value is called. */
+  readonly value?: string;
+  /** Set where the value may be left out: which next words count as the value. */
+  readonly optional?: RegExp;
+  /** The only values that it takes. */
+  readonly choices?: readonly string[];
+  readonly help: string;
+}
+
+const TABLE = {
+  jobs: { short: 'j', value: 'N', help: 'Run N commands at once (default: the cores available)' },
+  'keep-going': { short: 'k', help: 'Build all that does not depend on a failure' },
+  'dry-run': { short: 'n', help: 'Print what would run, as shell lines; change nothing' },
+  question: { short: 'q', help: 'Run nothing; exit 1 if anything is stale' },
+  force: { short: 'B', help: 'Treat every step as stale' },
+  watch: { short: 'w', help: 'Build, then rebuild on change' },
+  poll: { value: 'MS', optional: /^\d+$/, help: 'With --watch: look for changes every MS milliseconds' },
+  directory: { short: 'C', value: 'DIR', help: 'Change to DIR first' },
+  file: { short: 'f', value: 'FILE', help: 'Use FILE as the build script' },
+  verbose: { short: 'v', help: 'Echo each command' },
+  silent: { short: 's', help: 'Print failures only' },
+  explain: { help: 'Say why each step runs' },
+  json: { help: 'Print the events as JSON Lines, or --list as JSON' },
+  trace: { value: 'FILE', help: 'Write a Chrome trace, and name the critical path' },
+  cache: { value: 'DIR', optional: /^(?!-|[A-Za-z_]\w*=)./s, help: 'Restore outputs from a cache instead of running' },
+  'cache-size': { value: 'SIZE', help: 'Keep the cache under SIZE, such as 500M or 10G' },
+  'remote-cache': { value: 'URL', help: 'Also use a shared HTTP cache' },
+  'remote-cache-read-only': { help: 'Upload nothing to the shared cache' },
+  list: { help: 'List the targets' },
+  clean: { help: 'Remove what steps made' },
+  graph: { help: 'Print the dependency graph, with stale steps marked' },
+  'graph-format': { value: 'FORMAT', choices: ['dot', 'mermaid'], help: 'With --graph: dot (default) or mermaid' },
+  compdb: { help: 'Print compile_commands.json' },
+  audit: { help: 'Rerun the steps under strace, and report undeclared files' },
+  init: { help: 'Write a first build script for this folder' },
+  completion: { value: 'SHELL', choices: ['bash', 'zsh'], help: 'Print the completion script for bash or zsh' },
+  help: { short: 'h', help: 'Print this help' },
+  version: { help: 'Print the version' },
+} satisfies Record<string, Flag>;
+
+/** A flag's long name, without the dashes. */
+export type FlagName = keyof typeof TABLE;
+
+/** Every flag, in the order of `--help`. */
+export const FLAGS = new Map(Object.entries(TABLE) as [FlagName, Flag][]);

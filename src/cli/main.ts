@@ -1,0 +1,65 @@
+import { resolve } from 'node:path';
+import { tryRealpath, tryStat } from '../disk/operations.ts';
+import { ScriptError } from '../errors/errors.ts';
+import { findScript } from '../loader/find.ts';
+import { VERSION } from '../version.ts';
+import { nextTurn } from './lifetime.ts';
+import { runMode } from './modes.ts';
+import { loadProject } from './project.ts';
+import { chooseReporters } from './reporters.ts';
+import { type Mode, Request } from './request.ts';
+import { routeScriptOutput } from './script-output.ts';
+import { Session } from './session.ts';
+import { settingsOf, settleCacheWord } from './settings.ts';
+
+/** In the other modes stdout carries data, and nothing on disk may change. */
+const ACTING: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
+
+/** The `tsbuild` command. `argv` holds the words after its name. It ends the process. */
+export async function main(argv: readonly string[]): Promise<void> {
+  const session = new Session();
+  const status = await run(argv, session).catch((error) => session.report(error));
+  await nextTurn();
+  session.end(status);
+}
+
+async function run(argv: readonly string[], session: Session): Promise<number> {
+  const { lifetime, screen } = session;
+  const request = new Request(argv);
+  const { mode } = request;
+  if (mode === 'help') (await import('./help.ts')).printHelp();
+  if (mode === 'version') screen.write('stdout', `${VERSION}\n`);
+  if (mode === 'help' || mode === 'version') return 0;
+
+  const cwd = workingDirectory(request.values('directory'));
+  for (const [name, value] of request.variables) process.env[name] = value;
+  const given = settingsOf(request, cwd, lifetime);
+  const acts = ACTING.includes(mode) && !request.has('dry-run');
+  routeScriptOutput(screen, acts && !request.has('json') ? 'stdout' : 'stderr');
+  session.errorsAsData = request.has('json');
+  if (mode === 'question') session.leastErrorStatus = 2;
+
+  const place = findScript(cwd, request.value('file'));
+  session.root = place.root;
+  process.chdir(place.root);
+  if (process.env.PWD !== undefined) process.env.PWD = place.root;
+  const events = session.listen(await chooseReporters(request, session, cwd));
+  if (mode === 'watch') return (await import('./watch-mode.ts')).runWatch(request, session, place, given, events);
+
+  const project = await loadProject(place, lifetime, acts);
+  const settings = settleCacheWord(given, request.afterCache, project.graph);
+  lifetime.catchSignals();
+  return runMode({ request, project, settings, events, screen });
+}
+
+/** Where the user stands, after each `-C` in turn. */
+function workingDirectory(changes: readonly string[]): string {
+  let cwd = tryRealpath('.');
+  for (const change of changes) {
+    const path = resolve(cwd ?? '/', change);
+    if (!tryStat(path)?.isDirectory()) throw new ScriptError(`cannot change to ${path}: there is no such folder`);
+    cwd = tryRealpath(path);
+  }
+  if (cwd === undefined) throw new ScriptError('the working directory is gone', { hints: ['cd to it again'] });
+  return cwd;
+}

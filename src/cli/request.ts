@@ -1,0 +1,108 @@
+import { ScriptError } from '../errors/errors.ts';
+import type { FlagName } from './flags.ts';
+import { type Parsed, parse } from './parse.ts';
+
+/** The flags that choose what tsbuild does, each with those of `PARTICULAR` that it can take. The first given wins. */
+const MODES = {
+  init: [],
+  completion: ['list'],
+  list: ['json'],
+  clean: ['dry-run'],
+  graph: ['force'],
+  compdb: [],
+  audit: ['force', 'trace', 'json'],
+  watch: ['force', 'trace', 'json'],
+  question: ['force', 'json'],
+  'dry-run': ['force', 'json'],
+} satisfies Partial<Record<FlagName, FlagName[]>>;
+
+const MODE_NAMES = Object.keys(MODES) as (keyof typeof MODES)[];
+/** Flags that would mislead if a mode ignored them. The cache's are not, so that they can stand in an alias. */
+const PARTICULAR: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json'];
+const COMPANIONS: [FlagName, FlagName[]][] = [
+  ['poll', ['watch']],
+  ['graph-format', ['graph']],
+  ['cache-size', ['cache', 'remote-cache']],
+  ['remote-cache-read-only', ['remote-cache']],
+];
+const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
+
+/** What tsbuild is to do. */
+export type Mode = keyof typeof MODES | 'build' | 'help' | 'version';
+
+/** What the command line asks for, checked for sense. */
+export class Request {
+  readonly mode: Mode;
+  readonly targets: readonly string[];
+  readonly variables: readonly (readonly [name: string, value: string])[];
+  private readonly parsed: Parsed;
+
+  constructor(argv: readonly string[]) {
+    this.parsed = parse(argv);
+    const { operands, literal } = this.parsed;
+    this.targets = [...operands.filter((word) => !ASSIGNMENT.test(word)), ...literal];
+    this.variables = operands.flatMap((word) => {
+      const [, name, value = ''] = ASSIGNMENT.exec(word) ?? [];
+      return name === undefined ? [] : [[name, value] as const];
+    });
+    this.mode = this.has('help') ? 'help' : this.has('version') ? 'version' : this.checkedMode();
+  }
+
+  /** The word after `--cache`, which only the script can tell from a target. */
+  get afterCache(): string | undefined {
+    return this.parsed.afterCache;
+  }
+
+  has(name: FlagName): boolean {
+    return this.parsed.flags.has(name);
+  }
+
+  values(name: FlagName): readonly string[] {
+    return this.parsed.flags.get(name) ?? [];
+  }
+
+  /** The last value given. */
+  value(name: FlagName): string | undefined {
+    return this.values(name).at(-1);
+  }
+
+  /** The value, which must be a whole number above zero. */
+  count(name: FlagName): number | undefined {
+    const text = this.value(name);
+    if (text === undefined) return undefined;
+    if (/^0*[1-9]\d{0,8}$/.test(text)) return Number(text);
+    throw new ScriptError(`--${name} takes a whole number from 1 up, not "${text}"`);
+  }
+
+  /** The value as a number of bytes. */
+  size(name: FlagName): number | undefined {
+    const text = this.value(name);
+    if (text === undefined) return undefined;
+    const [, number, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([KMGT])i?)?B?$/i.exec(text) ?? [];
+    const bytes = Math.floor(Number(number) * 1024 ** ['', 'K', 'M', 'G', 'T'].indexOf(unit.toUpperCase()));
+    if (bytes >= 1) return bytes;
+    throw new ScriptError(`--${name} takes a size such as 500M or 10G, not "${text}"`);
+  }
+
+  private checkedMode(): Mode {
+    if (this.has('verbose') && this.has('silent')) throw conflict('verbose', 'silent');
+    if (this.has('explain') && this.has('silent')) throw conflict('explain', 'silent');
+    for (const [name, needed] of COMPANIONS) {
+      if (!this.has(name) || needed.some((each) => this.has(each))) continue;
+      throw new ScriptError(`--${name} has no effect without --${needed[0]}`, { hints: [`add --${needed[0]}`] });
+    }
+    const mode = MODE_NAMES.find((name) => this.has(name));
+    if (!mode) return 'build';
+    const allowed: FlagName[] = [mode, ...MODES[mode]];
+    const odd = PARTICULAR.find((name) => this.has(name) && !allowed.includes(name));
+    if (odd) throw conflict(mode, odd);
+    if (this.targets.length > 0 && (mode === 'init' || mode === 'list' || mode === 'completion')) {
+      throw new ScriptError(`--${mode} takes no target, and got "${this.targets[0]}"`);
+    }
+    return mode;
+  }
+}
+
+function conflict(one: FlagName, other: FlagName): ScriptError {
+  return new ScriptError(`--${one} and --${other} cannot be used together`, { hints: ['leave one of them out'] });
+}

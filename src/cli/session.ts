@@ -1,0 +1,61 @@
+import { BuildError, ScriptError, StepError } from '../errors/errors.ts';
+import { describeSite } from '../errors/site.ts';
+import { explainDiskError, messageOf } from '../errors/system.ts';
+import { EventBus } from '../events/event-bus.ts';
+import type { Reporter } from '../events/events.ts';
+import { errorText } from '../reporters/error-text.ts';
+import { Lifetime } from './lifetime.ts';
+
+/** One run of the command: its process, and whoever listens to its events. */
+export class Session {
+  readonly lifetime = new Lifetime();
+  readonly screen = this.lifetime.screen;
+  /** Known once the script is found. */
+  root: string | undefined;
+  /** Set where the reporters print errors as data, or status 1 has another meaning. */
+  errorsAsData = false;
+  leastErrorStatus = 1;
+  private reporters: readonly Reporter[] = [];
+  private events: EventBus | undefined;
+
+  /** The bus that feeds these reporters. */
+  listen(reporters: readonly Reporter[]): EventBus {
+    this.reporters = reporters;
+    this.events = new EventBus(reporters, (error) => queueMicrotask(() => this.lifetime.fail(error)));
+    return this.events;
+  }
+
+  /** Prints an error that is no step's own, and returns the exit status that it calls for. */
+  report(thrown: unknown): number {
+    const error = this.explain(thrown);
+    this.events?.release();
+    this.events?.emit({ type: 'failure', error, step: undefined });
+    if (!this.events || this.errorsAsData) this.screen.say(errorText(this.screen, error));
+    const wrong = error instanceof ScriptError || (error instanceof StepError && error.kind === 'missing-input');
+    return wrong ? 2 : this.leastErrorStatus;
+  }
+
+  /** Lets the reporters finish, reports what is left, and exits. */
+  end(status: number): never {
+    const { lifetime } = this;
+    for (const reporter of this.reporters) {
+      try {
+        reporter.close?.();
+      } catch (error) {
+        lifetime.strays.push(error);
+      }
+    }
+    for (const stray of [...lifetime.strays]) this.report(stray);
+    return lifetime.exit(status || (lifetime.strays.length > 0 ? this.leastErrorStatus : 0));
+  }
+
+  private explain(thrown: unknown): BuildError {
+    const location = thrown instanceof Error && this.root ? describeSite(thrown, this.root) : undefined;
+    if (thrown === this.lifetime.exitCall && thrown instanceof BuildError) thrown.location ??= location;
+    const error = location === undefined ? explainDiskError(thrown) : thrown;
+    if (error instanceof BuildError) return error;
+    // With no line of the script to point at, it may be our own fault, and then the stack is what a report needs.
+    const frames = location === undefined && error instanceof Error ? error.stack?.match(/(?<=^ {4})at .*/gm) : [];
+    return new BuildError(`an error that nothing caught: ${messageOf(error)}`, { location, hints: frames ?? [] });
+  }
+}

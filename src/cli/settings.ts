@@ -1,0 +1,57 @@
+import { isAbsolute, resolve } from 'node:path';
+import { ScriptError } from '../errors/errors.ts';
+import { didYouMean } from '../errors/suggest.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Settings } from '../scheduler/settings.ts';
+import type { Lifetime } from './lifetime.ts';
+import type { Request } from './request.ts';
+
+/** The engine's settings for a request. It takes the cache's token out of the environment, so that no step sees it. */
+export function settingsOf(request: Request, cwd: string, { signal, screen }: Lifetime): Settings {
+  const token = process.env.TSBUILD_CACHE_TOKEN || undefined;
+  delete process.env.TSBUILD_CACHE_TOKEN;
+  const dir = request.value('cache');
+  const cache: Settings['cache'] = {
+    dir: dir === undefined ? request.has('cache') || undefined : resolve(cwd, dir),
+    maxBytes: request.size('cache-size'),
+    url: checkedUrl(request.value('remote-cache')),
+    readOnly: request.has('remote-cache-read-only'),
+    token,
+  };
+  return {
+    targets: request.targets,
+    cwd,
+    mode: request.has('dry-run') ? 'dry-run' : request.has('question') ? 'question' : 'build',
+    jobs: request.count('jobs'),
+    keepGoing: request.has('keep-going'),
+    force: request.has('force'),
+    signal,
+    colour: screen.colour && screen.terminal.stdout && !request.has('json'),
+    cache: cache.dir || cache.url ? cache : undefined,
+  };
+}
+
+/** The message leaves the value out, since it may hold a password. */
+function checkedUrl(url: string | undefined): string | undefined {
+  if (url === undefined || (/^https?:\/\//i.test(url) && URL.canParse(url))) return url;
+  throw new ScriptError('--remote-cache takes a URL that starts with http:// or https://');
+}
+
+/** In `--cache WORD`, the word is a target if the script has one of that name, and else the cache's folder. */
+export function settleCacheWord(settings: Settings, word: string | undefined, graph: Graph): Settings {
+  if (word === undefined) return settings;
+  const { files, outputs, byName, root } = graph;
+  const isOutput = (base: string): boolean => {
+    const key = files.key(resolve(base, word));
+    if (files.find(key)?.producer) return true;
+    return key !== '.' && !isAbsolute(key) && (outputs.under(key).length > 0 || !!outputs.ownerOfFolder(key));
+  };
+  if (byName.has(word) || isOutput(settings.cwd) || isOutput(root)) {
+    return { ...settings, targets: [word, ...settings.targets], cache: { ...settings.cache, dir: true } };
+  }
+  const near = /^[./]/.test(word) ? undefined : didYouMean(word, byName.keys());
+  if (near === undefined) return settings;
+  throw new ScriptError(`there is no target "${word}"`, {
+    hints: [near, `for a cache folder of that name, write --cache=${word}`],
+  });
+}

@@ -1,0 +1,91 @@
+import { fstatSync, type Stats, writeSync } from 'node:fs';
+import type Picocolors from 'picocolors';
+import { tryStat } from '../disk/operations.ts';
+import { errorCode } from '../errors/system.ts';
+
+/** One of our two output streams. */
+export type Stream = 'stdout' | 'stderr';
+/** A look for a piece of text. */
+export type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green' | 'cyan';
+
+const DESCRIPTORS = { stdout: 1, stderr: 2 };
+const NEWLINE = 10;
+
+/**
+ * All that tsbuild prints goes through here. It writes to the descriptors, since `process.stdout` takes
+ * milliseconds to set up, and queues without limit in front of a slow reader.
+ */
+export class Screen {
+  /** Whether each stream is a terminal. */
+  readonly terminal: Readonly<Record<Stream, boolean>>;
+  /** Whether our own messages may have colours. */
+  readonly colour: boolean;
+  /** Called ahead of each write, so that whatever is drawn below the text can get out of the way. */
+  beforeWrite: (() => void) | undefined;
+  /** Whether the cursor on stderr stands after some text. */
+  midLine = false;
+  /** Whether both streams end up in one place. */
+  private readonly shared: boolean;
+  private readonly closed = new Set<Stream>();
+  private colours: ReturnType<typeof Picocolors.createColors> | undefined;
+
+  /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
+  constructor(private readonly onBroken: (error: unknown, stream: Stream) => void) {
+    const [out, err] = [fstatSync(DESCRIPTORS.stdout), fstatSync(DESCRIPTORS.stderr)];
+    this.terminal = { stdout: isTerminal(out), stderr: isTerminal(err) };
+    this.shared = out.dev === err.dev && out.ino === err.ino;
+    this.colour = this.terminal.stderr && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  }
+
+  /** Passes data on as it is. */
+  write(stream: Stream, data: string | Uint8Array): void {
+    if (data.length === 0) return;
+    this.beforeWrite?.();
+    this.send(stream, data);
+    if (stream === 'stdout' && !this.shared) return;
+    this.midLine = typeof data === 'string' ? !data.endsWith('\n') : data[data.length - 1] !== NEWLINE;
+  }
+
+  /** A message of our own, from the start of a line. */
+  say(text: string): void {
+    this.write('stderr', this.midLine ? `\n${text}\n` : `${text}\n`);
+  }
+
+  /** Writes without `beforeWrite`, for whoever set it. */
+  draw(text: string): void {
+    this.send('stderr', text);
+  }
+
+  /** Drops all that is written from now on. */
+  mute(): void {
+    this.closed.add('stdout').add('stderr');
+  }
+
+  paint(style: Style, text: string): string {
+    if (!this.colour) return text;
+    // Required on first use, since loading it sets up `process.stdout`.
+    this.colours ??= (require('picocolors') as typeof Picocolors).createColors(true);
+    return this.colours[style](text);
+  }
+
+  private send(stream: Stream, data: string | Uint8Array): void {
+    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    for (let done = 0; done < bytes.length && !this.closed.has(stream); ) {
+      try {
+        done += writeSync(DESCRIPTORS[stream], bytes, done);
+      } catch (error) {
+        // Any process that shares the pipe can have made it non-blocking.
+        if (errorCode(error) === 'EAGAIN') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+        else {
+          this.closed.add(stream);
+          this.onBroken(error, stream);
+        }
+      }
+    }
+  }
+}
+
+/** Asking `node:tty` would load the whole network stack. */
+function isTerminal(stats: Stats): boolean {
+  return stats.isCharacterDevice() && stats.rdev !== tryStat('/dev/null')?.rdev;
+}

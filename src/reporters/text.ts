@@ -1,0 +1,130 @@
+import type { BuildEvent, Progress, Reason, Reporter, StepInfo } from '../events/events.ts';
+import { errorText } from './error-text.ts';
+import { LiveLines } from './live-lines.ts';
+import { someNames, stepTitle, summary } from './phrases.ts';
+import { printable, printableCommand } from './printable.ts';
+import type { Screen } from './screen.ts';
+
+type Event<Type> = Extract<BuildEvent, { type: Type }>;
+
+/** What the text reporter shows. */
+export interface TextOptions {
+  readonly verbose: boolean;
+  readonly silent: boolean;
+  readonly explain: boolean;
+  /** Nothing runs, so there is nothing to sum up. */
+  readonly planning: boolean;
+  /** A progress bar shows the steps, so only those with something to say get a line. */
+  readonly bar: boolean;
+  /** Under `--watch`, what to say between rounds. */
+  readonly idle?: string | undefined;
+  /** The root, if the user stands elsewhere. */
+  readonly root?: string | undefined;
+}
+
+const ENDINGS = { ran: '', restored: ', restored', ready: ', ready', failed: ', failed', cancelled: ', cancelled' };
+
+/** The build in plain lines. */
+export class TextReporter implements Reporter {
+  private readonly live: LiveLines;
+  private progress: (() => Progress) | undefined;
+  /** The line of the step that just ended, kept back unless output follows. */
+  private heading: string | undefined;
+  private inFailure = false;
+  private ranThisRound = new Set<string>();
+  private idle = false;
+
+  constructor(
+    private readonly screen: Screen,
+    private readonly options: TextOptions,
+  ) {
+    this.live = new LiveLines(screen);
+  }
+
+  follow(progress: () => Progress): void {
+    this.progress = progress;
+  }
+
+  onEvent(event: BuildEvent): void {
+    if (event.type === 'output') {
+      this.output(event);
+      return;
+    }
+    this.heading = undefined;
+    this.inFailure = event.type === 'failure';
+    if (event.type === 'step-plan') this.plan(event);
+    else if (event.type === 'failure') {
+      if (event.step) this.live.flush(event.step);
+      this.screen.say(errorText(this.screen, event.error, this.options.root));
+    } else if (!this.options.silent) this.narrate(event);
+    if (event.type === 'watch-idle') this.idle = true;
+    else if (event.type !== 'message') this.idle = false;
+  }
+
+  close(): void {
+    this.live.flush();
+  }
+
+  private narrate(event: BuildEvent): void {
+    const { screen, options } = this;
+    if (event.type === 'step-start') this.start(event);
+    else if (event.type === 'step-end') this.end(event);
+    else if (event.type === 'build-end') this.finish(event);
+    else if (event.type === 'watch-change')
+      screen.say(`\n${screen.paint('bold', 'changed:')} ${someNames(event.paths)}`);
+    else if (event.type === 'watch-idle' && options.idle && !this.idle) screen.say(screen.paint('dim', options.idle));
+    else if (event.type === 'message') {
+      const label = event.level === 'warning' ? `${screen.paint('yellow', 'warning:')} ` : '';
+      screen.say(label + printable(event.text));
+    }
+  }
+
+  private plan({ step, reason, lines }: Event<'step-plan'>): void {
+    this.explain(step, reason);
+    const shown = this.screen.terminal.stdout ? lines.map(printableCommand) : lines;
+    this.screen.write('stdout', shown.map((line) => `${line}\n`).join(''));
+  }
+
+  private start({ step, reason, command, terminal }: Event<'step-start'>): void {
+    this.explain(step, reason);
+    if (this.options.verbose)
+      this.screen.say(command === undefined ? `# ${stepTitle(step)}` : printableCommand(command));
+    else if (terminal) this.screen.say(stepTitle(step));
+  }
+
+  private explain(step: StepInfo, reason: Reason): void {
+    if (this.options.explain) this.screen.say(`explain: ${stepTitle(step)}: ${printable(reason.text)}`);
+  }
+
+  private end({ step, status }: Event<'step-end'>): void {
+    const { bar, idle } = this.options;
+    if (status !== 'ready') this.live.flush(step);
+    if (bar && idle && (status === 'ran' || status === 'restored')) this.ranThisRound.add(step.chain);
+    const progress = this.progress?.();
+    const line = `${progress ? `[${progress.done}/${progress.total}] ` : ''}${stepTitle(step)}${ENDINGS[status]}`;
+    if (!bar || status === 'ready' || status === 'failed') this.screen.say(line);
+    else this.heading = line;
+  }
+
+  private output({ step, stream, data, live }: Event<'output'>): void {
+    if (this.options.silent && (live || !this.inFailure)) return;
+    if (live) {
+      this.live.add(step, stream, data);
+      return;
+    }
+    if (this.heading) this.screen.say(this.screen.paint('bold', this.heading));
+    this.heading = undefined;
+    this.screen.write(stream, data);
+  }
+
+  private finish(event: Event<'build-end'>): void {
+    const { screen, options } = this;
+    if (options.planning) return;
+    if (this.ranThisRound.size > 0 && event.failed === 0) screen.say(`ran: ${someNames([...this.ranThisRound])}`);
+    this.ranThisRound = new Set();
+    const line = `${event.interrupted ? 'interrupted: ' : ''}${summary(event, event.duration)}`;
+    screen.say(event.failed > 0 ? screen.paint('red', line) : line);
+    if (options.idle && event.failing.length > 0)
+      screen.say(`${screen.paint('red', 'failing:')} ${someNames(event.failing)}`);
+  }
+}

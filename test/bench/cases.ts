@@ -1,0 +1,77 @@
+import { longStepLast } from './long-step.ts';
+import { buildLua, restoreLua } from './lua.ts';
+import { measure, type Results, race } from './timing.ts';
+import { TOOLS } from './tools.ts';
+import { treeOf } from './tree.ts';
+import { timeFromSave, timeUntilReady } from './watching.ts';
+import { WORK, writeTree } from './workspace.ts';
+
+/** tsbuild's time is at most `times` that of another tool (by default in the same case), or its memory at most `mib`. */
+export type Target = { times: number; of: string; in?: string; called?: string } | { mib: number };
+
+export interface Case {
+  readonly title: string;
+  readonly targets?: readonly Target[];
+  /** `tools` narrows the field, where a case has more than tsbuild and ninja. */
+  run(tools: readonly string[]): Results | Promise<Results>;
+}
+
+function graph(build: 'full' | 'noOp' | 'oneChanged', size: number, rounds: number, more = {}): Case['run'] {
+  return (names) => {
+    const tools = TOOLS.filter(({ name, most = size }) => names.includes(name) && size <= most);
+    const trees = tools.map(({ name }) => treeOf(name, size));
+    if (build !== 'full') for (const tree of trees) tree.ensureBuilt();
+    // One run that does not count, as after any install: it fills V8's code cache.
+    treeOf('tsbuild', build === 'full' ? 10 : size)[build]();
+    return race(rounds, { ...Object.fromEntries(trees.map((tree) => [tree.tool.name, () => tree[build]()])), ...more });
+  };
+}
+
+const bareNode = () => measure([process.execPath, `${writeTree('node', [['empty.js', '']])}/empty.js`], WORK);
+
+export const CASES: Readonly<Record<string, Case>> = {
+  'noop-10': {
+    title: 'no-op, 10',
+    targets: [{ times: 2, of: 'node', called: '`node` on an empty file' }],
+    run: graph('noOp', 10, 31, { node: bareNode }),
+  },
+  'full-1k': { title: 'full build, 1,000', run: graph('full', 1000, 3) },
+  'noop-1k': { title: 'no-op, 1,000', run: graph('noOp', 1000, 11) },
+  'full-10k': { title: 'full build, 10,000', targets: [{ times: 1.1, of: 'ninja' }], run: graph('full', 10_000, 3) },
+  'noop-10k': {
+    title: 'no-op, 10,000',
+    targets: [{ times: 5, of: 'ninja' }, { mib: 130 }],
+    run: graph('noOp', 10_000, 11),
+  },
+  'change-10k': {
+    title: 'one file changed, 10,000',
+    targets: [{ times: 5, of: 'ninja' }],
+    run: graph('oneChanged', 10_000, 11),
+  },
+  'watch-change': {
+    title: 'one file changed, 10,000, `--watch`',
+    targets: [{ times: 1, of: 'ninja', in: 'change-10k', called: "ninja's one-shot rebuild" }],
+    run: async () => new Map([['tsbuild', await timeFromSave(treeOf('tsbuild', 10_000))]]),
+  },
+  'watch-ready': {
+    title: '`--watch` ready, 10,000',
+    targets: [{ times: 3, of: 'tsbuild', in: 'noop-10k', called: 'our no-op' }],
+    run: async () => new Map([['tsbuild', await timeUntilReady(treeOf('tsbuild', 10_000))]]),
+  },
+  lua: { title: 'full build of Lua', targets: [{ times: 1.1, of: 'ninja' }], run: buildLua },
+  'remote-cache': {
+    title: 'second checkout of Lua, `--remote-cache`',
+    targets: [{ times: 0.2, of: 'full build', called: 'a full build' }],
+    run: restoreLua,
+  },
+  'long-step': { title: 'long step declared last, `-B`', targets: [{ times: 1, of: 'ninja' }], run: longStepLast },
+  'noop-100k': {
+    title: 'no-op, 100,000',
+    targets: [
+      { times: 3.5, of: 'ninja' },
+      { mib: 450 },
+      { times: 11, of: 'tsbuild', in: 'noop-10k', called: 'our time at 10,000' },
+    ],
+    run: graph('noOp', 100_000, 5),
+  },
+};

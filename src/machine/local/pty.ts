@@ -14,7 +14,10 @@ const RETYPE_MS = 500;
 /** The first terminal that a session's leader opens becomes its /dev/tty. */
 const ADOPT_TERMINAL = 'true <"$0"; exec "$@"';
 
-/** The package's own `spawn` can lose the last output of a command, so only the pair of descriptors comes from it. */
+/**
+ * The package's `spawn` drops what is unread 200 ms after a command ends, and its `open` leaks a descriptor.
+ * So only its binding is used, which is why package.json pins the minor version.
+ */
 interface Native {
   open(columns: number, rows: number): { master: number; slave: number; pty: string };
 }
@@ -31,9 +34,9 @@ type OpenPty = (file: string, command: Command, wiring: Wiring, onFailure: (erro
 export async function loadPty(): Promise<OpenPty> {
   if (process.platform === 'win32') throw startError('ENOTSUP', 'pty: true is not supported on Windows');
   try {
-    const loaded = (await import('@lydell/node-pty')) as { native?: Native; default?: { native?: Native } };
-    const native = loaded.native ?? loaded.default?.native;
-    if (!native) throw new Error('the package has no binary for this system');
+    // @ts-expect-error: the package has no types for this file.
+    const { requireBinary } = await import('@lydell/node-pty/requireBinary.js');
+    const native: Native = requireBinary('pty.node');
     return (...parameters) => openPty(native, ...parameters);
   } catch (error) {
     const advice = 'install tsbuild with its optional dependencies, or take the option out';

@@ -23,8 +23,8 @@ export class ShellProcess {
   private heard = '';
   private report: ((exit: Exit) => void) | undefined;
 
-  static start(env: Record<string, string>, groups: Groups, shell = SYSTEM_SHELL): ShellProcess | undefined {
-    const child = execa(shell, [], {
+  static start(env: Record<string, string>, groups: Groups): ShellProcess | undefined {
+    const child = execa(SYSTEM_SHELL, [], {
       argv0: SHELL_NAME,
       cwd: '/',
       env,

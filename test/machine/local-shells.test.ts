@@ -25,7 +25,7 @@ beforeEach(() => {
   root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'tsbuild-local-')));
   fs.mkdirSync(join(root, "it's tmp"));
   vi.stubEnv('TMPDIR', join(root, "it's tmp"));
-  // With a name that sh would drop, every command would start directly.
+  // A name that sh would drop changes which shell is chosen.
   for (const name of Object.keys(process.env)) if (/\W/.test(name)) vi.stubEnv(name, undefined);
   system.shell = '/bin/sh';
   context = testBuild(root);
@@ -118,6 +118,19 @@ describe('resident shells', () => {
     'do not lose the variable %s',
     async (name) => expect((await seenEnv(setting({ [name]: 'mine' })))[name]).toBe('mine'),
   );
+
+  test.skipIf(process.platform !== 'linux' || lacks('bash'))('carry inherited variables with odd names', async () => {
+    const odd = { 'a-b': "it's\n", 'BASH_FUNC_cd%%': '() { echo no\n}', 'BASH_FUNC_echo%%': '() { :\n}', UID: '7' };
+    const options = { env: { ...process.env, ...odd } };
+    expect(await seenEnv(options)).toMatchObject({ ...odd, PWD: root });
+    const seenParent = Number((await run([process.execPath, '-p', 'process.ppid'], options)).out);
+    expect(seenParent).not.toBe(process.pid);
+    expect(await seenEnv()).not.toHaveProperty('a-b');
+  });
+
+  test.each(['SHELLOPTS', 'PPID', 'OPTIND', 'RANDOM', 'LINENO'])('do not alter an inherited %s', async (name) => {
+    expect((await seenEnv({ env: { ...process.env, [name]: 'errexit' } }))[name]).toBe('errexit');
+  });
 
   test("keep a background child out of the next command's output, and let it live until the build ends", async () => {
     const child = sleeper();

@@ -21,28 +21,34 @@ export function environmentOf({ env, envRecipe, cwd, build }: Command): Variable
   return values;
 }
 
-const verdicts = new WeakMap<Variables, boolean>();
+/** Whether every shell can set this variable and hand it on. */
+const isAssignable = (name: string): boolean => isShellName(name) && !RESERVED.test(name);
 
-/** Whether a shell can pass this command's environment on unchanged. */
-export function fitsShell({ env, envRecipe }: Command): boolean {
-  if (envRecipe.inherit !== true) return false;
-  for (const { name } of envRecipe.changes) if (HOUSEKEEPING.has(name)) return false;
-  let fits = verdicts.get(env);
-  if (fits === undefined) {
-    fits = Object.entries(env).every(
-      ([name, text]) => isShellName(name) && !RESERVED.test(name) && !text.includes('\0'),
-    );
-    verdicts.set(env, fits);
+const stowaways = new WeakMap<Variables, Variables | undefined>();
+const NONE: Variables = {};
+
+/**
+ * The inherited variables that a shell cannot set, such as bash's exported functions, and so must be started with.
+ * Undefined if no shell can give the command its environment.
+ */
+export function stowawaysOf({ env, envRecipe }: Command): Variables | undefined {
+  if (envRecipe.inherit !== true) return undefined;
+  for (const { name } of envRecipe.changes) if (HOUSEKEEPING.has(name) || !isAssignable(name)) return undefined;
+  if (!stowaways.has(env)) {
+    const odd = Object.entries(env).filter(([name]) => !isAssignable(name));
+    const found = odd.length === 0 ? NONE : Object.fromEntries(odd);
+    stowaways.set(env, Object.values(env).some((value) => value.includes('\0')) ? undefined : found);
   }
-  return fits;
+  return stowaways.get(env);
 }
 
 /** Shell text that turns one environment into another. `pinned` is a variable to leave as it is. */
 export function transition(from: Variables, to: Variables, pinned: string | undefined): string {
   const steps: string[] = [];
-  for (const name of Object.keys(from)) if (!Object.hasOwn(to, name) && name !== pinned) steps.push(`unset -v ${name}`);
+  const isFree = (name: string): boolean => name !== pinned && isAssignable(name);
+  for (const name of Object.keys(from)) if (!Object.hasOwn(to, name) && isFree(name)) steps.push(`unset -v ${name}`);
   for (const [name, value] of Object.entries(to)) {
-    if (from[name] !== value && name !== pinned) steps.push(`export ${quote(`${name}=${value}`)}`);
+    if (from[name] !== value && isFree(name)) steps.push(`export ${quote(`${name}=${value}`)}`);
   }
   // bash warns of a locale that it lacks, which is no business of the command's.
   return steps.length === 0 ? '' : `{ ${steps.join('; ')}; } 2>/dev/null\n`;

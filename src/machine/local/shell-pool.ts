@@ -1,9 +1,10 @@
 import { type BuildContext, type Command, type Exit, RUN_MARKER } from '../machine.ts';
 import { redirectOf } from '../redirect.ts';
-import { fitsShell } from './environment.ts';
+import { stowawaysOf } from './environment.ts';
 import type { Fifos } from './fifos.ts';
 import type { Groups } from './groups.ts';
 import { Outlet } from './outlet.ts';
+import { type ShellKind, ShellKinds } from './shell-kind.ts';
 import { ShellProcess } from './shell-process.ts';
 import { ShellSlot } from './shell-slot.ts';
 
@@ -14,6 +15,7 @@ import { ShellSlot } from './shell-slot.ts';
 export class ShellPool {
   private readonly idle: ShellSlot[] = [];
   private readonly closing = new Set<Promise<void>>();
+  private readonly kinds = new ShellKinds();
   private closed = false;
 
   constructor(
@@ -24,7 +26,9 @@ export class ShellPool {
 
   /** Resolves to undefined, with nothing run, if the command is beyond a shell or the shell could not start it. */
   async run(file: string, command: Command): Promise<Exit | undefined> {
-    const slot = suitsShell(command) ? this.take() : undefined;
+    const stowaways = suitsShell(command) && stowawaysOf(command);
+    const kind = stowaways && this.kinds.carrying(stowaways);
+    const slot = kind && this.take(kind);
     if (!slot) return undefined;
     try {
       return await slot.run(file, command);
@@ -40,16 +44,16 @@ export class ShellPool {
     await Promise.all(this.closing);
   }
 
-  private take(): ShellSlot | undefined {
+  private take(kind: ShellKind): ShellSlot | undefined {
     for (let slot = this.idle.pop(); slot; slot = this.idle.pop()) {
-      if (slot.clean && slot.intact) return slot;
+      if (slot.kind === kind && slot.clean && slot.intact) return slot;
       this.retire(slot);
     }
     const { trail } = this.build;
     const out = Outlet.open(this.fifos);
     const err = out && Outlet.open(this.fifos);
-    const shell = err && ShellProcess.start(trail ? { [RUN_MARKER]: trail.marker } : {}, this.groups);
-    if (out && err && shell) return new ShellSlot(shell, out, err, trail && RUN_MARKER);
+    const shell = err && ShellProcess.start(kind, trail ? { [RUN_MARKER]: trail.marker } : {}, this.groups);
+    if (out && err && shell) return new ShellSlot(kind, shell, out, err, trail && RUN_MARKER);
     out?.close();
     err?.close();
     return undefined;
@@ -68,5 +72,5 @@ function suitsShell(command: Command): boolean {
   if (redirectOf(command.stderr) !== undefined) return false;
   // A shell drops NUL without a word, and the command would get a different argument.
   for (const arg of command.args) if (arg.includes('\0')) return false;
-  return fitsShell(command);
+  return true;
 }

@@ -5,7 +5,7 @@ import { execa } from 'execa';
 import type { Exit } from '../machine.ts';
 import type { Groups } from './groups.ts';
 import { endFamily, send } from './processes.ts';
-import { SYSTEM_SHELL } from './system-shell.ts';
+import type { ShellKind } from './shell-kind.ts';
 
 /** Starts every error message of a resident shell, since it is the shell's `$0`. busybox goes by the last part. */
 export const SHELL_NAME = `tsbuild-${Math.random().toString(36).slice(2)}/sh`;
@@ -23,11 +23,11 @@ export class ShellProcess {
   private heard = '';
   private report: ((exit: Exit) => void) | undefined;
 
-  static start(env: Record<string, string>, groups: Groups): ShellProcess | undefined {
-    const child = execa(SYSTEM_SHELL, [], {
+  static start(kind: ShellKind, env: Record<string, string>, groups: Groups): ShellProcess | undefined {
+    const child = execa(kind.program, kind.args, {
       argv0: SHELL_NAME,
       cwd: '/',
-      env,
+      env: { ...kind.env, ...env },
       extendEnv: false,
       detached: true,
       buffer: false,

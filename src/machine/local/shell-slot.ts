@@ -6,6 +6,7 @@ import { quote, quoteAll } from '../shell-words.ts';
 import { Delivery } from './delivery.ts';
 import { transition } from './environment.ts';
 import type { Outlet } from './outlet.ts';
+import type { ShellKind } from './shell-kind.ts';
 import { SHELL_NAME, type ShellProcess } from './shell-process.ts';
 import { Supervision } from './supervision.ts';
 
@@ -23,6 +24,7 @@ export class ShellSlot {
   private readonly merged: string;
 
   constructor(
+    readonly kind: ShellKind,
     private readonly shell: ShellProcess,
     private readonly out: Outlet,
     private readonly err: Outlet,

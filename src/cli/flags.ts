@@ -35,6 +35,7 @@ const TABLE = {
   'graph-format': { value: 'FORMAT', choices: ['dot', 'mermaid'], help: 'With --graph: dot (default) or mermaid' },
   compdb: { help: 'Print compile_commands.json' },
   audit: { help: 'Rerun the steps under strace, and report undeclared files' },
+  'audit-ignore': { value: 'GLOB', help: 'With --audit: pass over these files too; may be repeated' },
   init: { help: 'Write a first build script for this folder' },
   completion: { value: 'SHELL', choices: ['bash', 'zsh'], help: 'Print the completion script for bash or zsh' },
   help: { short: 'h', help: 'Print this help' },

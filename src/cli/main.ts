@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { tryRealpath, tryStat } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
 import { findScript } from '../loader/find.ts';
+import type { Screen } from '../reporters/screen.ts';
 import { VERSION } from '../version.ts';
 import { nextTurn } from './lifetime.ts';
 import { runMode } from './modes.ts';
@@ -27,11 +28,9 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   const { lifetime, screen } = session;
   const request = new Request(argv);
   const { mode } = request;
-  if (mode === 'help') (await import('./help.ts')).printHelp();
-  if (mode === 'version') screen.write('stdout', `${VERSION}\n`);
-  if (mode === 'help' || mode === 'version') return 0;
-
   const cwd = workingDirectory(request.values('directory'));
+  if (await answerWithoutScript(request, cwd, screen)) return 0;
+
   for (const [name, value] of request.variables) process.env[name] = value;
   const given = settingsOf(request, cwd, lifetime);
   const acts = ACTING.includes(mode) && !request.has('dry-run');
@@ -43,13 +42,25 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   session.root = place.root;
   process.chdir(place.root);
   if (process.env.PWD !== undefined) process.env.PWD = place.root;
-  const events = session.listen(await chooseReporters(request, session, cwd));
-  if (mode === 'watch') return (await import('./watch-mode.ts')).runWatch(request, session, place, given, events);
+  if (mode === 'watch') return (await import('./watch-mode.ts')).runWatch(request, session, place, given);
 
+  const events = session.listen(await chooseReporters(request, session, cwd, false));
   const project = await loadProject(place, lifetime, acts);
   const settings = settleCacheWord(given, request.afterCache, project.graph);
   lifetime.catchSignals();
   return runMode({ request, project, settings, events, screen });
+}
+
+/** Does the modes that need no script, and says whether this was one. */
+async function answerWithoutScript(request: Request, cwd: string, screen: Screen): Promise<boolean> {
+  const { mode } = request;
+  if (mode === 'help') (await import('./help.ts')).printHelp();
+  else if (mode === 'version') screen.write('stdout', `${VERSION}\n`);
+  else if (mode === 'init') screen.say((await import('./init/init.ts')).init(cwd, request.value('file')));
+  else if (mode === 'completion' && !request.has('list')) {
+    screen.write('stdout', (await import('./completion.ts')).completionScript(request.value('completion') ?? ''));
+  } else return false;
+  return true;
 }
 
 /** Where the user stands, after each `-C` in turn. */

@@ -1,4 +1,6 @@
-import type { EventBus } from '../events/event-bus.ts';
+import { EventBus } from '../events/event-bus.ts';
+import type { BuildEvent } from '../events/events.ts';
+import { findTargets, select } from '../graph/select.ts';
 import { counted } from '../reporters/phrases.ts';
 import { printable, printableJson } from '../reporters/printable.ts';
 import type { Screen } from '../reporters/screen.ts';
@@ -19,9 +21,16 @@ export interface Job {
 export function runMode(job: Job): Promise<number> {
   switch (job.request.mode) {
     case 'list':
+    case 'completion':
       return list(job);
     case 'clean':
       return clean(job);
+    case 'graph':
+      return graph(job);
+    case 'compdb':
+      return compdb(job);
+    case 'audit':
+      return audit(job);
     default:
       return build(job);
   }
@@ -34,9 +43,11 @@ async function build({ project, settings, events }: Job): Promise<number> {
 }
 
 async function list({ request, project, screen }: Job): Promise<number> {
-  const { listTargets, targetLines } = await import('./list.ts');
+  const { listTargets, targetLines } = await import('./views/list.ts');
   const targets = listTargets(project.graph);
-  screen.write('stdout', request.has('json') ? `${printableJson(targets, 2)}\n` : targetLines(targets));
+  const shell = request.value('completion');
+  if (shell) screen.write('stdout', (await import('./completion.ts')).completionWords(shell, targets));
+  else screen.write('stdout', request.has('json') ? `${printableJson(targets, 2)}\n` : targetLines(targets));
   return 0;
 }
 
@@ -48,4 +59,38 @@ async function clean({ request, project, settings, events, screen }: Job): Promi
     events.say(`${counted(names.length, 'file')} removed`);
   }
   return 0;
+}
+
+async function graph({ request, project, settings, events, screen }: Job): Promise<number> {
+  const stale = new Set<number>();
+  const onEvent = (event: BuildEvent): void => {
+    if (event.type === 'step-plan') stale.add(event.step.id);
+    events.emit(event);
+  };
+  const { errors } = await runBuild(project, { ...settings, mode: 'question' }, new EventBus([{ onEvent }], () => {}));
+  const picture = new (await import('./views/picture.ts')).Picture(project.graph, stale);
+  const { toDot, toMermaid } = await import('./views/picture-formats.ts');
+  screen.write('stdout', request.value('graph-format') === 'mermaid' ? toMermaid(picture) : toDot(picture));
+  return errors.length > 0 ? 1 : 0;
+}
+
+/** With no target it takes every chain, since an editor wants the tests' sources too. */
+async function compdb({ project: { graph }, settings: { targets, cwd }, screen }: Job): Promise<number> {
+  const goals = targets.length > 0 ? findTargets(graph, targets, cwd) : graph.tasks;
+  const tasks = select(graph, goals, { discovered: () => [], wasFolder: () => undefined });
+  screen.write('stdout', `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, tasks), 2)}\n`);
+  return 0;
+}
+
+async function audit({ request, project, settings, events, screen }: Job): Promise<number> {
+  const { runAudit } = await import('../audit/audit.ts');
+  const { auditSummary, findingText } = await import('./views/findings.ts');
+  const report = await runAudit(project, settings, events, request.values('audit-ignore'));
+  if (report.result.interrupted) return 1;
+  for (const finding of report.findings) {
+    const text = request.has('json') ? printableJson({ type: 'audit-finding', ...finding }) : findingText(finding);
+    screen.write('stdout', `${text}\n`);
+  }
+  events.say(auditSummary(report));
+  return report.findings.length > 0 || report.result.errors.length > 0 ? 1 : 0;
 }

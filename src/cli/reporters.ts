@@ -1,20 +1,51 @@
+import { accessSync, constants, mkdirSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { tryStat } from '../disk/operations.ts';
+import { ScriptError } from '../errors/errors.ts';
 import type { Reporter } from '../events/events.ts';
-import { type TextOptions, TextReporter } from '../reporters/text.ts';
+import { ProgressBar } from '../reporters/progress-bar.ts';
+import { TextReporter } from '../reporters/text.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
 
-/** The reporters that a request asks for. */
-export async function chooseReporters(request: Request, { screen, root }: Session, cwd: string): Promise<Reporter[]> {
+/** The reporters that a request asks for. `keys` says that `--watch` listens to the keyboard. */
+export async function chooseReporters(
+  request: Request,
+  { screen, root }: Session,
+  cwd: string,
+  keys: boolean,
+): Promise<Reporter[]> {
   const { mode } = request;
-  if (request.has('json')) return [new (await import('../reporters/json.ts')).JsonReporter(screen)];
-  const options: TextOptions = {
+  const [json, silent] = [request.has('json'), request.has('silent')];
+  const reporters: Reporter[] = [];
+  const trace = request.value('trace');
+  if (trace !== undefined) {
+    const { TraceReporter } = await import('../reporters/trace.ts');
+    reporters.push(new TraceReporter(writable(resolve(cwd, trace)), json || silent ? undefined : screen));
+  }
+  if (json) return [...reporters, new (await import('../reporters/json.ts')).JsonReporter(screen)];
+
+  const planning = mode !== 'build' && mode !== 'watch' && mode !== 'audit';
+  const { CI, TERM } = process.env;
+  const bar = screen.terminal.stderr && TERM !== 'dumb' && !CI && !silent && !planning;
+  if (bar) reporters.push(new ProgressBar(screen));
+  const text = new TextReporter(screen, {
     verbose: request.has('verbose'),
-    silent: request.has('silent'),
+    silent,
     explain: request.has('explain'),
-    planning: mode !== 'build' && mode !== 'watch' && mode !== 'audit',
-    bar: false,
-    idle: mode === 'watch' ? 'watching for changes' : undefined,
+    planning,
+    bar,
+    idle: mode === 'watch' ? `watching for changes${keys ? ' (Enter rebuilds, q quits)' : ''}` : undefined,
     root: root === cwd ? undefined : root,
-  };
-  return [new TextReporter(screen, options)];
+  });
+  return [...reporters, text];
+}
+
+/** Checked first, so that a long build is not run for a trace that cannot be kept. */
+function writable(path: string): string {
+  const stats = tryStat(path);
+  if (stats?.isDirectory()) throw new ScriptError(`--trace takes a file, and ${path} is a folder`);
+  mkdirSync(dirname(path), { recursive: true });
+  accessSync(stats ? path : dirname(path), constants.W_OK);
+  return path;
 }

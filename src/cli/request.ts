@@ -22,6 +22,7 @@ const PARTICULAR: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json'];
 const COMPANIONS: [FlagName, FlagName[]][] = [
   ['poll', ['watch']],
   ['graph-format', ['graph']],
+  ['audit-ignore', ['audit']],
   ['cache-size', ['cache', 'remote-cache']],
   ['remote-cache-read-only', ['remote-cache']],
 ];

@@ -1,39 +1,37 @@
-import type { EventBus } from '../events/event-bus.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import type { Settings } from '../scheduler/settings.ts';
+import { watch } from '../watch/watch.ts';
+import { Keys } from './keys.ts';
+import type { Lifetime } from './lifetime.ts';
 import { loadProject } from './project.ts';
+import { chooseReporters } from './reporters.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
 import { settleCacheWord } from './settings.ts';
 
 const DEFAULT_POLL_MS = 250;
 
-/** Runs `--watch` until it is stopped, and returns the exit status. */
-export async function runWatch(
-  request: Request,
-  session: Session,
-  place: ScriptPlace,
-  given: Settings,
-  events: EventBus,
-): Promise<number> {
+/** Runs `--watch` until it is stopped. */
+export async function runWatch(request: Request, session: Session, place: ScriptPlace, given: Settings): Promise<0> {
   const { lifetime } = session;
   const poll = request.has('poll') ? (request.count('poll') ?? DEFAULT_POLL_MS) : undefined;
-  try {
-    const word = request.afterCache;
-    const project =
-      word === undefined
-        ? undefined
-        : await loadProject(place, lifetime, true).catch((error) => {
-            // A broken script is waited for, unless only it could say what the word means.
-            if (!/^[./]/.test(word)) throw error;
-          });
-    const settings = project ? settleCacheWord(given, word, project.graph) : given;
-    const { watch } = await import('../watch/watch.ts');
-    lifetime.catchSignals();
-    lifetime.onStray = (error) => session.report(error);
-    await watch(place, settings, events, { poll }).done;
-    return 0;
-  } catch (error) {
-    return session.report(error);
-  }
+  const keys = Keys.ifTerminal(lifetime);
+  const reporters = await chooseReporters(request, session, given.cwd, keys !== undefined);
+  const events = session.listen(keys ? [keys, ...reporters] : reporters);
+  const settings = await settle(given, request.afterCache, place, lifetime);
+  lifetime.catchSignals();
+  lifetime.onStray = (error) => session.report(error);
+  const watcher = watch(place, settings, events, { poll });
+  keys?.start(() => watcher.rebuild());
+  await watcher.done;
+  return 0;
+}
+
+/** A broken script is the watcher's to wait for, unless only the script could say what the word after `--cache` is. */
+async function settle(given: Settings, word: string | undefined, place: ScriptPlace, lifetime: Lifetime) {
+  if (word === undefined) return given;
+  const project = await loadProject(place, lifetime, true).catch((error) => {
+    if (!/^[./]/.test(word)) throw error;
+  });
+  return project ? settleCacheWord(given, word, project.graph) : given;
 }

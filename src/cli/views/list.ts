@@ -1,8 +1,8 @@
 import stringWidth from 'string-width';
-import type { Graph } from '../graph/graph.ts';
-import { chainName } from '../graph/names.ts';
-import { findTargets } from '../graph/select.ts';
-import { printable } from '../reporters/printable.ts';
+import type { Graph } from '../../graph/graph.ts';
+import { chainName } from '../../graph/names.ts';
+import { findTargets } from '../../graph/select.ts';
+import { printable } from '../../reporters/printable.ts';
 
 /** Past this, one long name would push every description off the screen. */
 const WIDEST_COLUMN = 32;

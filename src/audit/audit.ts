@@ -1,0 +1,84 @@
+import micromatch from 'micromatch';
+import tmp from 'tmp';
+import { FOLDER } from '../disk/file.ts';
+import { removeTree, STATE_FOLDER } from '../disk/operations.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Step } from '../graph/model.ts';
+import { findTargets, select } from '../graph/select.ts';
+import type { Command } from '../machine/machine.ts';
+import { RecordStore } from '../records/store.ts';
+import { runBuild } from '../scheduler/build.ts';
+import type { Project, Result, Settings } from '../scheduler/settings.ts';
+import { Footprint } from './footprint.ts';
+import { type Finding, judge, type Traced } from './judge.ts';
+import { Tracer } from './tracer.ts';
+
+/** Installed packages, version control and tools' own caches, at any depth. */
+const IGNORED = new Set([
+  STATE_FOLDER,
+  ...'node_modules .venv .git .hg .svn .cache .ccache __pycache__ .mypy_cache .pytest_cache .ruff_cache'.split(' '),
+  ...'.gradle .parcel-cache .eslintcache .stylelintcache'.split(' '),
+]);
+
+/** What an audit came to. */
+export interface AuditReport {
+  readonly result: Result;
+  readonly findings: readonly Finding[];
+  /** How many command steps were traced, and how many steps ran that cannot be. */
+  readonly traced: number;
+  readonly untraced: number;
+}
+
+/** Reruns the targets' steps under strace, and finds what the script does not declare. `ignore` holds globs. */
+export async function runAudit(
+  project: Project,
+  settings: Settings,
+  events: EventBus,
+  ignore: readonly string[],
+): Promise<AuditReport> {
+  const { graph } = project;
+  const runs = new Map<Step, Traced>();
+  const folder = tmp.dirSync({ prefix: 'tsbuild-audit' }).name;
+  let result: Result;
+  try {
+    const tracer = new Tracer(folder);
+    const intercept: Settings['intercept'] = (task, step, machine) => {
+      if (step.machine || step.spec.service) return machine;
+      const footprint = new Footprint(graph.root);
+      runs.set(step, { task, step, footprint });
+      return tracer.around(machine, footprint, (command) => locate(graph, step, command));
+    };
+    const all = { force: true, keepGoing: true, cache: undefined, intercept };
+    result = await runBuild(project, { ...settings, ...all }, events);
+  } finally {
+    removeTree(folder);
+  }
+
+  relinkByScriptAlone(graph, settings);
+  const records = new RecordStore(graph.root);
+  records.load(() => {});
+  const patterns = ignore.flatMap((pattern) => [pattern, `${pattern.replace(/\/$/, '')}/**`]);
+  const isIgnored = (name: string): boolean =>
+    name.split('/').some((part) => IGNORED.has(part)) ||
+    name.endsWith('.tsbuildinfo') ||
+    micromatch.isMatch(name, patterns, { dot: true });
+  const inOrder = [...runs.values()].sort((a, b) => a.step.id - b.step.id);
+  const findings = inOrder.flatMap((run) => judge(graph, run, records.get(run.task.id), isIgnored));
+  const traced = inOrder.filter(({ step }) => step.calls.length > 0).length;
+  return { result, findings, traced, untraced: Math.max(0, result.totals.ran + result.totals.failed - traced) };
+}
+
+function locate(graph: Graph, step: Step, { program }: Command): string {
+  const call = program.includes('/') ? undefined : step.calls.find((each) => each.program === program);
+  return (call && graph.programs.lookUp(step, call).file?.path) ?? program;
+}
+
+/** A build also orders steps by what they read last time. A fresh checkout has no last time. */
+function relinkByScriptAlone(graph: Graph, { targets, cwd }: Settings): void {
+  for (const task of graph.tasks) task.deps = task.soft = task.indirect = undefined;
+  select(graph, findTargets(graph, targets, cwd), {
+    discovered: () => [],
+    wasFolder: (output) => output.look().size === FOLDER,
+  });
+}

@@ -1,0 +1,41 @@
+import { dirname } from 'node:path';
+import { tryRealpath } from '../disk/operations.ts';
+import { placesOf } from '../graph/arguments.ts';
+import type { Graph } from '../graph/graph.ts';
+import { nodeOf, type Task } from '../graph/model.ts';
+import { sourcesOf } from '../graph/tasks.ts';
+
+/** Absolute paths, each standing for all that is under it and for what it links to. */
+export class Coverage {
+  private readonly paths = new Set<string>();
+
+  constructor(paths: Iterable<string>) {
+    for (const path of paths) this.paths.add(path.replace(/(?<=.)\/\.?$/, '')).add(tryRealpath(path) ?? path);
+  }
+
+  covers(path: string): boolean {
+    for (let place = path; !this.paths.has(place); place = dirname(place)) if (place === dirname(place)) return false;
+    return true;
+  }
+}
+
+/** What the script says that a task reads. Its steps rerun together, so what one declares serves all. */
+export function declaredInputs(graph: Graph, task: Task): string[] {
+  const files = task.steps.flatMap((step) => [
+    ...placesOf(sourcesOf(step)).map(nodeOf),
+    ...step.calls.map((call) => graph.programs.lookUp(step, call).file),
+  ]);
+  return files.flatMap((file) => file?.path ?? []);
+}
+
+/** Whether `task` waits for `other`, directly or not. */
+export function waitsFor(task: Task, other: Task): boolean {
+  const reached = new Set([task]);
+  for (const each of reached) {
+    for (const dep of each.deps ?? []) {
+      if (dep === other) return true;
+      reached.add(dep);
+    }
+  }
+  return false;
+}

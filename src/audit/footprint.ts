@@ -1,0 +1,45 @@
+import { clockTick } from '../disk/file.ts';
+import { tryLstat, tryRealpath, tryStat } from '../disk/operations.ts';
+import type { Access } from './strace-log.ts';
+
+/** Node and esbuild consult the nearest package.json for every file that they load. */
+const READS_MANIFESTS = /^(?:node|nodejs|esbuild|tsc|tsgo)$/;
+
+/** What one step's commands did to files under the root. */
+export class Footprint {
+  /** By real path, with the other paths that each was reached by. All paths are absolute. */
+  readonly read = new Map<string, Set<string>>();
+  readonly written = new Set<string>();
+  readonly missed = new Set<string>();
+  /** The files that its commands were told of, temporary ones among them. */
+  readonly given = new Set<string>();
+  private readonly since = Date.now();
+
+  constructor(private readonly root: string) {}
+
+  /** To be called as soon as the command has ended, while the files are as it left them. */
+  add(accesses: Iterable<Access>): void {
+    const written = new Set<string>();
+    for (const { kind, path, real: logged, program } of accesses) {
+      const real = logged ?? (kind === 'read' ? tryRealpath(path) : undefined) ?? path;
+      if (!this.isInside(path) && !this.isInside(real)) continue;
+      if (path.endsWith('/package.json') && kind !== 'write' && READS_MANIFESTS.test(program)) continue;
+      if (kind === 'miss') this.missed.add(path);
+      else if (kind === 'write' || (kind === 'update' && this.hasChanged(real))) written.add(real);
+      else if (!written.has(real) && tryStat(real)?.isFile()) {
+        this.read.set(real, (this.read.get(real) ?? new Set<string>()).add(path));
+      }
+    }
+    // What is gone again was the command's own scratch.
+    for (const path of written) if (this.isInside(path) && tryLstat(path)) this.written.add(path);
+  }
+
+  isInside(path: string): boolean {
+    return path.startsWith(this.root === '/' ? '/' : `${this.root}/`);
+  }
+
+  private hasChanged(path: string): boolean {
+    const changed = tryStat(path)?.ctimeMs;
+    return changed === undefined || changed + clockTick(changed) >= this.since;
+  }
+}

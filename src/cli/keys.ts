@@ -1,0 +1,79 @@
+import { tryRead } from '../disk/operations.ts';
+import type { BuildEvent, Reporter } from '../events/events.ts';
+import type { Lifetime } from './lifetime.ts';
+
+const CTRL_C = '\x03';
+const CTRL_D = '\x04';
+const CTRL_Z = '\x1a';
+
+/** The keyboard under `--watch`. It lets go of the terminal while a step has it, and in the background. */
+export class Keys implements Reporter {
+  private rebuild: (() => void) | undefined;
+  private listening = false;
+  /** The step that has the terminal. */
+  private guest: number | undefined;
+
+  private constructor(private readonly lifetime: Lifetime) {}
+
+  /** Undefined unless somebody can both type and see. */
+  static ifTerminal(lifetime: Lifetime): Keys | undefined {
+    const typed = process.getBuiltinModule('node:tty').isatty(0);
+    return typed && lifetime.screen.terminal.stderr ? new Keys(lifetime) : undefined;
+  }
+
+  /** Starts to listen. */
+  start(rebuild: () => void): void {
+    this.rebuild = rebuild;
+    process.stdin.pause().setEncoding('utf8');
+    process.stdin.on('data', (text: string) => this.onText(text));
+    // The terminal is gone.
+    process.stdin.on('error', () => this.lifetime.interrupt('SIGHUP'));
+    process.on('SIGCONT', () => this.update());
+    this.update();
+  }
+
+  onEvent(event: BuildEvent): void {
+    if (event.type === 'step-start' && event.terminal) this.guest = event.step.id;
+    else if (event.type === 'step-end' && event.step.id === this.guest) this.guest = undefined;
+    else if (event.type !== 'watch-idle') return;
+    this.update();
+  }
+
+  close(): void {
+    this.listen(false);
+  }
+
+  private update(): void {
+    this.listen(this.rebuild !== undefined && this.guest === undefined && inForeground());
+  }
+
+  private listen(on: boolean): void {
+    if (on === this.listening) return;
+    this.listening = on;
+    process.stdin.setRawMode(on);
+    if (on) process.stdin.resume();
+    else process.stdin.pause();
+  }
+
+  /** In raw mode the terminal sends no signals, so those keys are ours to act on too. */
+  private onText(text: string): void {
+    for (const key of text) {
+      if (key === '\r' || key === '\n') this.rebuild?.();
+      else if (key === 'q' || key === CTRL_D) this.lifetime.stop();
+      else if (key === CTRL_C) this.lifetime.interrupt('SIGINT');
+      else if (key === CTRL_Z && process.platform !== 'win32') {
+        this.listen(false);
+        process.kill(0, 'SIGTSTP');
+        this.update();
+      }
+    }
+  }
+}
+
+/** A background job that touches the terminal is stopped by the system. Only Linux can tell cheaply. */
+function inForeground(): boolean {
+  const stat = tryRead('/proc/self/stat')?.toString();
+  if (stat === undefined) return true;
+  const [, , group, , , foreground] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  return group === foreground || foreground === '-1';
+}

@@ -1,0 +1,78 @@
+import type { BuildEvent, Progress, Reporter, StepInfo } from '../events/events.ts';
+import type { barLines } from './bar-lines.ts';
+import { stepTitle } from './phrases.ts';
+import type { Screen } from './screen.ts';
+
+const REDRAW_MS = 100;
+const ERASE_BELOW = '\r\x1b[J';
+const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
+
+/**
+ * The bar and the running steps, under the text in a terminal. The cursor rests on an empty line above them,
+ * so erasing needs no count of lines, which a resized window would have made wrong.
+ */
+export class ProgressBar implements Reporter {
+  private readonly running = new Map<number, { step: StepInfo; since: number }>();
+  private progress: (() => Progress) | undefined;
+  private layOut: typeof barLines | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  /** The step that has the terminal. */
+  private guest: number | undefined;
+  private drawn = '';
+
+  constructor(private readonly screen: Screen) {
+    screen.beforeWrite = () => this.erase();
+  }
+
+  follow(progress: () => Progress): void {
+    this.progress = progress;
+  }
+
+  onEvent(event: BuildEvent): void {
+    if (event.type === 'step-start') {
+      this.running.set(event.step.id, { step: event.step, since: Date.now() });
+      this.timer ??= setInterval(() => this.tick(), REDRAW_MS).unref();
+      if (!event.terminal) return;
+      this.guest = event.step.id;
+      this.erase();
+    } else if (event.type === 'step-end') {
+      this.running.delete(event.step.id);
+      if (this.guest === event.step.id) this.guest = undefined;
+    } else if (event.type === 'build-end') this.close();
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
+    this.guest = undefined;
+    this.running.clear();
+    this.erase();
+  }
+
+  private async tick(): Promise<void> {
+    this.layOut ??= (await import('./bar-lines.ts')).barLines;
+    if (this.running.size === 0) this.close();
+    else if (this.guest === undefined && this.progress) this.draw(this.layOut, this.progress());
+  }
+
+  private draw(layOut: typeof barLines, progress: Progress): void {
+    const { screen } = this;
+    const now = Date.now();
+    const steps = [...this.running.values()].map(({ step, since }) => ({
+      title: stepTitle(step),
+      elapsed: now - since,
+    }));
+    const { columns, rows } = process.stderr;
+    const lines = layOut(progress, steps, (columns || 80) - 1, Math.floor((rows || 24) / 2));
+    const picture = lines.map((line, index) => `\n${index === 0 ? line : screen.paint('dim', line)}`).join('');
+    if (picture === this.drawn) return;
+    if (screen.midLine) screen.write('stderr', '\n');
+    screen.draw(`${this.drawn && ERASE_BELOW}${WRAP_OFF}${picture}${WRAP_ON}\r\x1b[${lines.length}A`);
+    this.drawn = picture;
+  }
+
+  private erase(): void {
+    if (this.drawn !== '') this.screen.draw(ERASE_BELOW);
+    this.drawn = '';
+  }
+}

@@ -38,9 +38,7 @@ export function tokenize(pieces: readonly string[], values: readonly unknown[]):
   const scanner = new Scanner();
   pieces.forEach((piece, index) => {
     // The two escapes that a template needs for its own sake.
-    scanner.scan(
-      piece.replace(/\\(`|\$(?=\{)|[\s\S])/g, (all, char) => (char === '`' || char === '$' ? `\0${char}` : all)),
-    );
+    scanner.scan(piece.replace(/\\(?:(`|\$(?=\{))|[\s\S])/g, (all, char) => (char ? `\0${char}` : all)));
     if (index < values.length) scanner.insert(values[index], pieces[index + 1] ?? '', index + 1 === values.length);
   });
   return scanner.finish();

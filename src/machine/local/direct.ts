@@ -3,6 +3,7 @@ import { politeSignal } from '../interrupt.ts';
 import type { Command, Exit } from '../machine.ts';
 import { environmentOf } from './environment.ts';
 import type { Fifos } from './fifos.ts';
+import { endForeground } from './foreground.ts';
 import type { Groups } from './groups.ts';
 import { endTree } from './processes.ts';
 import { explainStartError, startError } from './start-errors.ts';
@@ -22,7 +23,7 @@ export async function runDirectly(file: string, command: Command, groups: Groups
   let pid: number | undefined;
   let exit: Exit;
   const supervision = new Supervision(command.signal, async (reason) => {
-    if (pid !== undefined) await endTree(pid, reason);
+    if (pid !== undefined) await (command.tty === 'terminal' ? endForeground : endTree)(pid, reason);
   });
   const wiring = new Wiring(fifos, supervision.fail);
   try {

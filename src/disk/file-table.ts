@@ -13,6 +13,13 @@ export function parentName(name: string): string {
   return slash < 0 ? '.' : name.slice(0, slash || 1);
 }
 
+/** JSON text with the root's path made symbolic, so that moving the folder changes no record. */
+export function withoutRoot(json: string, root: string): string {
+  const spelt = /["\\\p{Cc}]/u.test(root) ? JSON.stringify(root).slice(1, -1) : root;
+  if (root === '/' || !json.includes(spelt)) return json;
+  return json.replaceAll(`${spelt}/`, '<root>/').replaceAll(`${spelt}"`, '<root>"');
+}
+
 /** Gives every spelling of a path the same `File`. */
 export class FileTable<Maker = unknown> {
   /** By root-relative name, or by absolute path for those outside the root. */

@@ -33,6 +33,7 @@ const EXECUTABLE = 1;
 const SYMLINK = 2;
 const FRESH = 4;
 const SEEN = 8;
+const ASSUMED_GONE = 16;
 
 /** One file, and what this build has seen of it. It is asked for once, until `forget`. */
 export class File<Maker = unknown> implements Stamp {
@@ -73,12 +74,26 @@ export class File<Maker = unknown> implements Stamp {
     return (this.flags & SEEN) !== 0;
   }
 
+  get assumedGone(): boolean {
+    return (this.flags & ASSUMED_GONE) !== 0;
+  }
+
   get executable(): boolean {
     return (this.flags & EXECUTABLE) !== 0;
   }
 
   get symlink(): boolean {
     return (this.flags & SYMLINK) !== 0;
+  }
+
+  /** Whether anything is there, be it a link that leads nowhere. */
+  get exists(): boolean {
+    return this.look().size !== MISSING || this.symlink;
+  }
+
+  /** A folder, and not a link to one. */
+  get realFolder(): boolean {
+    return this.look().size === FOLDER && !this.symlink;
   }
 
   get generated(): boolean {
@@ -115,13 +130,20 @@ export class File<Maker = unknown> implements Stamp {
     return this;
   }
 
+  /** For a dry run: from here on, as if it had been removed. */
+  assumeGone(): void {
+    this.flags = SEEN | ASSUMED_GONE;
+    this.size = MISSING;
+  }
+
   /** Stats the file again, and says whether it differs from what was seen before. */
   lookAgain(): boolean {
     if (!this.seen) {
       this.look();
       return true;
     }
-    const { mtime, size, identity, digest, symlink } = this;
+    const { mtime, size, digest, symlink } = this;
+    const identity = this.generated ? this.settledIdentity : this.identity;
     this.forget().look();
     if (this.mtime !== mtime || this.size !== size || this.symlink !== symlink) return true;
     if (identity !== 0 && this.settledIdentity === identity) {

@@ -1,7 +1,7 @@
 import { ScriptError } from '../errors/errors.ts';
 import type { Env } from '../script/env.ts';
 import { type Executable, extendStages, type LayeredOptions } from '../script/executable.ts';
-import type { CommandOptions, ExecutableOptions, PlaceOptions } from '../script/options.ts';
+import type { CommandOptions, ExecutableOptions, Feed, PlaceOptions } from '../script/options.ts';
 import { COMMAND_RULES } from '../script/rules.ts';
 import { IN, type Mark, OUT, type Stage, type Word } from '../script/stage.ts';
 import type { Graph } from './graph.ts';
@@ -85,3 +85,12 @@ export function filesOfCall({ options, from, to }: Call): { reads: string[]; wri
     paths.filter((path): path is string => typeof path === 'string' && !path.startsWith('/dev/'));
   return { reads: real([...fed, from]), writes: real([to, options.copyStdout, options.copyStderr]) };
 }
+
+/** What a call's stdin gets ahead of the step's inputs. */
+export function feedsOf({ options, from }: Call): Feed[] {
+  return [...[options.stdin ?? []].flat(), ...(from === undefined ? [] : [{ file: from }])];
+}
+
+/** Whether a feed is a stream, whose content cannot be known beforehand. */
+export const isStream = (feed: Feed): feed is AsyncIterable<string | Uint8Array> =>
+  typeof feed === 'object' && Symbol.asyncIterator in feed;

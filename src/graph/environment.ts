@@ -1,5 +1,6 @@
 import { delimiter, dirname, join } from 'node:path';
 import { digestText } from '../disk/digest.ts';
+import { withoutRoot } from '../disk/file-table.ts';
 import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
 import type { Env } from '../script/env.ts';
@@ -63,7 +64,7 @@ export class Environment {
       // The inherited PATH differs between a shell and `npm run`. What counts of it is the program that it finds.
       const value = name === PATH ? changes.filter((change) => change.name === PATH) : (this.values[name] ?? null);
       const text = JSON.stringify([name, value]);
-      this.digests[name] = digestText(name === PATH ? text.replaceAll(this.all.root, '<root>') : text);
+      this.digests[name] = digestText(withoutRoot(text, this.all.root));
     }
     return this.digests;
   }

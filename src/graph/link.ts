@@ -37,7 +37,7 @@ export class Linker {
       for (const source of step.needs) this.linkSource(source);
       for (const call of step.calls) {
         const { file, providers } = graph.programs.lookUp(step, call);
-        if (file) this.need(file.producer ?? graph.outputs.ownerOf(file));
+        if (file) this.need(graph.outputs.makerOf(file));
         for (const provider of providers) this.prefer(provider);
       }
     }
@@ -45,7 +45,7 @@ export class Linker {
     for (const output of task.outputs) this.prefer(graph.outputs.ownerOf(output));
     for (const name of this.memory.discovered(task)) {
       const file = graph.files.get(name);
-      this.prefer(file.producer ?? graph.outputs.ownerOf(file));
+      this.prefer(graph.outputs.makerOf(file));
     }
     task.deps = this.deps;
     return this.deps;
@@ -59,7 +59,7 @@ export class Linker {
     const file = nodeOf(source);
     if (!file) return;
     const { outputs, files } = this.graph;
-    const maker = file.producer ?? outputs.ownerOf(file);
+    const maker = outputs.makerOf(file);
     if (maker) this.need(maker);
     else {
       const behind = outputs.makerThroughLinks(file);

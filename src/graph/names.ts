@@ -1,4 +1,5 @@
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
+import type { StepFailure } from '../errors/errors.ts';
 import type { StepInfo } from '../events/events.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
@@ -22,4 +23,14 @@ export function stepName({ spec, calls }: Step): string {
 export function stepInfo(graph: Graph, task: Task, step: Step): StepInfo {
   const outputs = productsOf(step).flatMap((place) => nodeOf(place)?.name ?? []);
   return { id: step.id, chain: chainName(graph, task.chain), step: stepName(step), outputs };
+}
+
+/** What every error about a step says of it. A group has no step. */
+export function stepDetails(graph: Graph, task: Task, step: Step | undefined): Omit<StepFailure, 'kind'> {
+  return {
+    chain: chainName(graph, task.chain),
+    step: step ? stepName(step) : '',
+    dir: resolve(graph.root, step?.dir ?? ''),
+    location: graph.locate(task.chain),
+  };
 }

@@ -61,6 +61,16 @@ export class Outputs {
     return this.ownerOfFolder(parentName(this.graph.files.keyOf(file)));
   }
 
+  /** The task that declares the file, or a directory that holds it. */
+  makerOf(file: Node): Task | undefined {
+    return file.producer ?? this.ownerOf(file);
+  }
+
+  /** Whether some declared output lies inside the folder. */
+  liesUnder(folder: Node): boolean {
+    return this.holders.has(this.graph.files.keyOf(folder));
+  }
+
   ownerOfFolder(key: string): Task | undefined {
     let owner = this.owners.get(key);
     if (owner || this.owners.has(key)) return owner;
@@ -81,7 +91,7 @@ export class Outputs {
       if (real !== folder) file = files.get(key.slice(key.lastIndexOf('/') + 1), real);
       else if (file.look().symlink) file = files.get(resolve(dirname(file.path), readlinkSync(file.path)));
       else return undefined;
-      const maker = file.producer ?? this.ownerOf(file);
+      const maker = this.makerOf(file);
       if (maker) return maker;
     }
     return undefined;

@@ -33,9 +33,6 @@ const STAMP_NUMBERS = 4;
  * loading builds one small object for a task and none for a file. Entries are numbered: inputs, discovered, outputs.
  */
 export class TaskRecord {
-  /** A task of the current script has this id. */
-  claimed = false;
-
   constructor(
     readonly strings: readonly string[],
     readonly firstString: number,

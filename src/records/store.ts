@@ -16,6 +16,7 @@ const WARNINGS = {
 export class RecordStore {
   private records = new Map<string, TaskRecord>();
   private readonly path: string | undefined;
+  private readonly amended = new Set<TaskRecord>();
   private frames = 0;
   private bytes = 0;
   /** The file cannot be appended to as it stands. */
@@ -55,7 +56,6 @@ export class RecordStore {
 
   /** On disk before this returns, so that a `kill -9` keeps it. */
   put(record: TaskRecord): void {
-    record.claimed = true;
     this.records.set(record.id, record);
     if (this.path === undefined) return;
     try {
@@ -64,6 +64,11 @@ export class RecordStore {
     } catch (error) {
       throw explainDiskError(error, this.path);
     }
+  }
+
+  /** Notes that a record's stamps were brought up to date in place. Losing that costs only time. */
+  amend(record: TaskRecord): void {
+    this.amended.add(record);
   }
 
   delete(id: string): void {
@@ -77,9 +82,13 @@ export class RecordStore {
 
   /** Ends a spell of writing, and compacts the file if that is due. */
   flush(): void {
+    const amended = [...this.amended].filter((record) => this.records.get(record.id) === record);
+    this.amended.clear();
     if (this.path === undefined) return;
     try {
+      this.frames += amended.length;
       if (this.wantsCompacting) this.rewrite(this.path);
+      else if (amended.length > 0) this.append(this.path, encodeFrame(amended));
     } catch (error) {
       throw explainDiskError(error, this.path);
     } finally {

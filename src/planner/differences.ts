@@ -1,0 +1,71 @@
+import { basename } from 'node:path';
+import { quote } from '../machine/shell-words.ts';
+
+type Digests = Readonly<Record<string, string>>;
+
+/** In words, how one list of inputs differs from another. */
+export function listDifference(before: readonly string[], now: readonly string[]): string {
+  const [added, removed] = [firstNotIn(before, now), firstNotIn(now, before)];
+  if (added === undefined) return removed === undefined ? 'the order of its inputs changed' : `${removed} is no longer an input`;
+  if (removed !== undefined && basename(removed) === basename(added)) return `${added} takes the place of ${removed}`;
+  return `${added} is a new input`;
+}
+
+function firstNotIn(others: readonly string[], items: readonly string[]): string | undefined {
+  const known = new Set(others);
+  return items.find((item) => !known.has(item));
+}
+
+const SUBJECTS: Readonly<Record<string, string>> = {
+  dir: 'its directory',
+  files: 'the list of its files',
+  machine: 'its machine',
+  stdin: 'what is fed to stdin',
+  stdout: 'where stdout goes',
+  writes: 'the list of its outputs',
+};
+
+/** In words, how one description of a command (see `describe.ts`) differs from another. */
+export function commandDifference(before: string, now: string): string {
+  const [old, current] = [factsOf(before), factsOf(now)];
+  const programs = (facts: Map<string, unknown>): number => [...facts.keys()].filter((key) => /^(run|call) /.test(key)).length;
+  if (programs(old) !== programs(current)) return 'its steps changed';
+  const differs = (key: string): boolean => JSON.stringify(old.get(key)) !== JSON.stringify(current.get(key));
+  const key = [...current.keys(), ...old.keys()].find(differs) ?? 'command';
+  const [tag = ''] = key.split(' ');
+  const [was, is] = [old.get(key), current.get(key)];
+  if (tag === 'env') return `the variable ${changedName(was as Digests, is as Digests)} changed`;
+  if (tag === 'run' || tag === 'call') {
+    if (!was || !is) return 'its steps changed';
+    if (tag === 'run') return argumentDifference(was as string[], is as string[]);
+    return `${changedName(was as Digests, is as Digests)} changed`;
+  }
+  const text = `${SUBJECTS[tag] ?? `its ${tag}`} changed`;
+  return tag === 'dir' || tag === 'machine' ? `${text} to ${is ?? (tag === 'dir' ? 'the root' : 'local')}` : text;
+}
+
+/** Each line's value, by its tag and the number of the program that it belongs to. */
+function factsOf(description: string): Map<string, unknown> {
+  const facts = new Map<string, unknown>();
+  let program = 0;
+  for (const [, tag, json = ''] of description.matchAll(/^(\w+) ([^\n]*)/gm)) {
+    if (tag === 'run' || tag === 'call') program++;
+    try {
+      facts.set(`${tag} ${program}`, JSON.parse(json));
+    } catch {
+      // Text inside a value that only looks like a line.
+    }
+  }
+  return facts;
+}
+
+function changedName(was: Digests = {}, is: Digests = {}): string | undefined {
+  return Object.keys({ ...is, ...was }).find((name) => was[name] !== is[name]);
+}
+
+function argumentDifference(was: readonly string[], is: readonly string[]): string {
+  if (was[0] !== is[0]) return `the program changed from ${was[0]} to ${is[0]}`;
+  const [added, removed] = [firstNotIn(was, is), firstNotIn(is, was)];
+  if (added === undefined) return removed === undefined ? 'its arguments changed' : `the argument ${quote(removed)} is gone`;
+  return removed === undefined ? `the argument ${quote(added)} is new` : `the argument ${quote(removed)} became ${quote(added)}`;
+}

@@ -1,0 +1,97 @@
+import { isAbsolute } from 'node:path';
+import { FOLDER, MISSING } from '../disk/file.ts';
+import { walk } from '../disk/walk.ts';
+import type { Graph } from '../graph/graph.ts';
+import { comesLater } from '../graph/link.ts';
+import { Absolute, Matcher, type Node, nodeOf, type Source, type Task } from '../graph/model.ts';
+
+/** Every file that the task is declared to read, as things stand: globs matched, folders opened, programs found. */
+export function gatherInputs(graph: Graph, task: Task): Node[] {
+  const inputs: Node[] = [];
+  if (task.indirect) for (const file of task.indirect) file.forget();
+  for (const step of task.steps) {
+    addSources(graph, task, step.inputs, inputs);
+    addSources(graph, task, step.needs, inputs);
+    for (const call of step.calls) {
+      const { file } = graph.programs.lookUp(step, call);
+      if (file && file.producer !== task) inputs.push(file);
+    }
+  }
+  return inputs;
+}
+
+function addSources(graph: Graph, task: Task, sources: readonly Source[], inputs: Node[]): void {
+  for (const source of sources) {
+    if (source instanceof Matcher) {
+      match(graph, task, source);
+      addSources(graph, task, source.matched, inputs);
+      continue;
+    }
+    const file = nodeOf(source);
+    if (!file || file.producer === task) continue;
+    inputs.push(file);
+    if (file.look().size === FOLDER) for (const member of membersOf(graph, task, file)) inputs.push(member);
+  }
+}
+
+/** What a task does not wait for, it must not see: that would differ between a clean build and the next. */
+function hiddenFrom(task: Task): (maker: Task | undefined) => boolean {
+  let deps: Set<Task> | undefined;
+  return (maker) => {
+    if (!maker) return false;
+    deps ??= new Set(task.deps);
+    return comesLater(maker, task) || !deps.has(maker);
+  };
+}
+
+function match(graph: Graph, task: Task, matcher: Matcher): void {
+  const { files, outputs } = graph;
+  const { listing } = matcher;
+  const hidden = hiddenFrom(task);
+  const dir = graph.folder(listing.cwd, '');
+  const found = new Map<Node, Node | Absolute>();
+  listing.refresh();
+  for (const path of listing.paths) {
+    const file = files.get(path, dir);
+    // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
+    if (hidden(outputs.makerOf(file)) || file.assumedGone) continue;
+    if (!file.exists) file.forget();
+    found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
+  }
+  const absolute = listing.patterns.include.every((pattern) => isAbsolute(pattern));
+  for (const file of matcher.declared) {
+    if (!found.has(file) && file.look().size !== FOLDER) found.set(file, absolute ? new Absolute(file, file.path) : file);
+  }
+  matcher.matched = [...found].sort(([a], [b]) => (a.name < b.name ? -1 : 1)).map(([, place]) => place);
+}
+
+function membersOf(graph: Graph, task: Task, folder: Node): Node[] {
+  const { files, outputs } = graph;
+  const hidden = hiddenFrom(task);
+  const skip = (file: Node): boolean => hidden(file.producer) || file.assumedGone;
+  const members = new Set(walk(files, folder, { followLinks: true, skip }));
+  for (const file of members) {
+    if (!file.exists) file.forget();
+    // Folders that hold outputs come and go with those.
+    if (!file.producer && outputs.liesUnder(file)) members.delete(file);
+  }
+  for (const file of outputs.under(files.keyOf(folder))) if (!skip(file)) members.add(file);
+  return [...members];
+}
+
+/** The first file that the script names for the task and that is not there. */
+export function firstMissing(task: Task, excused: (file: Node) => boolean): Node | undefined {
+  let missing = missingAmong(task.members, excused);
+  for (const step of task.steps) {
+    missing ??= missingAmong(step.inputs, excused) ?? missingAmong(step.needs, excused);
+  }
+  return missing;
+}
+
+function missingAmong(sources: readonly Source[], excused: (file: Node) => boolean): Node | undefined {
+  for (const source of sources) {
+    const file = nodeOf(source);
+    if (file && !file.producer && file.look().size === MISSING && !excused(file)) return file;
+  }
+  return undefined;
+}

@@ -1,0 +1,100 @@
+import { FOLDER } from '../disk/file.ts';
+import type { Reason } from '../events/events.ts';
+import { feedsOf, isStream } from '../graph/calls.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Memory } from '../graph/link.ts';
+import { NONE, type Node, type Step, type Task, TempFile } from '../graph/model.ts';
+import { sourcesOf } from '../graph/tasks.ts';
+import type { BuildContext, Machine } from '../machine/machine.ts';
+import type { TaskRecord } from '../records/record.ts';
+import type { RecordStore } from '../records/store.ts';
+import { describeTask, type Setting } from './describe.ts';
+import { gatherInputs } from './inputs.ts';
+import { changeSince, type Present, whyStale } from './staleness.ts';
+
+export const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
+const ALWAYS: Reason = { kind: 'always', text: 'its chain always runs' };
+const NO_FILES: Reason = { kind: 'always', text: 'it has no input and no output' };
+const STREAM: Reason = { kind: 'always', text: 'it is fed a stream, whose content is unknown' };
+
+/** Puts the up-to-date rule to one graph and its records. It runs nothing, and writes no file. */
+export class Planner implements Memory, Setting {
+  readonly identities = new Map<Machine, string>();
+  private readonly asked = new Map<Machine, Promise<void>>();
+  private digests: Record<string, string> | undefined;
+  private readonly amend = (record: TaskRecord): void => this.records.amend(record);
+
+  constructor(
+    readonly graph: Graph,
+    readonly records: RecordStore,
+    private readonly readCode: () => Record<string, string>,
+  ) {}
+
+  readonly code = (): Record<string, string> => {
+    this.digests ??= this.readCode();
+    return this.digests;
+  };
+
+  discovered(task: Task): readonly string[] {
+    const record = this.records.get(task.id);
+    return record && record.discoveredEnd > record.inputsEnd ? record.names(record.inputsEnd, record.discoveredEnd) : NONE;
+  }
+
+  wasFolder(output: Node): boolean | undefined {
+    const task = output.producer as Task;
+    const record = this.records.get(task.id);
+    const entry = (record?.discoveredEnd ?? 0) + task.outputs.indexOf(output);
+    return record && entry < record.end && record.name(entry) === output.name ? record.stamp(entry).size === FOLDER : undefined;
+  }
+
+  /** If one of the task's machines has yet to say who it is: a promise to wait for before planning. */
+  identify(task: Task, build: BuildContext): Promise<void> | undefined {
+    for (const { machine } of task.steps) {
+      if (!machine?.identify || this.identities.has(machine)) continue;
+      let answer = this.asked.get(machine);
+      if (!answer) {
+        answer = (async () => void this.identities.set(machine, (await machine.identify?.(build)) ?? ''))();
+        this.asked.set(machine, answer);
+        answer.catch(() => this.asked.delete(machine));
+      }
+      return answer;
+    }
+    return undefined;
+  }
+
+  present(task: Task): Present {
+    const inputs = gatherInputs(this.graph, task);
+    try {
+      return { inputs, command: describeTask(this, task) };
+    } catch (error) {
+      throw this.graph.blame(task.chain, error);
+    }
+  }
+
+  /** Why the task is stale. Its producers must have finished. */
+  whyStale(task: Task, present = this.present(task)): Reason | undefined {
+    return whyStale(task, this.records.get(task.id), present, this.graph.files, this.amend);
+  }
+
+  /** What differs in the task's command or inputs since `record`, however that run ended. */
+  changeSince(record: TaskRecord, task: Task): Reason | undefined {
+    return changeSince(record, this.present(task), this.graph.files);
+  }
+
+  /** Why the task runs in every build, if it does. */
+  whyAlways(task: Task): Reason | undefined {
+    if (task.chain.options.always) return ALWAYS;
+    if (task.steps.some(readsStream)) return STREAM;
+    if (task.outputs.length > 0) return undefined;
+    const hasFiles = (each: Task): boolean =>
+      each.outputs.length > 0 || each.steps.some(hasInputs) || this.discovered(each).length > 0;
+    return this.graph.routeOf(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;
+  }
+}
+
+const hasInputs = (step: Step): boolean => sourcesOf(step).some((source) => !(source instanceof TempFile));
+
+function readsStream({ calls }: Step): boolean {
+  for (const call of calls) if (call.options.stdin !== undefined && feedsOf(call).some(isStream)) return true;
+  return false;
+}

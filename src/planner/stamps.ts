@@ -1,0 +1,56 @@
+import { digestText, shorten } from '../disk/digest.ts';
+import { type File, FOLDER, LINK, type Stamp } from '../disk/file.ts';
+import { entriesOf } from '../disk/operations.ts';
+import type { TaskRecord } from '../records/record.ts';
+
+/** Recorded for an input that changed while its step ran. No file ever equals it. */
+export const DISTURBED: Stamp = { mtime: 0, size: -9, identity: 0, digest: 0 };
+
+/** Told of a record whose stamp was brought up to date, so that the next build need not read the file again. */
+export type Amend = (record: TaskRecord) => void;
+
+const [MTIME, SIZE, IDENTITY, DIGEST] = [0, 1, 2, 3];
+
+/** A source counts by its mtime and size, and what a step made by its content. Either way, other content differs. */
+export function sameInput(record: TaskRecord, entry: number, file: File, amend?: Amend): boolean {
+  const { numbers } = record;
+  const at = record.offset(entry);
+  const digest = numbers[at + DIGEST] as number;
+  if (numbers[at + SIZE] !== file.look().size) return false;
+  if (file.size < 0) return file.size !== FOLDER || digest === 1 || digest === folderStamp(file).digest;
+  if (numbers[at + MTIME] !== file.mtime && !file.generated) return false;
+  // The maker's record has vouched for it already.
+  if (file.digest !== 0 && file.generated) return file.digest === digest;
+  return sameContent(record, at, file, amend);
+}
+
+/** An output counts by its mtime and size, and a link by where it points. */
+export function sameOutput(record: TaskRecord, entry: number, file: File, amend?: Amend): boolean {
+  const { numbers } = record;
+  const at = record.offset(entry);
+  if (file.look().symlink) return numbers[at + SIZE] === LINK && numbers[at + DIGEST] === file.linkDigest();
+  if (numbers[at + SIZE] !== file.size) return false;
+  return file.size < 0 || (numbers[at + MTIME] === file.mtime && sameContent(record, at, file, amend));
+}
+
+function sameContent(record: TaskRecord, at: number, file: File, amend: Amend | undefined): boolean {
+  const { numbers } = record;
+  const digest = numbers[at + DIGEST] as number;
+  if (numbers[at + IDENTITY] === file.settledIdentity && numbers[at + MTIME] === file.mtime) {
+    file.digest ||= digest;
+    return true;
+  }
+  if (file.hash() !== digest) return false;
+  if (amend && file.identity !== 0) {
+    numbers[at + MTIME] = file.mtime;
+    numbers[at + IDENTITY] = file.identity;
+    amend(record);
+  }
+  return true;
+}
+
+/** A folder that a step turned out to read: the names in it count. */
+export function folderStamp(folder: File): Stamp {
+  const names = entriesOf(folder.path).map((entry) => entry.name);
+  return { mtime: 0, size: FOLDER, identity: 1, digest: shorten(digestText(names.join('/'))) };
+}

@@ -1,0 +1,73 @@
+import { parentName } from '../disk/file-table.ts';
+import { entriesOf, STATE_FOLDER, tryStat } from '../disk/operations.ts';
+import { explainDiskError } from '../errors/system.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Node } from '../graph/model.ts';
+import { findTargets, select } from '../graph/select.ts';
+import { abandonedOutputs, Coverage, orphanRecords } from '../planner/leftovers.ts';
+import { Planner } from '../planner/planner.ts';
+import { sameOutput } from '../planner/stamps.ts';
+import type { RecordStore } from '../records/store.ts';
+import { ownedOutputs, removeEmptiedFolders, removeOutputs } from './remove.ts';
+import type { Project, Settings } from './settings.ts';
+import { Workspace } from './workspace.ts';
+
+/** Removes what the targets' steps made, or with no target what any step made. Returns the names, sorted. */
+export async function clean(project: Project, settings: Settings, events: EventBus): Promise<string[]> {
+  const { graph } = project;
+  const goals = settings.targets.length > 0 ? findTargets(graph, settings.targets, settings.cwd) : undefined;
+  if (!tryStat(`${graph.root}/${STATE_FOLDER}`)) return [];
+  const workspace = new Workspace(graph.root, events);
+  const { records } = workspace;
+  try {
+    if (settings.mode === 'build') await workspace.enter(settings.signal);
+    else records.load((text) => events.warn(text));
+    const tasks = goals ? select(graph, goals, new Planner(graph, records, project.code)) : graph.tasks;
+    const orphans = goals ? [] : orphanRecords(graph, records, project.script);
+    const abandoned = new Set(orphans.flatMap((record) => abandonedOutputs(graph, record)));
+    const { adopted } = new Coverage(graph, tasks, records, abandoned);
+    const made = tasks.flatMap((task) => ownedOutputs(graph, task, records.get(task.id)));
+    const doomed = [...new Set([...made, ...[...abandoned].filter((file) => !adopted.has(file))])];
+    const ids = [...tasks, ...orphans].map(({ id }) => id);
+    const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
+    if (settings.mode !== 'build') return sortedNames(wouldGo(graph, files));
+    const removed = removeOutputs(files);
+    removeEmptiedFolders(graph, removed);
+    for (const id of ids) records.delete(id);
+    return sortedNames(removed);
+  } catch (error) {
+    throw explainDiskError(error);
+  } finally {
+    workspace.close();
+  }
+}
+
+const sortedNames = (files: readonly Node[]): string[] => files.map((file) => file.name).sort();
+
+/** Behind a linked folder, a file goes only if it is the very one that a step wrote there. */
+function withoutStrangersBehindLinks(graph: Graph, files: Node[], records: RecordStore, ids: string[]): Node[] {
+  const doubtful = new Set(files.filter(({ path }) => graph.files.throughLinks(path) !== path));
+  for (const id of doubtful.size > 0 ? ids : []) {
+    const record = records.get(id);
+    for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
+      const file = graph.files.get(record.name(entry));
+      const same = doubtful.has(file) && record.stamp(entry).identity === file.look().settledIdentity;
+      if (same && sameOutput(record, entry, file)) doubtful.delete(file);
+    }
+  }
+  return files.filter((file) => !doubtful.has(file));
+}
+
+/** A folder goes only if all that it holds does. */
+function wouldGo(graph: Graph, files: readonly Node[]): Node[] {
+  const gone = new Map<string, number>();
+  return files
+    .toSorted((a, b) => b.name.length - a.name.length)
+    .filter((file) => {
+      const key = graph.files.keyOf(file);
+      if (file.realFolder && entriesOf(file.path).length > (gone.get(key) ?? 0)) return false;
+      gone.set(parentName(key), (gone.get(parentName(key)) ?? 0) + 1);
+      return true;
+    });
+}

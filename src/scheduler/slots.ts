@@ -1,0 +1,134 @@
+import type { Step } from '../graph/model.ts';
+import { Heap } from './heap.ts';
+
+/** So many of something: a machine's slots, a pool, the terminal. */
+class Limit {
+  private readonly taken: boolean[] = [];
+  private count = 0;
+
+  constructor(
+    readonly name: string,
+    public size: number,
+  ) {}
+
+  get full(): boolean {
+    return this.count >= this.size;
+  }
+
+  /** Takes the lowest free place. */
+  take(): number {
+    const free = this.taken.indexOf(false);
+    const place = free < 0 ? this.taken.length : free;
+    this.taken[place] = true;
+    this.count++;
+    return place;
+  }
+
+  give(place: number): void {
+    this.taken[place] = false;
+    this.count--;
+  }
+}
+
+/** The requests that wait for the same limits. The first limit is the one that names the lanes. */
+export interface Queue {
+  readonly limits: readonly Limit[];
+  readonly waiting: Heap<Request>;
+}
+
+/** A place in every limit of a queue. */
+export interface Seat {
+  readonly queue: Queue;
+  readonly places: readonly number[];
+  readonly lane: string;
+}
+
+export interface Request {
+  /** Higher goes first, and among equals the lower `order`. */
+  readonly priority: number;
+  readonly order: number;
+  /** Undefined once it is withdrawn. */
+  grant: ((seat: Seat) => void) | undefined;
+}
+
+const goesFirst = (a: Request, b: Request): boolean => (a.priority === b.priority ? a.order < b.order : a.priority > b.priority);
+
+const LOOKUPS_AT_ONCE = 16;
+
+/** Decides who runs next. Limits go by name, so they hold across the reloads of a watched script. */
+export class Slots {
+  private readonly limits = new Map<string, Limit>();
+  private readonly queues = new Map<string, Queue>();
+  private plain: Queue | undefined;
+  private dispatching = false;
+
+  constructor(private jobs: number | undefined) {}
+
+  queueOf({ machine, pool, calls }: Step): Queue {
+    const terminal = calls.some((call) => call.options.terminal);
+    if (machine?.slots === undefined && !pool && !terminal) {
+      this.plain ??= this.queue([this.local()]);
+      return this.plain;
+    }
+    const limits = [machine?.slots === undefined ? this.local() : this.limit('machine', machine.name, machine.slots)];
+    if (pool) limits.push(this.limit('pool', pool.name, pool.limit));
+    if (terminal) limits.push(this.limit('terminal', 'terminal', 1));
+    return this.queue(limits);
+  }
+
+  /** For asking the cache, which takes no job slot. */
+  get lookups(): Queue {
+    return this.queue([this.limit('cache', 'cache', LOOKUPS_AT_ONCE)]);
+  }
+
+  release({ queue, places }: Seat): void {
+    for (let i = 0; i < places.length; i++) queue.limits[i]?.give(places[i] as number);
+  }
+
+  /** Grants requests, best first, while there is room. */
+  dispatch(): void {
+    if (this.dispatching) return;
+    this.dispatching = true;
+    try {
+      for (let queue = this.best(); queue; queue = this.best()) {
+        const request = queue.waiting.pop() as Request;
+        if (!request.grant) continue;
+        const places = queue.limits.map((limit) => limit.take());
+        request.grant({ queue, places, lane: `${queue.limits[0]?.name} ${(places[0] as number) + 1}` });
+      }
+    } finally {
+      this.dispatching = false;
+    }
+  }
+
+  private best(): Queue | undefined {
+    let best: Queue | undefined;
+    for (const queue of this.queues.values()) {
+      const { top } = queue.waiting;
+      if (!top || queue.limits.some((limit) => limit.full)) continue;
+      if (!best || goesFirst(top, best.waiting.top as Request)) best = queue;
+    }
+    return best;
+  }
+
+  private local(): Limit {
+    this.jobs ??= process.getBuiltinModule('node:os').availableParallelism();
+    return this.limit('local', 'local', this.jobs);
+  }
+
+  private limit(kind: string, name: string, size: number): Limit {
+    const key = `${kind} ${name}`;
+    const limit = this.limits.get(key) ?? new Limit(name, size);
+    limit.size = size;
+    this.limits.set(key, limit);
+    return limit;
+  }
+
+  private queue(limits: readonly Limit[]): Queue {
+    const known = [...this.limits.values()];
+    const key = limits.map((limit) => known.indexOf(limit)).join();
+    const queue = this.queues.get(key) ?? { limits, waiting: new Heap(goesFirst) };
+    this.queues.set(key, queue);
+    return queue;
+  }
+}

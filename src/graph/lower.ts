@@ -67,6 +67,7 @@ export class Lowering {
     const members = written ? NONE : this.sources(chain.sources ?? NONE, this.dir);
     const task = new Task(graph.tasks.length, chain, NONE, members);
     task.named = this.named ?? NONE;
+    task.id = graph.uniqueId(`::${chain.name ?? ''}`);
     graph.tasks.push(task);
     return { tasks: [task], yields: members };
   }

@@ -18,7 +18,15 @@ export function parseDepfile(text: string): string[] {
     else if (word !== '') targets.push(word);
     word = '';
   };
-  for (const [token, slashes, escaped = '', dollars, colon, lineEnd, blanks] of `${text.replace(/^\uFEFF/, '')}\n`.matchAll(TOKEN)) {
+  for (const [
+    token,
+    slashes,
+    escaped = '',
+    dollars,
+    colon,
+    lineEnd,
+    blanks,
+  ] of `${text.replace(/^\uFEFF/, '')}\n`.matchAll(TOKEN)) {
     if (lineEnd) {
       endWord();
       if (targets.length > 0 && !pastColon) for (const name of afterTightColon(targets)) names.add(name);

@@ -35,7 +35,11 @@ export function describeTask(setting: Setting, task: Task): string {
     if (spec.options.key !== undefined) text += line('key', digestText(JSON.stringify(spec.options.key, sortKeys)));
     if (machine) text += line('machine', `${machine.name} ${setting.identities.get(machine) ?? ''}`.trim());
   }
-  if (task.outputs.length > 1) text += line('writes', task.outputs.map((file) => file.name));
+  if (task.outputs.length > 1)
+    text += line(
+      'writes',
+      task.outputs.map((file) => file.name),
+    );
   return withoutRoot(text, graph.root);
 }
 
@@ -69,7 +73,14 @@ function describeOptions(call: Call): string {
   const { stderr, responseFile, pty, okExitCodes, copyStdout, copyStderr } = call.options;
   const codes = typeof okExitCodes === 'function' ? String(okExitCodes) : okExitCodes;
   const path = (copy: unknown): unknown => (typeof copy === 'string' ? copy : undefined);
-  const all = { stderr, responseFile, pty, okExitCodes: codes, copyStdout: path(copyStdout), copyStderr: path(copyStderr) };
+  const all = {
+    stderr,
+    responseFile,
+    pty,
+    okExitCodes: codes,
+    copyStdout: path(copyStdout),
+    copyStderr: path(copyStderr),
+  };
   text = Object.entries(all).reduce((lines, [name, value]) => (value ? lines + line(name, value) : lines), '');
   describedOptions.set(call, text);
   return text;
@@ -85,7 +96,10 @@ function describeFunction({ graph, code }: Setting, step: Step): string {
   const { work } = step.spec;
   return (
     line('call', { ...code(), 'the function': digestText(String(work)) }) +
-    line('files', files.map((places) => places.map((place) => spell(graph, place, '')))) +
+    line(
+      'files',
+      files.map((places) => places.map((place) => spell(graph, place, ''))),
+    ) +
     describePlace(step.dir, step.env)
   );
 }
@@ -94,7 +108,7 @@ function describePlace(dir: string, env: Environment): string {
   const { inherit, changes } = env.recipe;
   const text = dir === '' ? '' : line('dir', dir);
   if (inherit === true) return changes.length === 0 ? text : text + line('env', env.signature);
-  return text + line('env', env.signature) + line('inheritEnv', inherit && inherit.toSorted());
+  return text + line('env', env.signature) + line('inheritEnv', inherit ? inherit.toSorted() : false);
 }
 
 function sortKeys(_name: string, value: unknown): unknown {

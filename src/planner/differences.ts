@@ -6,7 +6,8 @@ type Digests = Readonly<Record<string, string>>;
 /** In words, how one list of inputs differs from another. */
 export function listDifference(before: readonly string[], now: readonly string[]): string {
   const [added, removed] = [firstNotIn(before, now), firstNotIn(now, before)];
-  if (added === undefined) return removed === undefined ? 'the order of its inputs changed' : `${removed} is no longer an input`;
+  if (added === undefined)
+    return removed === undefined ? 'the order of its inputs changed' : `${removed} is no longer an input`;
   if (removed !== undefined && basename(removed) === basename(added)) return `${added} takes the place of ${removed}`;
   return `${added} is a new input`;
 }
@@ -28,7 +29,8 @@ const SUBJECTS: Readonly<Record<string, string>> = {
 /** In words, how one description of a command (see `describe.ts`) differs from another. */
 export function commandDifference(before: string, now: string): string {
   const [old, current] = [factsOf(before), factsOf(now)];
-  const programs = (facts: Map<string, unknown>): number => [...facts.keys()].filter((key) => /^(run|call) /.test(key)).length;
+  const programs = (facts: Map<string, unknown>): number =>
+    [...facts.keys()].filter((key) => /^(run|call) /.test(key)).length;
   if (programs(old) !== programs(current)) return 'its steps changed';
   const differs = (key: string): boolean => JSON.stringify(old.get(key)) !== JSON.stringify(current.get(key));
   const key = [...current.keys(), ...old.keys()].find(differs) ?? 'command';
@@ -66,6 +68,9 @@ function changedName(was: Digests = {}, is: Digests = {}): string | undefined {
 function argumentDifference(was: readonly string[], is: readonly string[]): string {
   if (was[0] !== is[0]) return `the program changed from ${was[0]} to ${is[0]}`;
   const [added, removed] = [firstNotIn(was, is), firstNotIn(is, was)];
-  if (added === undefined) return removed === undefined ? 'its arguments changed' : `the argument ${quote(removed)} is gone`;
-  return removed === undefined ? `the argument ${quote(added)} is new` : `the argument ${quote(removed)} became ${quote(added)}`;
+  if (added === undefined)
+    return removed === undefined ? 'its arguments changed' : `the argument ${quote(removed)} is gone`;
+  return removed === undefined
+    ? `the argument ${quote(added)} is new`
+    : `the argument ${quote(removed)} became ${quote(added)}`;
 }

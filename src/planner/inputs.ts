@@ -60,7 +60,8 @@ function match(graph: Graph, task: Task, matcher: Matcher): void {
   }
   const absolute = listing.patterns.include.every((pattern) => isAbsolute(pattern));
   for (const file of matcher.declared) {
-    if (!found.has(file) && file.look().size !== FOLDER) found.set(file, absolute ? new Absolute(file, file.path) : file);
+    if (!found.has(file) && file.look().size !== FOLDER)
+      found.set(file, absolute ? new Absolute(file, file.path) : file);
   }
   matcher.matched = [...found].sort(([a], [b]) => (a.name < b.name ? -1 : 1)).map(([, place]) => place);
 }

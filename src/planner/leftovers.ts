@@ -49,7 +49,8 @@ export class Coverage {
         for (const file of covered) if (abandoned.has(file)) (hasSource ? this.adopted : this.intruding).add(file);
       }
       const record = records.get(task.id);
-      for (const name of record?.names(record.inputsEnd, record.discoveredEnd) ?? []) this.adopted.add(graph.files.get(name));
+      for (const name of record?.names(record.inputsEnd, record.discoveredEnd) ?? [])
+        this.adopted.add(graph.files.get(name));
     }
   }
 }
@@ -70,7 +71,10 @@ function coveredBy(graph: Graph, source: Source, seen: Set<string>): Node[] {
  * glob or an input directory would pick up. Other orphans stay, since they may be another configuration's.
  */
 export function findLeftovers(graph: Graph, tasks: readonly Task[], records: RecordStore, script: string): Orphan[] {
-  const orphans = orphanRecords(graph, records, script).map((record) => ({ record, files: abandonedOutputs(graph, record) }));
+  const orphans = orphanRecords(graph, records, script).map((record) => ({
+    record,
+    files: abandonedOutputs(graph, record),
+  }));
   const abandoned = new Set(orphans.flatMap(({ files }) => files));
   const { adopted, intruding } = new Coverage(graph, tasks, records, abandoned);
   const readers = new Map<Node, Orphan[]>();

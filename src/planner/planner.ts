@@ -37,14 +37,18 @@ export class Planner implements Memory, Setting {
 
   discovered(task: Task): readonly string[] {
     const record = this.records.get(task.id);
-    return record && record.discoveredEnd > record.inputsEnd ? record.names(record.inputsEnd, record.discoveredEnd) : NONE;
+    return record && record.discoveredEnd > record.inputsEnd
+      ? record.names(record.inputsEnd, record.discoveredEnd)
+      : NONE;
   }
 
   wasFolder(output: Node): boolean | undefined {
     const task = output.producer as Task;
     const record = this.records.get(task.id);
     const entry = (record?.discoveredEnd ?? 0) + task.outputs.indexOf(output);
-    return record && entry < record.end && record.name(entry) === output.name ? record.stamp(entry).size === FOLDER : undefined;
+    return record && entry < record.end && record.name(entry) === output.name
+      ? record.stamp(entry).size === FOLDER
+      : undefined;
   }
 
   /** If one of the task's machines has yet to say who it is: a promise to wait for before planning. */

@@ -31,7 +31,12 @@ export function whyStale(
 }
 
 /** What differs in the command or in what it reads. */
-export function changeSince(record: TaskRecord, present: Present, files: FileTable<Task>, amend?: Amend): Reason | undefined {
+export function changeSince(
+  record: TaskRecord,
+  present: Present,
+  files: FileTable<Task>,
+  amend?: Amend,
+): Reason | undefined {
   const { inputs, command } = present;
   const { inputsEnd, discoveredEnd } = record;
   let sameList = inputs.length === inputsEnd;
@@ -43,7 +48,8 @@ export function changeSince(record: TaskRecord, present: Present, files: FileTab
   if (command !== record.command) return { kind: 'command', text: commandDifference(record.command, command) };
   for (let i = 0; i < discoveredEnd; i++) {
     const file = i < inputsEnd ? (inputs[i] as Node) : files.get(record.name(i));
-    if (!sameInput(record, i, file, amend)) return { kind: 'input', text: `${file.name} ${inputNews(record, i, file)}` };
+    if (!sameInput(record, i, file, amend))
+      return { kind: 'input', text: `${file.name} ${inputNews(record, i, file)}` };
   }
   return undefined;
 }

@@ -34,7 +34,9 @@ export async function recover(root: string, folder: string, records: RecordStore
 /** Process ids get reused, so one counts only with the start time that was noted, or with the build's mark. */
 async function endOrphans(marker: string, outside: readonly Outside[]): Promise<number> {
   const groups = new Set(
-    outside.flatMap((entry) => ('group' in entry && processInfo(entry.group)?.started === entry.started ? entry.group : [])),
+    outside.flatMap((entry) =>
+      'group' in entry && processInfo(entry.group)?.started === entry.started ? entry.group : [],
+    ),
   );
   const isOrphan = ({ pid, group }: ProcessInfo): boolean => groups.has(group) || hasVariable(pid, RUN_MARKER, marker);
   const { length } = familyOf(isOrphan);

@@ -51,7 +51,8 @@ export interface Request {
   grant: ((seat: Seat) => void) | undefined;
 }
 
-const goesFirst = (a: Request, b: Request): boolean => (a.priority === b.priority ? a.order < b.order : a.priority > b.priority);
+const goesFirst = (a: Request, b: Request): boolean =>
+  a.priority === b.priority ? a.order < b.order : a.priority > b.priority;
 
 const LOOKUPS_AT_ONCE = 16;
 

@@ -1,0 +1,33 @@
+// Everything exported here is a promise to users for every later release.
+export {
+  BuildError,
+  type FailureKind,
+  MachineError,
+  ScriptError,
+  type StageResult,
+  StepError,
+} from './errors/errors.ts';
+export type { BuildEvent, Reason, StepInfo, Totals } from './events/events.ts';
+export { build } from './library/build.ts';
+export { execute } from './library/execute.ts';
+export type { BuildOptions, BuildResult, ExecuteOptions, Outputs } from './library/options.ts';
+export { local } from './machine/local/local.ts';
+export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts';
+export { wrap } from './machine/wrap.ts';
+export { type Chain, chain, type Files, type StepHandle } from './script/chain.ts';
+export { cmd } from './script/cmd.ts';
+export { append, type Env, prepend } from './script/env.ts';
+export { type Executable, executable, pipe } from './script/executable.ts';
+export { files, type Glob, glob, type MatchOptions, type Temp, temp } from './script/files.ts';
+export type {
+  ChainOptions,
+  CommandOptions,
+  ExecResult,
+  ExecutableOptions,
+  RunOptions,
+  ServeOptions,
+  StepContext,
+  StepFunction,
+  StepOptions,
+} from './script/options.ts';
+export { type Pool, pool } from './script/pool.ts';

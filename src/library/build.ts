@@ -1,0 +1,61 @@
+import { resolve } from 'node:path';
+import { digestText } from '../disk/digest.ts';
+import { tryStat } from '../disk/operations.ts';
+import { Graph } from '../graph/graph.ts';
+import { findScript } from '../loader/find.ts';
+import { asScriptError, Script } from '../loader/load.ts';
+import { runBuild } from '../scheduler/build.ts';
+import type { Project } from '../scheduler/settings.ts';
+import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../script/check.ts';
+import { collectApart, Registry } from '../script/registry.ts';
+import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
+import type { BuildOptions, BuildResult } from './options.ts';
+
+const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN };
+
+/**
+ * Builds incrementally, as the `tsbuild` command does. `script` is a function that registers chains, or the path
+ * of a build script or of its folder. Rejects with a `StepError` if a step fails, and a `ScriptError` if the script is wrong.
+ */
+export async function build(script: string | (() => unknown), options: BuildOptions = {}): Promise<BuildResult> {
+  checkValue('the first argument of build()', script, [
+    'a function or a path',
+    (value) => isFunction(value) || isPath(value),
+  ]);
+  const checked = checkOptions('build()', options, RULES);
+  const call = new LibraryCall(checked);
+  const folder = realFolder(checked.root);
+  const project = await (typeof script === 'string'
+    ? fromFile(script, folder, checked)
+    : fromFunction(script, folder, checked));
+  const { totals } = await call.run(project.graph.root, (settings) => runBuild(project, settings, call.events));
+  return { ...totals, script: call.script };
+}
+
+async function fromFile(path: string, folder: string, { machine, dryRun }: BuildOptions): Promise<Project> {
+  const absolute = resolve(folder, path);
+  const place = tryStat(absolute)?.isDirectory() ? findScript(absolute) : findScript(folder, path);
+  const script = new Script(place);
+  await script.load((await import('./own-modules.ts')).ownModules, collectApart, !dryRun);
+  return {
+    graph: new Graph(place.root, script.registry.chains, machine),
+    script: place.name,
+    code: () => script.code(),
+  };
+}
+
+async function fromFunction(define: () => unknown, root: string, { machine }: BuildOptions): Promise<Project> {
+  const registry = new Registry(root);
+  try {
+    await collectApart(registry, define);
+  } catch (thrown) {
+    throw asScriptError(thrown, root);
+  }
+  const digest = digestText(String(define));
+  // Two functions that build in one root are two scripts: neither clears away the other's outputs.
+  return {
+    graph: new Graph(root, registry.chains, machine),
+    script: `function ${digest}`,
+    code: () => ({ 'the script': digest }),
+  };
+}

@@ -1,0 +1,48 @@
+import type { BuildEvent, Totals } from '../events/events.ts';
+import type { Machine } from '../machine/machine.ts';
+
+/** The options that `build` and `execute` share. */
+export interface RunningOptions {
+  /** Where the commands run that name no machine. Default: this computer. */
+  readonly machine?: Machine | undefined;
+  /** Commands at once. Default: the cores available. */
+  readonly jobs?: number | undefined;
+  /** Runs nothing, and gives the shell script that would do the work. */
+  readonly dryRun?: boolean | undefined;
+  /** Ends the running commands. The promise then rejects with the signal's reason. */
+  readonly signal?: AbortSignal | undefined;
+  /** Gets every event, in order. Nothing is printed otherwise. */
+  readonly onEvent?: ((event: BuildEvent) => void) | undefined;
+}
+
+/** The options of `build`. */
+export interface BuildOptions extends RunningOptions {
+  /** The folder that paths start from and that holds the records. Default: the working directory. */
+  readonly root?: string | undefined;
+  /** Chain names or output paths. Default: as on the command line. */
+  readonly targets?: readonly string[] | undefined;
+  /** Builds all that does not depend on a failure before it rejects. */
+  readonly keepGoing?: boolean | undefined;
+  /** Treats every step as stale. */
+  readonly force?: boolean | undefined;
+}
+
+/** The options of `execute`. */
+export interface ExecuteOptions extends RunningOptions {
+  /** The folder that paths start from. Default: the working directory. */
+  readonly cwd?: string | undefined;
+}
+
+/** What a build came to. */
+export interface BuildResult extends Totals {
+  /** After a dry run, the shell script that would do the work. Otherwise empty. */
+  readonly script: string;
+}
+
+/** The absolute paths of what a chain yields. */
+export type Outputs = string[] & {
+  /** Removes the chain's output if that is a temporary file. Named outputs stay. */
+  dispose(): void;
+  /** After a dry run, the shell script that would do the work. Otherwise empty. */
+  readonly script: string;
+};

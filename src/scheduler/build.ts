@@ -1,0 +1,122 @@
+import { explainDiskError } from '../errors/system.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Totals } from '../events/events.ts';
+import type { Task } from '../graph/model.ts';
+import { stepInfo } from '../graph/names.ts';
+import { findTargets, select } from '../graph/select.ts';
+import { checkInputs, missingPrograms } from '../planner/preflight.ts';
+import { Board } from './board.ts';
+import { Crew } from './crew.ts';
+import type { Scope } from './job/scope.ts';
+import { createScope, leftoversOf, sweep } from './prepare.ts';
+import { Scheduler } from './scheduler.ts';
+import { ServiceNeeds } from './service-needs.ts';
+import type { Project, Result, Settings } from './settings.ts';
+import { Workspace } from './workspace.ts';
+
+const NOTHING: Totals = { ran: 0, restored: 0, upToDate: 0, failed: 0, notRun: 0 };
+
+/** Builds the targets once. It throws for what is wrong before anything runs; later failures are in the result. */
+export async function runBuild(project: Project, settings: Settings, events: EventBus): Promise<Result> {
+  const startedAt = performance.now();
+  const { graph } = project;
+  const goals = findTargets(graph, settings.targets, settings.cwd);
+  const workspace = new Workspace(graph.root, events);
+  const crew = new Crew(settings.jobs);
+  const scope = createScope(project, settings, events, workspace, crew.slots, settings.mode === 'build');
+  try {
+    try {
+      if (settings.mode === 'build') await workspace.enter(settings.signal);
+      else workspace.records.load((text) => events.warn(text));
+      const tasks = select(graph, goals, scope.planner);
+      checkInputs(graph, tasks);
+      if (settings.mode !== 'build') return await look(scope, tasks, goals, startedAt);
+      sweep(scope, tasks);
+      return await schedule(scope, crew, tasks, goals, startedAt, () => workspace.leave());
+    } finally {
+      await scope.context.close(events);
+      workspace.close();
+    }
+  } catch (error) {
+    if (settings.signal.aborted && error === settings.signal.reason)
+      return { totals: NOTHING, errors: [], interrupted: true };
+    throw explainDiskError(error);
+  }
+}
+
+/** A dry run, or a question. */
+export async function look(
+  scope: Scope,
+  tasks: readonly Task[],
+  goals: readonly Task[],
+  startedAt: number,
+): Promise<Result> {
+  const { graph, events } = scope;
+  const board = new Board(graph.tasks, tasks);
+  events.emit({ type: 'build-start', total: board.total });
+  const { dryRun } = await import('./dry-run.ts');
+  const totals = await dryRun(scope, tasks, new ServiceNeeds(board, goals), leftoversOf(scope, tasks));
+  events.emit({
+    type: 'build-end',
+    ...totals,
+    duration: performance.now() - startedAt,
+    interrupted: false,
+    failing: [],
+  });
+  return { totals, errors: [], interrupted: false };
+}
+
+/** Runs the tasks to the end. `onServing` is called if all that is left is to keep services running. */
+export async function schedule(
+  scope: Scope,
+  crew: Crew,
+  tasks: readonly Task[],
+  goals: readonly Task[],
+  startedAt: number,
+  onServing: () => void,
+): Promise<Result> {
+  const { events, settings, graph } = scope;
+  const { signal } = settings;
+  let wake = (): void => {};
+  let resting = false;
+  const onRest = (): void => {
+    resting = true;
+    wake();
+  };
+  const scheduler = new Scheduler(scope, crew, tasks, goals, { watching: false, onRest }, startedAt);
+  const interrupt = (): void => {
+    scheduler.halt();
+    for (const job of crew.all()) job.cancel(signal.reason);
+    scheduler.advance();
+  };
+  const rest = async (): Promise<void> => {
+    if (!resting) {
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+    }
+    resting = false;
+  };
+  const serving = (): boolean =>
+    !scheduler.halted && [...scheduler.services.needs.targets].some((task) => crew.services.has(task.id));
+
+  events.follow(() => scheduler.progress());
+  events.emit({ type: 'build-start', total: scheduler.board.total });
+  for (const { task, step, error } of missingPrograms(graph, tasks))
+    scheduler.fail(task, { error, step: stepInfo(graph, task, step) });
+  signal.addEventListener('abort', interrupt);
+  try {
+    if (signal.aborted) scheduler.halt();
+    scheduler.advance();
+    for (await rest(); serving(); await rest()) {
+      scheduler.round.tellFailures();
+      onServing();
+    }
+  } finally {
+    await crew.dismiss(crew.all(), signal.reason);
+    signal.removeEventListener('abort', interrupt);
+  }
+  await scope.context.close(events);
+  const totals = scheduler.round.end(scheduler.failing, signal.aborted);
+  return { totals, errors: scheduler.round.errors, interrupted: signal.aborted };
+}

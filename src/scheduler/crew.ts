@@ -1,0 +1,80 @@
+import type { Task } from '../graph/model.ts';
+import type { Ending, Failure, Job } from './job/job.ts';
+import type { Scope } from './job/scope.ts';
+import type { Service } from './service.ts';
+import { Slots } from './slots.ts';
+
+/** Who is told of endings: the scheduler of the script as it stands now. */
+export interface Foreman {
+  jobEnded(job: Job, ending: Ending): void;
+  serviceEnded(service: Service, ending: Ending): void;
+}
+
+/** What is running, and what has failed, by task id. Under `--watch` it outlasts each evaluation of the script. */
+export class Crew {
+  readonly slots: Slots;
+  readonly jobs = new Map<string, Job>();
+  readonly services = new Map<string, Service>();
+  /** The failures that stand until something changes for their tasks. */
+  readonly failures = new Map<string, Failure>();
+  /** Tasks whose last run gave one of their own inputs a new mtime. Twice in a row, that is the step's own habit. */
+  readonly touchy = new Set<string>();
+  /** The last life of each service that failed, to tell when its inputs change. */
+  readonly lastLives = new Map<string, Job>();
+  foreman: Foreman | undefined;
+  private readonly endings = new Map<Job, Promise<void>>();
+
+  constructor(jobs: number | undefined) {
+    this.slots = new Slots(jobs);
+  }
+
+  startJob(job: Job): void {
+    const { id } = job.task;
+    this.jobs.set(id, job);
+    this.follow(job, job.run(), (ending) => {
+      this.jobs.delete(id);
+      if (job.reading?.disturbance === 'mtime') this.touchy.add(id);
+      else this.touchy.delete(id);
+      this.foreman?.jobEnded(job, ending);
+    });
+  }
+
+  adopt(service: Service): void {
+    const { id } = service.job.task;
+    this.services.set(id, service);
+    this.follow(service.job, service.ended, (ending) => {
+      this.services.delete(id);
+      if (ending.status === 'failed') this.lastLives.set(id, service.job);
+      else this.lastLives.delete(id);
+      this.foreman?.serviceEnded(service, ending);
+    });
+  }
+
+  /** The job or service of this task, if one is alive. */
+  jobOf(task: Task): Job | undefined {
+    return this.jobs.get(task.id) ?? this.services.get(task.id)?.job;
+  }
+
+  all(): Job[] {
+    return [...this.endings.keys()];
+  }
+
+  /** Cancels these jobs and services, and settles when they are gone. */
+  async dismiss(jobs: readonly Job[], reason?: unknown): Promise<void> {
+    for (const job of jobs) job.cancel(reason);
+    await Promise.all(jobs.map((job) => this.endings.get(job)));
+  }
+
+  /** Settles when nothing of this evaluation of the script runs any more. */
+  async outlive(scope: Scope): Promise<void> {
+    await Promise.all([...this.endings].flatMap(([job, ending]) => (job.scope === scope ? ending : [])));
+  }
+
+  private follow(job: Job, ending: Promise<Ending>, onEnd: (ending: Ending) => void): void {
+    const told = ending.then((value) => {
+      this.endings.delete(job);
+      onEnd(value);
+    });
+    this.endings.set(job, told);
+  }
+}

@@ -1,0 +1,50 @@
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { tryStat } from '../../disk/operations.ts';
+import { messageOf } from '../../errors/system.ts';
+import { placesOf } from '../../graph/arguments.ts';
+import { nodeOf, type Step } from '../../graph/model.ts';
+import { chainName } from '../../graph/names.ts';
+import { LARGEST_DEPFILE, parseDepfile } from '../../planner/depfile.ts';
+import { Fault } from '../command/verdict.ts';
+import type { StepRun } from './step-run.ts';
+
+/** Takes in what a step's programs say they read. */
+export function readDepfiles({ scope, temps, reading, step, task }: StepRun): void {
+  step.calls.forEach((call, index) => {
+    const place = step.depfiles[index];
+    if (!place) return;
+    const path = temps.absolute(place);
+    const name = nodeOf(place)?.name ?? 'of the step';
+    const size = tryStat(path)?.size;
+    const gcc = call.options.depfile === 'gcc';
+    // A compiler writes none for a source that it does not preprocess.
+    if (size === undefined && gcc) return;
+    if (size === undefined) throw new Fault('missing-output', 'it did not write its depfile');
+    if (size > LARGEST_DEPFILE) {
+      throw new Fault('missing-output', `the depfile ${name} has ${size} bytes, and the limit is ${LARGEST_DEPFILE}`);
+    }
+    if (gcc && countSources(step) > 1) {
+      const chain = chainName(scope.graph, task.chain);
+      scope.events.warn(
+        `chain "${chain}" compiles several sources at once, and the compiler lists only the last one's headers: give each source a chain`,
+      );
+    }
+    const dir = resolve(scope.graph.root, call.dir);
+    for (const each of namesIn(path, name)) reading.discover(each, dir, false);
+  });
+}
+
+function namesIn(path: string, name: string): string[] {
+  const text = readFileSync(path, 'utf8');
+  try {
+    return parseDepfile(text);
+  } catch (cause) {
+    const hints = ["a depfile has lines in make's syntax, such as `out.o: in.c in.h`"];
+    throw new Fault('missing-output', `cannot read the depfile ${name}: ${messageOf(cause)}`, { cause, hints });
+  }
+}
+
+function countSources(step: Step): number {
+  return placesOf(step.inputs).filter((place) => /\.(c|cc|cpp|cxx|m|mm|S)$/.test(nodeOf(place)?.name ?? '')).length;
+}

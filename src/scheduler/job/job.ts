@@ -1,0 +1,197 @@
+import { FINE_TICK } from '../../disk/file.ts';
+import type { BuildError } from '../../errors/errors.ts';
+import type { Reason, StepInfo } from '../../events/events.ts';
+import { type Step, type Task, TempFile } from '../../graph/model.ts';
+import { stepInfo } from '../../graph/names.ts';
+import { firstMissing } from '../../planner/inputs.ts';
+import { missingInput } from '../../planner/preflight.ts';
+import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
+import type { Capture } from '../command/capture.ts';
+import type { Seat } from '../slots.ts';
+import { Reading } from './reading.ts';
+import type { Scope } from './scope.ts';
+import { StepRun, stepError } from './step-run.ts';
+import { Temps } from './temps.ts';
+import { Writing } from './writing.ts';
+
+/** A failure, with what the step printed, held until it is the right time to show it. */
+export interface Failure {
+  readonly error: BuildError;
+  readonly step?: StepInfo | undefined;
+  readonly capture?: Capture | undefined;
+}
+
+export type Ending =
+  { readonly status: 'ran' | 'restored' | 'cancelled' } | { readonly status: 'failed'; readonly failure: Failure };
+
+export interface JobOptions {
+  readonly reason: Reason;
+  /** The steps that it had to wait for. */
+  readonly after: readonly number[];
+  /** See `Reading.settle`. */
+  readonly forgiveTouch?: boolean;
+  /** Once this says so, no further step starts. */
+  halted(): boolean;
+  /** Runs a last step that is a service, in place of `StepRun.run`. */
+  serve?(run: StepRun): Promise<void>;
+}
+
+/** One run of a task: its steps in order, between a look at what it reads and a record of what it did. */
+export class Job {
+  reading: Reading | undefined;
+  /** How many of its steps have passed. */
+  passed = 0;
+  private current: StepRun | undefined;
+  private cancellation: { reason: unknown } | undefined;
+  private readonly temps: Temps;
+  private readonly writing: Writing;
+  private readonly lines: string[] = [];
+  private duration = 0;
+
+  constructor(
+    readonly scope: Scope,
+    readonly task: Task,
+    /** A service has none. */
+    private seat: Seat | undefined,
+    private readonly options: JobOptions,
+  ) {
+    this.temps = new Temps(scope);
+    this.writing = new Writing(scope, task);
+  }
+
+  get cancelled(): boolean {
+    return this.cancellation !== undefined;
+  }
+
+  cancel(reason?: unknown): void {
+    this.cancellation ??= { reason };
+    this.current?.controller.abort(reason);
+  }
+
+  /** Never rejects. The seat is free when it settles. */
+  async run(): Promise<Ending> {
+    const { scope, task, writing } = this;
+    let step = task.steps[0] as Step;
+    try {
+      if (task.steps.some(discoversInputs)) await outlastTick(scope.createdAt);
+      this.reading = new Reading(scope, task);
+      const missing = firstMissing(task, () => false);
+      if (missing) throw missingInput(scope.graph, task, missing);
+      writing.begin();
+      for (step of task.steps) {
+        if (this.passed > 0) await this.moveOn(step);
+        if (this.cancellation) throw this.cancellation.reason;
+        await this.runStep(step, this.reading);
+        this.passed++;
+      }
+      this.record(Outcome.passed, writing.finish());
+      this.announce('ran');
+      scope.keepTemps?.(task, this.temps);
+      return { status: 'ran' };
+    } catch (thrown) {
+      return this.unwind(step, thrown);
+    } finally {
+      if (this.seat) scope.slots.release(this.seat);
+      this.tidy();
+    }
+  }
+
+  /** Ends the step before, and takes the seat that the next one needs. */
+  private async moveOn(step: Step): Promise<void> {
+    const { slots } = this.scope;
+    this.announce('ran');
+    const queue = step.spec.service ? undefined : slots.queueOf(step);
+    if (this.seat && queue && queue !== this.seat.queue) {
+      slots.release(this.seat);
+      this.seat = await new Promise((grant) => {
+        queue.waiting.push({ priority: Infinity, order: this.task.index, grant });
+        slots.dispatch();
+      });
+    }
+    if (this.options.halted()) this.cancel();
+  }
+
+  private runStep(step: Step, reading: Reading): Promise<void> {
+    const { events } = this.scope;
+    const run = new StepRun(this.scope, this.task, step, this.temps, reading);
+    const { info, command, takesTerminal: terminal } = run;
+    this.current = run;
+    if (command === undefined || !step.inputs.some((source) => source instanceof TempFile)) this.lines.length = 0;
+    if (command !== undefined) this.lines.push(command);
+    events.emit({
+      type: 'step-start',
+      step: info,
+      reason: this.options.reason,
+      command,
+      lane: this.seat?.lane,
+      terminal,
+    });
+    if (terminal) events.hold();
+    const work = step.spec.service && this.options.serve ? this.options.serve(run) : run.run();
+    return terminal ? work.finally(() => events.release()) : work;
+  }
+
+  private unwind(step: Step, thrown: unknown): Ending {
+    const { scope, task, current, cancelled } = this;
+    try {
+      this.record(cancelled ? Outcome.cancelled : Outcome.failed, this.writing.takeBack());
+    } catch {
+      // The disk is in the way. The old record cannot vouch for outputs that are not as it has them.
+    }
+    this.announce(cancelled ? 'cancelled' : 'failed');
+    if (cancelled) return { status: 'cancelled' };
+    // The line to paste makes the temporary files that the step reads, too.
+    const error = stepError(scope, task, step, thrown, current?.command && this.lines.join(' && '));
+    return { status: 'failed', failure: { error, step: stepInfo(scope.graph, task, step), capture: current?.capture } };
+  }
+
+  private record(outcome: Outcome, outputs: readonly Entry[]): void {
+    const { scope, task, reading, current } = this;
+    const passed = outcome === Outcome.passed;
+    if (!reading || task.service) return this.writing.end(passed);
+    const spent = this.duration + (current ? performance.now() - current.startedAt : 0);
+    const duration = passed ? spent : (scope.records.get(task.id)?.duration ?? spent);
+    const read = reading.settle(passed, this.options.forgiveTouch ?? false);
+    const { command } = reading.present;
+    scope.records.put(
+      TaskRecord.of({ id: task.id, script: scope.script, command, outcome, duration, ...read, outputs }),
+    );
+    this.writing.end(passed);
+  }
+
+  /** Tells that the current step has ended. A failed step's output waits for its failure to be shown. */
+  private announce(status: 'ran' | 'failed' | 'cancelled'): void {
+    const { events } = this.scope;
+    const run = this.current;
+    this.current = undefined;
+    if (!run) return;
+    const { info: step, capture } = run;
+    const duration = performance.now() - run.startedAt;
+    const after = run.step === this.task.steps[0] ? this.options.after : [step.id - 1];
+    this.duration += duration;
+    // A service's step ended, for all to see, when it was ready.
+    if (run.step.spec.service && run.ready) return;
+    events.whenFree(() => {
+      events.emit({ type: 'step-end', step, status, duration, after });
+      if (status === 'ran')
+        capture.replay((stream, data) => events.emit({ type: 'output', step, stream, data, live: false }));
+      if (status !== 'failed') capture.discard();
+    });
+  }
+
+  private tidy(): void {
+    try {
+      this.temps.remove();
+    } catch {
+      // The whole folder goes when the build ends.
+    }
+  }
+}
+
+const discoversInputs = (step: Step): boolean => step.calls.length === 0 || step.depfiles.some(Boolean);
+
+/** A file saved just before the build must not look, by its ctime, as if it was saved during a step. */
+async function outlastTick(since: number): Promise<void> {
+  const left = since + FINE_TICK + 1 - Date.now();
+  if (left > 0) await new Promise((resolve) => setTimeout(resolve, Math.min(left, FINE_TICK) + 1));
+}

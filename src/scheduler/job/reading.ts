@@ -1,0 +1,128 @@
+import { dirname, relative, resolve } from 'node:path';
+import { clockTick, FOLDER, MISSING, type Stamp } from '../../disk/file.ts';
+import { tryRealpath } from '../../disk/operations.ts';
+import { walk } from '../../disk/walk.ts';
+import type { Node, Task } from '../../graph/model.ts';
+import type { Present } from '../../planner/staleness.ts';
+import { DISTURBED, folderStamp } from '../../planner/stamps.ts';
+import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
+import type { Scope } from './scope.ts';
+
+/** What a task reads, as it stood before the task started, and whether it stayed so. */
+export class Reading {
+  readonly present: Present;
+  readonly startedAt: number;
+  /** The declared inputs, and those that the last run discovered. */
+  private readonly before = new Map<Node, Stamp>();
+  private readonly known: readonly Node[];
+  private readonly found = new Map<Node, { mayBeMissing: boolean }>();
+  /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
+  disturbance: 'content' | 'mtime' | undefined;
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly task: Task,
+  ) {
+    const { planner, graph } = scope;
+    this.present = planner.present(task);
+    this.known = planner.discovered(task).map((name) => graph.files.get(name));
+    for (const file of this.present.inputs) this.note(file, false);
+    for (const file of this.known) this.note(file, true);
+    this.startedAt = Date.now();
+  }
+
+  /** All the files that the task is known to read. */
+  get files(): Node[] {
+    return [...this.before.keys()];
+  }
+
+  /** Adds a file that a depfile or a function names, from the absolute folder `dir`. */
+  discover(path: string, dir: string, mayBeMissing: boolean): void {
+    const { graph, journal } = this.scope;
+    let absolute = resolve(dir, path);
+    if (absolute.startsWith(`${journal.folder}/`)) return;
+    if (path.includes('..')) {
+      // The system takes `..` from where a linked folder really is.
+      const real = tryRealpath(dirname(path.startsWith('/') ? path : `${dir}/${path}`));
+      if (real !== undefined && real !== tryRealpath(dirname(absolute)))
+        absolute = `${real}/${absolute.slice(dirname(absolute).length + 1)}`;
+    }
+    const near = !path.startsWith('/') && !absolute.startsWith(`${graph.root}/`);
+    const file = graph.files.get(near ? relative(graph.root, absolute) : absolute);
+    const all = file.look().size === FOLDER ? [file, ...walk(graph.files, file, { followLinks: true })] : [file];
+    for (const each of all) if (graph.outputs.makerOf(each) !== this.task) this.found.set(each, { mayBeMissing });
+  }
+
+  /** Whether the content of a file that the task reads has changed since it started. */
+  isOutdated(): boolean {
+    for (const [file, stamp] of this.before) {
+      if (file.look().size !== stamp.size) return true;
+      if (file.size >= 0 && file.settledIdentity !== stamp.identity && file.hash() !== stamp.digest) return true;
+    }
+    return false;
+  }
+
+  /**
+   * The entries for the record, once the task has ended. One that did not finish keeps what was known before.
+   * With `forgiveTouch`, a file that was only given a new mtime is recorded as it is now.
+   */
+  settle(finished: boolean, forgiveTouch: boolean): { inputs: Entry[]; discovered: Entry[] } {
+    const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
+    const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
+    const entry = (file: Node): Entry => ({ name: file.name, stamp: this.after(file, forgiveTouch) });
+    return {
+      inputs: this.present.inputs.map(entry),
+      discovered: [...others].filter((file) => !declared.has(file)).map(entry),
+    };
+  }
+
+  /** All this as a record with no outputs, to compare a later state with. */
+  asRecord(): TaskRecord {
+    const entry = (file: Node): Entry => ({ name: file.name, stamp: this.before.get(file) as Stamp });
+    const { command, inputs } = this.present;
+    const read = { inputs: inputs.map(entry), discovered: this.known.map(entry) };
+    return TaskRecord.of({
+      id: '',
+      script: '',
+      command,
+      outcome: Outcome.cancelled,
+      duration: 0,
+      ...read,
+      outputs: [],
+    });
+  }
+
+  private note(file: Node, discovered: boolean): void {
+    if (this.before.has(file)) return;
+    file.lookAgain();
+    this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
+  }
+
+  private after(file: Node, forgiveTouch: boolean): Stamp {
+    const before = this.before.get(file);
+    file.lookAgain();
+    if (!before)
+      return this.wasSettled(file)
+        ? file.size === FOLDER
+          ? folderStamp(file)
+          : file.stamp()
+        : this.disturbed('content');
+    if (file.size !== before.size || (file.size >= 0 && file.hash() !== before.digest))
+      return this.disturbed('content');
+    if (file.size < 0) return before;
+    if (file.mtime === before.mtime || forgiveTouch) return file.stamp();
+    return this.disturbed('mtime');
+  }
+
+  /** Nobody looked at a newly discovered file before the task started, so its ctime has to tell. */
+  private wasSettled(file: Node): boolean {
+    if (file.size === MISSING) return this.found.get(file)?.mayBeMissing === true;
+    // What a step made was complete when that step ended, which may be only a moment before this one began.
+    return file.ctime < (file.generated ? this.startedAt + 1 : this.startedAt - clockTick(file.ctime));
+  }
+
+  private disturbed(how: 'content' | 'mtime'): Stamp {
+    if (this.disturbance !== 'content') this.disturbance = how;
+    return DISTURBED;
+  }
+}

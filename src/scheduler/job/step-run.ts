@@ -1,0 +1,159 @@
+import { tryLstat } from '../../disk/operations.ts';
+import { StepError } from '../../errors/errors.ts';
+import { describeSite } from '../../errors/site.ts';
+import type { StepInfo } from '../../events/events.ts';
+import { nodeOf, type Step, type Task, TempFile } from '../../graph/model.ts';
+import { stepDetails, stepInfo } from '../../graph/names.ts';
+import { productsOf, sourcesOf } from '../../graph/tasks.ts';
+import { local } from '../../machine/local/local.ts';
+import type { OutputSink } from '../../machine/machine.ts';
+import { Capture } from '../command/capture.ts';
+import { type Invocation, invocationsOf } from '../command/invocation.ts';
+import { runPipeline, type Setup } from '../command/pipeline.ts';
+import { shellLine } from '../command/shell-line.ts';
+import { asFault, Fault, faultOf } from '../command/verdict.ts';
+import { readDepfiles } from './depfiles.ts';
+import type { Reading } from './reading.ts';
+import type { Scope } from './scope.ts';
+import type { Temps } from './temps.ts';
+
+/** One run of one step: its commands or its function, its time limit, and what it printed. */
+export class StepRun {
+  readonly info: StepInfo;
+  readonly capture: Capture;
+  readonly controller = new AbortController();
+  /** As a line to paste. */
+  readonly command: string | undefined;
+  readonly startedAt = performance.now();
+  /** For a service: it got ready. */
+  ready = false;
+  private readonly invocations: readonly Invocation[];
+
+  constructor(
+    readonly scope: Scope,
+    readonly task: Task,
+    readonly step: Step,
+    readonly temps: Temps,
+    readonly reading: Reading,
+  ) {
+    const { graph, journal } = scope;
+    this.info = stepInfo(graph, task, step);
+    this.capture = new Capture(() => journal.freshPath());
+    this.invocations = invocationsOf(graph, step, temps.path);
+    const shown = temps.used ? invocationsOf(graph, step, temps.lastingPath) : this.invocations;
+    this.command = shown.length > 0 ? shellLine(shown, { root: graph.root, machine: step.machine }) : undefined;
+  }
+
+  get takesTerminal(): boolean {
+    return this.step.calls.some((call) => call.options.terminal);
+  }
+
+  /** In milliseconds. The step's own wins over its executable's. */
+  get timeout(): number | undefined {
+    const { spec, calls } = this.step;
+    return spec.options.timeout ?? calls.find((call) => call.options.timeout)?.options.timeout;
+  }
+
+  /** Rejects with a `Fault`, or with anything at all if it was cancelled. */
+  async run(): Promise<void> {
+    const { step, controller, timeout } = this;
+    const late = (): void => controller.abort(new Fault('timeout', `it timed out after ${timeout} ms`));
+    const timer = timeout === undefined ? undefined : setTimeout(late, timeout);
+    try {
+      if (step.calls.length === 0) await (await import('./function-step.ts')).callFunction(this);
+      else {
+        await this.runCommands(
+          (chunk) => this.capture.write('stdout', chunk),
+          (chunk) => this.capture.write('stderr', chunk),
+        );
+      }
+      controller.signal.throwIfAborted();
+    } catch (error) {
+      this.salvageDepfiles();
+      const { reason } = controller.signal;
+      if (!(reason instanceof Fault)) throw error;
+      throw new Fault(reason.kind, reason.message, error instanceof Fault ? error.details : {});
+    } finally {
+      clearTimeout(timer);
+    }
+    readDepfiles(this);
+    this.checkOutputs();
+  }
+
+  async runCommands(stdout: OutputSink, stderr: OutputSink): Promise<void> {
+    const fault = faultOf(await runPipeline(this.invocations, this.setup(stdout, stderr)));
+    if (fault) throw fault;
+  }
+
+  setup(stdout: OutputSink, stderr: OutputSink, signal = this.controller.signal): Setup {
+    const { scope, task, step, temps } = this;
+    const { graph, settings } = scope;
+    const own = step.machine ?? local;
+    const inputs = this.reading.files.filter((file) => file.exists).map((file) => file.path);
+    // What earlier steps of the task wrote.
+    for (const source of task.steps.length > 1 ? sourcesOf(step) : []) {
+      if (source instanceof TempFile || nodeOf(source)?.producer === task)
+        inputs.push(temps.absolute(source as TempFile));
+    }
+    const written = [...productsOf(step), ...step.depfiles.filter((place) => place instanceof TempFile)];
+    return {
+      machine: settings.intercept?.(task, step, own) ?? own,
+      build: scope.context,
+      signal,
+      stdout,
+      stderr,
+      inputs,
+      outputs: written.map((place) => temps.absolute(place)),
+      colour: settings.colour,
+      live: step.spec.service,
+      resolved: (call) => (step.machine ? undefined : graph.programs.lookUp(step, call).file?.path),
+    };
+  }
+
+  /** What went wrong, told of this step. */
+  error(thrown: unknown, command = this.command): StepError {
+    return stepError(this.scope, this.task, this.step, thrown, command);
+  }
+
+  /** A failed compile still says which headers it read, and a watcher must wait for those. */
+  private salvageDepfiles(): void {
+    try {
+      readDepfiles(this);
+    } catch {
+      // The failure that came first is the one to tell.
+    }
+  }
+
+  private checkOutputs(): void {
+    const { step, task, temps } = this;
+    for (const place of productsOf(step)) {
+      if (tryLstat(temps.absolute(place))) continue;
+      if (place instanceof TempFile && step.spec.options.output === undefined && place === step.output) {
+        // A function need not write the file that it is offered, unless a command goes on to read it.
+        const isRead = task.steps.some((later) => later.calls.length > 0 && later.inputs.includes(place));
+        if (!isRead && (step.calls.length === 0 || !task.steps.some((later) => later.inputs.includes(place)))) continue;
+      }
+      const name = nodeOf(place)?.name;
+      const hint = name
+        ? 'check how the program is told its output'
+        : "if it writes no file, give its executable output: 'none'";
+      const hints = step.calls.length > 0 ? [hint] : ['write to the `output` that the function is given'];
+      throw new Fault('missing-output', `it succeeded but did not write ${name ?? 'its temporary output'}`, { hints });
+    }
+  }
+}
+
+export function stepError({ graph }: Scope, task: Task, step: Step, thrown: unknown, command?: string): StepError {
+  if (thrown instanceof StepError) return thrown;
+  const { kind, message, details } = asFault(thrown);
+  const place = stepDetails(graph, task, step);
+  const { cause } = details;
+  const thrownAt = kind === 'function' && cause instanceof Error ? describeSite(cause, graph.root) : undefined;
+  return new StepError(`chain "${place.chain}" failed at step "${place.step}": ${message}`, {
+    ...place,
+    command,
+    ...details,
+    location: thrownAt ?? place.location,
+    kind,
+  });
+}

@@ -1,0 +1,45 @@
+import type { EventBus } from '../events/event-bus.ts';
+import type { Node, Task } from '../graph/model.ts';
+import { findLeftovers } from '../planner/leftovers.ts';
+import { Planner } from '../planner/planner.ts';
+import { Context } from './context.ts';
+import type { Scope } from './job/scope.ts';
+import { removeEmptiedFolders, removeOutputs } from './remove.ts';
+import type { Project, Settings } from './settings.ts';
+import type { Slots } from './slots.ts';
+import type { Storage } from './workspace.ts';
+
+/** `lasting` says whether a later build will find the journal. */
+export function createScope(
+  project: Project,
+  settings: Settings,
+  events: EventBus,
+  storage: Storage,
+  slots: Slots,
+  lasting: boolean,
+): Scope {
+  const { graph, script } = project;
+  const { records, journal } = storage;
+  const planner = new Planner(graph, records, () => project.code());
+  const context = new Context(graph.root, lasting ? journal : undefined);
+  return { graph, script, planner, settings, events, slots, context, records, journal, createdAt: Date.now() };
+}
+
+/** The files that a build removes before it starts. */
+export function leftoversOf({ graph, records, script }: Scope, tasks: readonly Task[]): Node[] {
+  return findLeftovers(graph, tasks, records, script).flatMap(({ files }) => files);
+}
+
+/** Removes what a clean build would not have, and returns it. */
+export function sweep({ graph, records, script, events }: Scope, tasks: readonly Task[]): Node[] {
+  const orphans = findLeftovers(graph, tasks, records, script);
+  const removed = removeOutputs(orphans.flatMap(({ files }) => files));
+  removeEmptiedFolders(graph, removed);
+  for (const { record } of orphans) records.delete(record.id);
+  const [first] = removed;
+  if (first)
+    events.say(
+      `removed ${first.name}${removed.length > 1 ? ` and ${removed.length - 1} more` : ''}, which no chain makes any more`,
+    );
+  return removed;
+}

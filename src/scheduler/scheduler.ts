@@ -1,0 +1,270 @@
+import { BuildError } from '../errors/errors.ts';
+import { explainDiskError } from '../errors/system.ts';
+import type { Progress, Reason } from '../events/events.ts';
+import type { Step, Task } from '../graph/model.ts';
+import { stepInfo } from '../graph/names.ts';
+import { firstMissing } from '../planner/inputs.ts';
+import { FORCED } from '../planner/planner.ts';
+import { missingInput } from '../planner/preflight.ts';
+import { Outcome } from '../records/record.ts';
+import { Board, State } from './board.ts';
+import type { Crew, Foreman } from './crew.ts';
+import { type Ending, type Failure, Job } from './job/job.ts';
+import type { Scope } from './job/scope.ts';
+import { stepError } from './job/step-run.ts';
+import { remainingPaths } from './priorities.ts';
+import { Round } from './round.ts';
+import type { Service } from './service.ts';
+import { ServiceDesk } from './service-desk.ts';
+import type { Request, Seat } from './slots.ts';
+
+/** How a scheduler's owner follows it. */
+export interface Driver {
+  /** Whether failures are shown at once and stand until their inputs change, as under `--watch`. */
+  readonly watching: boolean;
+  /** Nothing is running or can start. Services may be up. */
+  onRest(): void;
+  /** A task has a new record. */
+  onRecord?(task: Task): void;
+  /** Something happened that was not asked for, while at rest: a round must begin. */
+  onStir?(): void;
+}
+
+/** Takes each selected task from waiting to done: plans it once its producers have finished, and runs it if it is stale. */
+export class Scheduler implements Foreman {
+  readonly board: Board;
+  readonly services: ServiceDesk;
+  round: Round;
+  /** Treats every task as stale, once. */
+  force: boolean;
+  /** No further step starts. */
+  halted = false;
+  private readonly byId = new Map<string, Task>();
+  private readonly requests = new Map<Task, Request>();
+  /** Running tasks that must be planned again when they end. */
+  private readonly doubted = new Set<Task>();
+  private stale: [Task, Reason][] = [];
+  private priorities: Float64Array | undefined;
+  private waits = 0;
+  private advancing = false;
+
+  constructor(
+    readonly scope: Scope,
+    readonly crew: Crew,
+    tasks: readonly Task[],
+    goals: readonly Task[],
+    private readonly driver: Driver,
+    startedAt: number,
+  ) {
+    this.board = new Board(scope.graph.tasks, tasks);
+    this.round = new Round(scope, this.board, startedAt);
+    this.services = new ServiceDesk(this, goals);
+    this.force = scope.settings.force;
+    crew.foreman = this;
+    if (driver.watching) for (const task of tasks) this.byId.set(task.id, task);
+    for (const job of crew.jobs.values()) {
+      const task = this.byId.get(job.task.id);
+      if (task) this.board.set(task, State.running);
+    }
+  }
+
+  /** This evaluation's task for a job, which an earlier one may have started. */
+  taskOf(job: Job): Task | undefined {
+    return job.scope === this.scope ? job.task : this.byId.get(job.task.id);
+  }
+
+  /** The tasks whose failures stand. */
+  get failing(): Task[] {
+    return this.crew.failures.size === 0 ? [] : this.board.tasks.filter((task) => this.crew.failures.has(task.id));
+  }
+
+  progress(): Progress {
+    const now = Date.now();
+    return this.round.progress(
+      [...this.crew.jobs.values()].map((job) => [job.task, now - (job.reading?.startedAt ?? now)]),
+    );
+  }
+
+  /** Plans all that is free, and starts what there is room for. */
+  advance(): void {
+    if (this.advancing) return;
+    this.advancing = true;
+    for (let task = this.board.next(); task; task = this.board.next()) {
+      try {
+        this.plan(task);
+      } catch (error) {
+        this.failWith(task, error);
+      }
+    }
+    this.enqueue();
+    this.advancing = false;
+    this.services.stopUnused();
+    this.crew.slots.dispatch();
+    if (this.requests.size + this.crew.jobs.size + this.waits === 0) this.driver.onRest();
+  }
+
+  /** Has the task planned again, with all that depends on it. */
+  reopen(start: Task): void {
+    this.board.reopen(start, (task) => {
+      if (this.board.state(task) === State.running) this.doubted.add(task);
+      else this.withdraw(task);
+    });
+  }
+
+  /** Lets running steps finish, and starts no more. */
+  halt(): void {
+    this.halted = true;
+    for (const task of [...this.requests.keys()]) this.withdraw(task);
+  }
+
+  /** Takes the latest durations into account. */
+  reprioritize(): Float64Array {
+    this.priorities = remainingPaths(this.board.tasks, this.scope.graph.tasks.length, this.scope.records);
+    return this.priorities;
+  }
+
+  fail(task: Task, failure: Failure): void {
+    this.reopen(task);
+    this.board.set(task, State.failed);
+    this.crew.failures.set(task.id, failure);
+    this.round.noteFailure(task, failure);
+    if (this.driver.watching) this.round.tellFailures();
+    else if (!this.scope.settings.keepGoing) this.halt();
+  }
+
+  /** Keeps the task busy until `work` settles, then has it planned again. */
+  wait(task: Task, work: Promise<unknown>): void {
+    this.waits++;
+    this.board.set(task, State.running);
+    const resume = (failed: boolean, error?: unknown): void => {
+      this.waits--;
+      this.doubted.delete(task);
+      if (this.crew.foreman !== this) return;
+      if (this.board.state(task) === State.running) this.board.set(task, State.waiting);
+      if (failed && !this.halted) this.failWith(task, error);
+      this.advance();
+    };
+    work.then(
+      () => resume(false),
+      (error) => resume(true, error),
+    );
+  }
+
+  jobEnded(job: Job, ending: Ending): void {
+    const task = this.taskOf(job);
+    if (task) this.settle(task, job, ending);
+    else if (ending.status === 'failed') ending.failure.capture?.discard();
+    this.advance();
+  }
+
+  serviceEnded(service: Service, ending: Ending): void {
+    const task = this.taskOf(service.job);
+    if (!task || ending.status !== 'failed') return;
+    this.driver.onStir?.();
+    this.fail(task, ending.failure);
+    this.advance();
+  }
+
+  private settle(task: Task, job: Job, ending: Ending): void {
+    const { board, round, driver } = this;
+    const inherited = job.scope !== this.scope;
+    const doubted =
+      this.doubted.delete(task) || inherited || (driver.watching && job.reading?.disturbance !== undefined);
+    if (inherited)
+      for (const file of this.scope.graph.files.all())
+        if (this.scope.graph.outputs.makerOf(file) === task) file.forget();
+    board.set(task, State.waiting);
+    driver.onRecord?.(task);
+    if (ending.status === 'ran' || ending.status === 'restored') {
+      round.noteWork(task, ending.status);
+      if (!doubted) board.finish(task);
+      return;
+    }
+    round.notePartly(task, job.passed);
+    if (ending.status !== 'failed') return;
+    this.fail(task, ending.failure);
+    if (doubted) this.reopen(task);
+  }
+
+  private plan(task: Task): void {
+    const { board, round, crew } = this;
+    const { planner, graph, events, context, records } = this.scope;
+    if (task.steps.length === 0) {
+      const missing = firstMissing(task, () => false);
+      if (missing) throw missingInput(graph, task, missing);
+      round.noteGroup(task);
+      crew.failures.delete(task.id);
+      return board.finish(task);
+    }
+    const identified = planner.identify(task, context);
+    if (identified) return this.halted ? undefined : this.wait(task, identified);
+    if (task.service) return this.services.plan(task);
+    if (crew.failures.size > 0 && crew.failures.has(task.id)) {
+      const record = records.get(task.id);
+      if (record?.outcome === Outcome.failed && !planner.changeSince(record, task))
+        return board.set(task, State.failed);
+      crew.failures.delete(task.id);
+    }
+    const fresh = !round.hasWorked(task);
+    const present = planner.present(task);
+    const reason = (fresh && (this.force ? FORCED : planner.whyAlways(task))) || planner.whyStale(task, present);
+    if (!reason) {
+      if (fresh && events.wantsSkips)
+        for (const step of task.steps) events.emit({ type: 'step-skip', step: stepInfo(graph, task, step) });
+      return board.finish(task);
+    }
+    if (this.halted) return;
+    const starting = this.services.startFor(task);
+    if (starting) return this.wait(task, starting);
+    board.set(task, State.queued);
+    this.stale.push([task, reason]);
+  }
+
+  private enqueue(): void {
+    const { stale } = this;
+    if (stale.length === 0) return;
+    this.stale = [];
+    const contested = stale.length + this.requests.size > 1;
+    const priorities = this.priorities ?? (contested ? this.reprioritize() : undefined);
+    for (const [task, reason] of stale) {
+      if (this.board.state(task) !== State.queued) continue;
+      const grant = (seat: Seat): void => this.start(task, seat, reason);
+      const request = { priority: priorities?.[task.index] ?? Infinity, order: task.index, grant };
+      this.requests.set(task, request);
+      if (this.halted) this.withdraw(task);
+      else this.crew.slots.queueOf(task.steps[0] as Step).waiting.push(request);
+    }
+  }
+
+  private withdraw(task: Task): void {
+    const request = this.requests.get(task);
+    if (request) request.grant = undefined;
+    this.requests.delete(task);
+    this.board.set(task, State.waiting);
+  }
+
+  private start(task: Task, seat: Seat, reason: Reason): void {
+    const { crew, board } = this;
+    this.requests.delete(task);
+    board.set(task, State.running);
+    // Under --watch, a step may still be reading what this one is about to remove.
+    if (this.doubted.size > 0) {
+      for (const reader of board.dependents(task)) {
+        if (!reader.chain.earlier?.includes(task.chain)) crew.jobs.get(reader.id)?.cancel();
+      }
+    }
+    const after = this.round.stepsBefore(task);
+    const forgiveTouch = crew.touchy.has(task.id);
+    const halted = (): boolean => this.halted && crew.foreman === this;
+    crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, halted }));
+  }
+
+  private failWith(task: Task, thrown: unknown): void {
+    const [step] = task.steps;
+    const explained = explainDiskError(thrown);
+    const ours = explained instanceof BuildError && (!step || explained.name === 'ScriptError');
+    const error =
+      ours || !step ? this.scope.graph.blame(task.chain, explained) : stepError(this.scope, task, step, thrown);
+    this.fail(task, { error, step: step && stepInfo(this.scope.graph, task, step) });
+  }
+}

@@ -1,0 +1,79 @@
+import type { Reason } from '../events/events.ts';
+import type { Task } from '../graph/model.ts';
+import { State } from './board.ts';
+import type { Job } from './job/job.ts';
+import type { Scheduler } from './scheduler.ts';
+import { ServiceNeeds } from './service-needs.ts';
+
+const ASKED_FOR: Reason = { kind: 'always', text: 'it is a service, and is not running' };
+
+/** Starts services when they are wanted, restarts them when their inputs change, and stops them when they are not. */
+export class ServiceDesk {
+  readonly needs: ServiceNeeds;
+  private readonly starting = new Map<Task, Promise<void>>();
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    goals: readonly Task[],
+  ) {
+    this.needs = new ServiceNeeds(scheduler.board, goals);
+  }
+
+  /** A service that nobody needs yet counts as done: a test that is up to date needs no server. */
+  plan(task: Task): void {
+    const { scheduler } = this;
+    const { board, crew, scope } = scheduler;
+    const service = crew.services.get(task.id);
+    const dead = crew.failures.has(task.id) ? crew.lastLives.get(task.id) : undefined;
+    if (dead && !this.changeSince(dead, task)) return board.set(task, State.failed);
+    crew.failures.delete(task.id);
+    const alive = service?.ready && !service.job.cancelled;
+    const change = service && this.changeSince(service.job, task);
+    if (service ? alive && !change : !this.needs.targets.has(task)) return board.finish(task);
+    if (scheduler.halted || scope.settings.signal.aborted) return;
+    const wanted = this.needs.targets.has(task);
+    scheduler.wait(task, wanted ? this.start(task, change) : crew.dismiss(service ? [service.job] : []));
+  }
+
+  /** If the task needs a service that is not up: a promise to wait for before planning it again. */
+  startFor(task: Task): Promise<void> | undefined {
+    const down = this.needs.of(task).find((each) => {
+      const service = this.scheduler.crew.services.get(each.id);
+      return !service?.ready || service.job.cancelled;
+    });
+    return down && this.start(down, undefined);
+  }
+
+  stopUnused(): void {
+    const { crew } = this.scheduler;
+    for (const { job } of crew.services.values()) {
+      const task = this.scheduler.taskOf(job);
+      if (!task || (!this.needs.targets.has(task) && !this.needs.isInUse(task))) job.cancel();
+    }
+  }
+
+  /** What differs in a service's command or inputs since this life of it began. */
+  changeSince(job: Job, task: Task): Reason | undefined {
+    return job.reading && this.scheduler.scope.planner.changeSince(job.reading.asRecord(), task);
+  }
+
+  private start(task: Task, reason: Reason | undefined): Promise<void> {
+    const starting =
+      this.starting.get(task) ?? this.replace(task, reason ?? ASKED_FOR).finally(() => this.starting.delete(task));
+    this.starting.set(task, starting);
+    return starting;
+  }
+
+  private async replace(task: Task, reason: Reason): Promise<void> {
+    const { scheduler } = this;
+    const { crew, scope } = scheduler;
+    const { Service } = await import('./service.ts');
+    const old = crew.services.get(task.id);
+    // The old process tree must be gone, and its port free.
+    if (old) await crew.dismiss([old.job]);
+    if (scheduler.halted || crew.foreman !== scheduler) return;
+    const service = new Service(scope, task, reason, scheduler.round.stepsBefore(task));
+    crew.adopt(service);
+    if (!(await service.started)) scheduler.round.noteWork(task, 'ran');
+  }
+}

@@ -99,13 +99,19 @@ export class Listing {
   private scan(): string[] {
     const { include, exclude, dot } = this.patterns;
     this.read = new Set();
-    const lstatSync = (path: string): unknown => {
-      this.read.add(dirname(path));
-      return process.getBuiltinModule('node:fs').lstatSync(path);
+    const { lstatSync, statSync } = process.getBuiltinModule('node:fs');
+    // fast-glob takes a backslash in `cwd` for a separator, so there it travels as a character that no path has.
+    const real = (path: string): string => resolve(path).replaceAll('\0', '\\');
+    const fs = {
+      readdirSync: (path: string) => this.readFolder(real(path)),
+      statSync: (path: string) => statSync(real(path)),
+      lstatSync: (path: string) => {
+        this.read.add(dirname(real(path)));
+        return lstatSync(real(path));
+      },
     };
-    const fs = { readdirSync: (path: string) => this.readFolder(resolve(path)), lstatSync };
     const paths = fastGlob().sync([...include], {
-      cwd: this.cwd,
+      cwd: withSlashes(this.cwd).replaceAll('\\', '\0'),
       ignore: [...exclude],
       dot,
       unique: false,

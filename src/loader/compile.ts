@@ -56,10 +56,7 @@ export async function compile({ root, name }: ScriptPlace, sources: Record<strin
       plugins: [localSources(root, name, sources), packages(root, externals)],
     });
     const text = (extension: string): string => outputFiles.find((file) => file.path.endsWith(extension))?.text ?? '';
-    const code = text('.js').replace(IMPORT_STATEMENT, (statement, clause = '', index) => {
-      const lineBreaks = statement.replace(/[^\n]/g, '');
-      return awaitedImport(clause, externals[index] ?? ['', '']) + lineBreaks;
-    });
+    const code = awaitImports(text('.js'), externals);
     return { code, sourceMap: text('.map'), sources, settings };
   } catch (error) {
     throw explain(error);
@@ -120,6 +117,18 @@ function belongsToScript(path: string): boolean {
   if (folder === undefined || /\.(?:[cm]?ts|json)$/.test(path)) return true;
   const manifest = JSON.parse(tryRead(`${folder}/package.json`)?.toString() ?? '{}');
   return 'tsbuild' in { ...manifest.dependencies, ...manifest.peerDependencies };
+}
+
+/** Replaces the import statements, and keeps every line where it is. */
+function awaitImports(bundle: string, externals: readonly (readonly [string, string])[]): string {
+  const byClause = new Map<string, string>();
+  const code = bundle.replace(IMPORT_STATEMENT, (statement, clause = '', index) => {
+    const awaited = awaitedImport(clause, externals[index] ?? ['', '']);
+    byClause.set(clause, awaited);
+    return awaited + statement.replace(/[^\n]/g, '');
+  });
+  // For `export * from`, esbuild uses the import above its statement, since real imports are hoisted.
+  return code.replace(/^__reExport\d*\(\S+, (\S+)\);$/gm, (use, name) => (byClause.get(`* as ${name}`) ?? '') + use);
 }
 
 /** `import a, { b as c } from 'x'` becomes `var { default: a, b: c } = await …`. */

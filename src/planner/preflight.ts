@@ -77,7 +77,8 @@ function missingProgram(graph: Graph, task: Task, step: Step, call: Call): StepE
   if (/\s/.test(program)) hint = 'a program is one word: put its arguments in args, or write it with cmd`…`';
   else if (!byPath && graph.files.get(program, call.dir).exists) hint = `to run the file here, write ./${program}`;
   const cause = byPath ? 'does not exist' : 'is not on PATH';
-  return new StepError(`chain "${details.chain}" needs the program ${program}, which ${cause}`, {
+  const label = step.spec.options.label === undefined ? '' : `step "${details.step}" of `;
+  return new StepError(`${label}chain "${details.chain}" needs the program ${program}, which ${cause}`, {
     ...details,
     kind: 'start',
     hints: [hint],

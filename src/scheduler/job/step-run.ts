@@ -85,7 +85,7 @@ export class StepRun {
     if (fault) throw fault;
   }
 
-  setup(stdout: OutputSink, stderr: OutputSink, signal = this.controller.signal): Setup {
+  setup(stdout: OutputSink, stderr: OutputSink, signal: AbortSignal = this.controller.signal): Setup {
     const { scope, task, step, temps } = this;
     const { graph, settings } = scope;
     const own = step.machine ?? local;

@@ -6,7 +6,6 @@ import type { EventBus } from '../events/event-bus.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
-import type { Command } from '../machine/machine.ts';
 import { RecordStore } from '../records/store.ts';
 import { runBuild } from '../scheduler/build.ts';
 import type { Project, Result, Settings } from '../scheduler/settings.ts';
@@ -47,7 +46,7 @@ export async function runAudit(
       if (step.machine || step.spec.service) return machine;
       const footprint = new Footprint(graph.root);
       runs.set(step, { task, step, footprint });
-      return tracer.around(machine, footprint, (command) => locate(graph, step, command));
+      return tracer.around(machine, footprint);
     };
     const all = { force: true, keepGoing: true, cache: undefined, intercept };
     result = await runBuild(project, { ...settings, ...all }, events);
@@ -67,11 +66,6 @@ export async function runAudit(
   const findings = inOrder.flatMap((run) => judge(graph, run, records.get(run.task.id), isIgnored));
   const traced = inOrder.filter(({ step }) => step.calls.length > 0).length;
   return { result, findings, traced, untraced: Math.max(0, result.totals.ran + result.totals.failed - traced) };
-}
-
-function locate(graph: Graph, step: Step, { program }: Command): string {
-  const call = program.includes('/') ? undefined : step.calls.find((each) => each.program === program);
-  return (call && graph.programs.lookUp(step, call).file?.path) ?? program;
 }
 
 /** A build also orders steps by what they read last time. A fresh checkout has no last time. */

@@ -2,7 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { delimiter, join } from 'node:path';
 import { removeFile, tryRead, tryStat } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
-import type { Command, Machine } from '../machine/machine.ts';
+import { findProgram } from '../machine/local/find-program.ts';
+import type { Machine } from '../machine/machine.ts';
 import type { Footprint } from './footprint.ts';
 import { readLog, SYSTEM_CALLS } from './strace-log.ts';
 
@@ -36,14 +37,14 @@ export class Tracer {
     }
   }
 
-  /** `machine`, noting in `footprint` what its commands do. `locate` finds a program, since strace would search anew. */
-  around(machine: Machine, footprint: Footprint, locate: (command: Command) => string): Machine {
+  /** `machine`, noting in `footprint` what its commands do. */
+  around(machine: Machine, footprint: Footprint): Machine {
     const run: Machine['run'] = async (command) => {
       const log = this.newLog();
-      const args = [...this.argumentsFor(log), locate(command), ...command.args];
+      const args = [...this.argumentsFor(log), command.resolved ?? findProgram(command), ...command.args];
       for (const path of [...command.inputs, ...command.outputs]) footprint.given.add(path);
       try {
-        return await machine.run({ ...command, program: this.strace, args });
+        return await machine.run({ ...command, program: this.strace, resolved: this.strace, args });
       } finally {
         footprint.add(readLog(tryRead(log) ?? Buffer.alloc(0), command.cwd));
         removeFile(log);

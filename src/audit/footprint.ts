@@ -11,8 +11,6 @@ export class Footprint {
   readonly read = new Map<string, Set<string>>();
   readonly written = new Set<string>();
   readonly missed = new Set<string>();
-  /** The files that its commands were told of, temporary ones among them. */
-  readonly given = new Set<string>();
   private readonly since = Date.now();
 
   constructor(private readonly root: string) {}

@@ -38,11 +38,7 @@ export function judge(
 ): Finding[] {
   const { root, files, outputs } = graph;
   const declared = new Coverage(declaredInputs(graph, task));
-  const own = new Coverage(
-    [...task.outputs.map((file) => file.path), ...footprint.given].filter(
-      (path) => !declared.covers(path) || files.find(path)?.producer === task,
-    ),
-  );
+  const own = new Coverage(task.outputs.map((file) => file.path));
   const discovered = new Coverage(
     record?.names(record.inputsEnd, record.discoveredEnd).map((name) => resolve(root, name)) ?? [],
   );

@@ -42,7 +42,6 @@ export class Tracer {
     const run: Machine['run'] = async (command) => {
       const log = this.newLog();
       const args = [...this.argumentsFor(log), command.resolved ?? findProgram(command), ...command.args];
-      for (const path of [...command.inputs, ...command.outputs]) footprint.given.add(path);
       try {
         return await machine.run({ ...command, program: this.strace, resolved: this.strace, args });
       } finally {

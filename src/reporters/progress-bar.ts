@@ -1,5 +1,6 @@
 import type { BuildEvent, Progress, Reporter, StepInfo } from '../events/events.ts';
 import type { barLines } from './bar-lines.ts';
+import { paced } from './paced.ts';
 import { stepTitle } from './phrases.ts';
 import type { Screen } from './screen.ts';
 
@@ -25,7 +26,7 @@ export class ProgressBar implements Reporter {
   }
 
   follow(progress: () => Progress): void {
-    this.progress = progress;
+    this.progress = paced(progress, 0.02);
   }
 
   onEvent(event: BuildEvent): void {

@@ -1,6 +1,7 @@
 import type { BuildEvent, Progress, Reason, Reporter, StepInfo } from '../events/events.ts';
 import { errorText } from './error-text.ts';
 import { LiveLines } from './live-lines.ts';
+import { paced } from './paced.ts';
 import { someNames, stepTitle, summary } from './phrases.ts';
 import { printable, printableCommand } from './printable.ts';
 import type { Screen } from './screen.ts';
@@ -30,6 +31,7 @@ export class TextReporter implements Reporter {
   private progress: (() => Progress) | undefined;
   /** The line of the step that just ended, kept back unless output follows. */
   private heading: string | undefined;
+  private ended = 0;
   private inFailure = false;
   private ranThisRound = new Set<string>();
   private idle = false;
@@ -42,7 +44,8 @@ export class TextReporter implements Reporter {
   }
 
   follow(progress: () => Progress): void {
-    this.progress = progress;
+    this.progress = paced(progress, 0.002);
+    this.ended = 0;
   }
 
   onEvent(event: BuildEvent): void {
@@ -100,8 +103,10 @@ export class TextReporter implements Reporter {
     const { bar, idle } = this.options;
     if (status !== 'ready') this.live.flush(step);
     if (bar && idle && (status === 'ran' || status === 'restored')) this.ranThisRound.add(step.chain);
-    const progress = this.progress?.();
-    const line = `${progress ? `[${progress.done}/${progress.total}] ` : ''}${stepTitle(step)}${ENDINGS[status]}`;
+    // Under --watch, a cancelled step starts again.
+    if (status !== 'cancelled') this.ended++;
+    const total = Math.max(this.ended, this.progress?.().total ?? 0);
+    const line = `[${this.ended}/${total}] ${stepTitle(step)}${ENDINGS[status]}`;
     if (!bar || status === 'ready' || status === 'failed') this.screen.say(line);
     else this.heading = line;
   }

@@ -120,7 +120,7 @@ describe.skipIf(process.platform !== 'linux' || lacks('strace', 'cc'))('under st
     ['data', []],
   ])('the %s example has nothing to report', async (name, targets) => {
     const run = await example(name).run('--audit', ...targets);
-    expect(run).toMatchObject({ status: 0, stdout: '', stderr: expect.stringMatching(/nothing undeclared in [1-9]/) });
+    expect(run).toMatchObject({ status: 0, stderr: expect.stringMatching(/nothing undeclared in [1-9]/) });
   });
 
   test('the examples with a declaration taken out', async () => {

@@ -1,6 +1,15 @@
 // Installs what is missing and builds dist/. With --types, the type declarations too.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  unlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -22,10 +31,27 @@ function isInstalled() {
 }
 
 /** The flags undo what an outer npm hands down: under `npm install --global`, a git checkout gets no packages. */
-function install() {
+function npm(args, cwd) {
   const place = ['--global=false', '--location=project', '--prefix=.', '--dry-run=false'];
-  const flags = ['--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund'];
-  run('npm', ['ci', ...place, ...flags], { shell: process.platform === 'win32' });
+  const flags = ['--include=optional', '--ignore-scripts', '--no-audit', '--no-fund'];
+  run('npm', [...args, ...place, ...flags], { cwd, shell: process.platform === 'win32' });
+}
+
+/**
+ * `npm install --global <git URL>` prepares its temporary checkout with a second npm, which inherits `--global`.
+ * That one replaces the half-made installation with a link to the checkout, and the first then deletes the checkout.
+ * So the link is turned back into a folder with the dependencies, for the first npm to unpack the package into.
+ */
+function undoGlobalLink() {
+  const { _PACOTE_NO_PREPARE_: preparingGit, npm_config_global_prefix: prefix } = process.env;
+  if (!preparingGit || !prefix) return;
+  const { name, version, bin, dependencies, optionalDependencies } = readJson('package.json');
+  const place = join(prefix, process.platform === 'win32' ? '' : 'lib', 'node_modules', name);
+  if (!existsSync(place) || realpathSync(place) !== realpathSync(root)) return;
+  unlinkSync(place);
+  cpSync(join(root, bin[name]), join(place, bin[name]));
+  writeFileSync(join(place, 'package.json'), JSON.stringify({ name, version, dependencies, optionalDependencies }));
+  npm(['install', '--no-package-lock'], place);
 }
 
 function declareTypes() {
@@ -38,7 +64,7 @@ function declareTypes() {
   }
 }
 
-if (!isInstalled()) install();
+if (!isInstalled()) npm(['ci', '--include=dev'], root);
 const { bundle } = await import('./bundle.js');
 await bundle().catch((error) => {
   // esbuild has printed its own errors.
@@ -46,3 +72,4 @@ await bundle().catch((error) => {
   process.exit(1);
 });
 if (process.argv.includes('--types')) declareTypes();
+undoGlobalLink();

@@ -34,6 +34,7 @@ export class LiveLines {
   private print(step: StepInfo, stream: Stream, lines: readonly string[]): void {
     const { screen } = this;
     if (lines.length === 0) return;
+    screen.flush();
     if (screen.midLine) screen.write('stderr', '\n');
     const name = `[${printable(step.chain)}]`;
     const prefix = Buffer.from(screen.terminal[stream] ? screen.paint('cyan', name) : name).toString('latin1');

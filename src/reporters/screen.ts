@@ -10,6 +10,7 @@ export type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green' | 'cyan';
 
 const DESCRIPTORS = { stdout: 1, stderr: 2 };
 const NEWLINE = 10;
+const GATHER_MS = 50;
 
 /**
  * All that tsbuild prints goes through here. It writes to the descriptors, since `process.stdout` takes
@@ -27,6 +28,7 @@ export class Screen {
   /** Whether both streams end up in one place. */
   private readonly shared: boolean;
   private readonly closed = new Set<Stream>();
+  private readonly gathered: string[] = [];
   private colours: ReturnType<typeof Picocolors.createColors> | undefined;
 
   /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
@@ -40,6 +42,7 @@ export class Screen {
   /** Passes data on as it is. */
   write(stream: Stream, data: string | Uint8Array): void {
     if (data.length === 0) return;
+    this.flush();
     this.beforeWrite?.();
     this.send(stream, data);
     if (stream === 'stdout' && !this.shared) return;
@@ -48,7 +51,18 @@ export class Screen {
 
   /** A message of our own, from the start of a line. */
   say(text: string): void {
+    this.flush();
     this.write('stderr', this.midLine ? `\n${text}\n` : `${text}\n`);
+  }
+
+  /** A message that can wait a moment for others: each write wakes the reader, which costs more than a quick step. */
+  saySoon(text: string): void {
+    if (this.gathered.push(text) === 1) setTimeout(() => this.flush(), GATHER_MS).unref();
+  }
+
+  /** Writes the messages that wait. */
+  flush(): void {
+    if (this.gathered.length > 0) this.say(this.gathered.splice(0).join('\n'));
   }
 
   /** Writes without `beforeWrite`, for whoever set it. */

@@ -66,6 +66,7 @@ export class TextReporter implements Reporter {
 
   close(): void {
     this.live.flush();
+    this.screen.flush();
   }
 
   private narrate(event: BuildEvent): void {
@@ -107,7 +108,8 @@ export class TextReporter implements Reporter {
     if (status !== 'cancelled') this.ended++;
     const total = Math.max(this.ended, this.progress?.().total ?? 0);
     const line = `[${this.ended}/${total}] ${stepTitle(step)}${ENDINGS[status]}`;
-    if (!bar || status === 'ready' || status === 'failed') this.screen.say(line);
+    if (status === 'ready' || status === 'failed') this.screen.say(line);
+    else if (!bar) this.screen.saySoon(line);
     else this.heading = line;
   }
 

@@ -62,6 +62,18 @@ describe('--graph', () => {
     expect((await drawn(p, 'out/a')).labels).toHaveLength(2);
   });
 
+  test.skipIf(lacks('dot'))('files that a group hands on go through its node', async () => {
+    const p = sample().script(`const made = chain().from('a.txt').run(executable('cp')).to('a');
+      chain('use').from(chain('both').from(made, 'b.txt')).run(cmd\`true\`);`);
+    await p.build('use');
+    expect((await drawn(p, 'use')).arrows).toEqual([
+      'a.txt -> cp|a',
+      'b.txt -> both',
+      'both -> use: true',
+      'cp|a -> both',
+    ]);
+  });
+
   const HOSTILE = ['a"]; x -> y [label="', 'back\\N\\', '<b>&amp;', '{a|b} #35; `x` %%', '語 é'];
   const hostile = () =>
     project(

@@ -60,13 +60,13 @@ export class Picture {
   private connect(task: Task): void {
     const boxes = this.ofTask.get(task) ?? [];
     const joined = new Set<Box>();
+    const groups = this.groupsOf(task);
     boxes.forEach((to, index) => {
       const step = task.steps[index];
-      const origins = new Set((step ? sourcesOf(step) : task.members).flatMap((source) => this.originsOf(source)));
-      for (const from of origins) {
-        if (from !== to) this.arrows.push({ from, to, carriesFile: true });
-        joined.add(from);
-      }
+      const direct = (step ? sourcesOf(step) : task.members).flatMap((source) => this.originsOf(source));
+      const origins = new Set(direct.map((origin) => groups.get(origin) ?? origin));
+      for (const from of origins) if (from !== to) this.arrows.push({ from, to, carriesFile: true });
+      for (const box of [...direct, ...origins]) joined.add(box);
       const previous = boxes[index - 1];
       if (previous && !origins.has(previous)) this.arrows.push({ from: previous, to, carriesFile: false });
     });
@@ -74,6 +74,15 @@ export class Picture {
       const [from, to] = [this.lastBox(dep), boxes[0]];
       if (from && to && !joined.has(from)) this.arrows.push({ from, to, carriesFile: false });
     }
+  }
+
+  /** For each box whose files reach the task through a group, that group's box. */
+  private groupsOf(task: Task): Map<Box, Box | undefined> {
+    return new Map(
+      task.named.flatMap((group) =>
+        group.members.flatMap((member) => this.originsOf(member)).map((box) => [box, this.lastBox(group)] as const),
+      ),
+    );
   }
 
   private originsOf(source: Source): Box[] {

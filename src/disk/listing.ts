@@ -20,6 +20,7 @@ const micromatch = (): typeof Micromatch => require('micromatch');
 /** The files that match some patterns in one folder, and the folders that were read to find out. */
 export class Listing {
   private found: readonly string[] | undefined;
+  private members: Set<string> | undefined;
   private read = new Set<string>();
   private tests: { include: RegExp[]; exclude: RegExp[]; folders: RegExp[] } | undefined;
 
@@ -45,7 +46,14 @@ export class Listing {
     const before = this.found;
     const now = this.scan();
     this.found = now;
+    this.members = undefined;
     return before?.length !== now.length || before.some((path, index) => path !== now[index]);
+  }
+
+  /** Whether the last answer has the file at this absolute path. */
+  includes(absolute: string): boolean {
+    this.members ??= new Set(this.paths);
+    return this.members.has(withSlashes(relative(this.cwd, absolute))) || this.members.has(absolute);
   }
 
   /** The absolute folders that all matches lie under. */

@@ -1,5 +1,7 @@
+import type { BuildError } from '../errors/errors.ts';
 import type { Task } from '../graph/model.ts';
-import type { Ending, Failure, Job } from './job/job.ts';
+import type { TaskRecord } from '../records/record.ts';
+import type { Ending, Job } from './job/job.ts';
 import type { Scope } from './job/scope.ts';
 import type { Service } from './service.ts';
 import { Slots } from './slots.ts';
@@ -10,17 +12,24 @@ export interface Foreman {
   serviceEnded(service: Service, ending: Ending): void;
 }
 
+/** A failure that stands. */
+export interface Standing {
+  readonly error: BuildError;
+  readonly since: number;
+  /** What the task ran and read, if it got that far. While all of that is the same, it would only fail again. */
+  readonly baseline: TaskRecord | undefined;
+}
+
 /** What is running, and what has failed, by task id. Under `--watch` it outlasts each evaluation of the script. */
 export class Crew {
   readonly slots: Slots;
   readonly jobs = new Map<string, Job>();
   readonly services = new Map<string, Service>();
   /** The failures that stand until something changes for their tasks. */
-  readonly failures = new Map<string, Failure>();
+  readonly failures = new Map<string, Standing>();
   /** Tasks whose last run gave one of their own inputs a new mtime. Twice in a row, that is the step's own habit. */
   readonly touchy = new Set<string>();
-  /** The last life of each service that failed, to tell when its inputs change. */
-  readonly lastLives = new Map<string, Job>();
+
   foreman: Foreman | undefined;
   private readonly endings = new Map<Job, Promise<void>>();
 
@@ -44,8 +53,7 @@ export class Crew {
     this.services.set(id, service);
     this.follow(service.job, service.ended, (ending) => {
       this.services.delete(id);
-      if (ending.status === 'failed') this.lastLives.set(id, service.job);
-      else this.lastLives.delete(id);
+
       this.foreman?.serviceEnded(service, ending);
     });
   }

@@ -22,8 +22,17 @@ export class Round {
   constructor(
     private readonly scope: Scope,
     private readonly board: Board,
-    private readonly startedAt: number,
+    private startedAt: number,
   ) {}
+
+  /** Takes over the account of a round that a reload of the script has cut short. */
+  carryOn(earlier: Round, taskOf: (id: string) => Task | undefined): void {
+    this.startedAt = earlier.startedAt;
+    for (const [{ id }, status] of earlier.worked) {
+      const task = taskOf(id);
+      if (task) this.worked.set(task, status);
+    }
+  }
 
   hasWorked(task: Task): boolean {
     return this.worked.has(task);
@@ -76,14 +85,14 @@ export class Round {
   }
 
   /** `failing` are the tasks whose failures stand. */
-  end(failing: readonly Task[], interrupted: boolean): Totals {
+  end(failing: readonly Task[], interrupted: boolean, endedAt = performance.now()): Totals {
     const { events, graph } = this.scope;
     const totals = this.totals();
     this.tellFailures();
     events.emit({
       type: 'build-end',
       ...totals,
-      duration: performance.now() - this.startedAt,
+      duration: endedAt - this.startedAt,
       interrupted,
       failing: [...new Set(failing.map((task) => chainName(graph, task.chain)))],
     });

@@ -6,7 +6,7 @@ import { stepInfo } from '../graph/names.ts';
 import { firstMissing } from '../planner/inputs.ts';
 import { FORCED } from '../planner/planner.ts';
 import { missingInput } from '../planner/preflight.ts';
-import { Outcome } from '../records/record.ts';
+import { Outcome, type TaskRecord } from '../records/record.ts';
 import { Board, State } from './board.ts';
 import type { Crew, Foreman } from './crew.ts';
 import { type Ending, type Failure, Job } from './job/job.ts';
@@ -24,8 +24,8 @@ export interface Driver {
   readonly watching: boolean;
   /** Nothing is running or can start. Services may be up. */
   onRest(): void;
-  /** A task has a new record. */
-  onRecord?(task: Task): void;
+  /** A task has been planned, or its job has ended, so more may be known of what it reads. */
+  onLook?(task: Task, job?: Job): void;
   /** Something happened that was not asked for, while at rest: a round must begin. */
   onStir?(): void;
 }
@@ -39,7 +39,8 @@ export class Scheduler implements Foreman {
   force: boolean;
   /** No further step starts. */
   halted = false;
-  private readonly byId = new Map<string, Task>();
+  /** Filled only under `--watch`. */
+  readonly byId = new Map<string, Task>();
   private readonly requests = new Map<Task, Request>();
   /** Running tasks that must be planned again when they end. */
   private readonly doubted = new Set<Task>();
@@ -95,12 +96,17 @@ export class Scheduler implements Foreman {
       } catch (error) {
         this.failWith(task, error);
       }
+      this.driver.onLook?.(task);
     }
     this.enqueue();
     this.advancing = false;
     this.services.stopUnused();
     this.crew.slots.dispatch();
-    if (this.requests.size + this.crew.jobs.size + this.waits === 0) this.driver.onRest();
+    if (this.resting) this.driver.onRest();
+  }
+
+  get resting(): boolean {
+    return this.requests.size + this.crew.jobs.size + this.waits === 0;
   }
 
   /** Has the task planned again, with all that depends on it. */
@@ -123,13 +129,19 @@ export class Scheduler implements Foreman {
     return this.priorities;
   }
 
-  fail(task: Task, failure: Failure): void {
+  fail(task: Task, failure: Failure, baseline?: TaskRecord): void {
     this.reopen(task);
     this.board.set(task, State.failed);
-    this.crew.failures.set(task.id, failure);
+    this.crew.failures.set(task.id, { error: failure.error, since: Date.now(), baseline });
     this.round.noteFailure(task, failure);
     if (this.driver.watching) this.round.tellFailures();
     else if (!this.scope.settings.keepGoing) this.halt();
+  }
+
+  /** Whether the task has failed, and nothing has changed for it since. */
+  failureStands(task: Task): boolean {
+    const baseline = this.crew.failures.get(task.id)?.baseline;
+    return baseline !== undefined && !this.scope.planner.changeSince(baseline, task);
   }
 
   /** Keeps the task busy until `work` settles, then has it planned again. */
@@ -152,8 +164,10 @@ export class Scheduler implements Foreman {
 
   jobEnded(job: Job, ending: Ending): void {
     const task = this.taskOf(job);
-    if (task) this.settle(task, job, ending);
-    else if (ending.status === 'failed') ending.failure.capture?.discard();
+    if (task) {
+      this.settle(task, job, ending);
+      this.driver.onLook?.(task, job);
+    } else if (ending.status === 'failed') ending.failure.capture?.discard();
     this.advance();
   }
 
@@ -161,7 +175,7 @@ export class Scheduler implements Foreman {
     const task = this.taskOf(service.job);
     if (!task || ending.status !== 'failed') return;
     this.driver.onStir?.();
-    this.fail(task, ending.failure);
+    this.fail(task, ending.failure, service.job.reading?.asRecord());
     this.advance();
   }
 
@@ -174,7 +188,7 @@ export class Scheduler implements Foreman {
       for (const file of this.scope.graph.files.all())
         if (this.scope.graph.outputs.makerOf(file) === task) file.forget();
     board.set(task, State.waiting);
-    driver.onRecord?.(task);
+
     if (ending.status === 'ran' || ending.status === 'restored') {
       round.noteWork(task, ending.status);
       if (!doubted) board.finish(task);
@@ -182,13 +196,14 @@ export class Scheduler implements Foreman {
     }
     round.notePartly(task, job.passed);
     if (ending.status !== 'failed') return;
-    this.fail(task, ending.failure);
+    const record = this.scope.records.get(task.id);
+    this.fail(task, ending.failure, record?.outcome === Outcome.failed ? record : undefined);
     if (doubted) this.reopen(task);
   }
 
   private plan(task: Task): void {
     const { board, round, crew } = this;
-    const { planner, graph, events, context, records } = this.scope;
+    const { planner, graph, events, context } = this.scope;
     if (task.steps.length === 0) {
       const missing = firstMissing(task, () => false);
       if (missing) throw missingInput(graph, task, missing);
@@ -198,13 +213,11 @@ export class Scheduler implements Foreman {
     }
     const identified = planner.identify(task, context);
     if (identified) return this.halted ? undefined : this.wait(task, identified);
-    if (task.service) return this.services.plan(task);
-    if (crew.failures.size > 0 && crew.failures.has(task.id)) {
-      const record = records.get(task.id);
-      if (record?.outcome === Outcome.failed && !planner.changeSince(record, task))
-        return board.set(task, State.failed);
+    if (crew.failures.size > 0) {
+      if (this.failureStands(task)) return board.set(task, State.failed);
       crew.failures.delete(task.id);
     }
+    if (task.service) return this.services.plan(task);
     const fresh = !round.hasWorked(task);
     const present = planner.present(task);
     const reason = (fresh && (this.force ? FORCED : planner.whyAlways(task))) || planner.whyStale(task, present);

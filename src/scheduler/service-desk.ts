@@ -1,6 +1,5 @@
 import type { Reason } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
-import { State } from './board.ts';
 import type { Job } from './job/job.ts';
 import type { Scheduler } from './scheduler.ts';
 import { ServiceNeeds } from './service-needs.ts';
@@ -24,9 +23,6 @@ export class ServiceDesk {
     const { scheduler } = this;
     const { board, crew, scope } = scheduler;
     const service = crew.services.get(task.id);
-    const dead = crew.failures.has(task.id) ? crew.lastLives.get(task.id) : undefined;
-    if (dead && !this.changeSince(dead, task)) return board.set(task, State.failed);
-    crew.failures.delete(task.id);
     const alive = service?.ready && !service.job.cancelled;
     const change = service && this.changeSince(service.job, task);
     if (service ? alive && !change : !this.needs.targets.has(task)) return board.finish(task);

@@ -188,7 +188,8 @@ export class Job {
   }
 }
 
-const discoversInputs = (step: Step): boolean => step.calls.length === 0 || step.depfiles.some(Boolean);
+/** Whether the step can turn out to read more than is declared. */
+export const discoversInputs = (step: Step): boolean => step.calls.length === 0 || step.depfiles.some(Boolean);
 
 /** A file saved just before the build must not look, by its ctime, as if it was saved during a step. */
 async function outlastTick(since: number): Promise<void> {

@@ -1,0 +1,85 @@
+import { basename, resolve } from 'node:path';
+import { tryLstat } from '../disk/operations.ts';
+import { StepError } from '../errors/errors.ts';
+import type { Task } from '../graph/model.ts';
+import { firstMissing } from '../planner/inputs.ts';
+import { State } from '../scheduler/board.ts';
+import { discoversInputs, type Job } from '../scheduler/job/job.ts';
+import type { Scheduler } from '../scheduler/scheduler.ts';
+import type { Folders } from './folders.ts';
+import { type Hints, isEditorFile } from './hints.ts';
+import type { LoopGuard } from './loop-guard.ts';
+import type { Reach } from './reach.ts';
+
+/** What some hints came to. */
+export interface Changes {
+  readonly tasks: readonly Task[];
+  /** Absolute. */
+  readonly paths: readonly string[];
+}
+
+/** Asks the planner which of the tasks that some hints concern are really affected, and cancels outdated runs. */
+export function findChanges(scheduler: Scheduler, reach: Reach, guard: LoopGuard, hints: Hints): Changes {
+  const concerned = reach.follow(hints);
+  for (const [task, path] of awaitedFiles(scheduler, hints)) concerned.set(task, [path]);
+  const tasks = [...concerned.keys()].filter((task) => {
+    try {
+      return isAffected(scheduler, guard, task);
+    } catch {
+      // Planning it again brings the error up where it is reported.
+      return true;
+    } finally {
+      if (scheduler.board.state(task) === State.done) reach.learnGlobs(task);
+    }
+  });
+  return { tasks, paths: [...new Set(tasks.flatMap((task) => concerned.get(task) ?? []))] };
+}
+
+function isAffected(scheduler: Scheduler, guard: LoopGuard, task: Task): boolean {
+  const { board, crew, scope, services } = scheduler;
+  const state = board.state(task);
+  const job = crew.jobOf(task);
+  if (state === State.failed) return !scheduler.failureStands(task);
+  if (task.service)
+    return job !== undefined && state !== State.waiting && services.changeSince(job, task) !== undefined;
+  if (state === State.running && job) return reconsider(scheduler, guard, task, job);
+  // One that is waiting or queued has yet to look at its files.
+  if (state !== State.done) return false;
+  return task.steps.length === 0
+    ? firstMissing(task, () => false) !== undefined
+    : scope.planner.whyStale(task) !== undefined;
+}
+
+/** A running task is cancelled if what it reads has other content. Anything less is for the plan after it. */
+function reconsider(scheduler: Scheduler, guard: LoopGuard, task: Task, job: Job): boolean {
+  scheduler.reopen(task);
+  if (job.scope !== scheduler.scope) for (const file of job.reading?.files ?? []) file.forget();
+  if (job.cancelled || guard.suspects(task) || !job.reading?.isOutdated()) return false;
+  job.cancel();
+  return true;
+}
+
+/** A compile that failed for want of a header never got to list it, but its message names it. */
+function* awaitedFiles({ crew, byId }: Scheduler, hints: Hints): Generator<[Task, string]> {
+  for (const [id, standing] of crew.failures) {
+    const task = byId.get(id);
+    const { error, since } = standing;
+    if (!task || !(error instanceof StepError) || !task.steps.some(discoversInputs)) continue;
+    for (const path of hints.paths.keys()) {
+      if (isEditorFile(path) || !`${error.message} ${error.stderr}`.includes(basename(path))) continue;
+      if ((tryLstat(path)?.ctimeMs ?? 0) <= since) continue;
+      crew.failures.set(id, { ...standing, baseline: undefined });
+      yield [task, path];
+    }
+  }
+}
+
+/** Watches the folders that a failed compile searched, where the header that it missed may turn up. */
+export function watchIncludeFolders({ crew }: Scheduler, folders: Folders, task: Task): void {
+  const error = crew.failures.get(task.id)?.error;
+  if (!(error instanceof StepError) || !task.steps.some(discoversInputs)) return;
+  error.args.forEach((argument, index) => {
+    const folder = argument === '-I' ? error.args[index + 1] : /^-I(.+)/s.exec(argument)?.[1];
+    if (folder !== undefined) folders.want(resolve(error.dir, folder));
+  });
+}

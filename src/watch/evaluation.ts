@@ -1,0 +1,67 @@
+import type { EventBus } from '../events/event-bus.ts';
+import { Graph } from '../graph/graph.ts';
+import type { Task } from '../graph/model.ts';
+import { findTargets, select } from '../graph/select.ts';
+import { ownModules } from '../library/own-modules.ts';
+import type { Script } from '../loader/load.ts';
+import type { Crew } from '../scheduler/crew.ts';
+import type { Job } from '../scheduler/job/job.ts';
+import type { Scope } from '../scheduler/job/scope.ts';
+import { createScope } from '../scheduler/prepare.ts';
+import type { Settings } from '../scheduler/settings.ts';
+import type { Workspace } from '../scheduler/workspace.ts';
+import { collectAlone } from '../script/registry.ts';
+
+/** A script, evaluated, and the tasks that the targets need. */
+export interface Evaluation {
+  readonly scope: Scope;
+  readonly tasks: readonly Task[];
+  readonly goals: readonly Task[];
+}
+
+/** Evaluates scripts in one process, each as if it were the first. */
+export class Evaluator {
+  private readonly env = { ...process.env };
+
+  constructor(
+    private readonly events: EventBus,
+    private readonly workspace: Workspace,
+    private readonly crew: Crew,
+  ) {}
+
+  /** On success the lock is held, and the jobs that the script no longer wants have ended. */
+  async evaluate(script: Script, settings: Settings): Promise<Evaluation> {
+    const { events, workspace, crew } = this;
+    const { root, name } = script.place;
+    for (const variable in process.env) if (!(variable in this.env)) delete process.env[variable];
+    Object.assign(process.env, this.env);
+    process.chdir(root);
+    await unlessAborted(script.load(ownModules, collectAlone, true), settings.signal);
+    const graph = new Graph(root, script.registry.chains);
+    const goals = findTargets(graph, settings.targets, settings.cwd);
+    await workspace.enter(settings.signal);
+    const scope = createScope(
+      { graph, script: name, code: () => script.code() },
+      settings,
+      events,
+      workspace,
+      crew.slots,
+      true,
+    );
+    const tasks = select(graph, goals, scope.planner);
+    const isWanted = ({ task: { id }, reading }: Job): boolean => {
+      const task = tasks.find((each) => each.id === id);
+      return task !== undefined && scope.planner.present(task).command === reading?.present.command;
+    };
+    await crew.dismiss([...crew.jobs.values()].filter((job) => !isWanted(job)));
+    return { scope, tasks, goals };
+  }
+}
+
+function unlessAborted(work: Promise<void>, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    signal.addEventListener('abort', abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

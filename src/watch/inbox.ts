@@ -1,0 +1,71 @@
+import { STATE_FOLDER, tryLstat } from '../disk/operations.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import { Folders, type Listener } from './folders.ts';
+import { Hints } from './hints.ts';
+import { observeEvents } from './native.ts';
+import { observeByPolling } from './polling.ts';
+
+/** How long an editor gets to finish a save that has so far only removed or emptied the file. */
+const MID_SAVE_MS = 40;
+
+/** Gathers the hints from all watched folders. */
+export class Inbox implements Listener {
+  readonly folders: Folders;
+  private hints = new Hints();
+  private waitingSince: number | undefined;
+  private readonly warned = new Set<string>();
+
+  constructor(
+    private readonly root: string,
+    poll: number | undefined,
+    private readonly events: EventBus,
+    private readonly owner: { wake(): void; knows(path: string): boolean; isSource(path: string): boolean },
+  ) {
+    const matters = (path: string): boolean => owner.knows(path) || this.folders.has(path);
+    this.folders = new Folders(root, poll === undefined ? observeEvents : observeByPolling(poll, matters), this);
+  }
+
+  get empty(): boolean {
+    return this.hints.empty;
+  }
+
+  get hasPaths(): boolean {
+    return this.hints.paths.size > 0;
+  }
+
+  onEvent(path: string, moved: boolean): void {
+    if (path === `${this.root}/${STATE_FOLDER}`) return;
+    this.hints.add(path, moved);
+    this.owner.wake();
+  }
+
+  onWatched(folder: string): void {
+    this.hints.folders.add(folder);
+    // All at once: each look again may have to match every pattern.
+    if (this.folders.starting === 0) this.owner.wake();
+  }
+
+  onTrouble(text: string): void {
+    if (!this.warned.has(text)) this.events.warn(text);
+    this.warned.add(text);
+  }
+
+  /** Whether to wait a moment for the rest of a save. A complete one is never kept waiting. */
+  get midSave(): boolean {
+    const isHalfSaved = (path: string): boolean => this.owner.isSource(path) && !tryLstat(path)?.size;
+    if (![...this.hints.paths.keys()].some(isHalfSaved)) return false;
+    this.waitingSince ??= performance.now();
+    return performance.now() - this.waitingSince < MID_SAVE_MS;
+  }
+
+  take(): Hints {
+    const { hints, folders } = this;
+    this.hints = new Hints();
+    this.waitingSince = undefined;
+    const replaced = hints.everything
+      ? [this.root]
+      : [...hints.paths].flatMap(([path, moved]) => (moved && folders.has(path) ? path : []));
+    for (const path of replaced) for (const folder of folders.renew(path)) hints.folders.add(folder);
+    return hints;
+  }
+}

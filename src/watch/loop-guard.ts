@@ -1,0 +1,46 @@
+import type { Task } from '../graph/model.ts';
+import { DISTURBED } from '../planner/stamps.ts';
+import { State } from '../scheduler/board.ts';
+import { Fault } from '../scheduler/command/verdict.ts';
+import type { Job } from '../scheduler/job/job.ts';
+import { Reading } from '../scheduler/job/reading.ts';
+import { stepError } from '../scheduler/job/step-run.ts';
+import type { Scheduler } from '../scheduler/scheduler.ts';
+
+/** After so many runs in a row with an input changing under them, a task is suspected; after twice that, found out. */
+const SUSPECT_AFTER = 4;
+const PROBE_MS = 250;
+
+/**
+ * Stops a step that changes its own input from running for ever. Events do not say who wrote, so a suspect
+ * is left to finish and then held back for a moment: if the changes go on meanwhile, they are somebody else's.
+ */
+export class LoopGuard {
+  private readonly streaks = new Map<string, number>();
+
+  suspects(task: Task): boolean {
+    return (this.streaks.get(task.id) ?? 0) >= SUSPECT_AFTER;
+  }
+
+  afterRun(scheduler: Scheduler, task: Task, job: Job): void {
+    if (job.reading?.disturbance !== 'content') this.streaks.delete(task.id);
+    else this.streaks.set(task.id, (this.streaks.get(task.id) ?? 0) + 1);
+    if (this.suspects(task) && scheduler.board.state(task) === State.waiting)
+      scheduler.wait(task, this.probe(scheduler, task));
+  }
+
+  private async probe(scheduler: Scheduler, task: Task): Promise<void> {
+    const { scope } = scheduler;
+    const baseline = new Reading(scope, task).asRecord();
+    await new Promise((resolve) => setTimeout(resolve, PROBE_MS));
+    if (scope.planner.changeSince(baseline, task)) this.streaks.delete(task.id);
+    const [step] = task.steps;
+    if (!step || (this.streaks.get(task.id) ?? 0) < 2 * SUSPECT_AFTER || scheduler.halted) return;
+    this.streaks.delete(task.id);
+    const record = scope.records.get(task.id);
+    const input = record?.entries(0, record.discoveredEnd).find(({ stamp }) => stamp.size === DISTURBED.size)?.name;
+    const hints = ['it would run for ever: have it write elsewhere, or leave that file out of its inputs'];
+    const fault = new Fault('function', `every run changes its own input ${input}`, { hints });
+    scheduler.fail(task, { error: stepError(scope, task, step, fault) }, baseline);
+  }
+}

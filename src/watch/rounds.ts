@@ -1,0 +1,45 @@
+import { relative } from 'node:path';
+import type { EventBus } from '../events/event-bus.ts';
+import { Round } from '../scheduler/round.ts';
+import type { Scheduler } from '../scheduler/scheduler.ts';
+
+/** Opens and closes the rounds of a watcher. Changes that come while one is open join it. */
+export class Rounds {
+  open = false;
+  /** When the open round last had nothing to do. */
+  restedAt = 0;
+  private readonly told = new Set<string>();
+
+  constructor(
+    private readonly root: string,
+    private readonly events: EventBus,
+  ) {}
+
+  /** Says what changed, each path once in a round. */
+  tell(paths: readonly string[]): void {
+    const news = paths.filter((path) => !this.told.has(path));
+    for (const path of news) this.told.add(path);
+    if (news.length > 0)
+      this.events.emit({ type: 'watch-change', paths: news.map((path) => relative(this.root, path)) });
+  }
+
+  /** `earlier` is the scheduler of the script as it was before a reload. */
+  begin(scheduler: Scheduler, earlier?: Scheduler, startedAt = performance.now()): void {
+    this.events.follow(() => scheduler.progress());
+    if (this.open) {
+      if (earlier) scheduler.round.carryOn(earlier.round, (id) => scheduler.byId.get(id));
+      return;
+    }
+    this.open = true;
+    scheduler.round = new Round(scheduler.scope, scheduler.board, startedAt);
+    this.events.emit({ type: 'build-start', total: scheduler.board.total });
+  }
+
+  end(scheduler: Scheduler | undefined, interrupted: boolean): void {
+    this.told.clear();
+    if (!this.open || !scheduler) return;
+    this.open = false;
+    scheduler.force = false;
+    scheduler.round.end(scheduler.failing, interrupted, interrupted ? undefined : this.restedAt);
+  }
+}

@@ -1,0 +1,55 @@
+import { dirname, resolve } from 'node:path';
+import { tryLstat } from '../disk/operations.ts';
+import type { BuildError } from '../errors/errors.ts';
+import { isCurrent } from '../loader/compiled.ts';
+import type { Script } from '../loader/load.ts';
+import { type Hints, isEditorFile } from './hints.ts';
+import { bearingOn } from './listings.ts';
+
+/** Tells when a script must be evaluated again: its sources changed, or the answer to one of its `files()` did. */
+export class ScriptWatch {
+  private readonly sources: ReadonlySet<string>;
+  private readonly loadedAt = Date.now();
+
+  constructor(
+    private readonly script: Script,
+    /** Why it did not load, if it did not. */
+    readonly error: BuildError | undefined,
+  ) {
+    this.sources = new Set(script.paths());
+  }
+
+  knows(path: string): boolean {
+    return this.sources.has(path);
+  }
+
+  folders(): string[] {
+    const { registry, place } = this.script;
+    const { message = '', location = '' } = this.error ?? {};
+    // An import that is not there yet.
+    const missing = /resolve "(\.[^"]*)"/.exec(message)?.[1];
+    const awaited = missing === undefined ? [] : [resolve(place.root, dirname(location), missing)];
+    return [
+      ...[...this.sources, ...awaited].map((path) => dirname(path)),
+      ...registry.listings.flatMap((listing) => [...listing.folders]),
+    ];
+  }
+
+  /** The paths that outdate the evaluation, or undefined if it still holds. */
+  changes(hints: Hints): string[] | undefined {
+    const { script, sources } = this;
+    const edited = [...sources].filter((path) => hints.paths.has(path));
+    const doubted =
+      edited.length > 0 || hints.everything || [...sources].some((path) => hints.folders.has(dirname(path)));
+    if (doubted && !isCurrent(script.place.root, script)) return edited;
+    for (const listing of script.registry.listings) {
+      const paths = bearingOn(listing, hints);
+      if (paths.length > 0 && listing.refresh()) return paths.filter((path) => hints.paths.has(path));
+    }
+    if (!this.error) return undefined;
+    // What a broken script lacks may be any file.
+    const isNews = (path: string): boolean => !isEditorFile(path) && (tryLstat(path)?.ctimeMs ?? 0) >= this.loadedAt;
+    const news = [...hints.paths.keys(), ...hints.folders].filter(isNews);
+    return news.length > 0 ? [] : undefined;
+  }
+}

@@ -1,0 +1,256 @@
+import { BuildError } from '../errors/errors.ts';
+import { explainDiskError } from '../errors/system.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Task } from '../graph/model.ts';
+import { stepInfo } from '../graph/names.ts';
+import type { ScriptPlace } from '../loader/find.ts';
+import { Script } from '../loader/load.ts';
+import { missingPrograms } from '../planner/preflight.ts';
+import { Outcome } from '../records/record.ts';
+import { Crew } from '../scheduler/crew.ts';
+import type { Job } from '../scheduler/job/job.ts';
+import { sweep } from '../scheduler/prepare.ts';
+import { type Driver, Scheduler } from '../scheduler/scheduler.ts';
+import type { Settings } from '../scheduler/settings.ts';
+import { Workspace } from '../scheduler/workspace.ts';
+import { findChanges, watchIncludeFolders } from './changes.ts';
+import { type Evaluation, Evaluator } from './evaluation.ts';
+import { Hints } from './hints.ts';
+import { Inbox } from './inbox.ts';
+import { LoopGuard } from './loop-guard.ts';
+import { Reach } from './reach.ts';
+import { Rounds } from './rounds.ts';
+import { ScriptWatch } from './script-watch.ts';
+
+/** Work starts at once, but a round stays open this long after a change, so that a burst of them makes one round. */
+const LINGER_MS = 30;
+
+/** Builds, then keeps the targets up to date until the signal aborts. Errors come as events. */
+export function watch(
+  place: ScriptPlace,
+  settings: Settings,
+  events: EventBus,
+  options: { poll: number | undefined },
+): { readonly done: Promise<void>; rebuild(): void } {
+  const watcher = new Watcher(place, settings, events, options.poll);
+  return { done: watcher.run(), rebuild: () => watcher.rebuild() };
+}
+
+class Watcher implements Driver {
+  readonly watching = true;
+  private readonly workspace: Workspace;
+  private readonly crew: Crew;
+  private readonly evaluator: Evaluator;
+  private readonly inbox: Inbox;
+  private readonly rounds: Rounds;
+  private readonly guard = new LoopGuard();
+  /** Of the last evaluation that succeeded. It is halted while the script is broken. */
+  private live: { readonly scheduler: Scheduler; readonly reach: Reach } | undefined;
+  private script: ScriptWatch | undefined;
+  private readonly retiring = new Set<Promise<void>>();
+  private mustReload = true;
+  private idle = false;
+  private changedAt = -Infinity;
+  private failedAt = 0;
+  private resume = (): void => {};
+
+  constructor(
+    private readonly place: ScriptPlace,
+    private settings: Settings,
+    private readonly events: EventBus,
+    poll: number | undefined,
+  ) {
+    this.workspace = new Workspace(place.root, events);
+    this.crew = new Crew(settings.jobs);
+    this.evaluator = new Evaluator(events, this.workspace, this.crew);
+    this.rounds = new Rounds(place.root, events);
+    this.inbox = new Inbox(place.root, poll, events, this);
+  }
+
+  async run(): Promise<void> {
+    const { signal } = this.settings;
+    signal.addEventListener('abort', () => {
+      this.live?.scheduler.halt();
+      for (const job of this.crew.all()) job.cancel(signal.reason);
+      this.wake();
+    });
+    try {
+      while (!signal.aborted) await this.turn().catch((error) => this.report(error));
+    } finally {
+      await this.crew.dismiss(this.crew.all(), signal.reason);
+      this.retire();
+      await Promise.all([...this.retiring, this.inbox.folders.close()]);
+      this.rounds.end(this.live?.scheduler, true);
+      this.workspace.close();
+    }
+  }
+
+  /** Evaluates the script afresh, looks at every file, and tries again what has failed. */
+  rebuild(): void {
+    this.crew.failures.clear();
+    this.script = undefined;
+    this.mustReload = true;
+    this.wake();
+  }
+
+  wake(): void {
+    this.resume();
+  }
+
+  knows(path: string): boolean {
+    return (
+      this.script?.error !== undefined || this.script?.knows(path) === true || this.live?.reach.knows(path) === true
+    );
+  }
+
+  isSource(path: string): boolean {
+    if (this.script?.knows(path)) return true;
+    return this.live?.reach.knows(path) === true && !this.live.scheduler.scope.graph.files.get(path).generated;
+  }
+
+  onRest(): void {
+    this.rounds.restedAt = performance.now();
+    this.wake();
+  }
+
+  onLook(task: Task, job?: Job): void {
+    if (!this.live) return;
+    const { scheduler, reach } = this.live;
+    reach.learn(task, job);
+    if (!job) return;
+    watchIncludeFolders(scheduler, this.inbox.folders, task);
+    this.guard.afterRun(scheduler, task, job);
+  }
+
+  onStir(): void {
+    this.idle = false;
+    if (this.live) this.rounds.begin(this.live.scheduler);
+  }
+
+  /** Does the next thing that is due, or sleeps until there is one. */
+  private async turn(): Promise<void> {
+    const { inbox, live } = this;
+    if (this.mustReload) return this.reload();
+    if (inbox.folders.starting > 0 && !inbox.hasPaths) return this.sleep();
+    if (!inbox.empty) return inbox.midSave ? this.sleep(5) : this.respond(inbox.take());
+    if (this.idle || (live && !live.scheduler.resting)) return this.sleep();
+    const quiet = performance.now() - this.changedAt;
+    if (quiet < LINGER_MS) return this.sleep(LINGER_MS - quiet);
+    this.idle = true;
+    if (this.rounds.open) this.settings = { ...this.settings, force: false };
+    this.rounds.end(live?.scheduler, false);
+    try {
+      this.workspace.leave();
+    } finally {
+      this.events.emit({ type: 'watch-idle' });
+    }
+    live?.scheduler.reprioritize();
+  }
+
+  /** Until a wake-up, and then until the events that came with it are in. */
+  private async sleep(most?: number): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      this.resume = resolve;
+      if (most !== undefined) timer = setTimeout(resolve, most);
+    });
+    clearTimeout(timer);
+    await new Promise((resolve) => setImmediate(resolve));
+  }
+
+  private async respond(hints: Hints): Promise<void> {
+    const { script, live, guard, workspace, crew } = this;
+    const outdating = script?.changes(hints);
+    if (outdating) {
+      this.mustReload = true;
+      this.noteChange(outdating);
+      return;
+    }
+    // A pattern may reach into new folders and match nothing yet.
+    if (hints.folders.size > 0 || [...hints.paths.values()].includes(true))
+      for (const folder of script?.folders() ?? []) this.inbox.folders.want(folder);
+    if (!live || script?.error) return;
+    const { scheduler, reach } = live;
+    let changes = findChanges(scheduler, reach, guard, hints);
+    if (changes.tasks.length === 0) return;
+    this.idle = false;
+    if (await workspace.enter(this.settings.signal)) {
+      // Another tsbuild has been at work, and may have done all of it.
+      for (const id of crew.failures.keys())
+        if (workspace.records.get(id)?.outcome === Outcome.passed) crew.failures.delete(id);
+      for (const task of scheduler.board.tasks) reach.learn(task);
+      const { tasks } = findChanges(scheduler, reach, guard, Object.assign(new Hints(), { everything: true }));
+      changes = { tasks, paths: changes.paths };
+      if (tasks.length === 0) return;
+    }
+    this.noteChange(changes.paths);
+    this.rounds.begin(scheduler);
+    for (const task of changes.tasks) scheduler.reopen(task);
+    scheduler.advance();
+  }
+
+  private noteChange(paths: readonly string[]): void {
+    this.changedAt = performance.now();
+    this.rounds.tell(paths);
+  }
+
+  private async reload(): Promise<void> {
+    const startedAt = performance.now();
+    const script = new Script(this.place);
+    const before = this.script?.error;
+    let error: BuildError | undefined;
+    this.mustReload = false;
+    this.live?.scheduler.halt();
+    try {
+      this.adopt(await this.evaluator.evaluate(script, this.settings), startedAt);
+    } catch (thrown) {
+      const explained = explainDiskError(thrown);
+      if (!(explained instanceof BuildError)) throw explained;
+      error = explained;
+    }
+    // Trying again because of some unrelated file is not worth a word.
+    const isNews =
+      error?.message !== before?.message || error?.location !== before?.location || this.changedAt > this.failedAt;
+    if (error && isNews) this.report(error);
+    this.script = new ScriptWatch(script, error);
+    const folders = this.script.folders();
+    for (const folder of folders) this.inbox.folders.want(folder);
+    if (!error) this.inbox.folders.keepOnly([...folders, ...(this.live?.reach.inFolder.keys() ?? [])]);
+  }
+
+  private adopt({ scope, tasks, goals }: Evaluation, startedAt: number): void {
+    const earlier = this.live?.scheduler;
+    this.retire();
+    sweep(scope, tasks);
+    const scheduler = new Scheduler(scope, this.crew, tasks, goals, this, startedAt);
+    const reach = new Reach(scope, this.inbox.folders, (path) => this.inbox.onEvent(path, false));
+    for (const id of this.crew.failures.keys()) if (!scheduler.byId.has(id)) this.crew.failures.delete(id);
+    this.live = { scheduler, reach };
+    this.idle = false;
+    this.rounds.begin(scheduler, earlier, startedAt);
+    for (const { task, step, error } of missingPrograms(scope.graph, tasks)) {
+      scheduler.fail(task, { error, step: stepInfo(scope.graph, task, step) });
+      reach.learn(task);
+    }
+    for (const job of this.crew.jobs.values()) reach.learn(scheduler.taskOf(job) as Task);
+    scheduler.advance();
+  }
+
+  /** Has the live evaluation's machines released once nothing of it runs any more. */
+  private retire(): void {
+    if (!this.live) return;
+    const { scope } = this.live.scheduler;
+    const released = this.crew.outlive(scope).then(() => scope.context.close(this.events));
+    this.retiring.add(released);
+    void released.then(() => this.retiring.delete(released));
+  }
+
+  private report(thrown: unknown): void {
+    if (this.settings.signal.aborted) return;
+    const error = explainDiskError(thrown);
+    if (!(error instanceof BuildError)) throw error;
+    this.idle = false;
+    this.failedAt = performance.now();
+    this.events.emit({ type: 'failure', error, step: undefined });
+  }
+}

@@ -87,6 +87,8 @@ export class Linker {
           declared.add(output);
           this.need(producer);
         } else if (listing.reaches(output.path) && (folder ?? mayBeFolder(output))) this.prefer(producer);
+        // It was a directory last time, and may be a file now.
+        else if (folder && !outputs.folders.has(output) && listing.matches(output.path)) this.prefer(producer);
       }
     }
     matcher.declared = [...declared];

@@ -1,4 +1,4 @@
-import { isAbsolute } from 'node:path';
+import { delimiter, isAbsolute } from 'node:path';
 import { parentName } from '../disk/file-table.ts';
 import type { Environment } from './environment.ts';
 import type { Graph } from './graph.ts';
@@ -7,7 +7,7 @@ import type { Call, Node, Step, Task } from './model.ts';
 /** What a program's name comes to. */
 export interface Lookup {
   readonly file: Node | undefined;
-  /** If it is not found: the tasks whose output directories are on `PATH`, and so may yet provide it. */
+  /** The tasks whose output directories are on `PATH`, and so may yet provide it, or one that comes ahead of it. */
   readonly providers: readonly Task[];
 }
 
@@ -50,13 +50,16 @@ export class Programs {
   private search(program: string, call: Call): Lookup {
     const { files, outputs } = this.graph;
     const providers: Task[] = [];
+    // Not `node_modules/.bin`, or every command of a script with an install step would wait for that step.
+    const ahead: Task[] = [];
     for (const folder of call.env.searchPath) {
       const file = files.get(`${folder}/${program}`, call.dir);
-      if (file.producer) return { file, providers: [] };
+      if (file.producer) return { file, providers: ahead };
       if (!file.executable) file.forget();
-      if (file.look().executable) return { file, providers: [] };
+      if (file.look().executable) return { file, providers: ahead };
       const owner = outputs.ownerOfFolder(parentName(files.keyOf(file)));
       if (owner) providers.push(owner);
+      if (owner && !this.graph.environments.path.split(delimiter).includes(folder)) ahead.push(owner);
     }
     return { file: undefined, providers };
   }

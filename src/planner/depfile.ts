@@ -4,7 +4,7 @@ import { BuildError } from '../errors/errors.ts';
 export const LARGEST_DEPFILE = 64 * 1024 * 1024;
 
 /** A run of backslashes and what follows it, `$$`, a colon that ends the targets, blanks, or plain text. */
-const TOKEN = /(\\+)(\r?\n|[ \t#:]|)|(\$\$)|(:)(?=\s|\\\r?\n|$)|(\r?\n|\r)|([ \t]+)|[^\\$:\r\n \t]+|[$:]/g;
+const TOKEN = /(\\+)(\r?\n|[ \t#:]|)|(\$\$)|(:)(?=[ \t\r\n]|\\\r?\n|$)|(\r?\n|\r)|([ \t]+)|[^\\$:\r\n \t]+|[$:]/g;
 
 /** The prerequisites in a depfile, in make's syntax as compilers write it, each once. */
 export function parseDepfile(text: string): string[] {

@@ -30,6 +30,8 @@ function addSources(graph: Graph, task: Task, sources: readonly Source[], inputs
     const file = nodeOf(source);
     if (!file || file.producer === task) continue;
     inputs.push(file);
+    // A folder that only holds outputs may have been made since it was looked at.
+    if (file.look().size === MISSING && !file.assumedGone) file.forget();
     if (file.look().size === FOLDER) for (const member of membersOf(graph, task, file)) inputs.push(member);
   }
 }

@@ -27,15 +27,17 @@ export function createScope(
 
 /** The files that a build removes before it starts. */
 export function leftoversOf({ graph, records, script }: Scope, tasks: readonly Task[]): Node[] {
-  return findLeftovers(graph, tasks, records, script).flatMap(({ files }) => files);
+  return findLeftovers(graph, tasks, records, script).files;
 }
 
 /** Removes what a clean build would not have, and returns it. */
 export function sweep({ graph, records, script, events }: Scope, tasks: readonly Task[]): Node[] {
-  const orphans = findLeftovers(graph, tasks, records, script);
-  const removed = removeOutputs(orphans.flatMap(({ files }) => files));
-  removeEmptiedFolders(graph, removed);
-  for (const { record } of orphans) records.delete(record.id);
+  const leftovers = findLeftovers(graph, tasks, records, script);
+  const removed = removeOutputs(leftovers.files);
+  // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
+  const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
+  removeEmptiedFolders(graph, [...removed, ...vanished]);
+  for (const { id } of leftovers.records) records.delete(id);
   const [first] = removed;
   if (first)
     events.say(

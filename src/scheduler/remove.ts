@@ -45,8 +45,8 @@ export function removeEmptiedFolders(graph: Graph, removed: readonly Node[]): vo
   for (const start of new Set(removed.map((file) => dirname(file.path)))) {
     for (let folder = start; folder.startsWith(`${root}/`); folder = dirname(folder)) {
       const known = files.find(folder);
-      if (known?.named || files.throughLinks(folder) !== folder || !tryLstat(folder) || !removeEmptyFolder(folder))
-        break;
+      const isInput = known?.named && !known.producer;
+      if (isInput || files.throughLinks(folder) !== folder || !tryLstat(folder) || !removeEmptyFolder(folder)) break;
       known?.forget();
     }
   }

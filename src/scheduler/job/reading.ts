@@ -50,7 +50,11 @@ export class Reading {
     const near = !path.startsWith('/') && !absolute.startsWith(`${graph.root}/`);
     const file = graph.files.get(near ? relative(graph.root, absolute) : absolute);
     const all = file.look().size === FOLDER ? [file, ...walk(graph.files, file, { followLinks: true })] : [file];
-    for (const each of all) if (graph.outputs.makerOf(each) !== this.task) this.found.set(each, { mayBeMissing });
+    for (const each of all) {
+      // One that is there now and gone when the step ends was removed under it.
+      if (graph.outputs.makerOf(each) !== this.task)
+        this.found.set(each, { mayBeMissing: mayBeMissing && !each.exists });
+    }
   }
 
   /** Whether the content of a file that the task reads has changed since it started. */

@@ -18,6 +18,7 @@ export class Writing {
   /** Those of them that the task made in an earlier run. */
   private readonly kept = new Set<Node>();
   private readonly aside: [Node, keptAt: string][] = [];
+  private cleared = false;
   private begun = false;
 
   constructor(
@@ -34,6 +35,7 @@ export class Writing {
       keeps.some((kept) => file === kept || file.path.startsWith(`${kept.path}/`));
     removeOutputs(keeps.length === 0 ? owned : owned.filter((file) => !isKept(file)));
     for (const file of owned) if (file.exists) this.kept.add(file);
+    this.cleared = true;
     for (const output of task.outputs) {
       if (!output.forget().exists) continue;
       // No record says that a step wrote this file, so it is not deleted until the task has made its successor.
@@ -73,6 +75,8 @@ export class Writing {
 
   /** Removes what the task wrote, and returns the entries of its earlier files that still stand. */
   takeBack(): Entry[] {
+    // A task that failed before it cleared the way still owns all that it made last time.
+    if (!this.cleared) return this.scope.records.get(this.task.id)?.fields().outputs.slice() ?? [];
     if (this.begun) {
       const all = this.task.outputs.flatMap((output) => this.withMembers(output));
       // An original that could not be moved aside is still in its place.

@@ -1,0 +1,59 @@
+import { statSync } from 'node:fs';
+import type { Unit } from './oracle.ts';
+import type { Session } from './session.ts';
+import type { World } from './world.ts';
+
+/** `may`: a build was disturbed, and the model cannot tell which side of the disturbance the steps were on. */
+export type Verdict = 'must run' | 'may run' | 'must not run';
+
+interface Entry {
+  /** Undefined if a source was edited during its build. */
+  readonly facts: string | undefined;
+  readonly outputs: ReadonlyMap<string, string>;
+  /** A build stopped while it was stale, perhaps just as it was starting. */
+  doubtful?: boolean;
+}
+
+/** What each unit last succeeded with, from which follows whether it has cause to run. */
+export class Ledger {
+  private readonly entries = new Map<string, Entry>();
+
+  constructor(private readonly world: World) {}
+
+  /** Asked before a build. */
+  verdicts(units: readonly Unit[]): Map<Unit, Verdict> {
+    for (const [key, { outputs }] of this.entries) {
+      // With no output to protect, there is no reason to remember a step that has left the script.
+      if (outputs.size === 0 && !units.some((unit) => unit.key === key)) this.entries.delete(key);
+    }
+    return new Map(units.map((unit) => [unit, this.verdict(unit)]));
+  }
+
+  note(session: Session, verdicts: ReadonlyMap<Unit, Verdict>, edited: boolean): void {
+    for (const [{ key, steps, facts, files }, verdict] of verdicts) {
+      const entry = this.entries.get(key);
+      if (steps.every(({ id }) => session.passed.has(id))) {
+        const outputs = new Map([...files.keys()].map((name) => [name, this.state(name)]));
+        this.entries.set(key, { facts: edited ? undefined : facts, outputs });
+      } else if (steps.some(({ id }) => session.started.has(id))) this.entries.delete(key);
+      else if (entry && session.error && (edited || verdict !== 'must not run')) entry.doubtful = true;
+    }
+  }
+
+  private verdict({ key, facts }: Unit): Verdict {
+    const entry = this.entries.get(key);
+    if (!entry) return 'must run';
+    if (entry.facts === undefined) return 'may run';
+    if (entry.facts !== facts || [...entry.outputs].some(([name, was]) => this.state(name) !== was)) return 'must run';
+    return entry.doubtful ? 'may run' : 'must not run';
+  }
+
+  private state(name: string): string {
+    try {
+      const { mtimeMs, size, ino } = statSync(this.world.path(name));
+      return `${mtimeMs} ${size} ${ino}`;
+    } catch {
+      return 'missing';
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import * as fs from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import type * as Tsbuild from '../../../src/index.ts';
+import { choose, type Round } from './history.ts';
+import type { Chain, Step } from './layout.ts';
+import { PROGRAM, runTool, type View } from './tool.ts';
+import type { World } from './world.ts';
+
+export type Api = typeof Tsbuild;
+
+/** One call of `build()` on real files, with a machine that runs the model's tool in this process. */
+export class Session {
+  /** By step id: why it started, or would. */
+  readonly started = new Map<string, string>();
+  readonly passed = new Set<string>();
+  /** What a step had written when it failed or was interrupted. */
+  readonly halves: string[] = [];
+  error: unknown;
+  /** Whether the round's mishap came to pass. */
+  struck = false;
+  private readonly controller = new AbortController();
+  private calls = 0;
+
+  constructor(
+    private readonly api: Api,
+    private readonly world: World,
+    private readonly chains: readonly Chain[],
+    private readonly mishap?: Round['mishap'],
+  ) {}
+
+  async build(options: Tsbuild.BuildOptions): Promise<this> {
+    const machine = { name: 'model', run: (command: Tsbuild.Command) => this.command(command) };
+    const onEvent = (event: Tsbuild.BuildEvent): void => {
+      if (event.type === 'step-start' || event.type === 'step-plan')
+        this.started.set(event.step.step, event.reason.text);
+      if (event.type === 'step-end' && event.status === 'ran') this.passed.add(event.step.step);
+    };
+    const { signal } = this.controller;
+    try {
+      await this.api.build(() => this.script(), { root: this.world.root, machine, onEvent, signal, ...options });
+    } catch (error) {
+      this.error = error;
+    }
+    return this;
+  }
+
+  private script(): void {
+    const { api } = this;
+    const known = new Map<string | undefined, Tsbuild.Chain>();
+    for (const { name, inputs, steps, to } of this.chains) {
+      const from = inputs.map((each) =>
+        'path' in each ? (known.get(each.chain) ?? each.path) : api.glob(each.patterns),
+      );
+      const chain = api.chain(name, { default: true }).from(from);
+      known.set(name, chain);
+      if (steps.some((step) => step.depfile)) chain.after(known.get('header') as Tsbuild.Chain);
+      for (const step of steps) this.addStep(chain, step);
+      if (to !== undefined) chain.to(to);
+    }
+  }
+
+  private addStep(chain: Tsbuild.Chain, step: Step): void {
+    const { id, flag, variable, lossy, depfile, writes, makes, output } = step;
+    const options = { label: id, active: !step.inactive, output, makes, env: { VARIABLE: String(variable) } };
+    if (step.call) {
+      const work: Tsbuild.StepFunction = async ({ inputs, output, signal, track }) =>
+        track(...(await this.perform(step, inputs, output, signal)));
+      chain.call(work, { ...options, key: [id, flag, lossy, depfile, writes] });
+      return;
+    }
+    const tool = this.api.executable(PROGRAM, {
+      args: [id, `-f${flag}`, `-l${lossy}`, `-w${writes}`],
+      input: { option: '-i=' },
+      output: writes === 'nothing' ? 'none' : { option: '-o=' },
+      depfile: depfile ? { option: '-d=' } : undefined,
+    });
+    chain.run(tool, options);
+  }
+
+  private async command({ args, env, signal }: Tsbuild.Command): Promise<Tsbuild.Exit> {
+    const values = (option: string): string[] =>
+      args.filter((arg) => arg.startsWith(option)).map((arg) => resolve(this.world.root, arg.slice(option.length)));
+    const step = this.chains.flatMap((chain) => chain.steps).find(({ id }) => id === args[0]) as Step;
+    try {
+      const given = { ...step, variable: Number(env.VARIABLE) };
+      const headers = await this.perform(given, values('-i='), values('-o=')[0], signal);
+      const escaped = headers.map((header) => header.replaceAll(' ', '\\ '));
+      for (const depfile of values('-d=')) fs.writeFileSync(depfile, `out: ${escaped.join(' \\\n ')}\n`);
+      return { code: 0 };
+    } catch {
+      return { code: 1 };
+    }
+  }
+
+  /** Appends, as `ar` does, so that whatever is left of an old output shows. Returns the headers that it read. */
+  private async perform(step: Step, inputs: readonly string[], output: string | undefined, signal: AbortSignal) {
+    const { world } = this;
+    const mishap = this.calls++ === this.mishap?.at ? this.mishap : undefined;
+    const read: string[] = [];
+    const view: View = {
+      read(path) {
+        read.push(path);
+        return fs.readFileSync(world.path(path), 'utf8');
+      },
+      list: (path) => (fs.statSync(world.path(path)).isDirectory() ? world.list(path) : undefined),
+    };
+    const names = inputs.map((input) => relative(world.root, input));
+    const { text, members, headers } = runTool(step, names, view);
+    const files = step.writes === 'folder' ? members.map((member) => `${output}/${member}`) : [output ?? []].flat();
+    if (step.writes === 'folder') for (const file of files) fs.mkdirSync(dirname(file), { recursive: true });
+    if (step.makes) files.push(world.path(step.makes));
+    for (const file of files) fs.appendFileSync(file, text.slice(0, 4));
+    this.struck ||= mishap !== undefined;
+    if (mishap?.kind === 'interrupt') this.controller.abort(new Error('interrupted'));
+    if (mishap?.kind === 'edit') {
+      const sources = read.filter((path) => path !== 'link' && world.sources.has(path));
+      world.edit(choose(sources.reverse(), mishap.pick) ?? PROGRAM, mishap.pick);
+    }
+    await setImmediate();
+    if (mishap?.kind === 'fail' || signal.aborted) {
+      this.halves.push(...files);
+      throw new Error('stopped halfway');
+    }
+    for (const file of files) fs.appendFileSync(file, text.slice(4));
+    return headers;
+  }
+}

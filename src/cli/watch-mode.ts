@@ -17,12 +17,18 @@ export async function runWatch(request: Request, session: Session, place: Script
   const poll = request.has('poll') ? (request.count('poll') ?? DEFAULT_POLL_MS) : undefined;
   const keys = Keys.ifTerminal(lifetime);
   const reporters = await chooseReporters(request, session, given.cwd, keys !== undefined);
-  const events = session.listen(keys ? [keys, ...reporters] : reporters);
   const settings = await settle(given, request.afterCache, place, lifetime);
-  lifetime.catchSignals();
+  let loaded = false;
+  // Not before the first event, so that Ctrl-C still ends a script that loops for ever.
+  const onEvent = (): void => {
+    if (loaded) return;
+    loaded = true;
+    lifetime.catchSignals();
+    keys?.start(() => watcher.rebuild());
+  };
+  const events = session.listen([{ onEvent }, ...(keys ? [keys] : []), ...reporters]);
   lifetime.onStray = (error) => session.report(error);
   const watcher = watch(place, settings, events, { poll });
-  keys?.start(() => watcher.rebuild());
   await watcher.done;
   return 0;
 }

@@ -45,7 +45,6 @@ export class TextReporter implements Reporter {
 
   follow(progress: () => Progress): void {
     this.progress = paced(progress, 0.002);
-    this.ended = 0;
   }
 
   onEvent(event: BuildEvent): void {
@@ -71,7 +70,8 @@ export class TextReporter implements Reporter {
 
   private narrate(event: BuildEvent): void {
     const { screen, options } = this;
-    if (event.type === 'step-start') this.start(event);
+    if (event.type === 'build-start') this.ended = 0;
+    else if (event.type === 'step-start') this.start(event);
     else if (event.type === 'step-end') this.end(event);
     else if (event.type === 'build-end') this.finish(event);
     else if (event.type === 'watch-change')

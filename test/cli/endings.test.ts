@@ -69,8 +69,8 @@ test.each([
   await expect.poll(() => p.processes()).toEqual([]);
 });
 
-test('Ctrl-C ends a script that loops for ever', async () => {
-  const run = project({}, "console.log('looping'); for (;;);").start();
+test.each(['--force', '--watch'])('Ctrl-C ends a script that loops for ever, under %s', async (flag) => {
+  const run = project({}, "console.log('looping'); for (;;);").start(flag);
   await run.printed('looping');
   expect((await run.stop('SIGINT')).signal).toBe('SIGINT');
 });

@@ -68,6 +68,8 @@ export interface Command {
   readonly inputs: readonly string[];
   /** The absolute paths of the files and folders that it is expected to write. */
   readonly outputs: readonly string[];
+  /** @internal Those among `outputs` in which the step lists what else it read. */
+  readonly depfiles?: readonly string[] | undefined;
   /** Whether the step asks for the real terminal or a pseudo-terminal. */
   readonly tty?: 'terminal' | 'pty' | undefined;
   /** Aborts when the command and all its descendants must end. */
@@ -105,4 +107,6 @@ export interface Machine {
   identify?(build: BuildContext): Promise<string>;
   /** Given a command's words, returns those that would run it on this machine from a local shell. For `--dry-run`. */
   describe?(argv: readonly string[], cwd: string): string[];
+  /** @internal In place of `describe`, where the environment must be set on the far side of those words. */
+  describeWhole?(command: Pick<Command, 'program' | 'args' | 'cwd' | 'envRecipe'>, root: string): string[];
 }

@@ -13,6 +13,8 @@ export interface Abilities {
   readonly tellsSignals?: boolean;
   /** False if a program that cannot start may come back as exit code 127 or 126, as it does behind a prefix. */
   readonly tellsStartFailures?: boolean;
+  /** Names that the machine's own tools never look for on `PATH`, as BusyBox can be built not to for its applets. */
+  readonly reservedNames?: readonly string[];
 }
 
 export const HOSTILE = [
@@ -100,7 +102,7 @@ const change = (action: EnvChange['action'], name: string, value = '', separator
  * `create` is called once, after the `beforeAll` hooks of the enclosing file.
  */
 export function conformance(name: string, create: () => Machine | Promise<Machine>, abilities: Abilities = {}) {
-  const { tellsSignals = true, tellsStartFailures = true } = abilities;
+  const { tellsSignals = true, tellsStartFailures = true, reservedNames = [] } = abilities;
 
   describe(`${name} is a machine`, { timeout: 90_000 }, () => {
     let machine: Machine;
@@ -156,7 +158,9 @@ export function conformance(name: string, create: () => Machine | Promise<Machin
         expect((await run(['./a=b c', 'x'], { cwd: 'tools', inputs: [tool] })).out).toBe('tool x\n');
       });
 
-      test.each(['echo', 'test', 'cd', 'exit', 'if'])('runs the program %s, not the shell word', async (program) => {
+      const shellWords = ['echo', 'test', 'cd', 'exit', 'if'].filter((word) => !reservedNames.includes(word));
+
+      test.each(shellWords)('runs the program %s, not the shell word', async (program) => {
         const tool = write(`shadow/${program}`, '#!/bin/sh\nprintf "program %s" "$1"\n', 0o755);
         const options = { inputs: [tool], ...withEnv(true, change('prepend', 'PATH', `${root}/shadow`, ':')) };
         expect((await run([program, 'x'], options)).out).toBe('program x');

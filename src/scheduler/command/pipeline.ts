@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import type { StageResult } from '../../errors/errors.ts';
+import { MachineError, type StageResult } from '../../errors/errors.ts';
 import type { Call } from '../../graph/model.ts';
 import type { BuildContext, Exit, Machine, OutputSink } from '../../machine/machine.ts';
 import { redirectOf } from '../../machine/redirect.ts';
@@ -19,6 +19,7 @@ export interface Setup {
   /** Absolute paths, for machines that copy files. */
   readonly inputs: readonly string[];
   readonly outputs: readonly string[];
+  readonly depfiles: readonly string[];
   /** Asks the programs to keep their colours where their output is captured. */
   readonly colour: boolean;
   /** Its output is wanted as it comes. */
@@ -109,6 +110,7 @@ class Stage {
         inputs: responsePath ? [...setup.inputs, responsePath] : setup.inputs,
         // The file behind stdout is written on this side.
         outputs: this.writtenHere().reduce((rest, path) => rest.filter((each) => each !== path), setup.outputs),
+        depfiles: setup.depfiles,
         tty: options.terminal ? 'terminal' : options.pty ? 'pty' : undefined,
         signal: this.controller.signal,
         build: setup.build,
@@ -118,7 +120,8 @@ class Stage {
           typeof (options.copyStdout ?? options.copyStderr) === 'object',
       });
     } catch (error) {
-      if (this.controller.signal.aborted) failed = false;
+      // A stage that was cut off may be the one that fetches the pipeline's output.
+      if (this.controller.signal.aborted && !(error instanceof MachineError)) failed = false;
       else onTrouble({ source: 'machine', error });
     }
     from?.abandon();

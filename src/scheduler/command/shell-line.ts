@@ -28,11 +28,10 @@ export function shellLine(invocations: readonly Invocation[], options: LineOptio
 
 function stageLine({ call, argv, feeds, stdout }: Invocation, { root, machine, failureFlag }: LineOptions): string {
   const { stderr, copyStdout, copyStderr, okExitCodes } = call.options;
-  const words = machine?.describe?.(argv, resolve(root, call.dir)) ?? argv;
   const onlyFile = feeds?.length === 1 && isFile(feeds[0] as Feed) ? (feeds[0] as { file: string }).file : undefined;
   const tees = typeof copyStdout === 'string';
   const target = stdout === undefined ? '' : ` > ${quote(stdout)}`;
-  let line = commandLine(words, call.env.recipe);
+  let line = onMachine(machine, argv, call, root);
   if (onlyFile !== undefined) line += ` < ${quote(onlyFile)}`;
   if (failureFlag !== undefined && okExitCodes) line = `{ ${line} || ${acceptance(okExitCodes)}; }`;
   if (typeof copyStderr === 'string') line = `{ ${line} 2> ${quote(copyStderr)} && cat < ${quote(copyStderr)} >&2; }`;
@@ -46,6 +45,20 @@ function stageLine({ call, argv, feeds, stdout }: Invocation, { root, machine, f
   if (call.dir === '') return line;
   // The ./ keeps CDPATH out of it.
   return `(cd ${quote(isAbsolute(call.dir) || call.dir.startsWith('../') ? call.dir : `./${call.dir}`)} && ${line})`;
+}
+
+function onMachine(
+  machine: Machine | undefined,
+  argv: readonly string[],
+  call: Invocation['call'],
+  root: string,
+): string {
+  const envRecipe = call.env.recipe;
+  if (!machine?.describe) return commandLine(argv, envRecipe);
+  const [program = '', ...args] = argv;
+  const cwd = resolve(root, call.dir);
+  const whole = machine.describeWhole?.({ program, args, cwd, envRecipe }, root);
+  return whole ? quoteAll(whole) : commandLine(machine.describe(argv, cwd), envRecipe);
 }
 
 const isFile = (feed: Feed): feed is { readonly file: string } => typeof feed === 'object' && 'file' in feed;

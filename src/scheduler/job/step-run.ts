@@ -104,6 +104,7 @@ export class StepRun {
       stderr,
       inputs,
       outputs: written.map((place) => temps.absolute(place)),
+      depfiles: step.depfiles.flatMap((place) => (place ? temps.absolute(place) : [])),
       colour: settings.colour,
       live: step.spec.service,
       resolved: (call) => (step.machine ? undefined : graph.programs.lookUp(step, call).file?.path),

@@ -14,6 +14,7 @@ const CHUNKS = [['execa'], ['fast-glob', 'micromatch'], ['chokidar'], ['tmp'], [
 const ENTRIES = { cli: './src/cli/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
 const BUILD_ID_MARK = '<build id>';
 
+const anyOf = (names) => new RegExp(`^(${names.join('|')})$`);
 const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 16);
 
 async function compile(contents, options) {
@@ -31,20 +32,45 @@ async function compile(contents, options) {
     logLevel: 'warning',
     ...options,
   });
-  return { text: outputFiles[0].text, metafile };
+  // esbuild leaves other characters in comments and patterns. Pure ASCII is read without being decoded.
+  const escaped = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return { text: outputFiles[0].text.replace(/[\u0080-\uffff]/g, escaped), metafile };
 }
+
+/**
+ * tsbuild uses only fast-glob's synchronous side. The other sides load Node's streams and ask for the list of cores
+ * up front, which is a tenth of a build with nothing to do.
+ */
+const FAST_GLOB_STAND_INS = {
+  os: 'module.exports = { platform: () => process.platform, cpus: () => [] };',
+  stream: "module.exports = new Proxy({}, { get: (_, name) => process.getBuiltinModule('node:stream')[name] });",
+  merge2: "module.exports = (...streams) => require('./node_modules/merge2/index.js')(...streams);",
+};
+
+const standInsPlugin = {
+  name: 'stand-ins',
+  setup(build) {
+    const filter = anyOf(Object.keys(FAST_GLOB_STAND_INS));
+    build.onResolve({ filter }, ({ path }) => ({ path, namespace: 'stand-in' }));
+    build.onLoad({ filter, namespace: 'stand-in' }, ({ path }) => ({
+      contents: FAST_GLOB_STAND_INS[path],
+      resolveDir: root,
+    }));
+  },
+};
 
 /** A default export stands for its whole package, as it does when Node imports CommonJS. */
 function compileChunk(packages) {
-  return compile(`
+  const contents = `
     const whole = (it) => (it.__esModule && it.default ? Object.assign(it.default, it) : it);
-    module.exports = { ${packages.map((name) => `'${name}': whole(require('${name}'))`)} };`);
+    module.exports = { ${packages.map((name) => `'${name}': whole(require('${name}'))`)} };`;
+  return compile(contents, { plugins: packages.includes('fast-glob') ? [standInsPlugin] : [] });
 }
 
 const chunksPlugin = {
   name: 'chunks',
   setup(build) {
-    const filter = new RegExp(`^(${CHUNKS.flat().join('|')})$`);
+    const filter = anyOf(CHUNKS.flat());
     build.onResolve({ filter }, ({ path }) => ({ path, namespace: 'chunk' }));
     build.onResolve({ filter: /^\.\/chunks\//, namespace: 'chunk' }, () => ({ external: true }));
     build.onLoad({ filter, namespace: 'chunk' }, ({ path }) => {
@@ -62,7 +88,13 @@ function compileMain() {
   const entries = Object.entries(ENTRIES).map(([name, file]) => `${name}: () => require('${file}')`);
   return compile(`'use strict'; module.exports = { ${entries} };`, {
     external: ['esbuild', '@lydell/node-pty'],
-    define: { __VERSION__: JSON.stringify(version), __BUILD_ID__: JSON.stringify(BUILD_ID_MARK) },
+    define: {
+      __VERSION__: JSON.stringify(version),
+      __BUILD_ID__: JSON.stringify(BUILD_ID_MARK),
+      'performance.now': '__now',
+    },
+    // The same clock, without the dozen modules that Node loads for `performance`.
+    footer: { js: 'function __now() { return process.uptime() * 1000; }' },
     plugins: [chunksPlugin],
   });
 }

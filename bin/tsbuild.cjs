@@ -36,7 +36,7 @@ function readCache(file, key) {
 
 function load(filename) {
   if (require.cache[filename]) return require.cache[filename].exports;
-  const source = fs.readFileSync(filename, 'utf8');
+  const source = fs.readFileSync(filename, 'latin1');
   // The first line holds a digest of the rest. V8's data holds the path, for stack traces.
   const key = `${source.slice(0, source.indexOf('\n'))} ${process.version} ${process.arch} ${filename}`;
   let hash = 0;

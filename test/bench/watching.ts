@@ -8,7 +8,8 @@ import { SCRIPT } from './tools.ts';
 import type { Tree } from './tree.ts';
 import { ENV, SMOKE } from './workspace.ts';
 
-const IDLE = '"watch-idle"';
+// Read from the plain output, since `--json` would add a line for every step that is up to date.
+const IDLE = 'watching for changes';
 
 /** `tsbuild --watch` on a tree. */
 class Watcher {
@@ -18,14 +19,16 @@ class Watcher {
 
   constructor(private readonly tree: Tree) {
     const [program = '', ...args] = tree.tool.command;
-    this.child = spawn(program, [...args, '--watch', '--json'], { cwd: tree.root, env: ENV, stdio: 'pipe' });
-    this.child.stderr?.pipe(process.stderr);
-    this.child.stdout?.setEncoding('utf8').on('data', (text) => {
-      const seen = this.tail + text;
-      this.tail = seen.slice(1 - IDLE.length);
-      if (seen.includes(IDLE)) this.child.emit('idle');
+    this.child = spawn(program, [...args, '--watch'], {
+      cwd: tree.root,
+      env: ENV,
+      stdio: ['ignore', 'ignore', 'pipe'],
     });
-    this.ended = once(this.child, 'exit').then(([code]) => Promise.reject(new Error(`the watcher exited ${code}`)));
+    this.child.stderr?.setEncoding('utf8').on('data', (text) => {
+      if ((this.tail.slice(1 - IDLE.length) + text).includes(IDLE)) this.child.emit('idle');
+      this.tail = (this.tail + text).slice(-2000);
+    });
+    this.ended = once(this.child, 'exit').then(([code]) => Promise.reject(new Error(`exit ${code}:\n${this.tail}`)));
     this.ended.catch(() => {});
   }
 

@@ -1,5 +1,4 @@
 import { dirname, resolve } from 'node:path';
-import { FOLDER } from '../disk/file.ts';
 import { STATE_FOLDER, tryStat } from '../disk/operations.ts';
 import type { BuildEvent, Reason, Totals } from '../events/events.ts';
 import { pathFrom } from '../graph/arguments.ts';
@@ -87,7 +86,8 @@ function staleInput(
     const folders = (task.deps ?? []).filter((dep) => stale.has(dep)).flatMap((dep) => dep.outputs);
     const holds = (folder: Node): boolean =>
       source.listing.bases().some((base) => `${base}/`.startsWith(`${folder.path}/`));
-    file ??= folders.find((each) => holds(each) || (each.look().size === FOLDER && source.listing.reaches(each.path)));
+    const mayBeFolder = (output: Node): boolean => outputs.folders.has(output) || output.look().size < 0;
+    file ??= folders.find((each) => holds(each) || (mayBeFolder(each) && source.listing.reaches(each.path)));
   }
   return file && { kind: 'input', text: `${file.name} would be made again` };
 }

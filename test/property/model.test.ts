@@ -14,7 +14,8 @@ test('after any history, a build equals a clean one and runs only what has cause
   const lanes = Array.from({ length: LANES }, (_, lane) =>
     fc.assert(property, { seed: SEED * LANES + lane, numRuns: Math.ceil(HISTORIES / LANES) }),
   );
-  await Promise.allSettled(lanes);
+  // The other lanes go on after a failure, so it is told at once.
+  await Promise.all(lanes.map((lane) => lane.catch((error) => console.error(error))));
   await Promise.all(lanes);
   if (process.env.PROPERTY_HISTORIES) console.log(`seed ${SEED}`, tally);
   for (const count of [tally.ran, tally.spared, tally.mishaps * 4]) expect(count).toBeGreaterThan(HISTORIES);

@@ -48,6 +48,8 @@ export class Lifetime {
 
   interrupt(name: keyof typeof SIGNALS): void {
     this.forcedStatus ??= 128 + SIGNALS[name];
+    // The terminal has echoed ^C.
+    if (name === 'SIGINT' && this.screen.terminal.stderr) this.screen.midLine = true;
     this.stop(name);
   }
 

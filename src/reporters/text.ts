@@ -33,7 +33,7 @@ export class TextReporter implements Reporter {
   private heading: string | undefined;
   private ended = 0;
   private inFailure = false;
-  private ranThisRound = new Set<string>();
+  private readonly ranThisRound = new Set<string>();
   private idle = false;
 
   constructor(
@@ -57,6 +57,7 @@ export class TextReporter implements Reporter {
     if (event.type === 'step-plan') this.plan(event);
     else if (event.type === 'failure') {
       if (event.step) this.live.flush(event.step);
+      this.tellWhatRan();
       this.screen.say(errorText(this.screen, event.error, this.options.root));
     } else if (!this.options.silent) this.narrate(event);
     if (event.type === 'watch-idle') this.idle = true;
@@ -104,13 +105,22 @@ export class TextReporter implements Reporter {
     const { bar, idle } = this.options;
     if (status !== 'ready') this.live.flush(step);
     if (bar && idle && (status === 'ran' || status === 'restored')) this.ranThisRound.add(step.chain);
-    // Under --watch, a cancelled step starts again.
-    if (status !== 'cancelled') this.ended++;
-    const total = Math.max(this.ended, this.progress?.().total ?? 0);
-    const line = `[${this.ended}/${total}] ${stepTitle(step)}${ENDINGS[status]}`;
+    const line = `${bar ? '' : this.counter(status)}${stepTitle(step)}${ENDINGS[status]}`;
     if (status === 'ready' || status === 'failed') this.screen.say(line);
     else if (!bar) this.screen.saySoon(line);
     else this.heading = line;
+  }
+
+  private counter(status: Event<'step-end'>['status']): string {
+    // Under --watch, a cancelled step starts again.
+    if (status !== 'cancelled') this.ended++;
+    return `[${this.ended}/${Math.max(this.ended, this.progress?.().total ?? 0)}] `;
+  }
+
+  /** Where the bar left no line for each step, a round of `--watch` still names them. */
+  private tellWhatRan(): void {
+    if (this.ranThisRound.size > 0) this.screen.say(`ran: ${someNames([...this.ranThisRound])}`);
+    this.ranThisRound.clear();
   }
 
   private output({ step, stream, data, live }: Event<'output'>): void {
@@ -127,8 +137,7 @@ export class TextReporter implements Reporter {
   private finish(event: Event<'build-end'>): void {
     const { screen, options } = this;
     if (options.planning) return;
-    if (this.ranThisRound.size > 0 && event.failed === 0) screen.say(`ran: ${someNames([...this.ranThisRound])}`);
-    this.ranThisRound = new Set();
+    this.tellWhatRan();
     const line = `${event.interrupted ? 'interrupted: ' : ''}${summary(event, event.duration)}`;
     screen.say(event.failed > 0 ? screen.paint('red', line) : line);
     if (options.idle && event.failing.length > 0)

@@ -49,7 +49,7 @@ describe.skipIf(lacks('tmux'))('in a terminal', () => {
     await terminal.shows(/failed in .*\n\$$/);
     const numbers = Array.from({ length: 40 }, (_, i) => i + 1).join('\n');
     expect(terminal.text.replace(/in \S+\n/, 'in TIME\n')).toBe(
-      `$ tsbuild -j2\n[2/3] talk (seq)\n${numbers}\n3 ran, 0 up to date, 0 failed in TIME\n$`,
+      `$ tsbuild -j2\ntalk (seq)\n${numbers}\n3 ran, 0 up to date, 0 failed in TIME\n$`,
     );
   });
 

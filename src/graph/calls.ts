@@ -70,12 +70,22 @@ function markPatterns(argument: string, { input, output }: ExecutableOptions): W
   return parts.length === 1 ? argument : parts.filter((part) => part !== '');
 }
 
+function isMarked(call: Call, mark: Mark): boolean {
+  return [call.program, ...call.head, ...call.tail].some((word) => typeof word === 'object' && word.includes(mark));
+}
+
 /** Whether the call has a place for the output that cannot be left empty. */
 export function demandsOutput(call: Call): boolean {
-  const marked = [call.program, ...call.head, ...call.tail].some(
-    (word) => typeof word === 'object' && word.includes(OUT),
-  );
-  return marked || (call.writesOutput && call.options.output !== 'stdout');
+  return isMarked(call, OUT) || (call.writesOutput && call.options.output !== 'stdout');
+}
+
+/** A `replace` pattern that no argument holds would silently keep the files from the program. */
+export function checkReplace(call: Call, side: 'input' | 'output'): void {
+  const form = call.options[side];
+  if (typeof form !== 'object' || !('replace' in form) || isMarked(call, side === 'input' ? IN : OUT)) return;
+  throw new ScriptError(`the ${side} is to replace "${form.replace}", which no argument holds`, {
+    hints: [`put it in args, or write ${side}: 'none' to keep the files off the command line`],
+  });
 }
 
 /** The paths that a call's own options read and write, relative to its directory. */

@@ -7,7 +7,7 @@ import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain
 import { Executable } from '../script/executable.ts';
 import { Glob, type Temp } from '../script/files.ts';
 import { pathFrom } from './arguments.ts';
-import { callsOf, demandsOutput, filesOfCall } from './calls.ts';
+import { callsOf, checkReplace, demandsOutput, filesOfCall } from './calls.ts';
 import type { Graph } from './graph.ts';
 import {
   Absolute,
@@ -113,6 +113,10 @@ export class Lowering {
       throw new ScriptError('the last step passes an output to its program, but none is named', {
         hints: ["name it with .to('path')"],
       });
+    }
+    for (const call of calls) {
+      if (inputs.length > 0) checkReplace(call, 'input');
+      if (output) checkReplace(call, 'output');
     }
     if (calls.some(hasOwnFiles)) this.addCallFiles(step);
     return step;

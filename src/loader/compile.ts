@@ -4,7 +4,7 @@ import * as esbuild from 'esbuild';
 import { withSlashes } from '../disk/file-table.ts';
 import { tryRead } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
-import type { Compiled } from './compiled.ts';
+import { COMPUTED_IMPORT_ADVICE, type Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
 import { firstGarbledLine, readSource } from './source-text.ts';
 
@@ -59,7 +59,7 @@ export async function compile({ root, name }: ScriptPlace, sources: Record<strin
     const code = awaitImports(text('.js'), externals);
     return { code, sourceMap: text('.map'), sources, settings };
   } catch (error) {
-    throw explain(error);
+    throw explain(error, sources);
   } finally {
     await esbuild.stop();
   }
@@ -146,16 +146,19 @@ function awaitedImport(clause: string, [specifier, importer]: readonly [string, 
   return namespace ? `var ${namespace} = ${call}, ${pattern} = ${namespace};` : `var ${pattern} = ${call};`;
 }
 
-function explain(error: unknown): unknown {
+function explain(error: unknown, sources: Record<string, string>): unknown {
   const [first] = (error as Partial<esbuild.BuildFailure>).errors ?? [];
   if (!first) return error;
   const { location, notes, text } = first;
   const shown = location?.lineText?.replace(/^var __meta = .*?\); /, '').trim();
+  // Such an import takes in every file under its folder, whatever it holds.
+  const openEnded = Object.values(sources).some((source) => /\bimport\(`\.[^`]*\}`\)/.test(source));
   return new ScriptError(text, {
     location: location ? `${location.file}:${location.line}` : undefined,
     hints: [
       shown ? shown.slice(0, 200) : undefined,
       ...notes.filter((note) => !note.location).map((note) => note.text),
+      openEnded ? COMPUTED_IMPORT_ADVICE : undefined,
     ],
     cause: error,
   });

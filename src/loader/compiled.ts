@@ -49,3 +49,7 @@ export function saveCompiled(place: ScriptPlace, compiled: Compiled, create: boo
     // Only speed is lost. If the folder is unusable, the build says so.
   }
 }
+
+/** Only what is bundled is compiled and tracked, and the bundler goes by the fixed parts of a path. */
+export const COMPUTED_IMPORT_ADVICE =
+  'to import by a computed path, spell out its folder and its ending: import(`./rules/${name}.ts`)';

@@ -13,8 +13,12 @@ export type OwnModules = (specifier: string) => object | undefined;
 
 /** Compiles as CommonJS at `filename`, so that `import()` in the code resolves from there. */
 function evaluateAt(filename: string, expression: string): unknown {
-  const module = new Module(filename) as Module & { _compile(code: string, filename: string): void };
-  module._compile(`module.exports = ${expression}`, filename);
+  return compileAt(filename, `module.exports = ${expression}`);
+}
+
+function compileAt(filename: string, code: string, format?: 'module'): unknown {
+  const module = new Module(filename) as Module & { _compile(code: string, filename: string, format?: string): void };
+  module._compile(code, filename, format);
   return module.exports;
 }
 
@@ -35,10 +39,11 @@ export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, 
     meta(source: string): object {
       const file = resolve(root, source);
       const url = pathToFileURL(file).href;
+      // Only a real ES module has Node's own resolver, so one is made up beside the file.
       const resolveFrom = (specifier: string): string =>
-        specifier.startsWith('.')
-          ? new URL(specifier, url).href
-          : pathToFileURL(Module.createRequire(file).resolve(specifier)).href;
+        (
+          compileAt(`${file}.resolve.mjs`, 'export const meta = import.meta', 'module') as { meta: ImportMeta }
+        ).meta.resolve(specifier);
       return { url, filename: file, dirname: dirname(file), resolve: resolveFrom };
     },
     async load(specifier: string, importer: string, names: readonly string[]): Promise<object> {

@@ -2,9 +2,9 @@ import { join } from 'node:path';
 import { digestText } from '../disk/digest.ts';
 import { BuildError, ScriptError } from '../errors/errors.ts';
 import { describeSite } from '../errors/site.ts';
-import { messageOf } from '../errors/system.ts';
+import { errorCode, messageOf } from '../errors/system.ts';
 import { Registry } from '../script/registry.ts';
-import { type Compiled, readCompiled, saveCompiled } from './compiled.ts';
+import { COMPUTED_IMPORT_ADVICE, type Compiled, readCompiled, saveCompiled } from './compiled.ts';
 import { evaluate, type OwnModules } from './evaluate.ts';
 import type { ScriptPlace } from './find.ts';
 
@@ -60,5 +60,8 @@ export function asScriptError(thrown: unknown, root: string, fallbackLocation?: 
     return thrown;
   }
   const kind = thrown instanceof Error && thrown.name !== 'Error' ? `${thrown.name}: ` : '';
-  return new ScriptError(`the build script threw: ${kind}${messageOf(thrown)}`, { location, cause: thrown });
+  const unbundled =
+    errorCode(thrown) === 'ERR_UNKNOWN_FILE_EXTENSION' || /find package 'tsbuild'/.test(messageOf(thrown));
+  const hints = [unbundled ? COMPUTED_IMPORT_ADVICE : undefined];
+  return new ScriptError(`the build script threw: ${kind}${messageOf(thrown)}`, { location, hints, cause: thrown });
 }

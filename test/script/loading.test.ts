@@ -119,6 +119,8 @@ describe('imports', () => {
     ["import { where as value } from 'cjs'", 'cjs'],
     ["import value from './lib/lazy.cjs'", '/'],
     ["const value = (await import('./lib/forward.ts')).sep", '/'],
+    ["const value = import.meta.resolve('esm').replace(/.*project/, '')", '/node_modules/esm/main.js'],
+    ["const value = [import.meta.resolve('fs'), import.meta.resolve('./a b').slice(-6)]", 'node:fs,/a%20b'],
     ["import path from 'path'; const value = path.sep", '/'],
     ["const value = (await import('tsbuild')).chain === chain", 'true'],
   ])('%s', async (statement, expected) => {

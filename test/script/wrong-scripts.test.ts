@@ -55,6 +55,8 @@ describe('exit 2, before anything runs, with the line of the script', () => {
     ["chain().run(cp).to('a').to('b');", 2, /one \.to\(\)/],
     ["chain().from('src/main.c').to('o');", 2, /no step to write it/],
     ["chain().run(cp, { label: 'copy' }).step('cpoy');", 2, /did you mean copy/],
+    ["chain().from('src/main.c').run(cp.with({ args: ['%in'], input: { replace: '%IN' } }));", 2, /"%IN", which no/],
+    ["chain().run(cp.with({ output: { replace: '%out' } })).to('o');", 2, /"%out", which no argument holds/],
     ["chain().after('name');", 2, /must be a chain/],
     ['chain().run(cp, { input: temp() });', 2, /no earlier step/],
     ["chain().run(cp).to('.tsbuild/x');", 2, /tsbuild's own folder/],
@@ -88,6 +90,15 @@ describe('exit 2, before anything runs, with the line of the script', () => {
   ])('%s', async (fault, message) => {
     expect(await refusal(withFault(fault))).toMatch(message);
   });
+
+  test.each(['await import(`./${name}`);', 'await import(process.cwd() + `/${name}`);'])(
+    '%s gets advice',
+    async (line) => {
+      const tree = { 'rules.ts': "import 'tsbuild';", 'logo.png': Buffer.from([0x89, 0x50]) };
+      const p = withFault(`let name = 'rules.ts'; ${line}`, tree);
+      expect(await refusal(p)).toContain('spell out its folder and its ending');
+    },
+  );
 
   test('no script', async () => {
     expect(await refusal(project())).toMatch(/no tsbuild\.config\.ts.*--init/s);

@@ -51,6 +51,14 @@ function literal(word: Word | undefined, operator: string, mark: string): string
 
 function checkTerminal({ terminal, pty, ...options }: ExecutableOptions, stageCount: number): void {
   if (terminal && pty) throw new ScriptError('a step takes terminal or pty, not both');
+  if (terminal && (options.copyStdout ?? options.copyStderr ?? options.onLine)) {
+    throw new ScriptError(
+      'a step with terminal writes straight to it, so copyStdout, copyStderr and onLine see nothing',
+      {
+        hints: ['use pty: true, which captures what a program prints to a terminal'],
+      },
+    );
+  }
   if (pty && (stageCount > 1 || options.stdin || options.input === 'stdin')) {
     throw new ScriptError('a step with pty cannot be a pipeline or be fed through stdin');
   }

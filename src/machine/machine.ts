@@ -78,6 +78,8 @@ export interface Command {
   readonly build: BuildContext;
   /** @internal The command talks while it runs (a pipeline, a service), so its output cannot wait for a poll. */
   readonly live?: boolean | undefined;
+  /** @internal With the real terminal: the streams that go on to another program or a file, and so to their sinks. */
+  readonly piped?: { readonly stdout: boolean; readonly stderr: boolean } | undefined;
   /** @internal The absolute path of the program, where the graph has found it. */
   readonly resolved?: string | undefined;
 }

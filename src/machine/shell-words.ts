@@ -66,16 +66,22 @@ function finalValues(inherit: EnvRecipe['inherit'], changes: readonly EnvChange[
   return values;
 }
 
-/** The old value between two texts, or `alone` where there is no old value. */
+/**
+ * The old value between two texts, or `alone` where there is no old value. `alone` is the start of one text and the
+ * end of the other, so only what lies between is conditional. That needs no quotes within quotes, which bash misreads.
+ */
 function joined(name: string, before: string, after: string, alone: string): string {
-  const plain = [before, after, alone].every((text) => text === '' || HARMLESS.test(text));
-  if (plain) return `"\${${name}:+${before}}\${${name}:-${alone}}\${${name}:+${after}}"`;
-  const pick = (text: string, test: string): string =>
-    text === '' ? '' : `\${${name}:${test}"${inDoubleQuotes(text)}"}`;
-  return `"${pick(before, '+')}${pick(alone, '-') || `$${name}`}${pick(after, '+')}"`;
+  let start = '';
+  for (const character of alone) {
+    if (!before.startsWith(start + character)) break;
+    start += character;
+  }
+  const end = alone.slice(start.length);
+  const always = (text: string): string => text && quote(text);
+  const ifSet = (text: string): string => text && `\${${name}:+${quote(text)}}`;
+  const [left, right] = [before.slice(start.length), after.slice(0, after.length - end.length)];
+  return `${always(start)}${ifSet(left)}"$${name}"${ifSet(right)}${always(end)}`;
 }
-
-const inDoubleQuotes = (text: string): string => text.replace(/["$`\\]/g, '\\$&');
 
 function applyAll(start: string | undefined, changes: readonly EnvChange[]): string | undefined {
   return changes.reduce(applyChange, start);

@@ -29,9 +29,8 @@ export function wrap(prefix: readonly string[]): Machine {
       try {
         return await local.run({
           ...command,
-          program,
+          program: isPath ? resolve(command.build.root, program) : program,
           args: [...args, command.program, ...command.args],
-          resolved: isPath ? resolve(command.build.root, program) : undefined,
         });
       } catch (error) {
         const code = errorCode(error);

@@ -10,7 +10,7 @@ export function errorText(screen: Screen, error: BuildError, root?: string): str
   if (error.location) details.push(`at ${printable(error.location)}`);
   if (error instanceof StepError) {
     if (error.command !== undefined && root !== undefined) details.push(`in ${printable(root)}`);
-    if (error.command !== undefined) details.push(`$ ${printableCommand(error.command)}`);
+    if (error.command !== undefined) details.push(`$ ${printableCommand(shortened(error.command))}`);
     if (error.stages.length > 1) details.push(...stageLines(screen, error.stages));
   }
   details.push(...error.hints.map(printable));
@@ -18,11 +18,19 @@ export function errorText(screen: Screen, error: BuildError, root?: string): str
   return [`${label} ${first}`, ...details.map((line) => `  ${line}`)].join('\n');
 }
 
+/** Longer than any line that somebody would read or paste. `--dry-run` and `--json` have all of it. */
+const LONGEST_COMMAND = 8000;
+
+function shortened(command: string): string {
+  if (command.length <= LONGEST_COMMAND) return command;
+  return `${command.slice(0, 1000)} [${command.length - 1500} characters left out] ${command.slice(-500)}`;
+}
+
 function stageLines(screen: Screen, stages: readonly StageResult[]): string[] {
   const endings = stages.map(({ exitCode, signal }) => signal ?? (exitCode === undefined ? '-' : `exit ${exitCode}`));
   const width = Math.max(...endings.map((ending) => ending.length));
   return stages.map(({ args, failed }, index) => {
-    const line = `${endings[index]?.padEnd(width)}  ${printable(quoteAll(args))}`;
+    const line = `${endings[index]?.padEnd(width)}  ${printable(shortened(quoteAll(args)))}`;
     return failed ? screen.paint('red', `> ${line}  (failed)`) : `  ${line}`;
   });
 }

@@ -6,7 +6,9 @@ import { startError } from './start-errors.ts';
 const windows = process.platform === 'win32';
 
 /** The absolute path of a command's program. Relative `PATH` entries do not count: they find programs by accident. */
-export function findProgram({ program, cwd, env }: Command): string {
+export function findProgram({ program, resolved, cwd, env }: Command): string {
+  // A machine that hands on `{ ...command, program }` carries along the old program's path, without knowing.
+  if (resolved?.endsWith(`/${program}`)) return resolved;
   if (program.includes('/') || (windows && program.includes('\\'))) return resolve(cwd, program);
   const folders = (env.PATH || (windows && env.Path) || process.env.PATH || '').split(delimiter);
   const endings = windows ? [...(process.env.PATHEXT ?? '.EXE;.CMD;.BAT').split(';'), ''] : [''];

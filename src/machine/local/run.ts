@@ -23,7 +23,7 @@ const equipmentOf = perBuild((build) => {
 /** Hands the command to a resident shell where that changes nothing but the speed, and otherwise starts it from Node. */
 export async function runLocally(command: Command): Promise<Exit> {
   if (command.signal.aborted) return { signal: politeSignal(command.signal.reason) };
-  const file = command.resolved ?? findProgram(command);
+  const file = findProgram(command);
   const { groups, fifos, shells } = equipmentOf(command.build);
   // What a shell could not start is tried again directly, which yields the system's own error code.
   return (await shells.run(file, command)) ?? runDirectly(file, command, groups, fifos);

@@ -24,10 +24,11 @@ export class Wiring {
   ) {}
 
   /** `terminal` stands in for each stream that leads to no file and no other command. */
-  plan({ stdin, stdout, stderr }: Command, terminal: Stdio | undefined): [Stdio, Stdio, Stdio] {
+  plan({ stdin, stdout, stderr, piped }: Command, terminal: Stdio | undefined): [Stdio, Stdio, Stdio] {
     const input = stdin ? this.input(stdin) : (terminal ?? 'ignore');
-    const output = this.output(stdout, 1, terminal);
-    return [input, output, stderr === stdout && output !== 'pipe' ? output : this.output(stderr, 2, terminal)];
+    const output = this.output(stdout, 1, piped?.stdout ? undefined : terminal);
+    if (stderr === stdout && output !== 'pipe') return [input, output, output];
+    return [input, output, this.output(stderr, 2, piped?.stderr ? undefined : terminal)];
   }
 
   /** For when the command has started, with Node's streams to it. */

@@ -60,5 +60,7 @@ export function plainInvocation(call: Call): Invocation {
 
 /** Double quotes are what gcc, clang, binutils, javac and tsc all read alike. */
 function responseLine(path: string): string {
-  return /[\s"'\\]|^[@#]/.test(path) ? `"${path.replace(/["\\]/g, '\\$&')}"\n` : `${path}\n`;
+  // Even in quotes, a leading @ would name another response file.
+  if (path.startsWith('@')) return responseLine(`./${path}`);
+  return /[\s"'\\]|^#/.test(path) ? `"${path.replace(/["\\]/g, '\\$&')}"\n` : `${path}\n`;
 }

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { MachineError, type StageResult } from '../../errors/errors.ts';
 import type { Call } from '../../graph/model.ts';
-import type { BuildContext, Exit, Machine, OutputSink } from '../../machine/machine.ts';
+import type { BuildContext, Command, Exit, Machine, OutputSink } from '../../machine/machine.ts';
 import { redirectOf } from '../../machine/redirect.ts';
 import { Excerpt } from './capture.ts';
 import { Channel } from './channel.ts';
@@ -41,6 +41,10 @@ function withColour(env: Readonly<Record<string, string>>): Readonly<Record<stri
   const asked = coloured.get(env) ?? { FORCE_COLOR: '1', CLICOLOR_FORCE: '1', ...env };
   coloured.set(env, asked);
   return asked;
+}
+
+function pipedStreams(mode: 'merge' | 'only' | undefined, goesOn: boolean): Command['piped'] {
+  return { stdout: goesOn && mode !== 'only', stderr: goesOn && mode !== undefined };
 }
 
 /** Runs programs side by side, each one's stdout feeding the next. It settles when all have ended. */
@@ -112,6 +116,7 @@ class Stage {
         outputs: this.writtenHere().reduce((rest, path) => rest.filter((each) => each !== path), setup.outputs),
         depfiles: setup.depfiles,
         tty: options.terminal ? 'terminal' : options.pty ? 'pty' : undefined,
+        piped: options.terminal ? pipedStreams(options.stderr, Boolean(to ?? file)) : undefined,
         signal: this.controller.signal,
         build: setup.build,
         live:
@@ -160,7 +165,12 @@ class Stage {
       this.outlets.push(outlet);
       return outlet.write;
     };
-    const onward = to?.write ?? (file === undefined ? setup.stdout : open(fileOutlet(resolve(cwd, file))));
+    const target = (path: string | undefined): OutputSink => {
+      // These mean the step's own streams, not tsbuild's.
+      if (path === undefined || path === '/dev/stdout') return setup.stdout;
+      return path === '/dev/stderr' ? setup.stderr : open(fileOutlet(resolve(cwd, path)));
+    };
+    const onward = to?.write ?? target(file);
     const out = [mode === 'only' ? setup.stdout : onward];
     const err: OutputSink[] = [mode ? onward : setup.stderr, (chunk) => this.excerpt.write(chunk)];
     if (copyStdout !== undefined) out.push(open(copyOutlet(copyStdout, cwd)));

@@ -37,7 +37,7 @@ function stageLine({ call, argv, feeds, stdout }: Invocation, { root, machine, f
   if (typeof copyStderr === 'string') line = `{ ${line} 2> ${quote(copyStderr)} && cat < ${quote(copyStderr)} >&2; }`;
   if (tees) {
     const copy = quote(copyStdout);
-    line = `{ ${line} > ${copy} && cat < ${copy}; }`;
+    line = `{ ${line} > ${copy}${stderr === 'merge' && copyStderr === undefined ? ' 2>&1' : ''} && cat < ${copy}; }`;
   }
   line += target;
   if (stderr) line += stderr === 'merge' ? ' 2>&1' : ' 3>&1 1>&2 2>&3';

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ScriptError } from '../../src/errors/errors.ts';
-import { commandLine, quoteAll } from '../../src/machine/shell-words.ts';
+import { applyChange, commandLine, quoteAll } from '../../src/machine/shell-words.ts';
 import { cmd } from '../../src/script/cmd.ts';
 import { IN, OUT } from '../../src/script/stage.ts';
 import { HOSTILE } from '../machine/conformance.ts';
@@ -11,13 +11,14 @@ const parse = (pieces: string[], ...values: never[] | (string | string[])[]) =>
   cmd(Object.assign([...pieces], { raw: pieces }), ...values).stages;
 const wordsOf = (stages: ReturnType<typeof parse>) => stages.map(({ program, words }) => [program, ...words]);
 
-const SYNTAX = [...` \t'"\\|<>&;$*?()[]{}#~=\`\n`, '{in}', '{out}', '2>&1', 'a', 'é'];
+const SYNTAX = [...` \t'"\\|<>&;$*?()[]{}#~=\`\n`, '{in}', '{out}', '2>&1', '{a,b}', '{1..3}', ',', 'a', 'é'];
 const anyText = fc
   .oneof(fc.string({ unit: 'binary' }), fc.string({ unit: fc.constantFrom(...SYNTAX) }), fc.constantFrom(...HOSTILE))
   .map((text) => text.replaceAll('\0', ''));
 
 const PRINT = ['sh', '-c', 'for word; do printf "%s\\0" "$word"; done', 'sh'];
-const printedBy = (line: string) => execFileSync('sh', { input: line, encoding: 'utf8' }).split('\0').slice(0, -1);
+const printedBy = (line: string, shell = 'sh') =>
+  execFileSync(shell, { input: line, encoding: 'utf8' }).split('\0').slice(0, -1);
 
 describe('cmd', () => {
   test('reads quotes, pipes, redirects and marks', () => {
@@ -105,16 +106,14 @@ describe('quoting', () => {
     fc.assert(property, { seed: 4, numRuns: 150 });
   });
 
-  test('carries any value that is set or added through a real sh', () => {
-    const property = fc.property(anyText, anyText, anyText, anyText, (old, set, added, separator) => {
-      const changes = [
-        { name: 'SET', action: 'set', value: set, separator: '' },
-        { name: 'OLD', action: 'prepend', value: added, separator },
-      ] as const;
-      const line = commandLine(['sh', '-c', 'printf "%s\\0" "$SET" "$OLD"'], { inherit: true, changes });
-      const printed = printedBy(`${quoteAll(['export', `OLD=${old}`])}\n${line}`);
-      expect(printed).toEqual([set, old ? added + separator + old : added]);
+  test.each(['sh', 'bash'])('carries any value that is set or added through a real %s', (shell) => {
+    const action = fc.constantFrom('prepend', 'append', 'prepend', 'append', 'set', 'unset');
+    const change = fc.record({ name: fc.constant('V'), action, value: anyText, separator: anyText });
+    const property = fc.property(anyText, fc.array(change, { maxLength: 4 }), (old, changes) => {
+      const line = commandLine(['sh', '-c', 'printf "%s\\0" "${V-unset}"'], { inherit: true, changes });
+      const printed = printedBy(`${quoteAll(['export', `V=${old}`])}\n${line}`, shell);
+      expect(printed).toEqual([changes.reduce(applyChange, old) ?? 'unset']);
     });
-    fc.assert(property, { seed: 5, numRuns: 150 });
+    fc.assert(property, { seed: 5, numRuns: 100 });
   });
 });

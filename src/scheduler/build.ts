@@ -21,6 +21,11 @@ export async function runBuild(project: Project, settings: Settings, events: Eve
   const startedAt = performance.now();
   const { graph } = project;
   const goals = findTargets(graph, settings.targets, settings.cwd);
+  if (goals.length === 0) {
+    const cause =
+      graph.chains.length === 0 ? 'the script registers no chain' : 'no chain is built by default: name a target';
+    events.say(`nothing to build, since ${cause}`);
+  }
   const workspace = new Workspace(graph.root, events);
   const crew = new Crew(settings.jobs);
   const scope = createScope(project, settings, events, workspace, crew.slots, settings.mode === 'build');

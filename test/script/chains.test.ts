@@ -119,3 +119,11 @@ describe('between chains', () => {
     expect([status, stdout.match(/^cp /gm)?.length]).toEqual([0, 20_000]);
   });
 });
+
+test.each([
+  ["export default () => chain('never');", 'the script registers no chain'],
+  ["chain('lint').run(executable('true'));", 'name a target'],
+])('%s says why nothing is built', async (script, cause) => {
+  const { status, stderr } = await probed({}, script).run();
+  expect([status, stderr]).toEqual([0, expect.stringContaining(cause)]);
+});

@@ -1,5 +1,6 @@
+import { chmodSync, statSync } from 'node:fs';
 import { chain, cmd, container, execute } from 'tsbuild';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { BIN, lacks, project } from '../support/index.ts';
 import { scenarios } from './scenarios.ts';
 import { killAll } from './servers/daemon.ts';
@@ -75,6 +76,18 @@ describe.skipIf(lacks(...PODMAN_TOOLS))('container', () => {
     const steps = chain().run(cmd`cp /edition {out}`).run(cmd`cp {in} {out}`).to('out');
     await execute(steps, { cwd: p.root, machine: container('busybox', { engine: podman.engine, args: podman.args }) });
     expect([p.read('out'), podman.containers()]).toEqual(['1', []]);
+  });
+
+  test('gives outputs to the user, where the engine runs as root', async () => {
+    const p = project();
+    chmodSync(p.outside, 0o755);
+    chmodSync(p.root, 0o777);
+    onTestFinished(() => void vi.restoreAllMocks());
+    vi.spyOn(process, 'getuid').mockReturnValue(1234);
+    vi.spyOn(process, 'getgid').mockReturnValue(5678);
+    const machine = container('busybox', { engine: podman.engine, args: podman.args });
+    await execute(chain().run(cmd`touch {out}`).to('out'), { cwd: p.root, machine });
+    expect(statSync(p.path('out'))).toMatchObject({ uid: 1234, gid: 5678 });
   });
 
   test.each([

@@ -203,6 +203,22 @@ describe.skipIf(lacks(...SSH_TOOLS, 'cc'))('ssh', () => {
       expect([server.logins, master.ended]).toEqual([before, false]);
     });
 
+    test('carries many pipelines at once, even past the sessions that the server allows', async () => {
+      const strict = await new Sshd().setUp(['MaxSessions 6']);
+      try {
+        const p = project().script(`
+          const machine = ${machine({ args: strict.args, dir: strict.home, slots: 3 })};
+          for (let n = 0; n < 12; n++) {
+            chain({ machine }).run(cmd\`seq \${String(n)} 9999 | sh -c 'head -n 1 > "$0"' {out}\`).to('out/' + n);
+          }`);
+        expect((await p.run('-s')).output).toBe('');
+        expect(p.list('out').filter((name) => p.read(`out/${name}`) === `${name}\n`)).toHaveLength(12);
+        expect(strict.logins).toBeGreaterThan(1);
+      } finally {
+        await strict.dispose();
+      }
+    });
+
     test('shows nothing of what a login prints', async () => {
       const noisy = await new Sshd().setUp([
         'ForceCommand echo welcome; echo beware >&2; eval "$SSH_ORIGINAL_COMMAND"',

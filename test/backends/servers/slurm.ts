@@ -81,7 +81,7 @@ export class Slurm {
 
   /** Kills the controller and the node's daemons, and leaves the commands that they started. */
   crash(): Promise<void> {
-    return killAll(this.members(/\/slurm(ctld|d|stepd|scriptd)$/));
+    return killAll(this.members(/\/slurm(ctld|d|stepd)[^/]*$/));
   }
 
   /** The processes on our own network, which holds only what we started: Slurm's steps leave their parent. */

@@ -1,7 +1,9 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { sleeper } from '../machine/conformance.ts';
-import { project, until } from '../support/index.ts';
+import { project, REPOSITORY, until } from '../support/index.ts';
 
 const hasProc = existsSync('/proc/self');
 
@@ -51,10 +53,23 @@ describe('a build', () => {
     await until(() => !readdirSync(p.tmp).some((name) => name.startsWith('tsbuild-pipes')));
   });
 
-  test('goes on when the folder that it was started in is removed', async () => {
-    const p = project({ 'sub/x': '' }, "chain().run(cmd`rm -r sub`).run(cmd`echo a | cat > {out}`).to('out');");
-    await p.build({ cwd: 'sub' });
-    expect(p.read('out')).toBe('a\n');
+  test("keeps its idle shell through a Ctrl-C that the caller handles, and the loss of the caller's folder", async () => {
+    const program = `import { rmdirSync } from 'node:fs';
+      import { chain, cmd, execute } from '${pathToFileURL(join(REPOSITORY, 'dist/index.js'))}';
+      const parent = cmd\`sh -c 'echo $PPID'\`;
+      const job = chain().call(async ({ exec }) => {
+        const before = await exec(parent);
+        rmdirSync(process.env.GONE);
+        const alive = setInterval(() => {}, 1000);
+        await new Promise((heard) => process.once('SIGINT', heard).kill(-process.pid, 'SIGINT'));
+        clearInterval(alive);
+        console.log((await exec(parent)).stdout === before.stdout, (await exec(cmd\`echo a | cat\`)).stdout);
+      });
+      await execute(job, { cwd: '..' });`;
+    const p = project({ 'main.mjs': program, 'sub/x': '' });
+    p.remove('sub/x');
+    const run = await p.exec(process.execPath, '../main.mjs', { cwd: 'sub', env: { GONE: p.path('sub') } });
+    expect(run.stdout).toBe('true a\n\n');
   });
 });
 
@@ -62,9 +77,17 @@ test.skipIf(!hasProc)('under --watch, open files and processes stay level from r
   const script = `chain().from('a').run(executable('cp')).run(cmd\`cat < {in} | cat > {out}\`).to('out');`;
   const p = project({ a: '' }, script);
   const run = p.start('--watch', '--json');
+  const made = () => {
+    try {
+      return p.read('out');
+    } catch {
+      // It is removed before it is made again.
+      return undefined;
+    }
+  };
   const round = async (text: string) => {
     p.write('a', text);
-    await run.waitFor(() => p.exists('out') && p.read('out') === text && run.events.at(-1)?.type === 'watch-idle');
+    await run.waitFor(() => made() === text && run.events.at(-1)?.type === 'watch-idle');
     const children = readFileSync(`/proc/${run.pid}/task/${run.pid}/children`, 'utf8').split(' ').length;
     return { files: readdirSync(`/proc/${run.pid}/fd`).length, children };
   };

@@ -10,7 +10,7 @@ export {
 export type { BuildEvent, Reason, StepInfo, Totals } from './events/events.ts';
 export { build } from './library/build.ts';
 export { execute } from './library/execute.ts';
-export type { BuildOptions, BuildResult, ExecuteOptions, Outputs } from './library/options.ts';
+export type { BuildOptions, BuildResult, CacheOptions, ExecuteOptions, Outputs } from './library/options.ts';
 export { local } from './machine/local/local.ts';
 export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts';
 export { type ContainerOptions, container } from './machine/remote/container/container.ts';

@@ -3,6 +3,7 @@ import { ScriptError } from '../errors/errors.ts';
 import { didYouMean } from '../errors/suggest.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Settings } from '../scheduler/settings.ts';
+import { isHttpUrl } from '../script/check.ts';
 import type { Lifetime } from './lifetime.ts';
 import type { Request } from './request.ts';
 
@@ -33,7 +34,7 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Li
 
 /** The message leaves the value out, since it may hold a password. */
 function checkedUrl(url: string | undefined): string | undefined {
-  if (url === undefined || (/^https?:\/\//i.test(url) && URL.canParse(url))) return url;
+  if (url === undefined || isHttpUrl(url)) return url;
   throw new ScriptError('--remote-cache takes a URL that starts with http:// or https://');
 }
 

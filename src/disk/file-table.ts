@@ -17,7 +17,8 @@ export function parentName(name: string): string {
 export function withoutRoot(json: string, root: string): string {
   const spelt = /["\\\p{Cc}]/u.test(root) ? JSON.stringify(root).slice(1, -1) : root;
   if (root === '/' || !json.includes(spelt)) return json;
-  return json.replaceAll(`${spelt}/`, '<root>/').replaceAll(`${spelt}"`, '<root>"');
+  // With `=` for a compiler's `-ffile-prefix-map=<root>=.`.
+  return ['/', '"', '='].reduce((text, next) => text.replaceAll(spelt + next, `<root>${next}`), json);
 }
 
 /** Gives every spelling of a path the same `File`. */

@@ -8,10 +8,11 @@ import { runBuild } from '../scheduler/build.ts';
 import type { Project } from '../scheduler/settings.ts';
 import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../script/check.ts';
 import { collectApart, Registry } from '../script/registry.ts';
+import { CACHE, cacheSettings } from './cache-option.ts';
 import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
 import type { BuildOptions, BuildResult } from './options.ts';
 
-const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN };
+const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN, cache: CACHE };
 
 /**
  * Builds incrementally, as the `tsbuild` command does. `script` is a function that registers chains, or the path
@@ -28,7 +29,9 @@ export async function build(script: string | (() => unknown), options: BuildOpti
   const project = await (typeof script === 'string'
     ? fromFile(script, folder, checked)
     : fromFunction(script, folder, checked));
-  const { totals } = await call.run(project.graph.root, (settings) => runBuild(project, settings, call.events));
+  const { root } = project.graph;
+  const cache = cacheSettings(checked.cache, root);
+  const { totals } = await call.run(root, (settings) => runBuild(project, { ...settings, cache }, call.events));
   return { ...totals, script: call.script };
 }
 

@@ -15,6 +15,20 @@ export interface RunningOptions {
   readonly onEvent?: ((event: BuildEvent) => void) | undefined;
 }
 
+/** Where a build's cache lies, and how it is used. */
+export interface CacheOptions {
+  /** The cache's folder, from the root. Default: `tsbuild/outputs` in the user's cache folder. */
+  readonly dir?: string | undefined;
+  /** The size that the folder is kept under. Default: 5 GiB. */
+  readonly maxBytes?: number | undefined;
+  /** The URL of a shared HTTP cache, to use as well. */
+  readonly url?: string | undefined;
+  /** Uploads nothing to the shared cache. */
+  readonly readOnly?: boolean | undefined;
+  /** For the shared cache: a bearer token, or `user:password`. */
+  readonly token?: string | undefined;
+}
+
 /** The options of `build`. */
 export interface BuildOptions extends RunningOptions {
   /** The folder that paths start from and that holds the records. Default: the working directory. */
@@ -25,6 +39,8 @@ export interface BuildOptions extends RunningOptions {
   readonly keepGoing?: boolean | undefined;
   /** Treats every step as stale. */
   readonly force?: boolean | undefined;
+  /** Restores outputs instead of running, where the same command has run on the same content. */
+  readonly cache?: boolean | CacheOptions | undefined;
 }
 
 /** The options of `execute`. */

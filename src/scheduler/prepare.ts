@@ -2,6 +2,7 @@ import type { EventBus } from '../events/event-bus.ts';
 import type { Node, Task } from '../graph/model.ts';
 import { findLeftovers } from '../planner/leftovers.ts';
 import { Planner } from '../planner/planner.ts';
+import { CacheDesk } from './cache-desk.ts';
 import { Context } from './context.ts';
 import type { Scope } from './job/scope.ts';
 import { removeEmptiedFolders, removeOutputs } from './remove.ts';
@@ -22,7 +23,9 @@ export function createScope(
   const { records, journal } = storage;
   const planner = new Planner(graph, records, () => project.code());
   const context = new Context(graph.root, lasting ? journal : undefined);
-  return { graph, script, planner, settings, events, slots, context, records, journal, createdAt: Date.now() };
+  const cache = settings.cache && new CacheDesk(settings.cache);
+  if (cache) context.defer(() => cache.close());
+  return { graph, script, planner, settings, events, slots, context, cache, records, journal, createdAt: Date.now() };
 }
 
 /** The files that a build removes before it starts. */

@@ -8,6 +8,7 @@ import { FORCED } from '../planner/planner.ts';
 import { missingInput } from '../planner/preflight.ts';
 import { Outcome, type TaskRecord } from '../records/record.ts';
 import { Board, State } from './board.ts';
+import type { CacheDesk, Ticket } from './cache-desk.ts';
 import type { Crew, Foreman } from './crew.ts';
 import { type Ending, type Failure, Job } from './job/job.ts';
 import type { Scope } from './job/scope.ts';
@@ -245,8 +246,24 @@ export class Scheduler implements Foreman {
       const request = { priority: priorities?.[task.index] ?? Infinity, order: task.index, grant };
       this.requests.set(task, request);
       if (this.halted) this.withdraw(task);
+      else if (this.scope.cache) this.askFirst(this.scope.cache, task, reason, request);
       else this.crew.slots.queueOf(task.steps[0] as Step).waiting.push(request);
     }
+  }
+
+  /** Asks the cache, in no job slot. A hit is restored in that same seat, and a miss queues as usual. */
+  private askFirst(cache: CacheDesk, task: Task, reason: Reason, request: Request): void {
+    const { slots } = this.crew;
+    const wanted = (): boolean => request.grant !== undefined;
+    const grant = async (seat: Seat): Promise<void> => {
+      const ticket = wanted() ? await cache.ask(this.scope, task, reason, wanted) : undefined;
+      if (ticket?.hit && wanted()) return this.start(task, seat, reason, ticket);
+      slots.release(seat);
+      request.grant &&= (own) => this.start(task, own, reason, ticket);
+      slots.queueOf(task.steps[0] as Step).waiting.push(request);
+      slots.dispatch();
+    };
+    slots.lookups.waiting.push({ ...request, grant });
   }
 
   private withdraw(task: Task): void {
@@ -256,7 +273,7 @@ export class Scheduler implements Foreman {
     this.board.set(task, State.waiting);
   }
 
-  private start(task: Task, seat: Seat, reason: Reason): void {
+  private start(task: Task, seat: Seat, reason: Reason, ticket?: Ticket): void {
     const { crew, board } = this;
     this.requests.delete(task);
     board.set(task, State.running);
@@ -269,7 +286,7 @@ export class Scheduler implements Foreman {
     const after = this.round.stepsBefore(task);
     const forgiveTouch = crew.touchy.has(task.id);
     const halted = (): boolean => this.halted && crew.foreman === this;
-    crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, halted }));
+    crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, ticket, halted }));
   }
 
   private failWith(task: Task, thrown: unknown): void {

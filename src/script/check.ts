@@ -7,6 +7,8 @@ export type Rules = Readonly<Record<string, Rule>>;
 
 export const isText = (value: unknown): value is string => typeof value === 'string' && !value.includes('\0');
 export const isPath = (value: unknown): value is string => isText(value) && value !== '';
+export const isHttpUrl = (value: unknown): boolean =>
+  isText(value) && /^https?:\/\//i.test(value) && URL.canParse(value);
 export const isFunction = (value: unknown): boolean => typeof value === 'function';
 export const isListOf = (value: unknown, accepts: (item: unknown) => boolean): boolean =>
   Array.isArray(value) && value.every(accepts);

@@ -87,7 +87,7 @@ export interface ChainOptions extends PlaceOptions, RunnerOptions {
   readonly default?: boolean | undefined;
   /** Runs the chain's steps in every build. */
   readonly always?: boolean | undefined;
-  /** `false` keeps the chain out of the build cache. */
+  /** `false` keeps the chain out of the build cache. `true` lets in what is left out by default, such as a test. */
   readonly cache?: boolean | undefined;
 }
 

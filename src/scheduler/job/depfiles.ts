@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { tryStat } from '../../disk/operations.ts';
 import { messageOf } from '../../errors/system.ts';
 import { placesOf } from '../../graph/arguments.ts';
-import { nodeOf, type Step } from '../../graph/model.ts';
+import { type Call, nodeOf, type Step } from '../../graph/model.ts';
 import { chainName } from '../../graph/names.ts';
 import { LARGEST_DEPFILE, parseDepfile } from '../../planner/depfile.ts';
 import { Fault } from '../command/verdict.ts';
@@ -24,7 +24,7 @@ export function readDepfiles({ scope, temps, reading, step, task }: StepRun): vo
     if (size > LARGEST_DEPFILE) {
       throw new Fault('missing-output', `the depfile ${name} has ${size} bytes, and the limit is ${LARGEST_DEPFILE}`);
     }
-    if (gcc && countSources(step) > 1) {
+    if (listsOneOfSeveral(step, call)) {
       const chain = chainName(scope.graph, task.chain);
       scope.events.warn(
         `chain "${chain}" compiles several sources at once, and the compiler lists only the last one's headers: give each source a chain`,
@@ -44,6 +44,10 @@ function namesIn(path: string, name: string): string[] {
     throw new Fault('missing-output', `cannot read the depfile ${name}: ${messageOf(cause)}`, { cause, hints });
   }
 }
+
+/** Whether the call compiles several sources, so that its depfile covers only the last. */
+export const listsOneOfSeveral = (step: Step, call: Call): boolean =>
+  call.options.depfile === 'gcc' && countSources(step) > 1;
 
 function countSources(step: Step): number {
   return placesOf(step.inputs).filter((place) => /\.(c|cc|cpp|cxx|m|mm|S)$/.test(nodeOf(place)?.name ?? '')).length;

@@ -1,4 +1,3 @@
-import { FINE_TICK } from '../../disk/file.ts';
 import type { BuildError } from '../../errors/errors.ts';
 import type { Reason, StepInfo } from '../../events/events.ts';
 import { type Step, type Task, TempFile } from '../../graph/model.ts';
@@ -6,9 +5,10 @@ import { stepInfo } from '../../graph/names.ts';
 import { firstMissing } from '../../planner/inputs.ts';
 import { missingInput } from '../../planner/preflight.ts';
 import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
+import type { Hit, Ticket } from '../cache-desk.ts';
 import type { Capture } from '../command/capture.ts';
 import type { Seat } from '../slots.ts';
-import { Reading } from './reading.ts';
+import { outlastTick, Reading } from './reading.ts';
 import type { Scope } from './scope.ts';
 import { StepRun, stepError } from './step-run.ts';
 import { Temps } from './temps.ts';
@@ -30,6 +30,8 @@ export interface JobOptions {
   readonly after: readonly number[];
   /** See `Reading.settle`. */
   readonly forgiveTouch?: boolean;
+  /** What the cache said, if it is on and takes the task. */
+  readonly ticket?: Ticket | undefined;
   /** Once this says so, no further step starts. */
   halted(): boolean;
   /** Runs a last step that is a service, in place of `StepRun.run`. */
@@ -71,8 +73,10 @@ export class Job {
   /** Never rejects. The seat is free when it settles. */
   async run(): Promise<Ending> {
     const { scope, task, writing } = this;
+    const { ticket } = this.options;
     let step = task.steps[0] as Step;
     try {
+      if (ticket?.hit) return await this.restore(ticket.hit);
       if (task.steps.some(discoversInputs)) await outlastTick(scope.createdAt);
       this.reading = new Reading(scope, task);
       const missing = firstMissing(task, () => false);
@@ -82,6 +86,7 @@ export class Job {
         if (this.passed > 0) await this.moveOn(step);
         if (this.cancellation) throw this.cancellation.reason;
         await this.runStep(step, this.reading);
+        if (this.current) ticket?.hear(this.current.capture);
         this.passed++;
       }
       this.record(Outcome.passed, writing.finish());
@@ -94,6 +99,18 @@ export class Job {
       if (this.seat) scope.slots.release(this.seat);
       this.tidy();
     }
+  }
+
+  /** One that does not come off ends as cancelled, and so has the task planned again. */
+  private async restore(hit: Hit): Promise<Ending> {
+    this.reading = hit.reading;
+    this.duration = hit.duration;
+    this.writing.begin();
+    if (!(await hit.restore(() => this.cancelled))) this.cancel();
+    if (this.cancellation) throw this.cancellation.reason;
+    this.record(Outcome.passed, this.writing.finish());
+    hit.announce(this.options.reason, this.options.after);
+    return { status: 'restored' };
   }
 
   /** Ends the step before, and takes the seat that the next one needs. */
@@ -153,10 +170,12 @@ export class Job {
     const duration = passed ? spent : (scope.records.get(task.id)?.duration ?? spent);
     const read = reading.settle(passed, this.options.forgiveTouch ?? false);
     const { command } = reading.present;
-    scope.records.put(
-      TaskRecord.of({ id: task.id, script: scope.script, command, outcome, duration, ...read, outputs }),
-    );
+    const fields = { id: task.id, script: scope.script, command, outcome, duration, ...read, outputs };
+    scope.records.put(TaskRecord.of(fields));
     this.writing.end(passed);
+    const { ticket } = this.options;
+    if (ticket && !ticket.hit && passed && !reading.disturbance)
+      ticket.keep(fields, reading.startedAt, this.writing.strangers(outputs));
   }
 
   /** Tells that the current step has ended. A failed step's output waits for its failure to be shown. */
@@ -190,9 +209,3 @@ export class Job {
 
 /** Whether the step can turn out to read more than is declared. */
 export const discoversInputs = (step: Step): boolean => step.calls.length === 0 || step.depfiles.some(Boolean);
-
-/** A file saved just before the build must not look, by its ctime, as if it was saved during a step. */
-async function outlastTick(since: number): Promise<void> {
-  const left = since + FINE_TICK + 1 - Date.now();
-  if (left > 0) await new Promise((resolve) => setTimeout(resolve, Math.min(left, FINE_TICK) + 1));
-}

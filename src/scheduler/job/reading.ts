@@ -1,5 +1,5 @@
 import { dirname, relative, resolve } from 'node:path';
-import { clockTick, FOLDER, MISSING, type Stamp } from '../../disk/file.ts';
+import { clockTick, FINE_TICK, FOLDER, MISSING, type Stamp } from '../../disk/file.ts';
 import { tryRealpath } from '../../disk/operations.ts';
 import { walk } from '../../disk/walk.ts';
 import type { Node, Task } from '../../graph/model.ts';
@@ -129,4 +129,10 @@ export class Reading {
     if (this.disturbance !== 'content') this.disturbance = how;
     return DISTURBED;
   }
+}
+
+/** A file saved just before the build must not look, by its ctime, as if it was saved during a step. */
+export async function outlastTick(since: number): Promise<void> {
+  const left = since + FINE_TICK + 1 - Date.now();
+  if (left > 0) await new Promise((resolve) => setTimeout(resolve, Math.min(left, FINE_TICK) + 1));
 }

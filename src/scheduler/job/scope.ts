@@ -2,6 +2,7 @@ import type { EventBus } from '../../events/event-bus.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { Task } from '../../graph/model.ts';
 import type { Planner } from '../../planner/planner.ts';
+import type { CacheDesk } from '../cache-desk.ts';
 import type { Context } from '../context.ts';
 import type { Settings } from '../settings.ts';
 import type { Slots } from '../slots.ts';
@@ -17,6 +18,7 @@ export interface Scope extends Storage {
   readonly events: EventBus;
   readonly slots: Slots;
   readonly context: Context;
+  readonly cache: CacheDesk | undefined;
   /** When it was made. Files from before then cannot have been edited during a step. */
   readonly createdAt: number;
   /** Called when a task has passed, ahead of the removal of its temporary files. */

@@ -73,6 +73,12 @@ export class Writing {
     return [...task.outputs, ...own].map((file) => ({ name: file.name, stamp: file.outputStamp() }));
   }
 
+  /** What stood at or under the outputs and still does, and is not among the members that `finish` gave. */
+  strangers(finished: readonly Entry[]): Node[] {
+    const own = new Set(finished.slice(this.task.outputs.length).map((entry) => entry.name));
+    return [...this.before.keys()].filter((file) => !own.has(file.name) && tryLstat(file.path));
+  }
+
   /** Removes what the task wrote, and returns the entries of its earlier files that still stand. */
   takeBack(): Entry[] {
     // A task that failed before it cleared the way still owns all that it made last time.

@@ -1,0 +1,141 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import { BuildError } from '../errors/errors.ts';
+import { explainDiskError, messageOf } from '../errors/system.ts';
+import type { Task } from '../graph/model.ts';
+import type { Hit, Ticket } from '../scheduler/cache-desk.ts';
+import { outlastTick, Reading } from '../scheduler/job/reading.ts';
+import type { Scope } from '../scheduler/job/scope.ts';
+import type { CacheSettings } from '../scheduler/settings.ts';
+import { isCacheable } from './eligibility.ts';
+import { findMatch } from './find.ts';
+import { Fingerprints, NotAFile } from './fingerprints.ts';
+import { hitOf } from './hit.ts';
+import { LocalStore } from './local-store.ts';
+import { Lookalikes } from './lookalikes.ts';
+import type { Parts } from './parts.ts';
+import { type Run, storeRun } from './store.ts';
+import { Transcript } from './transcript.ts';
+
+const STORES_AT_ONCE = 4;
+/** A watcher does not end, so it evicts when it has been idle for this long. */
+const IDLE_MS = 2000;
+
+/** The cache of one scope. Nothing that goes wrong in it fails a build: the step runs instead. */
+export class Cache {
+  private readonly stores = pLimit(STORES_AT_ONCE);
+  private readonly pending = new Set<Promise<unknown>>();
+  /** Tasks whose hit could not be restored, and which run next time. */
+  private readonly spoiled = new Set<Task>();
+  private idle: NodeJS.Timeout | undefined;
+  private closing = false;
+  private warned = false;
+  private readonly hangUp = (): void => this.parts.remote?.close();
+
+  static async open(scope: Scope, settings: CacheSettings): Promise<Cache> {
+    const { url, token, readOnly = false } = settings;
+    const { root } = scope.graph;
+    const local = new LocalStore(settings);
+    const warn = (text: string): void => scope.events.warn(text);
+    const remote = url
+      ? new (await import('./remote-store.ts')).RemoteStore({ url, token, readOnly }, local, warn)
+      : undefined;
+    return new Cache({ scope, local, remote, prints: new Fingerprints(root), lookalikes: new Lookalikes(root) });
+  }
+
+  private constructor(private readonly parts: Parts) {
+    parts.scope.settings.signal.addEventListener('abort', this.hangUp);
+  }
+
+  /** Undefined if the task has nothing to do with the cache. Never rejects. */
+  async ask(task: Task, mayRestore: boolean, wanted: () => boolean): Promise<Ticket | undefined> {
+    const { scope } = this.parts;
+    if (this.closing || !isCacheable(scope, task)) return undefined;
+    const looks = !this.spoiled.delete(task) && mayRestore;
+    const transcript = new Transcript();
+    return {
+      hit: looks ? await this.attend(this.find(task, () => wanted() && !this.closing)) : undefined,
+      hear: (capture) => transcript.add(capture),
+      keep: (record, startedAt, strangers) => {
+        if (!transcript.isComplete) return;
+        const text = transcript.encode(scope.graph.root, scope.settings.colour);
+        const run = { record, startedAt, strangers: strangers.map((file) => file.name), transcript: text };
+        void this.attend(this.store(task, run));
+      },
+    };
+  }
+
+  /** Finishes what is being stored and uploaded, unless the build was interrupted. */
+  async close(): Promise<void> {
+    this.closing = true;
+    while (this.pending.size > 0) await Promise.all(this.pending);
+    clearTimeout(this.idle);
+    this.parts.scope.settings.signal.removeEventListener('abort', this.hangUp);
+    this.hangUp();
+    this.evict();
+  }
+
+  private async find(task: Task, wanted: () => boolean): Promise<Hit | undefined> {
+    const { scope, remote } = this.parts;
+    // Local lookups never wait, and would keep signals and ended commands waiting.
+    await nextTurn();
+    await outlastTick(scope.createdAt);
+    if (!wanted()) return undefined;
+    const reading = new Reading(scope, task);
+    const match = await findMatch(this.parts, task, reading.present, wanted);
+    if (!match) return undefined;
+    if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
+    return hitOf(this.parts, task, reading, match, () => this.spoiled.add(task));
+  }
+
+  private async store(task: Task, run: Run): Promise<void> {
+    const { scope, local, remote } = this.parts;
+    const size = run.record.outputs.reduce((sum, { stamp }) => sum + Math.max(0, stamp.size), 0);
+    if (size > local.limit && !remote) return;
+    // The steps that waited for this one start first.
+    await nextTurn();
+    const stored = await this.stores(() =>
+      scope.settings.signal.aborted ? undefined : storeRun(this.parts, task, run),
+    );
+    if (stored) await remote?.share(...stored, true);
+  }
+
+  /** Keeps track of work until it has settled, and turns its failure into no result. */
+  private attend<Result>(work: Promise<Result>): Promise<Result | undefined> {
+    const settled = work
+      .catch((error) => this.complain(error))
+      .finally(() => {
+        this.pending.delete(settled);
+        if (this.pending.size === 0) this.idle = setTimeout(() => this.evict(), IDLE_MS).unref();
+      });
+    clearTimeout(this.idle);
+    this.pending.add(settled);
+    return settled;
+  }
+
+  private evict(): void {
+    try {
+      this.parts.local.evict();
+    } catch (error) {
+      this.complain(error);
+    }
+  }
+
+  /** Trouble with the project's own files is the step's to report, and so is passed over. */
+  private complain(error: unknown): undefined {
+    const { scope, local } = this.parts;
+    if (this.warned || !concerns(error, local.dir)) return undefined;
+    this.warned = true;
+    scope.events.warn(`the cache in ${local.dir} is not working: ${messageOf(explainDiskError(error, 'to it'))}`);
+    return undefined;
+  }
+}
+
+function concerns(error: unknown, dir: string): boolean {
+  if (error instanceof NotAFile || error instanceof BuildError) return false;
+  const { code, path, dest } = error as NodeJS.ErrnoException & { dest?: string };
+  if (path === undefined) return true;
+  // An output that has gone before it was copied.
+  if (dest !== undefined && code === 'ENOENT') return false;
+  return [path, dest].some((each) => each !== undefined && (each.startsWith(dir) || dir.startsWith(each)));
+}

@@ -1,0 +1,21 @@
+import type { Call, Step, Task } from '../graph/model.ts';
+import { listsOneOfSeveral } from '../scheduler/job/depfiles.ts';
+import type { Scope } from '../scheduler/job/scope.ts';
+
+/** Whether a task's outputs can stand for running it. Where only its author can know, `cache: true` says so. */
+export function isCacheable({ planner }: Scope, task: Task): boolean {
+  const { cache } = task.chain.options;
+  if (cache === false || task.service || planner.whyAlways(task) || task.steps.some(cannotBeReplayed)) return false;
+  if (cache) return true;
+  const isOpaque = ({ calls, machine }: Step): boolean =>
+    calls.length === 0 || calls.some(talksToScript) || (machine?.remote === true && !planner.identities.get(machine));
+  // With no output it may as well be a deployment as a test.
+  return task.outputs.length > 0 && !task.steps.some(isOpaque);
+}
+
+const cannotBeReplayed = (step: Step): boolean =>
+  step.spec.options.keepOutput === true ||
+  step.calls.some((call) => call.options.terminal || listsOneOfSeveral(step, call));
+
+const talksToScript = ({ options }: Call): boolean =>
+  options.onLine !== undefined || typeof options.copyStdout === 'object' || typeof options.copyStderr === 'object';

@@ -1,0 +1,66 @@
+import { tryRead } from '../disk/operations.ts';
+import type { Task } from '../graph/model.ts';
+import type { Present } from '../planner/staleness.ts';
+import { blobsOf, digestOf, type Variant } from './entry.ts';
+import { fingerprintInputs, keyOf } from './key.ts';
+import type { Parts } from './parts.ts';
+import { type Placed, placeOutputs } from './placement.ts';
+import { decodeTranscript, type Printed } from './transcript.ts';
+
+/** A variant that holds here and now. All its blobs are in the local store, and have been checked. */
+export interface Match {
+  readonly key: string;
+  readonly variant: Variant;
+  readonly placed: readonly Placed[];
+  readonly printed: readonly Printed[];
+  readonly from: 'local' | 'remote';
+}
+
+/** Looks in the folder, then on the server. Once `wanted` says no, downloads stop. */
+export async function findMatch(
+  parts: Parts,
+  task: Task,
+  present: Present,
+  wanted: () => boolean,
+): Promise<Match | undefined> {
+  const { scope, prints, lookalikes, local, remote } = parts;
+  const { graph, settings } = scope;
+  const names = present.inputs.map((file) => file.name);
+  const inputs = await fingerprintInputs(graph, task, names, prints);
+  const key = keyOf(graph, task, present.command, inputs);
+  const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
+
+  const holds = async ({ root, reads, beside, lookalikes: digest }: Variant): Promise<boolean> => {
+    if (root !== undefined && root !== digestOf(graph.root)) return false;
+    if (!(await prints.hold(reads, true)) || !(await prints.hold(beside, false))) return false;
+    const discovered = reads.map(([name]) => name);
+    return lookalikes.of(task, sources, discovered).digest === digest;
+  };
+
+  const gather = async (variant: Variant): Promise<Printed[] | undefined> => {
+    const lacking = [];
+    for (const blob of blobsOf(variant)) if (!(await local.has(blob))) lacking.push(blob);
+    if (lacking.length > 0 && !(await remote?.fetch(lacking, wanted))) return undefined;
+    if (!variant.transcript) return [];
+    const bytes = tryRead(local.pathOf(variant.transcript));
+    return bytes && decodeTranscript(bytes, graph.root, settings.colour);
+  };
+
+  const firstOf = async (variants: readonly Variant[], from: Match['from']): Promise<Match | undefined> => {
+    for (const [index, variant] of variants.entries()) {
+      if (!wanted() || !(await holds(variant))) continue;
+      const placed = placeOutputs(graph, task, variant.outputs);
+      if (!placed && from === 'remote') remote?.distrust("an entry for other files than the step's outputs");
+      const printed = placed && (await gather(variant));
+      if (!placed || !printed) continue;
+      // Variants are dropped from the end, so the one in use moves to the front.
+      if (from === 'remote') await local.addVariant(key, variant);
+      else if (index > 0) await local.addVariant(key, variant).catch(() => {});
+      else local.noteUse(key);
+      return { key, variant, placed, printed, from };
+    }
+    return undefined;
+  };
+
+  return (await firstOf(local.variants(key), 'local')) ?? (remote && firstOf(await remote.variants(key), 'remote'));
+}

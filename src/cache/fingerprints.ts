@@ -1,0 +1,86 @@
+import { readlinkSync, type Stats } from 'node:fs';
+import { resolve } from 'node:path';
+import { hashFile, SAMPLE_ABOVE, shorten } from '../disk/digest.ts';
+import { clockTick, FOLDER, MISSING, type Stamp } from '../disk/file.ts';
+import { withoutRoot } from '../disk/file-table.ts';
+import { entriesOf, tryLstat, tryStat } from '../disk/operations.ts';
+import { digestOf, type Seen } from './entry.ts';
+
+/** Group and others may write or not as each user's umask has it, which says nothing about the file. */
+const MODE_BITS = 0o755;
+
+/** What stands at a path, in full: the records' digests are too short to share, and some are only sampled. */
+export interface Fingerprint {
+  /** Equal wherever the content is: `<SHA-256> <mode>`, `folder`, `folder <SHA-256 of its names>` or `missing`. */
+  readonly content: string;
+  /** As `content`, and for a link with ` -> <its target as JSON>`. */
+  readonly text: string;
+  readonly digest: string | undefined;
+  readonly stats: Stats | undefined;
+}
+
+/** A device or a pipe has no content to go by. */
+export class NotAFile extends Error {}
+
+/** Equal for as long as nobody writes to the file or folder. Undefined while a write might not yet show in it. */
+export function settledState({ ino, size, mtimeMs, ctimeMs }: Stats): string | undefined {
+  return Date.now() - ctimeMs < 2 * clockTick(ctimeMs) ? undefined : `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+}
+
+/** Takes fingerprints, and reads each file once for as long as it stays the same. */
+export class Fingerprints {
+  private readonly known = new Map<string, { state: string; digest: Promise<string> }>();
+
+  constructor(private readonly root: string) {}
+
+  /** With `listed`, the names in a folder count. */
+  async of(name: string, listed = false): Promise<Fingerprint> {
+    const path = resolve(this.root, name);
+    const own = tryLstat(path);
+    const link = own?.isSymbolicLink() ? ` -> ${withoutRoot(JSON.stringify(readlinkSync(path)), this.root)}` : '';
+    const stats = link ? tryStat(path) : own;
+    const print = (content: string, digest?: string): Fingerprint => ({ content, text: content + link, digest, stats });
+    if (!stats) return print('missing');
+    if (stats.isFile()) {
+      const digest = await this.digest(path, stats);
+      return print(`${digest} ${(stats.mode & MODE_BITS).toString(8)}`, digest);
+    }
+    if (!stats.isDirectory()) throw new NotAFile(name);
+    if (!listed) return print('folder');
+    const names = entriesOf(path).map((entry) => entry.name);
+    const digest = digestOf(names.join('/'));
+    return print(`folder ${digest}`, digest);
+  }
+
+  /** Whether all of them are as they were seen. */
+  async hold(seen: readonly Seen[], listed: boolean): Promise<boolean> {
+    try {
+      for (const [name, text] of seen) if ((await this.of(name, listed)).text !== text) return false;
+      return true;
+    } catch {
+      // What cannot be read is not what the run saw.
+      return false;
+    }
+  }
+
+  private digest(path: string, stats: Stats): Promise<string> {
+    const state = settledState(stats);
+    const known = this.known.get(path);
+    if (known && known.state === state) return known.digest;
+    const digest = hashFile(path, stats.size);
+    if (state) {
+      this.known.set(path, { state, digest });
+      digest.catch(() => this.known.delete(path));
+    }
+    return digest;
+  }
+}
+
+/** Whether a fingerprint is of the very thing that a record's stamp was taken of. */
+export function isOfStamp({ stats, digest }: Pick<Fingerprint, 'stats' | 'digest'>, stamp: Stamp): boolean {
+  if (!stats) return stamp.size === MISSING;
+  if (stats.isDirectory())
+    return stamp.size === FOLDER && (digest === undefined || stamp.digest === 1 || stamp.digest === shorten(digest));
+  if (stats.size !== stamp.size || stats.mtimeMs !== stamp.mtime) return false;
+  return stamp.digest === shorten(digest as string, (stats.mode & 0o100) !== 0) || stats.size > SAMPLE_ABOVE;
+}

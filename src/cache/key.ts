@@ -1,0 +1,43 @@
+import { withSlashes } from '../disk/file-table.ts';
+import { tryRealpath } from '../disk/operations.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Task } from '../graph/model.ts';
+import { digestOf, FORMAT } from './entry.ts';
+import type { Fingerprint, Fingerprints } from './fingerprints.ts';
+
+/** A declared input or a program. */
+export interface Input {
+  readonly name: string;
+  readonly print: Fingerprint;
+  readonly isProgram: boolean;
+}
+
+export async function fingerprintInputs(
+  graph: Graph,
+  task: Task,
+  names: readonly string[],
+  prints: Fingerprints,
+): Promise<Input[]> {
+  const programs = task.steps.flatMap((step) => step.calls.map((call) => graph.programs.lookUp(step, call).file));
+  const inputs: Input[] = [];
+  for (const name of names) {
+    const program = programs.find((file) => file?.name === name);
+    inputs.push({ name, print: await prints.of(name), isProgram: program !== undefined });
+    const manifest = program && manifestOf(program.path);
+    if (manifest) inputs.push({ name: manifest, print: await prints.of(manifest), isProgram: true });
+  }
+  return inputs;
+}
+
+/** The name of a task's entry. `command` is as its record has it. Where a program lies does not count. */
+export function keyOf(graph: Graph, task: Task, command: string, inputs: readonly Input[]): string {
+  const reads = inputs.map(({ name, print, isProgram }) => (isProgram ? print.content : [name, print.text]));
+  const writes = task.outputs.map((file) => [file.name, graph.outputs.folders.has(file)]);
+  return digestOf(JSON.stringify([FORMAT, process.platform, process.arch, command, reads, writes]));
+}
+
+/** An npm package's program is often a stub that never changes, so its `package.json` has to tell the version. */
+function manifestOf(program: string): string | undefined {
+  const [folder] = /^.*\/node_modules\/(?:@[^/]+\/)?[^/.][^/]*\//.exec(withSlashes(tryRealpath(program) ?? '')) ?? [];
+  return folder && `${folder}package.json`;
+}

@@ -1,0 +1,105 @@
+import { chmodSync, constants, mkdirSync, symlinkSync } from 'node:fs';
+import { copyFile } from 'node:fs/promises';
+import { dirname, sep } from 'node:path';
+import { parentName } from '../disk/file-table.ts';
+import { moveFile, removeFile, STATE_FOLDER, tryLstat, tryStat } from '../disk/operations.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Node, Task } from '../graph/model.ts';
+import type { Blob, Output } from './entry.ts';
+
+/** Where an output goes: the declared output that it is or lies in, and the names from there down. */
+export interface Placed {
+  readonly output: Output;
+  readonly base: Node;
+  readonly parts: readonly string[];
+}
+
+const isPlainName = (part: string): boolean =>
+  !['', '.', '..', STATE_FOLDER].includes(part) && (sep === '/' || !/[\\:]/.test(part));
+
+/** Undefined unless the outputs are all that the task declares, and nothing but those and what lies in them. */
+export function placeOutputs(graph: Graph, task: Task, outputs: readonly Output[]): Placed[] | undefined {
+  const byPath = new Map(outputs.map((output) => [output.path, output]));
+  const declared = new Map(task.outputs.map((file) => [file.name, file]));
+  if (byPath.size < outputs.length || task.outputs.some((file) => !byPath.has(file.name))) return undefined;
+  const placed: Placed[] = [];
+  for (const output of outputs) {
+    let base = declared.get(output.path);
+    for (let above = output.path; above !== parentName(above); ) {
+      above = parentName(above);
+      if ((byPath.get(above)?.kind ?? 'folder') !== 'folder') return undefined;
+      base ??= declared.get(above);
+    }
+    if (!base || !`${output.path}/`.startsWith(`${base.name}/`)) return undefined;
+    const parts = output.path.slice(base.name.length).split('/').slice(1);
+    if (!parts.every(isPlainName)) return undefined;
+    const file = graph.files.get(output.path);
+    const mustBeFolder = graph.outputs.folders.has(file) || graph.outputs.liesUnder(file);
+    if (graph.outputs.makerOf(file) !== task || (mustBeFolder && output.kind !== 'folder')) return undefined;
+    placed.push({ output, base, parts });
+  }
+  return placed;
+}
+
+export interface Source {
+  pathOf(blob: Blob): string;
+  /** A path that nothing else uses, on the root's file system. */
+  freshPath(): string;
+  cancelled(): boolean;
+}
+
+/**
+ * Writes the outputs, once the way has been cleared. Says false if something else is in the way: a file
+ * is overwritten, as the command would, but nothing is deleted and no link in an output directory is followed.
+ */
+export async function writeOutputs(placed: readonly Placed[], source: Source): Promise<boolean> {
+  // Links come last, so that nothing can be written through them.
+  const ofKind = (kind: Output['kind']): Placed[] => placed.filter(({ output }) => output.kind === kind);
+  const modes: [path: string, mode: number][] = [];
+  for (const { output, base, parts } of [...ofKind('folder'), ...ofKind('file'), ...ofKind('link')]) {
+    const path = [base.path, ...parts].join('/');
+    if (source.cancelled() || !makeWay(base.path, parts)) return false;
+    const there = tryLstat(path);
+    if (output.kind === 'folder') {
+      // The declared directory may be the user's own link to another disk.
+      if (there && !(parts.length === 0 ? tryStat(path) : there)?.isDirectory()) return false;
+      if (!there) mkdirSync(path);
+      if (!there || (there.isDirectory() && parts.length === 0)) modes.push([path, output.mode]);
+    } else if (there && (output.kind === 'link' || !there.isFile())) return false;
+    else if (output.kind === 'link') symlinkSync(output.target, path);
+    else await copyInto(source.pathOf(output), source.freshPath(), path, output.mode);
+  }
+  for (const [path, mode] of modes.reverse()) setFolderMode(path, mode);
+  return true;
+}
+
+/** Makes the folders between a declared output and one of its members. */
+function makeWay(base: string, parts: readonly string[]): boolean {
+  let folder = parts.length === 0 ? dirname(base) : base;
+  if (!tryLstat(folder)) mkdirSync(folder, { recursive: true });
+  for (const part of parts.slice(0, -1)) {
+    folder = `${folder}/${part}`;
+    const there = tryLstat(folder);
+    if (!there) mkdirSync(folder);
+    else if (!there.isDirectory()) return false;
+  }
+  return true;
+}
+
+/** A copy or a reflink, never a hard link: editing the file must not reach the cache. */
+async function copyInto(blob: string, draft: string, path: string, mode: number): Promise<void> {
+  try {
+    await copyFile(blob, draft, constants.COPYFILE_FICLONE);
+    chmodSync(draft, mode);
+    moveFile(draft, path);
+  } catch (error) {
+    removeFile(draft);
+    throw error;
+  }
+}
+
+/** The set-group-id bit is the parent folder's doing, and stays. */
+function setFolderMode(path: string, mode: number): void {
+  const now = tryStat(path)?.mode ?? mode;
+  if ((now & 0o777) !== mode) chmodSync(path, (now & 0o7000) | mode);
+}

@@ -1,0 +1,134 @@
+import { chmodSync, constants, createReadStream, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
+import { copyFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { digestText, sha256, shorten } from '../disk/digest.ts';
+import { clockTick, FOLDER, LINK } from '../disk/file.ts';
+import { parentName } from '../disk/file-table.ts';
+import { tryLstat, tryStat } from '../disk/operations.ts';
+import type { Task } from '../graph/model.ts';
+import type { Entry, RecordFields } from '../records/record.ts';
+import { type Blob, digestOf, type Output, type Seen, type Variant } from './entry.ts';
+import { isOfStamp } from './fingerprints.ts';
+import { fingerprintInputs, keyOf } from './key.ts';
+import type { Parts } from './parts.ts';
+import { placeOutputs } from './placement.ts';
+
+const READ_AT_ONCE = 1024 * 1024;
+
+/** A run that passed with its inputs undisturbed. */
+export interface Run {
+  readonly record: RecordFields;
+  readonly startedAt: number;
+  /** What stood at or under its outputs before, and is not its work. */
+  readonly strangers: readonly string[];
+  readonly transcript: Buffer | undefined;
+}
+
+/**
+ * Puts a run into the local store. The build has gone on meanwhile, so every file is checked against the run's
+ * record, and nothing is stored if one has changed.
+ */
+export async function storeRun(parts: Parts, task: Task, run: Run): Promise<[key: string, Variant] | undefined> {
+  const { scope, prints, local } = parts;
+  const { graph } = scope;
+  const { record, transcript } = run;
+  const stamps = new Map(record.inputs.map(({ name, stamp }) => [name, stamp]));
+  const declared = record.inputs.map(({ name }) => name);
+  const inputs = await fingerprintInputs(graph, task, declared, prints);
+  if (inputs.some(({ name, print }) => stamps.has(name) && !isOfStamp(print, stamps.get(name) as Entry['stamp'])))
+    return undefined;
+  const reads: Seen[] = [];
+  for (const { name, stamp } of record.discovered) {
+    const print = await prints.of(name, true);
+    if (!isOfStamp(print, stamp)) return undefined;
+    reads.push([name, print.text]);
+  }
+  const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
+  const discovered = reads.map(([name]) => name);
+  const { digest: lookalikes, newest } = parts.lookalikes.of(task, sources, discovered);
+  // It may have come after the compiler looked for it.
+  if (newest >= run.startedAt - clockTick(newest)) return undefined;
+
+  const outputs: Output[] = [];
+  let rooted = false;
+  for (const entry of record.outputs) {
+    const taken = await takeOutput(parts, entry, run.strangers);
+    if (!taken) return undefined;
+    outputs.push(taken.output);
+    rooted ||= taken.rooted;
+  }
+  if (!placeOutputs(graph, task, outputs)) return undefined;
+  const variant: Variant = {
+    reads,
+    beside: await besideOf(parts, run),
+    lookalikes,
+    root: rooted ? digestOf(graph.root) : undefined,
+    outputs,
+    transcript: transcript && (await local.addBlob(async (draft) => writeBlob(draft, transcript))),
+    duration: Math.round(record.duration),
+  };
+  const key = keyOf(graph, task, record.command, inputs);
+  await local.addVariant(key, variant);
+  return [key, variant];
+}
+
+/** `rooted` says that it holds the root's path. */
+async function takeOutput(
+  { scope, local }: Parts,
+  { name: path, stamp }: Entry,
+  strangers: readonly string[],
+): Promise<{ output: Output; rooted: boolean } | undefined> {
+  const { root } = scope.graph;
+  const absolute = resolve(root, path);
+  // A link that was there before is the user's way of placing an output directory.
+  const placing = stamp.size === LINK && strangers.includes(path);
+  const stats = placing ? tryStat(absolute) : tryLstat(absolute);
+  if (!stats) return undefined;
+  const mode = stats.mode & 0o777;
+  if (stats.isDirectory())
+    return placing || stamp.size === FOLDER ? { output: { kind: 'folder', path, mode }, rooted: false } : undefined;
+  if (stats.isSymbolicLink()) {
+    const target = readlinkSync(absolute);
+    if (stamp.digest !== shorten(digestText(target))) return undefined;
+    return { output: { kind: 'link', path, target }, rooted: target.includes(root) };
+  }
+  // Set-id bits are not to be had from a cache.
+  if (!stats.isFile() || (stats.mode & 0o7000) !== 0) return undefined;
+  const blob = await local.addBlob(async (draft) => {
+    await copyFile(absolute, draft, constants.COPYFILE_FICLONE);
+    chmodSync(draft, (mode & 0o666) | 0o400);
+    const found = await examine(draft, stats.size, Buffer.from(root));
+    return stamp.digest === shorten(found.digest, (mode & 0o100) !== 0) ? found : undefined;
+  });
+  return blob && { output: { kind: 'file', path, mode, digest: blob.digest, size: blob.size }, rooted: blob.rooted };
+}
+
+/** Hashes a file, and looks for the root's path in the same pass. */
+async function examine(path: string, expectedSize: number, root: Buffer): Promise<Blob & { rooted: boolean }> {
+  const hash = sha256();
+  const chunks =
+    expectedSize <= READ_AT_ONCE ? [readFileSync(path)] : createReadStream(path, { highWaterMark: READ_AT_ONCE });
+  let [size, rooted, tail] = [0, false, Buffer.alloc(0) as Buffer];
+  for await (const chunk of chunks as AsyncIterable<Buffer>) {
+    hash.update(chunk);
+    size += chunk.length;
+    rooted ||= chunk.includes(root) || Buffer.concat([tail, chunk.subarray(0, root.length)]).includes(root);
+    tail = chunk.subarray(-root.length);
+  }
+  return { digest: hash.digest('hex'), size, rooted };
+}
+
+/** The strangers, but for the folders that restoring makes anyway. */
+async function besideOf({ prints }: Parts, { record, strangers }: Run): Promise<Seen[]> {
+  const made = new Set<string>();
+  for (const { name } of strangers.length > 0 ? record.outputs : [])
+    for (let path = name; !made.has(path); path = parentName(path)) made.add(path);
+  const beside: Seen[] = [];
+  for (const name of strangers) if (!made.has(name)) beside.push([name, (await prints.of(name)).text]);
+  return beside;
+}
+
+function writeBlob(draft: string, bytes: Buffer): Blob {
+  writeFileSync(draft, bytes);
+  return { digest: digestOf(bytes), size: bytes.length };
+}

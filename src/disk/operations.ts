@@ -99,7 +99,15 @@ export function moveFile(from: string, to: string): void {
     renameSync(from, to);
   } catch (error) {
     if (errorCode(error) !== 'EXDEV') throw error;
-    process.getBuiltinModule('node:fs').cpSync(from, to, { preserveTimestamps: true, verbatimSymlinks: true });
+    // Half a copy must never pass for the file.
+    const draft = `${to}.tsbuild.draft`;
+    try {
+      removeFile(draft);
+      process.getBuiltinModule('node:fs').cpSync(from, draft, { preserveTimestamps: true, verbatimSymlinks: true });
+      renameSync(draft, to);
+    } finally {
+      removeFile(draft);
+    }
     unlinkSync(from);
   }
 }
@@ -114,6 +122,11 @@ export function writeAtomically(path: string, data: string | Uint8Array): void {
     removeFile(draft);
     throw error;
   }
+}
+
+/** Removes what `writeAtomically` left in a folder when its process was killed. A write under way there fails. */
+export function removeDrafts(folder: string): void {
+  for (const { name } of entriesOf(folder)) if (name.endsWith('.draft')) removeFile(`${folder}/${name}`);
 }
 
 /** Writes all of it: a write may stop short, as when the disk fills. */

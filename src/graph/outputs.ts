@@ -38,6 +38,11 @@ export class Outputs {
     if (key.startsWith(STATE_FOLDER) && `${key}/`.startsWith(`${STATE_FOLDER}/`)) {
       throw new ScriptError(`${file.name} cannot be an output: ${STATE_FOLDER} is tsbuild's own folder`);
     }
+    if (key === '.' || (isAbsolute(key) && graph.root.startsWith(key === '/' ? key : `${key}/`))) {
+      throw new ScriptError(`${file.name} cannot be an output: it holds the script and the sources`, {
+        hints: ['write to a folder of its own, or name each file that the step writes with makes'],
+      });
+    }
     file.producer = task;
     this.all.push(file);
     for (let folder = parentName(key); !this.holders.has(folder); folder = parentName(folder)) this.holders.add(folder);

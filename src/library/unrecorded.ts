@@ -38,7 +38,7 @@ export async function runUnrecorded(graph: Graph, chain: Chain, options: Execute
   const folder = freshFolder();
   try {
     await call.run(graph.root, async (settings) => {
-      const storage = { records: new RecordStore(undefined), journal: new Journal(folder, newOwnerName()) };
+      const storage = { records: new RecordStore(undefined), journal: new Journal(folder, newOwnerName(graph.root)) };
       const crew = new Crew(settings.jobs);
       const project = { graph, script: '', code: () => ({}) };
       const scope = { ...createScope(project, settings, call.events, storage, crew.slots, false), keepTemps };

@@ -44,6 +44,10 @@ export interface Trail {
   readonly deathStamp: string;
   /** Notes a process that leads a group, before it is given any work. */
   noteGroup(pid: number): void;
+  /** Notes the process that will create `deathStamp`. */
+  noteLifeline(pid: number): void;
+  /** Notes a temporary folder outside the root. */
+  noteScratch(folder: string): void;
 }
 
 /** One program to run. */

@@ -14,6 +14,8 @@ interface Orphan {
 /** What a build removes before it starts. */
 export interface Leftovers {
   readonly files: Node[];
+  /** Those of them that the user may have taken as sources, and that nothing could make again. */
+  readonly doubtful: ReadonlySet<Node>;
   readonly records: TaskRecord[];
 }
 
@@ -82,7 +84,8 @@ export function findLeftovers(graph: Graph, tasks: readonly Task[], records: Rec
       for (const product of reader.files) going.add(product);
     }
   }
-  return { files: [...going], records: [...doomed.keys()].map(({ record }) => record) };
+  const doubtful = new Set([...going].filter((file) => adopted.has(file) && !file.realFolder));
+  return { files: [...going], doubtful, records: [...doomed.keys()].map(({ record }) => record) };
 }
 
 /** Declared outputs come first in a record, so the members of a directory need not be gone through. */

@@ -3,12 +3,12 @@
  * from which the next build clears up, should this one be killed outright:
  *
  *   tasks    a `Started` object as a task begins to write, and its id as a string when it is done
- *   outside  `{ group, started }` for each process group, and `{ run }` for each command that releases something
+ *   outside  `{ group }`, `{ lifeline }`, `{ scratch }` and `{ run }` objects, which make up an `Outside`
  */
-import { appendFileSync, closeSync, mkdirSync, openSync, writeSync } from 'node:fs';
-import { removeFile, removeTree, tryRead } from '../disk/operations.ts';
-import { processInfo } from '../machine/local/processes.ts';
+import { appendFileSync, closeSync, mkdirSync, openSync } from 'node:fs';
+import { removeFile, removeTree, tryRead, writeFully } from '../disk/operations.ts';
 import type { Trail } from '../machine/machine.ts';
+import { birthOf } from './owner.ts';
 
 /** A task that is about to write. Paths are relative to the root. */
 export interface Started {
@@ -17,13 +17,37 @@ export interface Started {
   readonly outputs: readonly string[];
   /** What was at or under its outputs already, and is not the task's to lose. */
   readonly foreign?: readonly string[] | undefined;
+  /** Other tasks' outputs inside its own. */
+  readonly nested?: readonly string[] | undefined;
+  /** Its output directories that the user has placed elsewhere with a link. */
+  readonly linked?: readonly string[] | undefined;
   /** Files that stood at its outputs, and where they are kept meanwhile. */
   readonly aside?: readonly (readonly [name: string, keptAt: string])[] | undefined;
 }
 
-export type Outside = { readonly group: number; readonly started: string } | { readonly run: readonly string[] };
+/** A process, and what tells it from a later one with its id. */
+export interface Noted {
+  readonly pid: number;
+  readonly born: string;
+}
+
+/** What a build has outside its root. */
+export interface Outside {
+  /** The leaders of its process groups. */
+  readonly groups: readonly Noted[];
+  readonly lifelines: readonly Noted[];
+  /** Temporary folders. */
+  readonly scratch: readonly string[];
+  /** Commands that release what its machines hold. */
+  readonly releases: readonly (readonly string[])[];
+}
+
+type OutsideLine = { group?: Noted; lifeline?: Noted; scratch?: string; run?: readonly string[] };
 
 export const DEATH_STAMP = 'died';
+
+/** Each starts with a line break, so that one which a full disk cut short does not spoil the next. */
+const lineOf = (entry: unknown): string => `\n${JSON.stringify(entry)}`;
 
 export class Journal implements Trail {
   readonly deathStamp: string;
@@ -60,13 +84,25 @@ export class Journal implements Trail {
     }
   }
 
-  noteGroup(group: number): void {
-    this.noteOutside({ group, started: processInfo(group)?.started ?? '' });
+  noteGroup(pid: number): void {
+    this.noteOutside({ group: { pid, born: birthOf(pid) ?? '' } });
   }
 
-  noteOutside(entry: Outside): void {
-    this.make();
-    appendFileSync(`${this.folder}/outside`, `${JSON.stringify(entry)}\n`);
+  noteLifeline(pid: number): void {
+    this.noteOutside({ lifeline: { pid, born: birthOf(pid) ?? '' } });
+  }
+
+  noteScratch(scratch: string): void {
+    this.noteOutside({ scratch });
+  }
+
+  noteOutside(entry: OutsideLine): void {
+    try {
+      this.make();
+      appendFileSync(`${this.folder}/outside`, lineOf(entry));
+    } catch {
+      // The disk is full. The process is running already, and the step that next writes will say so.
+    }
   }
 
   /** Between the rounds of a watcher, when anybody may remove the folder. */
@@ -77,15 +113,16 @@ export class Journal implements Trail {
     this.made = false;
   }
 
+  /** If a task could not take back its work, the folder stays for the next build: it may hold a user's file. */
   close(): void {
     this.rest();
-    if (this.serial > 0) removeTree(this.folder);
+    if (this.serial > 0 && this.open === 0) removeJournal(this.folder);
   }
 
   private write(entry: Started | string): void {
     this.make();
     this.fd ??= openSync(`${this.folder}/tasks`, 'a');
-    writeSync(this.fd, `${JSON.stringify(entry)}\n`);
+    writeFully(this.fd, Buffer.from(lineOf(entry)));
   }
 
   private make(): void {
@@ -96,22 +133,44 @@ export class Journal implements Trail {
   }
 }
 
-/** What a dead build left unfinished. */
-export function readJournal(folder: string): { unfinished: Started[]; outside: Outside[] } {
+/** The list of tasks goes first: without the rest of the folder it would mislead. */
+export function removeJournal(folder: string): void {
+  removeFile(`${folder}/tasks`);
+  removeTree(folder);
+}
+
+const isText = (value: unknown): value is string => typeof value === 'string' && !value.includes('\0');
+const isTexts = (value: unknown): value is string[] => Array.isArray(value) && value.every(isText);
+const isNoted = (value: Noted | undefined): value is Noted => Number.isInteger(value?.pid) && isText(value?.born);
+
+function isStarted({ id, at, outputs, foreign = [], nested = [], linked = [], aside = [] }: Started): boolean {
+  const arePairs = Array.isArray(aside) && aside.every((pair) => isTexts(pair) && pair.length === 2);
+  return isText(id) && typeof at === 'number' && [outputs, foreign, nested, linked].every(isTexts) && arePairs;
+}
+
+/** What a dead build left unfinished. Lines that are torn or garbled are passed over. */
+export function readJournal(folder: string): { unfinished: Started[]; outside: Outside } {
   const unfinished = new Map<string, Started>();
   for (const entry of readLines<Started | string>(`${folder}/tasks`)) {
     if (typeof entry === 'string') unfinished.delete(entry);
-    else if (Array.isArray(entry.outputs)) unfinished.set(entry.id, entry);
+    else if (isStarted(entry)) unfinished.set(entry.id, entry);
   }
-  return { unfinished: [...unfinished.values()], outside: readLines<Outside>(`${folder}/outside`) };
+  const lines = readLines<OutsideLine>(`${folder}/outside`);
+  const outside = {
+    groups: lines.map((line) => line.group).filter(isNoted),
+    lifelines: lines.map((line) => line.lifeline).filter(isNoted),
+    scratch: lines.map((line) => line.scratch).filter(isText),
+    releases: lines.map((line) => line.run).filter(isTexts),
+  };
+  return { unfinished: [...unfinished.values()], outside };
 }
 
 function readLines<Entry>(path: string): Entry[] {
   return (tryRead(path)?.toString() ?? '').split('\n').flatMap((line) => {
     try {
-      return JSON.parse(line) ?? [];
+      const entry = JSON.parse(line);
+      return entry === null ? [] : [entry];
     } catch {
-      // The last line may be torn.
       return [];
     }
   });

@@ -74,8 +74,8 @@ export class Lock {
     let holder: Owner | undefined;
     const abandoned: string[] = [];
     for (const fileName of readdirSync(this.folder)) {
-      const owner = parseOwner(fileName);
-      if (!owner || owner.name === this.name) continue;
+      const owner = fileName.startsWith(this.name) ? undefined : parseOwner(fileName, this.root);
+      if (!owner) continue;
       const path = `${this.folder}/${fileName}`;
       const isLock = fileName !== owner.name;
       if (isAlive(owner, path)) holder = isLock ? owner : holder;

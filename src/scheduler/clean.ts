@@ -10,7 +10,7 @@ import { abandonedOutputs, orphanRecords } from '../planner/leftovers.ts';
 import { Planner } from '../planner/planner.ts';
 import { sameOutput } from '../planner/stamps.ts';
 import type { RecordStore } from '../records/store.ts';
-import { ownedOutputs, removeEmptiedFolders, removeOutputs } from './remove.ts';
+import { claimOf, removeEmptiedFolders, removeOutputs } from './remove.ts';
 import type { Project, Settings } from './settings.ts';
 import { Workspace } from './workspace.ts';
 
@@ -26,10 +26,18 @@ export async function clean(project: Project, settings: Settings, events: EventB
     else records.load((text) => events.warn(text));
     const tasks = goals ? select(graph, goals, new Planner(graph, records, project.code)) : graph.tasks;
     const orphans = goals ? [] : orphanRecords(graph, records, project.script);
-    const abandoned = new Set(orphans.flatMap((record) => abandonedOutputs(graph, record)));
-    const { adopted } = new Coverage(graph, tasks, records, abandoned);
-    const made = tasks.flatMap((task) => ownedOutputs(graph, task, records.get(task.id)));
-    const doomed = [...new Set([...made, ...[...abandoned].filter((file) => !adopted.has(file))])];
+    const claims = tasks.map((task) => claimOf(graph, task, records.get(task.id)));
+    const made = claims.flatMap(({ intact }) => intact);
+    const abandoned = new Set([
+      ...orphans.flatMap((record) => abandonedOutputs(graph, record)),
+      ...made.filter((file) => !graph.outputs.makerOf(file)),
+    ]);
+    const { adopted } = new Coverage(graph, graph.tasks, records, abandoned);
+    for (const file of abandoned.size > 0 ? toolsOf(project) : []) adopted.add(file);
+    const doomed = [...new Set([...made, ...abandoned])].filter((file) => !abandoned.has(file) || !adopted.has(file));
+    for (const { name } of claims.flatMap(({ altered }) => altered)) {
+      events.say(`kept ${name}, which was changed after its step wrote it`);
+    }
     const ids = [...tasks, ...orphans].map(({ id }) => id);
     const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
     if (settings.mode !== 'build') return sortedNames(wouldGo(graph, files));
@@ -38,6 +46,7 @@ export async function clean(project: Project, settings: Settings, events: EventB
     for (const id of ids) records.delete(id);
     return sortedNames(removed);
   } catch (error) {
+    if (settings.signal.aborted && error === settings.signal.reason) return [];
     throw explainDiskError(error);
   } finally {
     workspace.close();
@@ -45,6 +54,13 @@ export async function clean(project: Project, settings: Settings, events: EventB
 }
 
 const sortedNames = (files: readonly Node[]): string[] => files.map((file) => file.name).sort();
+
+/** The sources that no step names: the script's own imports, and the programs that it runs. */
+function toolsOf({ graph, code }: Project): Node[] {
+  const steps = graph.tasks.flatMap((task) => task.steps);
+  const programs = steps.flatMap((step) => step.calls.flatMap((call) => graph.programs.lookUp(step, call).file ?? []));
+  return [...programs, ...Object.keys(code()).map((name) => graph.files.get(name))];
+}
 
 /** Behind a linked folder, a file goes only if it is the very one that a step wrote there. */
 function withoutStrangersBehindLinks(graph: Graph, files: Node[], records: RecordStore, ids: string[]): Node[] {

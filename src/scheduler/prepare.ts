@@ -6,6 +6,7 @@ import { CacheDesk } from './cache-desk.ts';
 import { Context } from './context.ts';
 import type { Scope } from './job/scope.ts';
 import { removeEmptiedFolders, removeOutputs } from './remove.ts';
+import { rescue, type Stray } from './rescue.ts';
 import type { Project, Settings } from './settings.ts';
 import type { Slots } from './slots.ts';
 import type { Storage } from './workspace.ts';
@@ -36,15 +37,18 @@ export function leftoversOf({ graph, records, script }: Scope, tasks: readonly T
 /** Removes what a clean build would not have, and returns it. */
 export function sweep({ graph, records, script, events }: Scope, tasks: readonly Task[]): Node[] {
   const leftovers = findLeftovers(graph, tasks, records, script);
-  const removed = removeOutputs(leftovers.files);
+  const { doubtful } = leftovers;
+  const strays = [...doubtful].map((file): Stray => [file]);
+  rescue(graph.root, strays, 'it lay among sources, but no chain makes it any more', events);
+  const removed = removeOutputs(leftovers.files.filter((file) => !doubtful.has(file)));
   // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
   const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
-  removeEmptiedFolders(graph, [...removed, ...vanished]);
+  removeEmptiedFolders(graph, [...removed, ...doubtful, ...vanished]);
   for (const { id } of leftovers.records) records.delete(id);
   const [first] = removed;
   if (first)
     events.say(
       `removed ${first.name}${removed.length > 1 ? ` and ${removed.length - 1} more` : ''}, which no chain makes any more`,
     );
-  return removed;
+  return [...removed, ...doubtful];
 }

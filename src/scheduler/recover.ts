@@ -1,69 +1,106 @@
-import { spawnSync } from 'node:child_process';
-import { basename, resolve } from 'node:path';
-import { clockTick, FOLDER } from '../disk/file.ts';
+import { basename, isAbsolute, resolve } from 'node:path';
+import { clockTick, type File, FOLDER } from '../disk/file.ts';
 import { FileTable } from '../disk/file-table.ts';
-import { moveFile, removeTree, tryLstat } from '../disk/operations.ts';
+import { tryLstat } from '../disk/operations.ts';
 import { walk } from '../disk/walk.ts';
 import type { EventBus } from '../events/event-bus.ts';
-import { endFamily, familyOf, hasVariable, type ProcessInfo, processInfo } from '../machine/local/processes.ts';
-import { RUN_MARKER } from '../machine/machine.ts';
 import { sameOutput } from '../planner/stamps.ts';
-import { DEATH_STAMP, type Outside, readJournal, type Started } from '../records/journal.ts';
+import { DEATH_STAMP, readJournal, removeJournal, type Started } from '../records/journal.ts';
 import { parseOwner } from '../records/owner.ts';
 import type { RecordStore } from '../records/store.ts';
+import { endOrphans, releaseMachines } from './orphans.ts';
 import { removeOutputs } from './remove.ts';
+import { rescue, type Stray, tryPutBack } from './rescue.ts';
 
-const RELEASE_TIMEOUT_MS = 30_000;
-
-/** Clears up after a build that was killed outright, from the folder that it left. */
+/** Clears up after a build that was killed outright, from the folder that it left. It can be killed and run again. */
 export async function recover(root: string, folder: string, records: RecordStore, events: EventBus): Promise<void> {
   const { unfinished, outside } = readJournal(folder);
-  // A folder that was copied from another root tells of processes that are none of our business.
-  const ended = parseOwner(basename(folder))?.local ? await endOrphans(basename(folder), outside) : 0;
+  const owner = parseOwner(basename(folder), root);
+  // A folder that was copied from another root tells of processes and outside files that are none of our business.
+  const copied = owner?.copied ?? false;
+  const ended = owner?.local && !copied ? await endOrphans(owner.name, outside) : 0;
   if (ended > 0) events.say(`ended ${ended} ${ended === 1 ? 'process' : 'processes'} that a killed build left running`);
-  for (const entry of outside) {
-    const [program, ...args] = 'run' in entry ? entry.run : [];
-    if (program !== undefined) spawnSync(program, args, { stdio: 'ignore', timeout: RELEASE_TIMEOUT_MS });
-  }
-  const died = tryLstat(`${folder}/${DEATH_STAMP}`)?.mtimeMs;
-  const files = new FileTable(root);
-  for (const started of unfinished) undo(files, started, records, died);
-  removeTree(folder);
+  if (!copied) releaseMachines(outside);
+
+  const stamp = tryLstat(`${folder}/${DEATH_STAMP}`);
+  // Copying gives every file a new ctime, so that the stamp no longer says anything about the others.
+  const died = stamp && !copied && stamp.ctimeMs === stamp.mtimeMs ? stamp.ctimeMs : undefined;
+  const undoing = new Undoing(new FileTable(root), records, { died, outlived: ended > 0, copied });
+  for (const started of unfinished) undoing.survey(started);
+  rescue(root, undoing.doubtful, 'a build that was killed may have left it half written', events);
+  removeOutputs(undoing.half);
+  const displaced = unfinished.flatMap((started) => undoing.putBack(started));
+  rescue(root, displaced, 'a build that was killed had set it aside, and its place is taken', events);
+  removeJournal(folder);
 }
 
-/** Process ids get reused, so one counts only with the start time that was noted, or with the build's mark. */
-async function endOrphans(marker: string, outside: readonly Outside[]): Promise<number> {
-  const groups = new Set(
-    outside.flatMap((entry) =>
-      'group' in entry && processInfo(entry.group)?.started === entry.started ? entry.group : [],
-    ),
-  );
-  const isOrphan = ({ pid, group }: ProcessInfo): boolean => groups.has(group) || hasVariable(pid, RUN_MARKER, marker);
-  const { length } = familyOf(isOrphan);
-  if (length > 0) await endFamily(isOrphan, undefined);
-  return length;
+interface Death {
+  /** When the build's commands were killed, if that is known. */
+  readonly died: number | undefined;
+  /** Some of them ran on. */
+  readonly outlived: boolean;
+  readonly copied: boolean;
 }
 
-/** In an output directory, only what dates from the step's own lifetime is taken to be its doing. */
-function undo(files: FileTable, started: Started, records: RecordStore, died: number | undefined): void {
-  const foreign = new Set(started.foreign);
-  const record = records.get(started.id);
-  for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
-    const file = files.get(record.name(entry));
-    if (file.exists && sameOutput(record, entry, file)) foreign.add(file.name);
+/** Finds what unfinished tasks wrote. Only what dates from a task's own lifetime is taken to be its doing. */
+class Undoing {
+  readonly half: File[] = [];
+  /** Changed since a task began, by it or by somebody who came after. */
+  readonly doubtful: Stray[] = [];
+
+  constructor(
+    private readonly files: FileTable,
+    private readonly records: RecordStore,
+    private readonly death: Death,
+  ) {}
+
+  survey(started: Started): void {
+    const { files } = this;
+    const { died, outlived } = this.death;
+    const spared = this.finished(started);
+    for (const name of started.foreign ?? []) spared.add(files.get(name));
+    // An original that is not aside was never moved, or is back already.
+    for (const [name, keptAt] of started.aside ?? []) if (!this.isThere(keptAt)) spared.add(files.get(name));
+    const others = new Set(started.nested?.map((name) => files.get(name)));
+    for (const output of started.outputs.map((name) => files.get(name)).filter((file) => this.isOurs(file))) {
+      const opens = output.look().size === FOLDER && (!output.symlink || started.linked?.includes(output.name));
+      const members = opens ? walk(files, output, { followLinks: false, skip: (file) => others.has(file) }) : [];
+      for (const file of [output, ...members]) {
+        const changed = tryLstat(file.path)?.ctimeMs;
+        if (changed === undefined || spared.has(file) || changed < started.at - clockTick(changed)) continue;
+        if (file.realFolder || (died !== undefined && changed <= died)) this.half.push(file);
+        else if (died === undefined || outlived) this.doubtful.push([file]);
+      }
+    }
   }
-  for (const name of started.outputs) {
-    const output = files.get(name);
-    const all = output.look().size === FOLDER ? [output, ...walk(files, output, { followLinks: false })] : [output];
-    const half = all.filter((file) => {
-      const changed = tryLstat(file.path)?.ctimeMs;
-      if (changed === undefined || foreign.has(file.name) || changed < started.at - clockTick(changed)) return false;
-      return file.realFolder || changed <= (died ?? (file === output ? Infinity : 0));
+
+  /** Returns the originals whose place is taken by something other than the task's finished work. */
+  putBack(started: Started): Stray[] {
+    if (!started.aside) return [];
+    const finished = this.finished(started);
+    return started.aside.flatMap(([name, keptAt]): Stray[] => {
+      const [file, from] = [this.files.get(name), resolve(this.files.root, keptAt)];
+      if (!this.isThere(keptAt) || !this.isOurs(file) || finished.has(file)) return [];
+      return tryPutBack(file, from) ? [] : [[file, from]];
     });
-    removeOutputs(half);
   }
-  for (const [name, keptAt] of started.aside ?? []) {
-    const [from, to] = [resolve(files.root, keptAt), resolve(files.root, name)];
-    if (tryLstat(from) && !tryLstat(to)) moveFile(from, to);
+
+  /** The outputs that are as the task's record has them: it may have passed just before the end. */
+  private finished({ id }: Started): Set<File> {
+    const found = new Set<File>();
+    const record = this.records.get(id);
+    for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
+      const file = this.files.get(record.name(entry)).forget();
+      if (file.exists && sameOutput(record, entry, file)) found.add(file);
+    }
+    return found;
+  }
+
+  private isThere(keptAt: string): boolean {
+    return tryLstat(resolve(this.files.root, keptAt)) !== undefined;
+  }
+
+  private isOurs(file: File): boolean {
+    return !this.death.copied || !isAbsolute(this.files.keyOf(file));
   }
 }

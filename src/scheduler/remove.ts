@@ -7,24 +7,45 @@ import type { Node, Task } from '../graph/model.ts';
 import { sameOutput } from '../planner/stamps.ts';
 import type { TaskRecord } from '../records/record.ts';
 
-/** The files in the task's record that are still its own to remove: none has become a source or another's output. */
-export function ownedOutputs(graph: Graph, task: Task, record: TaskRecord | undefined): Node[] {
-  const owned: Node[] = [];
-  const folders = new Map<string, boolean>();
-  for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
-    const file = graph.files.get(record.name(entry)).forget();
-    if (!file.exists || !isReachedAsRecorded(record, entry, file, folders)) continue;
-    const maker = graph.outputs.makerOf(file);
-    if (maker === task || (!file.producer && !file.named && sameOutput(record, entry, file))) owned.push(file);
-  }
-  return owned;
+/** In an output's stamp, in place of an mtime: it is the user's link or device, which the step only wrote through. */
+export const PLACED = -1;
+
+/** The files in a task's record that still stand, and have not become a source or another's output. */
+export interface Claim {
+  /** As the task wrote them. */
+  readonly intact: Node[];
+  /** Overwritten since, and so perhaps somebody's work. */
+  readonly altered: Node[];
 }
 
-/** Where a folder that a step made has become a link, what lies behind it is somebody else's. */
-function isReachedAsRecorded(record: TaskRecord, entry: number, file: File, folders: Map<string, boolean>): boolean {
-  const reached = folders.get(parentName(file.name)) ?? true;
-  if (record.stamp(entry).size === FOLDER) folders.set(file.name, reached && file.realFolder);
-  return reached;
+/** What the task may remove of the outputs in its record. */
+export function claimOf(graph: Graph, task: Task, record: TaskRecord | undefined): Claim {
+  const claim: Claim = { intact: [], altered: [] };
+  // Where a folder has become a link, or a link leads elsewhere, what lies behind it is somebody else's.
+  let unreached: Set<string> | undefined;
+  for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
+    const file = graph.files.get(record.name(entry)).forget();
+    if (!file.exists) continue;
+    const { mtime, size, digest } = record.stamp(entry);
+    const placed = size < 0 && mtime === PLACED;
+    const swapped = placed ? !sameOutput(record, entry, file) : size === FOLDER && file.symlink;
+    if (swapped || unreached?.has(parentName(file.name))) {
+      unreached ??= new Set();
+      unreached.add(file.name);
+    } else if (placed) continue;
+    else if (graph.outputs.makerOf(file) === task) {
+      const same = file.realFolder || sameOutput(record, entry, file);
+      const touched = !same && !file.symlink && size >= 0 && file.size === size && file.hash() === digest;
+      claim[same || touched ? 'intact' : 'altered'].push(file);
+    } else if (!file.producer && !file.named && sameOutput(record, entry, file)) claim.intact.push(file);
+  }
+  return claim;
+}
+
+/** All that a rerun of the task takes out of its way. */
+export function ownedOutputs(graph: Graph, task: Task, record: TaskRecord | undefined): Node[] {
+  const { intact, altered } = claimOf(graph, task, record);
+  return intact.concat(altered);
 }
 
 /** Removes files, and those of the folders among them that this empties. Returns what went. */

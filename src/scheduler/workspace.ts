@@ -1,3 +1,4 @@
+import { removeDrafts, STATE_FOLDER } from '../disk/operations.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { Journal } from '../records/journal.ts';
 import { Lock, liveFolder } from '../records/lock.ts';
@@ -21,7 +22,7 @@ export class Workspace implements Storage {
     private readonly root: string,
     private readonly events: EventBus,
   ) {
-    const owner = newOwnerName();
+    const owner = newOwnerName(root);
     this.records = new RecordStore(root);
     this.journal = new Journal(`${liveFolder(root)}/${owner}`, owner);
     this.lock = new Lock(root, owner);
@@ -32,6 +33,7 @@ export class Workspace implements Storage {
     if (this.held) return false;
     const abandoned = await this.lock.acquire(signal, (text) => this.events.say(text));
     this.held = true;
+    removeDrafts(`${this.root}/${STATE_FOLDER}`);
     const loaded = this.records.load((text) => this.events.warn(text));
     for (const folder of abandoned) {
       await (await import('./recover.ts')).recover(this.root, folder, this.records, this.events);

@@ -278,7 +278,13 @@ describe.each([
 
   test('is marked, and its group noted, where the build leaves a trail', async () => {
     const noted: number[] = [];
-    const trail = { marker: 'this-run', deathStamp: join(root, 'died'), noteGroup: (pid) => noted.push(pid) };
+    const trail = {
+      marker: 'this-run',
+      deathStamp: join(root, 'died'),
+      noteGroup: (pid) => noted.push(pid),
+      noteLifeline() {},
+      noteScratch() {},
+    };
     const build = { ...context.build, trail };
     const { out } = await sh('echo $TSBUILD_RUN $(ps -o pgid= -p $$)', {
       ...path,

@@ -5,17 +5,18 @@ import { runDirectly } from './direct.ts';
 import { Fifos } from './fifos.ts';
 import { findProgram } from './find-program.ts';
 import { Groups } from './groups.ts';
+import { lifelineOf } from './lifeline.ts';
 import { ShellPool } from './shell-pool.ts';
 
 const equipmentOf = perBuild((build) => {
-  const groups = new Groups(build.trail);
-  const fifos = new Fifos((folder) => groups.removeOnDeath(folder));
+  const lifeline = lifelineOf(build);
+  const groups = new Groups(build.trail, lifeline);
+  const fifos = new Fifos((folder) => lifeline.removeOnDeath(folder));
   const shells = new ShellPool(build, groups, fifos);
   build.defer(async () => {
     await shells.close();
     await groups.endAll();
     fifos.close();
-    await groups.dismissLifeline();
   });
   return { groups, fifos, shells };
 });

@@ -42,6 +42,7 @@ export function orphanRecords(
 export function abandonedOutputs(graph: Graph, record: TaskRecord): Node[] {
   const found: Node[] = [];
   for (let entry = record.discoveredEnd; entry < record.end; entry++) {
+    if (record.isPlaced(entry)) continue;
     const file = graph.files.get(record.name(entry));
     if (!file.producer && !file.named && file.exists && sameOutput(record, entry, file)) found.push(file);
   }

@@ -4,6 +4,9 @@ import type { Stamp } from '../disk/file.ts';
 export const Outcome = { passed: 0, failed: 1, cancelled: 2 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
+/** In an output's stamp, in place of an mtime: it is the user's link or device, which the step only wrote through. */
+export const PLACED = -1;
+
 /** A path, and what was seen there. */
 export interface Entry {
   readonly name: string;
@@ -110,6 +113,12 @@ export class TaskRecord {
     const at = this.offset(entry);
     const [mtime = 0, size = 0, identity = 0, digest = 0] = this.numbers.subarray(at, at + STAMP_NUMBERS);
     return { mtime, size, identity, digest };
+  }
+
+  /** See `PLACED`. */
+  isPlaced(entry: number): boolean {
+    const at = this.offset(entry);
+    return this.numbers[at] === PLACED && (this.numbers[at + 1] as number) < 0;
   }
 
   entries(from: number, to: number): Entry[] {

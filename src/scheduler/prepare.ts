@@ -1,6 +1,6 @@
 import type { EventBus } from '../events/event-bus.ts';
 import type { Node, Task } from '../graph/model.ts';
-import { findLeftovers } from '../planner/leftovers.ts';
+import { findLeftovers, type Leftovers } from '../planner/leftovers.ts';
 import { Planner } from '../planner/planner.ts';
 import { CacheDesk } from './cache-desk.ts';
 import { Context } from './context.ts';
@@ -30,17 +30,24 @@ export function createScope(
 }
 
 /** The files that a build removes before it starts. */
-export function leftoversOf({ graph, records, script }: Scope, tasks: readonly Task[]): Node[] {
-  return findLeftovers(graph, tasks, records, script).files;
+export function leftoversOf(scope: Scope, tasks: readonly Task[]): Node[] {
+  return leftoversIn(scope, tasks).files;
+}
+
+/** An old output that the script now imports is a source, whatever it was made from. */
+function leftoversIn({ graph, records, script, planner }: Scope, tasks: readonly Task[]): Leftovers {
+  const found = findLeftovers(graph, tasks, records, script);
+  return { ...found, files: found.files.filter(({ name }) => !Object.hasOwn(planner.code(), name)) };
 }
 
 /** Removes what a clean build would not have, and returns it. */
-export function sweep({ graph, records, script, events }: Scope, tasks: readonly Task[]): Node[] {
-  const leftovers = findLeftovers(graph, tasks, records, script);
-  const { doubtful } = leftovers;
-  const strays = [...doubtful].map((file): Stray => [file]);
+export function sweep(scope: Scope, tasks: readonly Task[]): Node[] {
+  const { graph, records, events } = scope;
+  const leftovers = leftoversIn(scope, tasks);
+  const doubtful = leftovers.files.filter((file) => leftovers.doubtful.has(file));
+  const strays = doubtful.map((file): Stray => [file]);
   rescue(graph.root, strays, 'it lay among sources, but no chain makes it any more', events);
-  const removed = removeOutputs(leftovers.files.filter((file) => !doubtful.has(file)));
+  const removed = removeOutputs(leftovers.files.filter((file) => !leftovers.doubtful.has(file)));
   // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
   const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
   removeEmptiedFolders(graph, [...removed, ...doubtful, ...vanished]);

@@ -7,9 +7,6 @@ import type { Node, Task } from '../graph/model.ts';
 import { sameOutput } from '../planner/stamps.ts';
 import type { TaskRecord } from '../records/record.ts';
 
-/** In an output's stamp, in place of an mtime: it is the user's link or device, which the step only wrote through. */
-export const PLACED = -1;
-
 /** The files in a task's record that still stand, and have not become a source or another's output. */
 export interface Claim {
   /** As the task wrote them. */
@@ -26,8 +23,8 @@ export function claimOf(graph: Graph, task: Task, record: TaskRecord | undefined
   for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
     const file = graph.files.get(record.name(entry)).forget();
     if (!file.exists) continue;
-    const { mtime, size, digest } = record.stamp(entry);
-    const placed = size < 0 && mtime === PLACED;
+    const { size, digest } = record.stamp(entry);
+    const placed = record.isPlaced(entry);
     const swapped = placed ? !sameOutput(record, entry, file) : size === FOLDER && file.symlink;
     if (swapped || unreached?.has(parentName(file.name))) {
       unreached ??= new Set();

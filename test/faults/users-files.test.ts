@@ -91,6 +91,8 @@ test('a device or a pipe that is named as an output is never removed', async () 
   await p.build();
   await p.build('-B');
   await clean(p);
+  await p.build();
+  await clean(p.script("chain('nothing');"));
   expect(fs.statSync(p.path('pipe')).isFIFO()).toBe(true);
 });
 
@@ -118,6 +120,14 @@ test('a product among sources, whose own source is gone, is rescued', async () =
   p.remove('a.in');
   await p.build();
   expect([p.read('all'), rescued(p)]).toEqual(['b', { 'src/a.c': 'precious' }]);
+});
+
+test('a product that the script has come to import stays when its own source goes', async () => {
+  const p = project({ template: 'export {};' }, `chain().from('template').run(executable('cp')).to('made.ts');`);
+  await p.build();
+  p.script(`import './made.ts'; chain().run(executable('touch')).to('out');`).remove('template');
+  await p.build();
+  expect(p.read('made.ts')).toBe('export {};');
 });
 
 test.each(['.', '..'])(

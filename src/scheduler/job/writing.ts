@@ -6,8 +6,8 @@ import { walk } from '../../disk/walk.ts';
 import { Matcher, NONE, type Node, nodeOf, type Task } from '../../graph/model.ts';
 import { productsOf, sourcesOf } from '../../graph/tasks.ts';
 import { lifelineOf } from '../../machine/local/lifeline.ts';
-import type { Entry } from '../../records/record.ts';
-import { claimOf, PLACED, removeOutputs } from '../remove.ts';
+import { type Entry, PLACED } from '../../records/record.ts';
+import { claimOf, removeOutputs } from '../remove.ts';
 import { rescue, tryPutBack } from '../rescue.ts';
 import type { Scope } from './scope.ts';
 

@@ -1,7 +1,7 @@
 // Makes dist/ from src/, all but the types.
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as esbuild from 'esbuild';
 
@@ -77,10 +77,6 @@ const chunksPlugin = {
       const [chunk] = CHUNKS.find((packages) => packages.includes(path));
       return { contents: `module.exports = require('./chunks/${chunk}.cjs')['${path}'];` };
     });
-    // A module that is not written yet fails when it is reached.
-    build.onResolve({ filter: /^\..*\.ts$/ }, ({ path, resolveDir }) =>
-      existsSync(resolve(resolveDir, path)) ? undefined : { external: true },
-    );
   },
 };
 
@@ -101,7 +97,6 @@ function compileMain() {
 
 /** The ES module that users import: the bundle's own values, by name. */
 async function facade(entry) {
-  if (!existsSync(join(root, ENTRIES[entry]))) return '';
   const options = { entryPoints: [ENTRIES[entry]], absWorkingDir: root, format: 'esm', write: false, metafile: true };
   const [{ exports }] = Object.values((await esbuild.build(options)).metafile.outputs);
   return `import { createRequire } from 'node:module';

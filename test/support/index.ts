@@ -1,5 +1,5 @@
 export { type Call, Gate } from './gate.ts';
-export { copyLua, LUA_FLAGS, LUA_TOOLS, luaScript, luaSources } from './lua.ts';
+export { copyLua, LUA_FLAGS, LUA_TOOLS, lacksLua, luaScript, luaSources } from './lua.ts';
 export { BIN, CACHE, REPOSITORY } from './paths.ts';
 export { Project, project } from './project.ts';
 export { Run } from './run.ts';

@@ -2,8 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { CACHE } from './paths.ts';
+import { lacks } from './tools.ts';
 
-/** What fetching and building Lua takes: `describe.skipIf(lacks(...LUA_TOOLS))`. */
+/** What fetching and building Lua takes. */
 export const LUA_TOOLS = ['cc', 'apt-get', 'dpkg-deb'];
 export const LUA_FLAGS = ['-O2', '-DLUA_COMPAT_ALL', '-DLUA_USE_POSIX'];
 
@@ -25,6 +26,18 @@ export function luaSources(): string {
     rmSync(cwd, { recursive: true, force: true });
   }
   return sources;
+}
+
+/** For `test.skipIf`. With `CI` set, sources that cannot be fetched are an error. */
+export function lacksLua(): boolean {
+  if (lacks(...LUA_TOOLS)) return true;
+  try {
+    luaSources();
+    return false;
+  } catch (error) {
+    if (process.env.CI) throw error;
+    return true;
+  }
 }
 
 /** Copies the sources to `src/` under `root`. */

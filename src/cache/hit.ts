@@ -1,3 +1,4 @@
+import { clock } from '../events/clock.ts';
 import type { Reason } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
@@ -18,7 +19,7 @@ export function hitOf(parts: Parts, task: Task, reading: Reading, match: Match, 
     duration: variant.duration,
 
     async restore(cancelled) {
-      startedAt = performance.now();
+      startedAt = clock();
       const source = { pathOf: local.pathOf.bind(local), freshPath: () => journal.freshPath(), cancelled };
       // Asked again, since clearing the way may have removed some. If the disk is at fault, the command will say so.
       const done =
@@ -30,7 +31,7 @@ export function hitOf(parts: Parts, task: Task, reading: Reading, match: Match, 
     },
 
     announce(reason: Reason, before: readonly number[]) {
-      const duration = (performance.now() - startedAt) / task.steps.length;
+      const duration = (clock() - startedAt) / task.steps.length;
       events.whenFree(() => {
         for (const [index, each] of task.steps.entries()) {
           const step = stepInfo(graph, task, each);

@@ -1,6 +1,7 @@
 import { basename, join } from 'node:path';
 import { dirSync } from 'tmp';
 import { moveFile, removeTree, tryLstat } from '../disk/operations.ts';
+import { clock } from '../events/clock.ts';
 import { placesOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
 import { nodeOf, TempFile } from '../graph/model.ts';
@@ -45,8 +46,8 @@ export async function runUnrecorded(graph: Graph, chain: Chain, options: Execute
       try {
         const tasks = select(graph, [goal], scope.planner);
         checkInputs(graph, tasks);
-        if (options.dryRun) return await look(scope, tasks, [goal], performance.now());
-        return await schedule(scope, crew, tasks, [goal], performance.now(), () => {});
+        if (options.dryRun) return await look(scope, tasks, [goal], clock());
+        return await schedule(scope, crew, tasks, [goal], clock(), () => {});
       } finally {
         await scope.context.close(call.events);
         storage.journal.close();

@@ -1,3 +1,4 @@
+import { clock } from '../events/clock.ts';
 import type { Progress } from '../events/events.ts';
 
 /** The engine looks at every step to answer. This asks again only so often that it takes `share` of the time. */
@@ -5,10 +6,10 @@ export function paced(progress: () => Progress, share: number): () => Progress {
   let answer: Progress | undefined;
   let due = 0;
   return () => {
-    const asked = performance.now();
+    const asked = clock();
     if (answer && asked < due) return answer;
     answer = progress();
-    due = asked + (performance.now() - asked) / share;
+    due = asked + (clock() - asked) / share;
     return answer;
   };
 }

@@ -1,4 +1,5 @@
 import { explainDiskError } from '../errors/system.ts';
+import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Totals } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
@@ -18,7 +19,7 @@ const NOTHING: Totals = { ran: 0, restored: 0, upToDate: 0, failed: 0, notRun: 0
 
 /** Builds the targets once. It throws for what is wrong before anything runs; later failures are in the result. */
 export async function runBuild(project: Project, settings: Settings, events: EventBus): Promise<Result> {
-  const startedAt = performance.now();
+  const startedAt = clock();
   const { graph } = project;
   const goals = findTargets(graph, settings.targets, settings.cwd);
   if (goals.length === 0) {
@@ -64,7 +65,7 @@ export async function look(
   events.emit({
     type: 'build-end',
     ...totals,
-    duration: performance.now() - startedAt,
+    duration: clock() - startedAt,
     interrupted: false,
     failing: [],
   });

@@ -30,6 +30,8 @@ export class Crew {
   /** Tasks whose last run gave one of their own inputs a new mtime. Twice in a row, that is the step's own habit. */
   readonly touchy = new Set<string>();
 
+  /** How many runs in a row of each task failed with their outputs pulled from under them. */
+  readonly upsets = new Map<string, number>();
   foreman: Foreman | undefined;
   private readonly endings = new Map<Job, Promise<void>>();
 
@@ -44,6 +46,8 @@ export class Crew {
       this.jobs.delete(id);
       if (job.reading?.disturbance === 'mtime') this.touchy.add(id);
       else this.touchy.delete(id);
+      if (job.upset) this.upsets.set(id, (this.upsets.get(id) ?? 0) + 1);
+      else this.upsets.delete(id);
       this.foreman?.jobEnded(job, ending);
     });
   }

@@ -1,4 +1,5 @@
 import type { BuildError } from '../errors/errors.ts';
+import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Progress, Totals } from '../events/events.ts';
 import { NONE, type Task } from '../graph/model.ts';
@@ -85,7 +86,7 @@ export class Round {
   }
 
   /** `failing` are the tasks whose failures stand. */
-  end(failing: readonly Task[], interrupted: boolean, endedAt = performance.now()): Totals {
+  end(failing: readonly Task[], interrupted: boolean, endedAt = clock()): Totals {
     const { events, graph } = this.scope;
     const totals = this.totals();
     this.tellFailures();

@@ -19,6 +19,9 @@ import type { Service } from './service.ts';
 import { ServiceDesk } from './service-desk.ts';
 import type { Request, Seat } from './slots.ts';
 
+/** A step may be the one that removes its own output's folder. */
+const MOST_RETRIES = 2;
+
 /** How a scheduler's owner follows it. */
 export interface Driver {
   /** Whether failures are shown at once and stand until their inputs change, as under `--watch`. */
@@ -285,8 +288,9 @@ export class Scheduler implements Foreman {
     }
     const after = this.round.stepsBefore(task);
     const forgiveTouch = crew.touchy.has(task.id);
+    const mayRetry = this.driver.watching && (crew.upsets.get(task.id) ?? 0) < MOST_RETRIES;
     const halted = (): boolean => this.halted && crew.foreman === this;
-    crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, ticket, halted }));
+    crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, mayRetry, ticket, halted }));
   }
 
   private failWith(task: Task, thrown: unknown): void {

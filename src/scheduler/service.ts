@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { clock } from '../events/clock.ts';
 import type { Reason } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
 import type { OutputSink } from '../machine/machine.ts';
@@ -61,7 +62,7 @@ export class Service {
         type: 'step-end',
         step,
         status: 'ready',
-        duration: performance.now() - run.startedAt,
+        duration: clock() - run.startedAt,
         after: this.after,
       });
       this.onReady();

@@ -1,4 +1,5 @@
 import { STATE_FOLDER, tryLstat } from '../disk/operations.ts';
+import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { Folders, type Listener } from './folders.ts';
 import { Hints } from './hints.ts';
@@ -54,8 +55,8 @@ export class Inbox implements Listener {
   get midSave(): boolean {
     const isHalfSaved = (path: string): boolean => this.owner.isSource(path) && !tryLstat(path)?.size;
     if (![...this.hints.paths.keys()].some(isHalfSaved)) return false;
-    this.waitingSince ??= performance.now();
-    return performance.now() - this.waitingSince < MID_SAVE_MS;
+    this.waitingSince ??= clock();
+    return clock() - this.waitingSince < MID_SAVE_MS;
   }
 
   take(): Hints {

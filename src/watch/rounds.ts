@@ -1,4 +1,5 @@
 import { relative } from 'node:path';
+import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { Round } from '../scheduler/round.ts';
 import type { Scheduler } from '../scheduler/scheduler.ts';
@@ -24,7 +25,7 @@ export class Rounds {
   }
 
   /** `earlier` is the scheduler of the script as it was before a reload. */
-  begin(scheduler: Scheduler, earlier?: Scheduler, startedAt = performance.now()): void {
+  begin(scheduler: Scheduler, earlier?: Scheduler, startedAt = clock()): void {
     this.events.follow(() => scheduler.progress());
     if (this.open) {
       if (earlier) scheduler.round.carryOn(earlier.round, (id) => scheduler.byId.get(id));

@@ -1,5 +1,6 @@
 import { BuildError } from '../errors/errors.ts';
 import { explainDiskError } from '../errors/system.ts';
+import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
@@ -109,7 +110,7 @@ class Watcher implements Driver {
   }
 
   onRest(): void {
-    this.rounds.restedAt = performance.now();
+    this.rounds.restedAt = clock();
     this.wake();
   }
 
@@ -134,7 +135,7 @@ class Watcher implements Driver {
     if (inbox.folders.starting > 0 && !inbox.hasPaths) return this.sleep();
     if (!inbox.empty) return inbox.midSave ? this.sleep(5) : this.respond(inbox.take());
     if (this.idle || (live && !live.scheduler.resting)) return this.sleep();
-    const quiet = performance.now() - this.changedAt;
+    const quiet = clock() - this.changedAt;
     if (quiet < LINGER_MS) return this.sleep(LINGER_MS - quiet);
     this.idle = true;
     if (this.rounds.open) this.settings = { ...this.settings, force: false };
@@ -190,12 +191,12 @@ class Watcher implements Driver {
   }
 
   private noteChange(paths: readonly string[]): void {
-    this.changedAt = performance.now();
+    this.changedAt = clock();
     this.rounds.tell(paths);
   }
 
   private async reload(): Promise<void> {
-    const startedAt = performance.now();
+    const startedAt = clock();
     const script = new Script(this.place);
     const before = this.script?.error;
     let error: BuildError | undefined;
@@ -250,7 +251,7 @@ class Watcher implements Driver {
     const error = explainDiskError(thrown);
     if (!(error instanceof BuildError)) throw error;
     this.idle = false;
-    this.failedAt = performance.now();
+    this.failedAt = clock();
     this.events.emit({ type: 'failure', error, step: undefined });
   }
 }

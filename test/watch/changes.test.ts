@@ -125,6 +125,18 @@ test('a step that reads a generated file is cancelled when that is made again', 
   expect(p.read('end')).toBe('new');
 });
 
+test('a step that fails because its output folder was removed under it runs again', async () => {
+  const p = project({ a: 'a' });
+  const gate = p.gate();
+  const w = p.script(`chain().from('a').run(${gate}).to('out/a');`).start('--watch', '--json');
+  const first = await gate.entered();
+  p.remove('out');
+  first.release();
+  (await gate.entered()).release();
+  await w.next('watch-idle');
+  expect([p.read('out/a'), w.eventsOf('failure')]).toEqual(['a', []]);
+});
+
 test('a checkout of a thousand files takes a few rounds', async () => {
   const p = project({ head: '' }, `${COPY} chain().from('head', files('src/**/*.txt')).run(join).to('all.txt');`);
   const git = (...args) => p.exec('git', '-c', 'user.name=t', '-c', 'user.email=t@example.com', ...args);

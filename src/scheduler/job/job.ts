@@ -1,4 +1,5 @@
 import type { BuildError } from '../../errors/errors.ts';
+import { clock } from '../../events/clock.ts';
 import type { Reason, StepInfo } from '../../events/events.ts';
 import { type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepInfo } from '../../graph/names.ts';
@@ -7,6 +8,7 @@ import { missingInput } from '../../planner/preflight.ts';
 import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
 import type { Hit, Ticket } from '../cache-desk.ts';
 import type { Capture } from '../command/capture.ts';
+import { Fault } from '../command/verdict.ts';
 import type { Seat } from '../slots.ts';
 import { outlastTick, Reading } from './reading.ts';
 import type { Scope } from './scope.ts';
@@ -30,6 +32,8 @@ export interface JobOptions {
   readonly after: readonly number[];
   /** See `Reading.settle`. */
   readonly forgiveTouch?: boolean;
+  /** A failure is called off if the outputs were pulled from under the step, so that it is planned again. */
+  readonly mayRetry?: boolean;
   /** What the cache said, if it is on and takes the task. */
   readonly ticket?: Ticket | undefined;
   /** Once this says so, no further step starts. */
@@ -43,6 +47,8 @@ export class Job {
   reading: Reading | undefined;
   /** How many of its steps have passed. */
   passed = 0;
+  /** Its failure was called off: see `mayRetry`. */
+  upset = false;
   private current: StepRun | undefined;
   private cancellation: { reason: unknown } | undefined;
   private readonly temps: Temps;
@@ -149,6 +155,9 @@ export class Job {
   }
 
   private unwind(step: Step, thrown: unknown): Ending {
+    const vanished = thrown instanceof Fault && thrown.kind === 'missing-output';
+    this.upset = !this.cancelled && this.options.mayRetry === true && this.writing.wasUpset(vanished);
+    if (this.upset) this.cancel();
     const { scope, task, current, cancelled } = this;
     try {
       this.record(cancelled ? Outcome.cancelled : Outcome.failed, this.writing.takeBack());
@@ -166,7 +175,7 @@ export class Job {
     const { scope, task, reading, current } = this;
     const passed = outcome === Outcome.passed;
     if (!reading || task.service) return this.writing.end(passed);
-    const spent = this.duration + (current ? performance.now() - current.startedAt : 0);
+    const spent = this.duration + (current ? clock() - current.startedAt : 0);
     const duration = passed ? spent : (scope.records.get(task.id)?.duration ?? spent);
     const read = reading.settle(passed, this.options.forgiveTouch ?? false);
     const { command } = reading.present;
@@ -185,7 +194,7 @@ export class Job {
     this.current = undefined;
     if (!run) return;
     const { info: step, capture } = run;
-    const duration = performance.now() - run.startedAt;
+    const duration = clock() - run.startedAt;
     const after = run.step === this.task.steps[0] ? this.options.after : [step.id - 1];
     this.duration += duration;
     // A service's step ended, for all to see, when it was ready.

@@ -73,7 +73,7 @@ export class Reading {
   settle(finished: boolean, forgiveTouch: boolean): { inputs: Entry[]; discovered: Entry[] } {
     const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
     const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
-    const entry = (file: Node): Entry => ({ name: file.name, stamp: this.after(file, forgiveTouch) });
+    const entry = (file: Node): Entry => ({ name: file.name, stamp: this.after(file, finished, forgiveTouch) });
     return {
       inputs: this.present.inputs.map(entry),
       discovered: [...others].filter((file) => !declared.has(file)).map(entry),
@@ -102,19 +102,17 @@ export class Reading {
     this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
   }
 
-  private after(file: Node, forgiveTouch: boolean): Stamp {
+  private after(file: Node, finished: boolean, forgiveTouch: boolean): Stamp {
     const before = this.before.get(file);
     file.lookAgain();
-    if (!before)
-      return this.wasSettled(file)
-        ? file.size === FOLDER
-          ? folderStamp(file)
-          : file.stamp()
-        : this.disturbed('content');
+    if (!before && !this.wasSettled(file)) return this.disturbed('content');
+    if (!before) return file.size === FOLDER ? folderStamp(file) : file.stamp();
     if (file.size !== before.size || (file.size >= 0 && file.hash() !== before.digest))
       return this.disturbed('content');
     if (file.size < 0) return before;
-    if (file.mtime === before.mtime || forgiveTouch) return file.stamp();
+    // A file that was moved away and back, as in an editor's save, may be the very cause of a failure.
+    const moved = !finished && file.ctime >= this.startedAt && file.settledIdentity !== before.identity;
+    if ((file.mtime === before.mtime && !moved) || forgiveTouch) return file.stamp();
     return this.disturbed('mtime');
   }
 

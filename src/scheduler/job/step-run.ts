@@ -1,6 +1,7 @@
 import { tryLstat } from '../../disk/operations.ts';
 import { StepError } from '../../errors/errors.ts';
 import { describeSite } from '../../errors/site.ts';
+import { clock } from '../../events/clock.ts';
 import type { StepInfo } from '../../events/events.ts';
 import { nodeOf, type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepDetails, stepInfo } from '../../graph/names.ts';
@@ -24,7 +25,7 @@ export class StepRun {
   readonly controller = new AbortController();
   /** As a line to paste. */
   readonly command: string | undefined;
-  readonly startedAt = performance.now();
+  readonly startedAt = clock();
   /** For a service: it got ready. */
   ready = false;
   private readonly invocations: readonly Invocation[];

@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
 import { FOLDER, SPECIAL } from '../../disk/file.ts';
 import { moveFile, removeFile, tryLstat } from '../../disk/operations.ts';
@@ -28,6 +28,7 @@ export class Writing {
   private readonly kept = new Set<Node>();
   /** No record says that a step wrote these, so they are not deleted until the task has made their successors. */
   private readonly aside = new Map<Node, string>();
+  private readonly folders: [path: string, Stats | undefined][] = [];
   private begun = false;
 
   constructor(
@@ -55,8 +56,22 @@ export class Writing {
     for (const [file, keptAt] of aside) moveFile(file.forget().path, keptAt);
     for (const output of task.outputs) {
       const folder = graph.outputs.folders.has(output) ? output.path : dirname(output.path);
-      if (!tryLstat(folder)) mkdirSync(folder, { recursive: true });
+      let stats = tryLstat(folder);
+      if (!stats) {
+        mkdirSync(folder, { recursive: true });
+        stats = tryLstat(folder);
+      }
+      this.folders.push([folder, stats]);
     }
+  }
+
+  /** Whether a folder for the outputs was removed since the start or, with `orEntry`, anything in it came or went. */
+  wasUpset(orEntry: boolean): boolean {
+    return this.folders.some(([folder, before]) => {
+      const now = tryLstat(folder);
+      if (now?.ino !== before?.ino || now?.birthtimeMs !== before?.birthtimeMs) return true;
+      return orEntry && now?.mtimeMs !== before?.mtimeMs;
+    });
   }
 
   /** The entries for the record: the declared outputs, then what the task wrote in those that are directories. */

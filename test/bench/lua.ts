@@ -56,7 +56,7 @@ export async function restoreLua(): Promise<Results> {
   const port = await freePort();
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${use};`);
   const config = `daemon off; pid pid; events {}
-    http { access_log off; ${temporary.join(' ')}
+    http { access_log off; log_not_found off; ${temporary.join(' ')}
       server { listen 127.0.0.1:${port}; root store;
         location ~ "^/(ac|cas)/[0-9a-f]{64}$" { dav_methods PUT; create_full_put_path on; client_max_body_size 0; } } }`;
   const folder = writeTree('nginx', [['nginx.conf', config]]);
@@ -66,6 +66,7 @@ export async function restoreLua(): Promise<Results> {
     stdio: 'inherit',
   });
   const exited = once(nginx, 'exit');
+  process.on('exit', () => nginx.kill());
   try {
     await Promise.race([until(() => existsSync(join(folder, 'pid'))), exited]);
     // Each run gets an empty local cache, so that every byte comes from the server.

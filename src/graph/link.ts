@@ -92,6 +92,7 @@ export class Linker {
       }
     }
     matcher.declared = [...declared];
+    outputs.globs.push([this.task, matcher]);
   }
 
   private need(other: Task | undefined, evenItself = false): void {

@@ -4,7 +4,7 @@ import { parentName, withSlashes } from '../disk/file-table.ts';
 import { STATE_FOLDER } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
 import type { Graph } from './graph.ts';
-import { NONE, type Node, type Task } from './model.ts';
+import { type Matcher, NONE, type Node, type Task } from './model.ts';
 import { chainName } from './names.ts';
 
 const LONGEST_LINK_CHAIN = 40;
@@ -13,6 +13,8 @@ const LONGEST_LINK_CHAIN = 40;
 export class Outputs {
   /** Those that the script marks as directories, by a final `/`. */
   readonly folders = new Set<Node>();
+  /** The globs of the tasks that are linked. */
+  readonly globs: [Task, Matcher][] = [];
   private readonly all: Node[] = [];
   /** Every folder that has an output somewhere under it. */
   private readonly holders = new Set<string>();

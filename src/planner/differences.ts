@@ -53,7 +53,8 @@ function factsOf(description: string): Map<string, unknown> {
   for (const [, tag, json = ''] of description.matchAll(/^(\w+) ([^\n]*)/gm)) {
     if (tag === 'run' || tag === 'call') program++;
     try {
-      facts.set(`${tag} ${program}`, JSON.parse(json));
+      // No variables is the same as no line for them.
+      if (json !== '{}') facts.set(`${tag} ${program}`, JSON.parse(json));
     } catch {
       // Text inside a value that only looks like a line.
     }

@@ -1,6 +1,6 @@
 import { dirname, relative, resolve } from 'node:path';
 import { clockTick, FINE_TICK, FOLDER, MISSING, type Stamp } from '../../disk/file.ts';
-import { tryRealpath } from '../../disk/operations.ts';
+import { tryRealpath, tryStat } from '../../disk/operations.ts';
 import { walk } from '../../disk/walk.ts';
 import type { Node, Task } from '../../graph/model.ts';
 import type { Present } from '../../planner/staleness.ts';
@@ -118,9 +118,17 @@ export class Reading {
 
   /** Nobody looked at a newly discovered file before the task started, so its ctime has to tell. */
   private wasSettled(file: Node): boolean {
-    if (file.size === MISSING) return this.found.get(file)?.mayBeMissing === true;
+    if (file.size === MISSING) return this.found.get(file)?.mayBeMissing === true || this.wasMissing(file.path);
     // What a step made was complete when that step ended, which may be only a moment before this one began.
     return file.ctime < (file.generated ? this.startedAt + 1 : this.startedAt - clockTick(file.ctime));
+  }
+
+  /** Had it been removed during the task, that would show in the nearest folder above it. */
+  private wasMissing(path: string): boolean {
+    const folder = dirname(path);
+    const changed = tryStat(folder)?.ctimeMs;
+    if (changed === undefined) return folder !== path && this.wasMissing(folder);
+    return changed < this.startedAt - clockTick(changed);
   }
 
   private disturbed(how: 'content' | 'mtime'): Stamp {

@@ -6,6 +6,7 @@ import { walk } from '../../disk/walk.ts';
 import { Matcher, NONE, type Node, nodeOf, type Task } from '../../graph/model.ts';
 import { productsOf, sourcesOf } from '../../graph/tasks.ts';
 import { lifelineOf } from '../../machine/local/lifeline.ts';
+import { unforeseenFolders } from '../../planner/unforeseen.ts';
 import { type Entry, PLACED } from '../../records/record.ts';
 import { claimOf, removeOutputs } from '../remove.ts';
 import { rescue, tryPutBack } from '../rescue.ts';
@@ -83,6 +84,7 @@ export class Writing {
       !this.before.has(file) || this.kept.has(file) || (this.before.get(file) !== state(file) && !sources?.has(file));
     const own = members.filter(isOwn);
     for (const file of own) file.writer = task;
+    for (const warning of unforeseenFolders(this.scope.planner, task, own)) this.scope.events.warn(warning);
     if (task.outputs.some((output) => output.size === FOLDER)) this.scope.graph.programs.forget();
     return [...task.outputs, ...own].map((file) => {
       const stamp = file.outputStamp();

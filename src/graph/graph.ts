@@ -7,15 +7,13 @@ import type { Machine } from '../machine/machine.ts';
 import { Chain, type FileSpec } from '../script/chain.ts';
 import type { Executable } from '../script/executable.ts';
 import type { Pool } from '../script/pool.ts';
+import { checkStepCount } from '../script/registry.ts';
 import { Environments } from './environment.ts';
 import { Lowering } from './lower.ts';
 import type { Call, Route, Task } from './model.ts';
 import { chainName } from './names.ts';
 import { Outputs } from './outputs.ts';
 import { Programs } from './programs.ts';
-
-/** Past this, Node's default heap runs out, which is a far worse message than ours. */
-const MOST_STEPS = 1_000_000;
 
 /** A script's chains as tasks and files. Nothing in here has touched the files themselves. */
 export class Graph {
@@ -42,11 +40,7 @@ export class Graph {
     this.environments = new Environments(root);
     let steps = 0;
     for (const chain of chains) steps += chain.steps.length || 1;
-    if (steps > MOST_STEPS) {
-      throw new ScriptError(`the script has ${steps} steps, and the limit is ${MOST_STEPS}`, {
-        hints: ['split the project into several scripts, or give each step more files'],
-      });
-    }
+    checkStepCount(steps);
     for (const chain of chains) this.add(chain);
     for (const chain of this.routes.keys()) if (chain.earlier) for (const earlier of chain.earlier) this.add(earlier);
   }

@@ -164,6 +164,6 @@ export function chain(first?: string | ChainOptions, second?: ChainOptions): Cha
   if (name !== undefined) checkValue("a chain's name", name, ['a string that is not empty', isPath]);
   const checked = options === undefined ? NO_OPTIONS : checkOptions('chain()', options, CHAIN_RULES);
   const made = new Chain(name, checked, captureSite(chain));
-  currentRegistry()?.chains.push(made);
+  currentRegistry()?.add(made);
   return made;
 }

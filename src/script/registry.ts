@@ -1,6 +1,18 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Listing } from '../disk/listing.ts';
+import { ScriptError } from '../errors/errors.ts';
 import type { Chain } from './chain.ts';
+
+/** Past this, Node's default heap runs out, which is a far worse message than ours. */
+const MOST_STEPS = 1_000_000;
+
+/** Throws if a script has too many steps. A chain with none counts as one. */
+export function checkStepCount(steps: number): void {
+  if (steps <= MOST_STEPS) return;
+  throw new ScriptError(`the script has more than ${MOST_STEPS} steps, which is the limit`, {
+    hints: ['split the project into several scripts, or give each step more files'],
+  });
+}
 
 /** What one evaluation of a script has declared. */
 export class Registry {
@@ -9,6 +21,11 @@ export class Registry {
   readonly listings: Listing[] = [];
 
   constructor(readonly root: string) {}
+
+  /** The limit is checked here too, so that a loop which never ends is stopped before the memory runs out. */
+  add(chain: Chain): void {
+    checkStepCount(this.chains.push(chain));
+  }
 }
 
 let only: Registry | undefined;

@@ -16,6 +16,8 @@ import { shellLine } from '../command/shell-line.ts';
 import { Fault, faultOf } from '../command/verdict.ts';
 import type { StepRun } from './step-run.ts';
 
+const OVER = new ScriptError('exec() was called after its function step had ended', { hints: ['await it'] });
+
 /** Runs a function step. Its commands end with it. */
 export async function callFunction(run: StepRun): Promise<void> {
   const { scope, step, temps, capture, reading } = run;
@@ -45,7 +47,8 @@ export async function callFunction(run: StepRun): Promise<void> {
   } catch (cause) {
     throw explain(cause, run);
   } finally {
-    over.abort();
+    // With no reason given, Node makes a DOMException, which costs more than many a function.
+    over.abort(OVER);
     await Promise.all(commands);
   }
 }

@@ -7,15 +7,22 @@ const NEEDS_NORMALIZING = sep === '/' ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /
 
 export const withSlashes = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));
 
+const SLASH = '/'.charCodeAt(0);
+
 /** The name of the folder that holds `name`; `'.'` for the root itself. */
 export function parentName(name: string): string {
-  const slash = name.lastIndexOf('/');
+  // By hand: `lastIndexOf` is a call into V8's runtime, and this runs for every file.
+  let slash = name.length - 1;
+  while (slash >= 0 && name.charCodeAt(slash) !== SLASH) slash--;
   return slash < 0 ? '.' : name.slice(0, slash || 1);
 }
 
+let lastRoot = { path: '', spelt: '' };
+
 /** JSON text with the root's path made symbolic, so that moving the folder changes no record. */
 export function withoutRoot(json: string, root: string): string {
-  const spelt = /["\\\p{Cc}]/u.test(root) ? JSON.stringify(root).slice(1, -1) : root;
+  if (root !== lastRoot.path) lastRoot = { path: root, spelt: JSON.stringify(root).slice(1, -1) };
+  const { spelt } = lastRoot;
   if (root === '/' || !json.includes(spelt)) return json;
   // With `=` for a compiler's `-ffile-prefix-map=<root>=.`.
   return ['/', '"', '='].reduce((text, next) => text.replaceAll(spelt + next, `<root>${next}`), json);
@@ -25,6 +32,7 @@ export function withoutRoot(json: string, root: string): string {
 export class FileTable<Maker = unknown> {
   /** By root-relative name, or by absolute path for those outside the root. */
   private readonly files = new Map<string, File<Maker>>();
+  private readonly folders = new Map<string, string>();
   private readonly realFolders = new Map<string, string>();
   private readonly base: string;
 
@@ -41,9 +49,10 @@ export class FileTable<Maker = unknown> {
     const key = this.key(joined);
     if (key !== joined) file = this.files.get(key);
     if (!file) {
-      if (!isAbsolute(key)) file = new File(key, this.base);
-      else if (isAbsolute(joined)) file = new File(key, '');
-      else file = new OutsideFile(withSlashes(relative(this.root, key)), key);
+      const folder = this.folderOf(key);
+      if (!isAbsolute(key)) file = new File(key, this.base, folder);
+      else if (isAbsolute(joined)) file = new File(key, '', folder);
+      else file = new OutsideFile(withSlashes(relative(this.root, key)), key, folder);
       this.files.set(key, file);
     }
     return file;
@@ -82,6 +91,13 @@ export class FileTable<Maker = unknown> {
     return this.files.values();
   }
 
+  private folderOf(key: string): string {
+    const name = parentName(key);
+    const known = this.folders.get(name);
+    if (known === undefined) this.folders.set(name, name);
+    return known ?? name;
+  }
+
   private inside(absolute: string): string | undefined {
     if (`${absolute}/` === this.base) return '.';
     return absolute.startsWith(this.base) ? absolute.slice(this.base.length) : undefined;
@@ -93,8 +109,9 @@ class OutsideFile<Maker> extends File<Maker> {
   constructor(
     name: string,
     private readonly absolute: string,
+    folder: string,
   ) {
-    super(name, '');
+    super(name, '', folder);
   }
 
   override get path(): string {

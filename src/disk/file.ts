@@ -54,6 +54,8 @@ export class File<Maker = unknown> implements Stamp {
     /** Relative to the root, with `/`; absolute if it is outside and was spelt so. */
     readonly name: string,
     private readonly base: string,
+    /** The key of the folder that holds it. All files of a folder share the one string, which makes it quick to look up. */
+    readonly folder: string,
   ) {}
 
   /** The absolute path. Not kept: there may be a million files. */

@@ -1,6 +1,6 @@
 import { FOLDER } from '../disk/file.ts';
 import type { Graph } from './graph.ts';
-import { Matcher, type Node, nodeOf, type Source, type Task } from './model.ts';
+import { Matcher, NONE, type Node, nodeOf, type Source, type Task } from './model.ts';
 
 /** What the last build knows that the script does not say. */
 export interface Memory {
@@ -15,7 +15,8 @@ export class Linker {
   /** For each task, the last task that took it as a dependency: a set that costs nothing to clear. */
   private readonly takenBy: Int32Array;
   private task!: Task;
-  private deps: Task[] = [];
+  /** Reused: an array that grew by `push` has room to spare, which adds up over many tasks. */
+  private readonly deps: Task[] = [];
 
   constructor(
     private readonly graph: Graph,
@@ -24,11 +25,11 @@ export class Linker {
     this.takenBy = new Int32Array(graph.tasks.length).fill(-1);
   }
 
-  link(task: Task): Task[] {
+  link(task: Task): readonly Task[] {
     if (task.deps) return task.deps;
     const { graph } = this;
     this.task = task;
-    this.deps = [];
+
     for (const named of task.named) this.need(named);
     if (task.chain.earlier) for (const chain of task.chain.earlier) this.need(graph.lastTask(chain), true);
     for (const source of task.members) this.linkSource(source);
@@ -47,8 +48,8 @@ export class Linker {
       const file = graph.files.get(name);
       this.prefer(graph.outputs.makerOf(file));
     }
-    task.deps = this.deps;
-    return this.deps;
+    task.deps = this.deps.length === 0 ? NONE : this.deps.splice(0);
+    return task.deps;
   }
 
   private linkSource(source: Source): void {

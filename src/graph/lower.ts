@@ -42,15 +42,15 @@ export class Lowering {
     const { chain, graph } = this;
     const active = chain.steps.every(isActive) ? chain.steps : chain.steps.filter(isActive);
     if (active.length === 0) return this.group();
-    const steps: Step[] = [];
-    const named: (readonly Task[])[] = [];
+    const steps = new Array<Step>(active.length);
+    const named = new Array<readonly Task[]>(active.length);
     let flow: readonly Source[] = NONE;
     for (let i = 0; i < active.length; i++) {
       const spec = active[i] as StepSpec;
       const last = i === active.length - 1;
       const step = this.step(spec, flow, i === 0, last);
-      steps.push(step);
-      named.push(this.named ?? NONE);
+      steps[i] = step;
+      named[i] = this.named ?? NONE;
       this.named = undefined;
       if (step.output) flow = [step.output];
       else flow = spec.service || !writesFile(spec) ? step.inputs : NONE;
@@ -159,13 +159,12 @@ export class Lowering {
   }
 
   private sources(specs: readonly FileSpec[], dir: string): Source[] {
+    // The commonest case by far, in an array with no room to spare.
+    if (specs.length === 1 && typeof specs[0] === 'string') return [this.source(specs[0], dir)];
     const sources: Source[] = [];
     for (const spec of specs) {
-      if (typeof spec === 'string') {
-        const place = this.path(spec, dir);
-        (place instanceof Absolute ? place.file : place).named = true;
-        sources.push(place);
-      } else if (spec instanceof Chain) this.addChain(spec, sources);
+      if (typeof spec === 'string') sources.push(this.source(spec, dir));
+      else if (spec instanceof Chain) this.addChain(spec, sources);
       else if (spec instanceof Glob) {
         const cwd = withSlashes(resolve(this.graph.root, dir, spec.patterns.dir));
         sources.push(new Matcher(new Listing(cwd, spec.patterns)));
@@ -176,6 +175,12 @@ export class Lowering {
       }
     }
     return sources;
+  }
+
+  private source(path: string, dir: string): Source {
+    const place = this.path(path, dir);
+    (place instanceof Absolute ? place.file : place).named = true;
+    return place;
   }
 
   private addChain(chain: Chain, sources: Source[]): void {

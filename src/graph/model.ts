@@ -41,7 +41,8 @@ export class Matcher {
 export type Place = Node | Absolute | TempFile;
 export type Source = Place | Matcher;
 
-export const NONE: readonly never[] = Object.freeze([]);
+/** Not frozen: V8 goes through a frozen array far more slowly. */
+export const NONE: readonly never[] = [];
 
 /** The lasting file behind a source, if it is one. */
 export function nodeOf(source: Source): Node | undefined {
@@ -98,7 +99,7 @@ export class Task {
   /** The chain's task before this one, and the last tasks of the chains that it names. */
   named: readonly Task[] = NONE;
   /** All that must finish first. Undefined until the task is selected. */
-  deps: Task[] | undefined;
+  deps: readonly Task[] | undefined;
   /** Those of `deps` that are inferred, and give way if they close a cycle. */
   soft: Set<Task> | undefined;
   /** Inputs that lead to generated files through links, and so are stat'ed only once those are made. */

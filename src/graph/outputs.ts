@@ -1,5 +1,5 @@
 import { readlinkSync } from 'node:fs';
-import { dirname, isAbsolute, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { parentName, withSlashes } from '../disk/file-table.ts';
 import { STATE_FOLDER } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
@@ -18,7 +18,7 @@ export class Outputs {
   private readonly all: Node[] = [];
   /** Every folder that has an output somewhere under it. */
   private readonly holders = new Set<string>();
-  private readonly owners = new Map<string, Task | undefined>();
+  private readonly owners = new Map<string, Task | null>();
   private readonly aliases = new Map<string, string>();
   private sorted: Node[] | undefined;
 
@@ -47,7 +47,7 @@ export class Outputs {
     }
     file.producer = task;
     this.all.push(file);
-    for (let folder = parentName(key); !this.holders.has(folder); folder = parentName(folder)) this.holders.add(folder);
+    for (let folder = file.folder; !this.holders.has(folder); folder = parentName(folder)) this.holders.add(folder);
   }
 
   /** The declared outputs inside a folder, given by its key. */
@@ -65,7 +65,7 @@ export class Outputs {
 
   /** The task whose output directory holds the file. */
   ownerOf(file: Node): Task | undefined {
-    return this.ownerOfFolder(parentName(this.graph.files.keyOf(file)));
+    return this.ownerOfFolder(file.folder);
   }
 
   /** The task that declares the file, or a directory that holds it. */
@@ -80,10 +80,10 @@ export class Outputs {
 
   ownerOfFolder(key: string): Task | undefined {
     let owner = this.owners.get(key);
-    if (owner || this.owners.has(key)) return owner;
+    if (owner !== undefined) return owner ?? undefined;
     const parent = parentName(key);
     owner = this.graph.files.find(key)?.producer ?? (parent === key ? undefined : this.ownerOfFolder(parent));
-    this.owners.set(key, owner);
+    this.owners.set(key, owner ?? null);
     return owner;
   }
 
@@ -92,10 +92,8 @@ export class Outputs {
     const { files } = this.graph;
     let file = start;
     for (let hops = 0; hops < LONGEST_LINK_CHAIN; hops++) {
-      const key = files.keyOf(file);
-      const folder = parentName(key);
-      const real = this.realFolder(folder);
-      if (real !== folder) file = files.get(key.slice(key.lastIndexOf('/') + 1), real);
+      const real = this.realFolder(file.folder);
+      if (real !== file.folder) file = files.get(basename(file.path), real);
       else if (file.look().symlink) file = files.get(resolve(dirname(file.path), readlinkSync(file.path)));
       else return undefined;
       const maker = this.makerOf(file);

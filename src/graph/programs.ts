@@ -1,5 +1,5 @@
 import { delimiter, isAbsolute } from 'node:path';
-import { parentName } from '../disk/file-table.ts';
+
 import type { Environment } from './environment.ts';
 import type { Graph } from './graph.ts';
 import type { Call, Node, Step, Task } from './model.ts';
@@ -22,6 +22,8 @@ export class Programs {
 
   /** The file that a call runs, where it is this computer's business. */
   lookUp(step: Step, call: Call): Lookup {
+    const known = step.machine?.remote ? undefined : this.byCall.get(call);
+    if (known) return known;
     const { program } = call;
     // `{in}` as the program is tracked as the input that it is.
     if (typeof program !== 'string') return UNTRACKED;
@@ -30,14 +32,12 @@ export class Programs {
       return step.machine?.remote && isAbsolute(file.name) ? UNTRACKED : { file, providers: [] };
     }
     if (step.machine?.remote) return UNTRACKED;
-    let lookup = this.byCall.get(call);
-    if (!lookup) {
-      const names = this.byName.get(call.env) ?? new Map<string, Lookup>();
-      const key = `${call.dir}\0${program}`;
-      lookup = names.get(key) ?? this.search(program, call);
-      this.byName.set(call.env, names.set(key, lookup));
-      this.byCall.set(call, lookup);
-    }
+
+    const names = this.byName.get(call.env) ?? new Map<string, Lookup>();
+    const key = `${call.dir}\0${program}`;
+    const lookup = names.get(key) ?? this.search(program, call);
+    this.byName.set(call.env, names.set(key, lookup));
+    this.byCall.set(call, lookup);
     return lookup;
   }
 
@@ -57,7 +57,7 @@ export class Programs {
       if (file.producer) return { file, providers: ahead };
       if (!file.executable) file.forget();
       if (file.look().executable) return { file, providers: ahead };
-      const owner = outputs.ownerOfFolder(parentName(files.keyOf(file)));
+      const owner = outputs.ownerOf(file);
       if (owner) providers.push(owner);
       if (owner && !this.graph.environments.path.split(delimiter).includes(folder)) ahead.push(owner);
     }

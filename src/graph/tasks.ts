@@ -9,7 +9,8 @@ export function sourcesOf(step: Step): readonly Source[] {
 }
 
 export function productsOf({ output, makes }: Step): readonly Place[] {
-  return output ? [output, ...makes] : makes;
+  if (!output) return makes;
+  return makes.length === 0 ? [output] : [output, ...makes];
 }
 
 /** Cuts a chain's steps wherever no temporary file is passed across. `named` holds the chains that each step names. */

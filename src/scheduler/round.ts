@@ -63,9 +63,11 @@ export class Round {
   /** The last steps of the task's dependencies that ran in this round. */
   stepsBefore(task: Task): readonly number[] {
     if (!task.deps?.length) return NONE;
-    return task.deps.flatMap(
+    const steps = task.deps.flatMap(
       (dep) => this.behind.get(dep) ?? (this.worked.has(dep) ? (dep.steps.at(-1)?.id ?? []) : []),
     );
+    // Through groups one step is reached by many ways, whose number can double with each level.
+    return steps.length > 1 && this.behind.size > 0 ? [...new Set(steps)] : steps;
   }
 
   /** Shows the failures that have not been shown. */

@@ -18,6 +18,17 @@ test('a dependency chain 100,000 deep is built in order, and then is up to date'
   expect((await p.run('-q')).status).toBe(0);
 });
 
+test('groups that part and meet again a hundred times cost no more than their number', async () => {
+  const p = project(
+    {},
+    `let last = chain().call(() => {});
+     for (let i = 0; i < 100; i++) last = chain().after(chain().after(last), chain().after(last));
+     chain('end').after(last).call(() => {});`,
+  );
+  const [first, second] = (await p.build('end')).eventsOf('step-end');
+  expect(second.after).toEqual([first.step.id]);
+});
+
 test('a chain of 100,000 files is planned from end to end', async () => {
   const p = project(
     { 0: '' },

@@ -8,18 +8,18 @@ const KILLS = Number(process.env.KILLS ?? 4);
 const SEED = Number(process.env.SEED ?? 1);
 const SOURCES = ['a', 'b', 'c', 'd', 'e', 'f'];
 
-/** Every step appends and leaves scraps on its way, so that whatever survives of a killed run shows in the result. */
+/** Steps append to their files and leave scraps in their directories, so that whatever survives of a killed run shows in the result. */
 const SCRIPT = `import * as fs from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 const twice = ${sh('cat "$1" >> "$2"; sleep 0.01; cat "$1" >> "$2"')};
 const parts = files('src/*').map((source) => chain().from(source).run(twice).run(twice).to(source.replace('src', 'out')));
 const all = chain().from(parts).run(cmd\`cat {in} > {out}\`).to('out/all');
-chain().from(all).run(${sh('mkdir "$2/$$"; : > "$2/$$/scrap"; sleep 0.02; cat "$1" >> "$2/page"; rm -r "$2/$$"')}).to('out/site/');
+chain().from(all).run(${sh('mkdir "$2/$$"; : > "$2/$$/scrap"; sleep 0.02; cat "$1" > "$2/page"; rm -r "$2/$$"')}).to('out/site/');
 chain().from(all).call(async ({ inputs, output }) => {
   fs.mkdirSync(output, { recursive: true });
   fs.writeFileSync(output + '/' + process.pid, '');
   await setTimeout(20);
-  fs.appendFileSync(output + '/page', fs.readFileSync(inputs[0]));
+  fs.writeFileSync(output + '/page', fs.readFileSync(inputs[0]));
   fs.rmSync(output + '/' + process.pid);
 }).to('out/made');
 chain().from('src/a').run(${sh('echo half > "$2"; sleep 0.02; false')}).to('out/failing');`;

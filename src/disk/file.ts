@@ -58,6 +58,11 @@ export class File<Maker = unknown> implements Stamp {
     readonly folder: string,
   ) {}
 
+  // V8 would otherwise lay out all the files of a graph for small integers, and redo each one as it is stat'ed.
+  static {
+    Object.assign(new File('', '', ''), { mtime: 0.5, size: 0.5, ctime: 0.5, inode: 0.5, digest: 0.5 });
+  }
+
   /** The absolute path. Not kept: there may be a million files. */
   get path(): string {
     return this.base + this.name;

@@ -1,3 +1,4 @@
+import { ScriptError } from '../errors/errors.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Node, Task } from '../graph/model.ts';
 import { findLeftovers, type Leftovers } from '../planner/leftovers.ts';
@@ -22,6 +23,11 @@ export function createScope(
 ): Scope {
   const { graph, script } = project;
   const { records, journal } = storage;
+  const overwriter = script === '' ? undefined : graph.files.find(script)?.producer;
+  if (overwriter) {
+    const hints = ['write to another path'];
+    throw graph.blame(overwriter.chain, new ScriptError(`${script} cannot be an output: it is the script`, { hints }));
+  }
   const planner = new Planner(graph, records, () => project.code());
   const context = new Context(graph.root, lasting ? journal : undefined);
   const cache = settings.cache && new CacheDesk(settings.cache);

@@ -137,3 +137,10 @@ test.each(['.', '..'])(
     expect([run.status, run.stderr]).toEqual([2, expect.stringContaining('cannot be an output: it holds the script')]);
   },
 );
+
+test('the script is refused as an output', async () => {
+  const p = project({ a: 'a' }, `chain().from('a').run(executable('cp')).to('tsbuild.config.ts');`);
+  const run = await p.run();
+  expect([run.status, run.stderr]).toEqual([2, expect.stringContaining('cannot be an output: it is the script')]);
+  expect(p.read('tsbuild.config.ts')).toContain('chain()');
+});

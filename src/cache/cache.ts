@@ -20,6 +20,8 @@ import { Transcript } from './transcript.ts';
 const STORES_AT_ONCE = 4;
 /** A watcher does not end, so it evicts when it has been idle for this long. */
 const IDLE_MS = 2000;
+/** How long the end of a build waits for uploads before it says so. */
+const QUIET_MS = 2000;
 
 /** The cache of one scope. Nothing that goes wrong in it fails a build: the step runs instead. */
 export class Cache {
@@ -68,9 +70,15 @@ export class Cache {
   /** Finishes what is being stored and uploaded, unless the build was interrupted. */
   async close(): Promise<void> {
     this.closing = true;
+    const { scope, remote } = this.parts;
+    const notice = setTimeout(
+      () => remote?.isUploading && scope.events.say('waiting for uploads to the remote cache'),
+      QUIET_MS,
+    );
     while (this.pending.size > 0) await Promise.all(this.pending);
+    clearTimeout(notice);
     clearTimeout(this.idle);
-    this.parts.scope.settings.signal.removeEventListener('abort', this.hangUp);
+    scope.settings.signal.removeEventListener('abort', this.hangUp);
     this.hangUp();
     this.evict();
   }

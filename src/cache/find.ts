@@ -40,7 +40,7 @@ export async function findMatch(
   const gather = async (variant: Variant): Promise<Printed[] | undefined> => {
     const lacking = [];
     for (const blob of blobsOf(variant)) if (!(await local.has(blob))) lacking.push(blob);
-    if (lacking.length > 0 && !(await remote?.fetch(lacking, wanted))) return undefined;
+    if (lacking.length > 0 && !(await remote?.fetch(lacking, variant.duration, wanted))) return undefined;
     if (!variant.transcript) return [];
     const bytes = tryRead(local.pathOf(variant.transcript));
     return bytes && decodeTranscript(bytes, graph.root, settings.colour);

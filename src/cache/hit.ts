@@ -18,9 +18,9 @@ export function hitOf(parts: Parts, task: Task, reading: Reading, match: Match, 
     reading,
     duration: variant.duration,
 
-    async restore(cancelled) {
+    async restore(strangers, cancelled) {
       startedAt = clock();
-      const source = { pathOf: local.pathOf.bind(local), freshPath: () => journal.freshPath(), cancelled };
+      const source = { pathOf: local.pathOf.bind(local), freshPath: () => journal.freshPath(), cancelled, strangers };
       // Asked again, since clearing the way may have removed some. If the disk is at fault, the command will say so.
       const done =
         (await prints.hold(variant.beside, false)) && (await writeOutputs(placed, source).catch(() => false));

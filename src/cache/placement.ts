@@ -46,6 +46,8 @@ export interface Source {
   /** A path that nothing else uses, on the root's file system. */
   freshPath(): string;
   cancelled(): boolean;
+  /** What stood at or under the outputs before the task began. A folder among these keeps its mode. */
+  readonly strangers: readonly Node[];
 }
 
 /**
@@ -64,7 +66,7 @@ export async function writeOutputs(placed: readonly Placed[], source: Source): P
       // The declared directory may be the user's own link to another disk.
       if (there && !(parts.length === 0 ? tryStat(path) : there)?.isDirectory()) return false;
       if (!there) mkdirSync(path);
-      if (!there || (there.isDirectory() && parts.length === 0)) modes.push([path, output.mode]);
+      if (!there || (parts.length === 0 && !source.strangers.includes(base))) modes.push([path, output.mode]);
     } else if (there && (output.kind === 'link' || !there.isFile())) return false;
     else if (output.kind === 'link') symlinkSync(output.target, path);
     else await copyInto(source.pathOf(output), source.freshPath(), path, output.mode);

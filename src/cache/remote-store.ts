@@ -9,6 +9,8 @@ import type { LocalStore } from './local-store.ts';
 
 const DOWNLOADS_AT_ONCE = 8;
 const UPLOADS_AT_ONCE = 4;
+/** How much longer than its step a download may take. */
+const LONGEST_LOSS_MS = 10_000;
 /** How long a server that failed is left alone. A watcher outlives most outages. */
 const REST_MS = 5 * 60 * 1000;
 
@@ -44,10 +46,12 @@ export class RemoteStore {
     return variants ?? [];
   }
 
-  /** Brings blobs into the local store, and says whether all have arrived whole. */
-  async fetch(blobs: ReturnType<typeof blobsOf>, wanted: () => boolean): Promise<boolean> {
+  /** Brings blobs into the local store, and says whether all have arrived whole. They took `duration` to make. */
+  async fetch(blobs: ReturnType<typeof blobsOf>, duration: number, wanted: () => boolean): Promise<boolean> {
     return everyOne(blobs, this.downloads, async (blob) => {
-      const write = (draft: string): Promise<Blob | undefined> => this.fetchInto(draft, blob, blob.mode, wanted);
+      const deadline = performance.now() + duration + LONGEST_LOSS_MS;
+      const worthIt = (): boolean => wanted() && (performance.now() < deadline || this.fallBehind());
+      const write = (draft: string): Promise<Blob | undefined> => this.fetchInto(draft, blob, blob.mode, worthIt);
       return wanted() && (await this.local.addBlob(write)) !== undefined;
     });
   }
@@ -66,6 +70,10 @@ export class RemoteStore {
       const bytes = encodeEntry(key, withVariant(await this.variants(key), variant));
       await this.upload(`ac/${key}`, bytes.length, () => [bytes]);
     });
+  }
+
+  get isUploading(): boolean {
+    return this.takesUploads && this.uploads.activeCount > 0;
   }
 
   /** The server stays in use: the step runs, and its upload mends the damage. */
@@ -125,6 +133,13 @@ export class RemoteStore {
       this.tell(`${error.message}${advice(error.status, true)}`);
       return false;
     }
+  }
+
+  /** Smaller files may still be worth their download, but this one is not to go up again at the same pace. */
+  private fallBehind(): false {
+    this.uploadsRestUntil = Math.max(this.uploadsRestUntil, Date.now() + REST_MS);
+    this.tell('is too slow: a download takes longer than its step, so such steps run here');
+    return false;
   }
 
   private giveUp({ message, status }: ServerTrouble): false {

@@ -15,7 +15,7 @@ export interface Hit {
   /** How long that run took. */
   readonly duration: number;
   /** Writes the outputs. If it says false, the task misses the next time that it asks. */
-  restore(cancelled: () => boolean): Promise<boolean>;
+  restore(strangers: readonly Node[], cancelled: () => boolean): Promise<boolean>;
   /** Tells of the steps as restored, with what they printed. */
   announce(reason: Reason, after: readonly number[]): void;
 }

@@ -106,6 +106,18 @@ describe('a bad server costs one warning and a local build', () => {
     expect(server.requests.length).toBeLessThan(40);
   });
 
+  test('one that sends steadily, but would take far longer than the step', async () => {
+    const server = await cacheServer();
+    const p = project({ 'a.txt': randomBytes(30_000_000) }, COPY);
+    await buildWith(p, server.url);
+    server.mischief = onBlob((_, response) => {
+      const timer = setInterval(() => response.write(Buffer.alloc(20_000)), 100);
+      return response.on('close', () => clearInterval(timer));
+    });
+    const run = await buildWith(checkout(p), server.url);
+    expect([run.ran, warnings(run)]).toEqual([['copy'], [expect.stringContaining('longer than its step')]]);
+  });
+
   test('one that stalls on uploads', async () => {
     const [server, p] = [await cacheServer(), three()];
     server.mischief = (request) => request.method === 'PUT';
@@ -156,6 +168,7 @@ test('uploads go on beside the build, a few at a time, and the build waits for t
   for (let index = 0; index < 12; index++) p.write(`${index}.txt`, randomBytes(1_000_000));
   const run = p.start('--json', ...flags(p, server.url));
   await run.waitFor(() => run.ran.length === 12 && open === 4);
+  await run.printed('waiting for uploads');
   expect([run.ended, server.files.size]).toEqual([false, 0]);
   release();
   expect([(await run.exit()).status, server.paths('ac').length, most]).toEqual([0, 12, 4]);

@@ -3,6 +3,8 @@ import { basename, join } from 'node:path';
 import { build } from 'tsbuild';
 import { describe, expect, test } from 'vitest';
 import { decodeEntry, digestOf, encodeEntry, type Output } from '../../src/cache/entry.ts';
+import { decodeTranscript, Transcript } from '../../src/cache/transcript.ts';
+import { Capture } from '../../src/scheduler/command/capture.ts';
 import { type Project, project } from '../support/index.ts';
 import { COPY, cacheOf, checkout, filesUnder, flagOf, restored, shell, warnings } from './setup.ts';
 
@@ -46,6 +48,18 @@ test('steps joined by a temporary file come back together, each with its text, u
   expect([other.read('out'), other.exists('extra')]).toEqual(['one', true]);
 });
 
+test.each([
+  [true, true, '\x1b[31mred\x1b[0m'],
+  [true, false, 'red'],
+  [false, false, '\x1b[31mred\x1b[0m'],
+])('colours asked for then: %s, and now: %s', (then, now, expected) => {
+  const [capture, transcript] = [new Capture(() => ''), new Transcript()];
+  for (const piece of ['\x1b[3', '1mred\x1b[0m']) capture.write('stderr', Buffer.from(piece));
+  transcript.add(capture);
+  const printed = decodeTranscript(transcript.encode('/one', then) as Buffer, '/two', now);
+  expect(printed).toEqual([[['stderr', Buffer.from(expected)]]]);
+});
+
 test('a hit needs no job slot', async () => {
   const p = project({ 'a.txt': 'one' }, COPY);
   await p.build(flagOf(p));
@@ -76,7 +90,9 @@ describe('other people’s files in an output directory', () => {
     await p.build(flagOf(p));
     expect(filesUnder(join(cacheOf(p), 'cas')).map((path) => fs.readFileSync(path, 'utf8'))).toEqual(['one']);
     const alike = checkout(p).write('out/old', 'private').write('out/mine', 'mine');
+    fs.chmodSync(alike.path('out'), 0o700);
     expect(restored(await alike.build(flagOf(p)))).toEqual(['make']);
+    expect(fs.statSync(alike.path('out')).mode & 0o777).toBe(0o700);
     expect(alike.list('out')).toEqual(['mine', 'old', 'sub', 'sub/a']);
     const bare = checkout(p);
     expect([(await bare.build(flagOf(p))).ran, bare.read('out/old')]).toEqual([['make'], 'made\n']);

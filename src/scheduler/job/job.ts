@@ -112,7 +112,7 @@ export class Job {
     this.reading = hit.reading;
     this.duration = hit.duration;
     this.writing.begin();
-    if (!(await hit.restore(() => this.cancelled))) this.cancel();
+    if (!(await hit.restore(this.writing.strangers([]), () => this.cancelled))) this.cancel();
     if (this.cancellation) throw this.cancellation.reason;
     this.record(Outcome.passed, this.writing.finish());
     hit.announce(this.options.reason, this.options.after);

@@ -8,7 +8,7 @@ export function isCacheable({ planner }: Scope, task: Task): boolean {
   if (cache === false || task.service || planner.whyAlways(task) || task.steps.some(cannotBeReplayed)) return false;
   if (cache) return true;
   const isOpaque = ({ calls, machine }: Step): boolean =>
-    calls.length === 0 || calls.some(talksToScript) || (machine?.remote === true && !planner.identities.get(machine));
+    calls.length === 0 || calls.some(talksToScript) || (machine?.remote === true && !machine.identifiesPrograms);
   // With no output it may as well be a deployment as a test.
   return task.outputs.length > 0 && !task.steps.some(isOpaque);
 }

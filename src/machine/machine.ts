@@ -111,6 +111,8 @@ export interface Machine {
   readonly remote?: boolean | undefined;
   /** More text for each step's record, asked for once in a build: an image's id, say. */
   identify?(build: BuildContext): Promise<string>;
+  /** @internal That text changes whenever one of its programs does, so the cache can go by it. */
+  readonly identifiesPrograms?: boolean | undefined;
   /** Given a command's words, returns those that would run it on this machine from a local shell. For `--dry-run`. */
   describe?(argv: readonly string[], cwd: string): string[];
   /** @internal In place of `describe`, where the environment must be set on the far side of those words. */

@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { lacks, type Project, project } from '../support/index.ts';
+import { BIN, lacks, type Project, project } from '../support/index.ts';
 import { COPY, cacheOf, checkout, filesUnder, flagOf, restored, shell, warnings } from './setup.ts';
 
 test('going to other content and back runs nothing, and leaves the step up to date', async () => {
@@ -151,7 +151,7 @@ describe('what stays out', () => {
   const FUNCTION = `import { copyFileSync } from 'node:fs';
     chain('make', OPTIONS).from('a.txt').call(({ inputs, output }) => copyFileSync(inputs[0], output)).to('out');`;
   const REMOTE = `import { chain, executable, local } from 'tsbuild';
-    const machine = { name: 'far', remote: true, run: (command) => local.run(command) };`;
+    const machine = { name: 'far', remote: true, identify: async () => 'its settings', run: (command) => local.run(command) };`;
   const never = {
     'cache: false': shell(WRITE, { options: '{ cache: false }' }),
     always: shell(WRITE, { options: '{ cache: true, always: true }' }),
@@ -218,4 +218,13 @@ describe('what stays out', () => {
     expect((await other.run(flagOf(p), '-n')).stdout).toContain('cp a.txt out/a.txt');
     expect([(await other.run(flagOf(p), '-q')).status, other.exists('out')]).toEqual([1, false]);
   });
+});
+
+test('the cache is loaded only when it is on and a step is stale', async () => {
+  // It is alone in using p-limit among what a local build reaches.
+  const probe = `process.on('exit', () => console.error(Object.keys(require.cache).join()));`;
+  const p = project({ 'a.txt': 'one', '../probe.cjs': probe }, COPY);
+  const loads = async (...flags: string[]) =>
+    (await p.exec(process.execPath, '-r', '../probe.cjs', BIN, ...flags)).stderr.includes('p-limit');
+  expect([await loads(), await loads(flagOf(p)), await loads(flagOf(p), '-B')]).toEqual([false, false, true]);
 });

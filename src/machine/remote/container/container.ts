@@ -42,6 +42,7 @@ export function container(image: string, options: ContainerOptions = {}): Machin
     remote: true,
     run: async (command) => (await containers(command.build)).run(command),
     identify: async (build) => (await containers(build)).identify(),
+    identifiesPrograms: true,
     ...describing((line, root) => [
       ...engineOf(checked),
       ...['run', '--rm', '-i', ...bindMounts(root, checked.mounts), ...(checked.args ?? [])],

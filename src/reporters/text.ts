@@ -1,9 +1,11 @@
+import type { BuildError } from '../errors/errors.ts';
 import type { BuildEvent, Progress, Reason, Reporter, StepInfo } from '../events/events.ts';
 import { errorText } from './error-text.ts';
 import { LiveLines } from './live-lines.ts';
 import { paced } from './paced.ts';
 import { someNames, stepTitle, summary } from './phrases.ts';
 import { printable, printableCommand } from './printable.ts';
+import { Repeats } from './repeats.ts';
 import type { Screen } from './screen.ts';
 
 type Event<Type> = Extract<BuildEvent, { type: Type }>;
@@ -24,6 +26,8 @@ export interface TextOptions {
 }
 
 const ENDINGS = { ran: '', restored: ', restored', ready: ', ready', failed: ', failed', cancelled: ', cancelled' };
+/** Beside a bar, only so many failed steps get a line ahead of their errors. */
+const MOST_ANNOUNCED = 5;
 
 /** The build in plain lines. */
 export class TextReporter implements Reporter {
@@ -32,6 +36,8 @@ export class TextReporter implements Reporter {
   /** The line of the step that just ended, kept back unless output follows. */
   private heading: string | undefined;
   private ended = 0;
+  private failed = 0;
+  private readonly repeats = new Repeats();
   private inFailure = false;
   private readonly ranThisRound = new Set<string>();
   private idle = false;
@@ -54,11 +60,14 @@ export class TextReporter implements Reporter {
     }
     this.heading = undefined;
     this.inFailure = event.type === 'failure';
+    if (event.type === 'build-end') this.tellRepeats();
+    // A round that no change announces, as after Enter, is set off like the others.
+    if (this.idle && !this.options.silent && (event.type === 'build-start' || this.inFailure)) this.screen.say('');
     if (event.type === 'step-plan') this.plan(event);
     else if (event.type === 'failure') {
       if (event.step) this.live.flush(event.step);
       this.tellWhatRan();
-      this.screen.say(errorText(this.screen, event.error, this.options.root));
+      if (!this.repeats.absorbs(event.error)) this.tellError(event.error);
     } else if (!this.options.silent) this.narrate(event);
     if (event.type === 'watch-idle') this.idle = true;
     else if (event.type !== 'message') this.idle = false;
@@ -66,12 +75,21 @@ export class TextReporter implements Reporter {
 
   close(): void {
     this.live.flush();
+    this.tellRepeats();
     this.screen.flush();
+  }
+
+  private tellError(error: BuildError): void {
+    this.screen.say(errorText(this.screen, error, this.options.root));
+  }
+
+  private tellRepeats(): void {
+    for (const line of this.repeats.flush()) this.screen.say(line);
   }
 
   private narrate(event: BuildEvent): void {
     const { screen, options } = this;
-    if (event.type === 'build-start') this.ended = 0;
+    if (event.type === 'build-start') this.ended = this.failed = 0;
     else if (event.type === 'step-start') this.start(event);
     else if (event.type === 'step-end') this.end(event);
     else if (event.type === 'build-end') this.finish(event);
@@ -106,7 +124,8 @@ export class TextReporter implements Reporter {
     if (status !== 'ready') this.live.flush(step);
     if (bar && idle && (status === 'ran' || status === 'restored')) this.ranThisRound.add(step.chain);
     const line = `${bar ? '' : this.counter(status)}${stepTitle(step)}${ENDINGS[status]}`;
-    if (status === 'ready' || status === 'failed') this.screen.say(line);
+    if (status === 'failed' && bar && ++this.failed > MOST_ANNOUNCED) this.heading = line;
+    else if (status === 'ready' || status === 'failed') this.screen.say(line);
     else if (!bar) this.screen.saySoon(line);
     else this.heading = line;
   }
@@ -129,6 +148,8 @@ export class TextReporter implements Reporter {
       this.live.add(step, stream, data);
       return;
     }
+    const repeated = this.inFailure ? this.repeats.reclaim() : undefined;
+    if (repeated) this.tellError(repeated);
     if (this.heading) this.screen.say(this.screen.paint('bold', this.heading));
     this.heading = undefined;
     this.screen.write(stream, data);

@@ -212,7 +212,10 @@ class Watcher implements Driver {
     // Trying again because of some unrelated file is not worth a word.
     const isNews =
       error?.message !== before?.message || error?.location !== before?.location || this.changedAt > this.failedAt;
-    if (error && isNews) this.report(error);
+    if (error && isNews && !this.settings.signal.aborted) {
+      this.report(error);
+      this.events.say('nothing is built until this is fixed');
+    }
     this.script = new ScriptWatch(script, error);
     const folders = this.script.folders();
     for (const folder of folders) this.inbox.folders.want(folder);

@@ -12,10 +12,20 @@ describe.skipIf(lacks('tmux'))('the keys under --watch', () => {
     terminal.type('stty -g > ../before; tsbuild -w; echo status $?; stty -g | cmp - ../before && echo same', 'Enter');
     await terminal.shows(IDLE);
     terminal.type('', 'Enter');
-    await terminal.shows(/quits\)\n(.*\n)*ran: count\n1 ran.*\n.*quits\)$/);
+    await terminal.shows(/quits\)\n\nran: count\n1 ran.*\n.*quits\)$/);
     expect(p.read('../runs')).toBe('ran\nran\n');
     terminal.type('q');
     await terminal.shows(/^status 0\nsame$/m);
+  });
+
+  test('a failure of many steps fits on the screen, in each round', async () => {
+    const script = `for (let n = 0; n < 40; n++) chain().call(() => { throw new Error('bad'); }).to('out/' + n);`;
+    const terminal = await Terminal.open(project({}, script));
+    terminal.type('tsbuild -w', 'Enter');
+    await terminal.shows(IDLE);
+    terminal.type('', 'Enter');
+    const [round] = await terminal.shows(/quits\)\n\n(.*\n)*39 more chains failed .*\n0 ran.*40 failed/);
+    expect([round.match(/, failed$/gm)?.length, round.match(/^error:/gm)?.length]).toEqual([5, 1]);
   });
 
   test('Ctrl-Z suspends, fg resumes, and Ctrl-C exits 130', async () => {

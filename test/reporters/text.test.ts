@@ -122,3 +122,28 @@ test('a round of --watch says what changed, what ran and which failures stand', 
   p.write('in.txt', 'yy');
   await run.printed(/\nchanged: in.txt\n\[.*\] a \(cp\)\n1 ran, .* in \S+\nfailing: bad\nwatching for changes\n/);
 });
+
+test('function steps that fail alike share one error, unless they have more to say', async () => {
+  const p = project(
+    {},
+    `for (const name of ['a', 'b', 'odd', 'talks', 'c']) chain().call(function render({ log }) {
+      if (name === 'talks') log('some detail');
+      throw new Error(name === 'odd' ? 'no title' : 'bad template');
+    }).to('out/' + name);`,
+  );
+  for (const flags of [[], ['-s']]) {
+    const { status, stdout } = await onScreen(p, '-k', '-j1', ...flags).exit();
+    expect(status).toBe(1);
+    expect(stdout.match(/(?<=^error: chain ")[^"]+/gm)?.sort()).toEqual(['out/a', 'out/odd', 'out/talks']);
+    expect(stdout).toMatch(/"out\/talks".*bad template\n.*\nsome detail\n/);
+    expect(stdout).toContain('\n2 more chains failed as out/a did: out/b, out/c\n');
+  }
+});
+
+test('under --watch, a broken script says that it holds everything up', async () => {
+  const p = project({ 'in.txt': 'x' }, COPY);
+  const run = p.start('-w');
+  await run.printed('watching for changes\n');
+  p.script(`${COPY} (`);
+  await run.printed(/does not compile.*\nnothing is built until this is fixed\nwatching for changes\n/s);
+});

@@ -74,7 +74,7 @@ interface Mention {
 function longFlag(word: string): Mention {
   const [, name = '', attached] = /^--([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
   const flag = FLAGS.get(name as FlagName);
-  if (!flag) throw unknownFlag(`--${name}`, name);
+  if (!flag) throw unknownFlag(`--${name}`, name, attached);
   return { name: name as FlagName, flag, attached };
 }
 
@@ -103,15 +103,18 @@ function checkValue(name: FlagName, flag: Flag, value: string | undefined): void
     if (value !== undefined) throw new ScriptError(`--${name} takes no value`);
   } else if (value === '' || (value === undefined && !flag.optional)) {
     const hints = [`write ${flag.short ? `-${flag.short}` : `--${name}`} ${choices ?? flag.value}`];
+    if (name === 'jobs') hints.push('or leave it out, to use every core');
     throw new ScriptError(`--${name} needs a value`, { hints });
   } else if (value !== undefined && flag.choices?.includes(value) === false) {
     throw new ScriptError(`--${name} takes ${choices}, not "${value}"`, { hints: [didYouMean(value, flag.choices)] });
   }
 }
 
-function unknownFlag(spelling: string, name: string): ScriptError {
+function unknownFlag(spelling: string, name: string, value?: string): ScriptError {
   const known = [...FLAGS.keys()].map((each) => `--${each}`);
   const begun = name.length > 1 ? known.find((each) => each.startsWith(`--${name}`)) : undefined;
   const near = begun ? `did you mean ${begun}?` : name.length > 2 ? didYouMean(`--${name}`, known) : undefined;
-  return new ScriptError(`there is no flag ${spelling}`, { hints: [near ?? 'tsbuild --help shows the flags'] });
+  const variable = value === undefined ? undefined : 'to pass a value to the script, write NAME=value';
+  const hints = near ? [near] : [variable, 'tsbuild --help shows the flags'];
+  return new ScriptError(`there is no flag ${spelling}`, { hints });
 }

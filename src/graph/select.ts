@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { ScriptError } from '../errors/errors.ts';
-import { didYouMean } from '../errors/suggest.ts';
+import { targetAdvice } from '../errors/targets.ts';
 import { dropSoftCycles } from './cycles.ts';
 import type { Graph } from './graph.ts';
 import { Linker, type Memory } from './link.ts';
@@ -34,9 +34,8 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
     if (owner || inside.length > 0) return owner ? [owner] : inside;
   }
   const known = [...graph.byName.keys(), ...graph.tasks.flatMap((task) => task.outputs.map((output) => output.name))];
-  throw new ScriptError(`there is no target "${target}"`, {
-    hints: [didYouMean(target, known) ?? 'tsbuild --list shows the targets'],
-  });
+  const onDisk = places.some((file) => file.exists);
+  throw new ScriptError(`there is no target "${target}"`, { hints: targetAdvice(target, known, onDisk) });
 }
 
 /** All that the goals need, each task after its dependencies. */

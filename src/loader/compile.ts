@@ -153,7 +153,7 @@ function explain(error: unknown, sources: Record<string, string>): unknown {
   const shown = location?.lineText?.replace(/^var __meta = .*?\); /, '').trim();
   // Such an import takes in every file under its folder, whatever it holds.
   const openEnded = Object.values(sources).some((source) => /\bimport\(`\.[^`]*\}`\)/.test(source));
-  return new ScriptError(text, {
+  return new ScriptError(`the build script does not compile: ${text}`, {
     location: location ? `${location.file}:${location.line}` : undefined,
     hints: [
       shown ? shown.slice(0, 200) : undefined,

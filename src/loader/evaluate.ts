@@ -50,8 +50,9 @@ export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, 
       const loaded = own(specifier) ?? builtin(specifier) ?? (await importFrom(resolve(root, importer), specifier));
       const missing = names.find((each) => !(each in loaded));
       if (missing === undefined) return loaded;
+      const known = Object.keys(loaded);
       throw new ScriptError(`'${specifier}' has no export "${missing}"`, {
-        hints: [didYouMean(missing, Object.keys(loaded))],
+        hints: [didYouMean(missing, known) ?? (own(specifier) && `it exports ${known.join(', ')}`)],
       });
     },
   };

@@ -2,9 +2,10 @@ import { join } from 'node:path';
 import { digestText } from '../disk/digest.ts';
 import { BuildError, ScriptError } from '../errors/errors.ts';
 import { describeSite } from '../errors/site.ts';
-import { errorCode, messageOf } from '../errors/system.ts';
+import { messageOf } from '../errors/system.ts';
 import { Registry } from '../script/registry.ts';
-import { COMPUTED_IMPORT_ADVICE, type Compiled, readCompiled, saveCompiled } from './compiled.ts';
+import { adviceOn } from './advice.ts';
+import { type Compiled, readCompiled, saveCompiled } from './compiled.ts';
 import { evaluate, type OwnModules } from './evaluate.ts';
 import type { ScriptPlace } from './find.ts';
 
@@ -35,7 +36,7 @@ export class Script {
     try {
       await collect(this.registry, () => evaluate(place, compiled, own));
     } catch (thrown) {
-      throw asScriptError(thrown, place.root, place.name);
+      throw asScriptError(thrown, place.root, place.name, own('tsbuild'));
     }
   }
 
@@ -53,15 +54,18 @@ export class Script {
 }
 
 /** Whatever a script threw, with the script's own line. */
-export function asScriptError(thrown: unknown, root: string, fallbackLocation?: string): BuildError {
+export function asScriptError(
+  thrown: unknown,
+  root: string,
+  fallbackLocation?: string,
+  exported: object = {},
+): BuildError {
   const location = (thrown instanceof Error ? describeSite(thrown, root) : undefined) ?? fallbackLocation;
   if (thrown instanceof BuildError) {
     thrown.location ??= location;
     return thrown;
   }
   const kind = thrown instanceof Error && thrown.name !== 'Error' ? `${thrown.name}: ` : '';
-  const unbundled =
-    errorCode(thrown) === 'ERR_UNKNOWN_FILE_EXTENSION' || /find package 'tsbuild'/.test(messageOf(thrown));
-  const hints = [unbundled ? COMPUTED_IMPORT_ADVICE : undefined];
+  const hints = adviceOn(thrown, exported);
   return new ScriptError(`the build script threw: ${kind}${messageOf(thrown)}`, { location, hints, cause: thrown });
 }

@@ -76,6 +76,8 @@ function missingProgram(graph: Graph, task: Task, step: Step, call: Call): StepE
   let hint = 'install it; if a chain makes it, name it there as an output';
   if (/\s/.test(program)) hint = 'a program is one word: put its arguments in args, or write it with cmd`…`';
   else if (!byPath && graph.files.get(program, call.dir).exists) hint = `to run the file here, write ./${program}`;
+  else if (!byPath && graph.files.get('package.json').exists && !graph.files.get('node_modules').exists)
+    hint = 'install it; if it comes from package.json, run npm install';
   const cause = byPath ? 'does not exist' : 'is not on PATH';
   const label = step.spec.options.label === undefined ? '' : `step "${details.step}" of `;
   return new StepError(`${label}chain "${details.chain}" needs the program ${program}, which ${cause}`, {

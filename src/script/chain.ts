@@ -99,7 +99,8 @@ export class Chain {
   /** Order only: these chains finish first, and their changes alone rerun nothing. */
   after(...chains: readonly Chains[]): this {
     const added = (chains as unknown[]).flat(Infinity);
-    for (const each of added) checkValue('each argument of .after()', each, ['a chain', (it) => it instanceof Chain]);
+    const expected = 'a chain (the value that chain() returns)';
+    for (const each of added) checkValue('each argument of .after()', each, [expected, (it) => it instanceof Chain]);
     this.earlier = (this.earlier ?? []).concat(added as Chain[]);
     return this;
   }

@@ -21,6 +21,7 @@ const REFUSED: readonly (readonly [RegExp, string])[] = [
   [/<<+/y, 'feed text with the stdin option'],
   [/&>|>&|\|&/y, 'write > {out} 2>&1, or 2>&1 |'],
   [/&/y, 'a command that keeps running is a .serve() step'],
+  [/\$[@^<]/y, "write {out} for make's $@, and {in} for $^ or $<"],
   [/\$/y, 'interpolate a value, as in ${process.env.NAME}, or set the env option'],
   [/[`()]/y, 'a function step can run a command and read its output, with exec()'],
   [/[*?[\]]/y, PATTERN],

@@ -52,6 +52,17 @@ export class Glob {
   }
 }
 
+// Scripts are not type-checked when they run, and taking a glob for an array is the likeliest slip.
+for (const name of ['map', 'flatMap', 'filter', 'forEach', Symbol.iterator]) {
+  Object.defineProperty(Glob.prototype, name, {
+    value() {
+      throw new ScriptError('a glob() is not an array: it is matched only when its step is about to run', {
+        hints: ['use files() for the paths that match now'],
+      });
+    },
+  });
+}
+
 /** Files that are matched when the step is about to run, after the chains whose outputs match have finished. */
 export function glob(patterns: string | readonly string[], options: MatchOptions = {}): Glob {
   return new Glob(checkPatterns('glob()', patterns, options));

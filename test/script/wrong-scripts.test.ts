@@ -18,7 +18,7 @@ async function refusal(p, ...args) {
 
 describe('exit 2, before anything runs, with the line of the script', () => {
   test.each([
-    ['const x = ;', 2, /Unexpected ";"/],
+    ['const x = ;', 2, /script does not compile: Unexpected ";"/],
     ["\n\nthrow new Error('no luck');", 4, /no luck/],
     ['enum E { A }\ntype T = 1;\nawait 0;\n(undefined as any).x;', 5, /TypeError/],
     ["import './gone.ts';", 2, /gone\.ts/],
@@ -50,7 +50,11 @@ describe('exit 2, before anything runs, with the line of the script', () => {
     ['chain().call(cp);', 2, /must be a function/],
     ['chain().from(undefined);', 2, /not undefined/],
     ["chain().from(Promise.resolve('a'));", 2, /await it/],
-    ["chain().form('a');", 2, /form is not a function/],
+    ["chain().form('a');", 2, /form is not a function.*did you mean from/s],
+    ["chain().from('a').needs('b');", 2, /methods are from, run.*\{ needs/s],
+    ["const all = glob('*'); all.map(String);", 2, /not an array.*use files\(\)/s],
+    ["for (const each of glob('*')) each;", 2, /not an array.*use files\(\)/s],
+    ['cmd`ar rcs $@ $^`;', 2, /unquoted \$@.*write \{out\}/s],
     ["chain().run(cp).to(['a', 'b']);", 2, /must be a path/],
     ["chain().run(cp).to('a').to('b');", 2, /one \.to\(\)/],
     ["chain().from('src/main.c').to('o');", 2, /no step to write it/],
@@ -100,8 +104,26 @@ describe('exit 2, before anything runs, with the line of the script', () => {
     },
   );
 
+  test.each([
+    ["import { rule } from 'tsbuild'; rule;", /no export "rule".*it exports .*chain/s],
+    ["import { chain } from 'tsbuild'; chain().from(glob('*'));", /not defined.*import \{ glob \} from 'tsbuild'/s],
+  ])('a wrong import gets advice: %s', async (script, advice) => {
+    expect(await refusal(project({}, script))).toMatch(advice);
+  });
+
   test('no script', async () => {
     expect(await refusal(project())).toMatch(/no tsbuild\.config\.ts.*--init/s);
+  });
+
+  test.each([
+    ['clean', 'did you mean tsbuild --clean?'],
+    ['watch', 'did you mean tsbuild --watch?'],
+    ['all', 'with no target builds the default ones'],
+    ['src/main.c', 'name what is made from it'],
+    ['--mode=release', 'write NAME=value'],
+    ['-j', 'leave it out, to use every core'],
+  ])('a habit from another tool gets advice: %s', async (word, advice) => {
+    expect(await refusal(withFault(''), word)).toContain(advice);
   });
 
   test('an unknown target or flag gets the nearest name', async () => {
@@ -109,6 +131,13 @@ describe('exit 2, before anything runs, with the line of the script', () => {
     expect(await refusal(p, 'ran', 'relaese')).toMatch(/"relaese".*did you mean release/s);
     expect(await refusal(p, '--expalin')).toMatch(/did you mean --explain/);
   });
+});
+
+test('a missing program points at npm install only while that has not been run', async () => {
+  const p = withFault("chain('app').run(cmd`no-such-program`);", { 'package.json': '{}' });
+  expect((await p.run('app')).stderr).toContain('run npm install');
+  p.write('node_modules/other/index.js', '');
+  expect((await p.run('app')).stderr).toMatch(/not on PATH.*if a chain makes it/s);
 });
 
 describe('exit 1, with the name of the step', () => {

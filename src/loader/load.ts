@@ -16,6 +16,8 @@ export class Script {
   readonly registry: Registry;
   sources: Compiled['sources'] = {};
   settings: Compiled['settings'] = {};
+  /** Whether any of its code has run. */
+  ran = false;
 
   constructor(readonly place: ScriptPlace) {
     this.registry = new Registry(place.root);
@@ -33,6 +35,7 @@ export class Script {
     }
     this.sources = compiled.sources;
     this.settings = compiled.settings;
+    this.ran = true;
     try {
       await collect(this.registry, () => evaluate(place, compiled, own));
     } catch (thrown) {

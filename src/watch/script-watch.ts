@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { clockTick } from '../disk/file.ts';
 import { tryLstat } from '../disk/operations.ts';
 import type { BuildError } from '../errors/errors.ts';
 import { isCurrent } from '../loader/compiled.ts';
@@ -15,6 +16,8 @@ export class ScriptWatch {
     private readonly script: Script,
     /** Why it did not load, if it did not. */
     readonly error: BuildError | undefined,
+    /** When loading began, if a file that came while it went on is reason to try again. */
+    private readonly begunAt: number | undefined,
   ) {
     this.sources = new Set(script.paths());
   }
@@ -48,8 +51,13 @@ export class ScriptWatch {
     }
     if (!this.error) return undefined;
     // What a broken script lacks may be any file.
-    const isNews = (path: string): boolean => !isEditorFile(path) && (tryLstat(path)?.ctimeMs ?? 0) >= this.loadedAt;
-    const news = [...hints.paths.keys(), ...hints.folders].filter(isNews);
-    return news.length > 0 ? [] : undefined;
+    return [...hints.paths.keys(), ...hints.folders].some((path) => this.isNews(path)) ? [] : undefined;
+  }
+
+  private isNews(path: string): boolean {
+    const changedAt = isEditorFile(path) ? undefined : tryLstat(path)?.ctimeMs;
+    if (changedAt === undefined) return false;
+    // The clock that stamps files lags behind ours.
+    return this.begunAt === undefined ? changedAt >= this.loadedAt : changedAt + clockTick(changedAt) >= this.begunAt;
   }
 }

@@ -52,7 +52,8 @@ class Watcher implements Driver {
   private mustReload = true;
   private idle = false;
   private changedAt = -Infinity;
-  private failedAt = 0;
+  /** The next evaluation is only a guess that some file is what a broken script lacked. */
+  private guessing = false;
   private resume = (): void => {};
 
   constructor(
@@ -90,6 +91,7 @@ class Watcher implements Driver {
   rebuild(): void {
     this.crew.failures.clear();
     this.script = undefined;
+    this.guessing = false;
     this.mustReload = true;
     this.wake();
   }
@@ -164,6 +166,7 @@ class Watcher implements Driver {
     const outdating = script?.changes(hints);
     if (outdating) {
       this.mustReload = true;
+      this.guessing = outdating.length === 0 && script?.error !== undefined;
       this.noteChange(outdating);
       return;
     }
@@ -197,6 +200,8 @@ class Watcher implements Driver {
 
   private async reload(): Promise<void> {
     const startedAt = clock();
+    const begunAt = Date.now();
+    const { guessing } = this;
     const script = new Script(this.place);
     const before = this.script?.error;
     let error: BuildError | undefined;
@@ -210,13 +215,13 @@ class Watcher implements Driver {
       error = explained;
     }
     // Trying again because of some unrelated file is not worth a word.
-    const isNews =
-      error?.message !== before?.message || error?.location !== before?.location || this.changedAt > this.failedAt;
+    const isNews = error?.message !== before?.message || error?.location !== before?.location || !guessing;
     if (error && isNews && !this.settings.signal.aborted) {
       this.report(error);
       this.events.say('nothing is built until this is fixed');
     }
-    this.script = new ScriptWatch(script, error);
+    // A script that writes a file and then fails must not set itself off for ever.
+    this.script = new ScriptWatch(script, error, guessing && script.ran ? undefined : begunAt);
     const folders = this.script.folders();
     for (const folder of folders) this.inbox.folders.want(folder);
     if (!error) this.inbox.folders.keepOnly([...folders, ...(this.live?.reach.inFolder.keys() ?? [])]);
@@ -254,7 +259,6 @@ class Watcher implements Driver {
     const error = explainDiskError(thrown);
     if (!(error instanceof BuildError)) throw error;
     this.idle = false;
-    this.failedAt = clock();
     this.events.emit({ type: 'failure', error, step: undefined });
   }
 }

@@ -1,6 +1,6 @@
 import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { project } from '../support/index.ts';
+import { project, until } from '../support/index.ts';
 import { COPY, saveLikeJetBrains, saveLikeVim, watching } from './support.ts';
 
 const PER_FILE = `${COPY}
@@ -195,4 +195,43 @@ test('a missing input or program prints its error and waits', async () => {
   p.write('later/in', 'here');
   await w.settles('out', 'here');
   expect(w.eventsOf('build-end').at(-1)).toMatchObject({ failing: [] });
+});
+
+test('a file that comes while a failing script is still being evaluated is not missed', async () => {
+  const p = project(
+    {},
+    `import { existsSync, writeFileSync } from 'node:fs';
+    const found = existsSync('later');
+    writeFileSync('../looked', '');
+    while (!existsSync('../go')) await new Promise((resolve) => setTimeout(resolve, 5));
+    if (!found) throw new Error('not yet');
+    chain().from('later').run(executable('cp')).to('out');`,
+  );
+  const w = p.start('--watch');
+  await until(
+    () => p.exists('../looked'),
+    () => '../looked',
+  );
+  p.write('later', 'x');
+  p.write('../go', '');
+  await w.printed('1 ran');
+});
+
+test('a broken script is tried again for any new file, and says the same thing only once', async () => {
+  const p = project(
+    {},
+    `import { existsSync, writeFileSync } from 'node:fs';
+    if (existsSync('unrelated')) writeFileSync('../tried', '');
+    throw new Error('the old fault');`,
+  );
+  const w = p.start('--watch');
+  await w.printed('watching for changes');
+  p.write('unrelated', 'x');
+  await until(
+    () => p.exists('../tried'),
+    () => '../tried',
+  );
+  p.script(`throw new Error('a new fault');`);
+  await w.printed('a new fault');
+  expect(w.stderr.match(/the old fault/g)).toHaveLength(1);
 });

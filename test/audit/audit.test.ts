@@ -1,6 +1,6 @@
 import { cpSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { copyLua, LUA_TOOLS, lacks, luaScript, type Project, project, REPOSITORY } from '../support/index.ts';
+import { copyLua, lacks, lacksLua, luaScript, type Project, project, REPOSITORY } from '../support/index.ts';
 
 /** The findings, each as `kind file`. */
 async function audit(p: Project, ...args: string[]) {
@@ -132,7 +132,7 @@ describe.skipIf(process.platform !== 'linux' || lacks('strace', 'cc'))('under st
     expect(await audit(without(example('c'), ", depfile: 'gcc'"), 'build/stats.o')).toEqual(['read include/stats.h']);
   });
 
-  test.skipIf(lacks(...LUA_TOOLS))('Lua has nothing to report', async () => {
+  test.skipIf(lacksLua())('Lua has nothing to report', async () => {
     const p = project({}, luaScript({ flags: ['-O0', '-DLUA_USE_POSIX'] }));
     copyLua(p.root);
     expect(await p.run('--audit')).toMatchObject({

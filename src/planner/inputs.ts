@@ -1,6 +1,7 @@
 import { isAbsolute } from 'node:path';
 import { FOLDER, MISSING } from '../disk/file.ts';
 import { walk } from '../disk/walk.ts';
+import { ScriptError } from '../errors/errors.ts';
 import type { Graph } from '../graph/graph.ts';
 import { comesLater } from '../graph/link.ts';
 import { Absolute, Matcher, type Node, nodeOf, type Source, type Task } from '../graph/model.ts';
@@ -57,7 +58,7 @@ function match(graph: Graph, task: Task, matcher: Matcher): void {
     const file = files.get(path, dir);
     // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
     if (hidden(outputs.makerOf(file)) || file.assumedGone) continue;
-    if (!file.exists) file.forget();
+    if (!file.exists) refuseGarbled(file.forget());
     found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
   }
   const absolute = listing.patterns.include.every((pattern) => isAbsolute(pattern));
@@ -74,12 +75,20 @@ function membersOf(graph: Graph, task: Task, folder: Node): Node[] {
   const skip = (file: Node): boolean => hidden(file.producer) || file.assumedGone;
   const members = new Set(walk(files, folder, { followLinks: true, skip }));
   for (const file of members) {
-    if (!file.exists) file.forget();
+    if (!file.exists) refuseGarbled(file.forget());
     // Folders that hold outputs come and go with those.
     if (!file.producer && outputs.liesUnder(file)) members.delete(file);
   }
   for (const file of outputs.under(files.keyOf(folder))) if (!skip(file)) members.add(file);
   return [...members];
+}
+
+/** Node lists a name that is not UTF-8 with replacement characters, and so no edit of that file would ever be seen. */
+export function refuseGarbled(file: Node): void {
+  if (!file.name.includes('\uFFFD') || file.exists) return;
+  throw new ScriptError(`the name of ${file.name} is not valid UTF-8, so the file cannot be tracked`, {
+    hints: ['rename it, or move it out of the inputs'],
+  });
 }
 
 /** The first file that the script names for the task and that is not there. */

@@ -5,7 +5,7 @@ import { didYouMean } from '../errors/suggest.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Call, Node, Step, Task } from '../graph/model.ts';
 import { chainName, stepDetails } from '../graph/names.ts';
-import { firstMissing } from './inputs.ts';
+import { firstMissing, refuseGarbled } from './inputs.ts';
 
 /** Throws for the first input that is missing and that nothing will make. */
 export function checkInputs(graph: Graph, tasks: readonly Task[]): void {
@@ -14,7 +14,9 @@ export function checkInputs(graph: Graph, tasks: readonly Task[]): void {
     const comes = (file: Node): boolean =>
       outputs.ownerOf(file) !== undefined || outputs.liesUnder(file) || task.indirect?.includes(file) === true;
     const file = firstMissing(task, comes);
-    if (file) throw missingInput(graph, task, file);
+    if (!file) continue;
+    refuseGarbled(file);
+    throw missingInput(graph, task, file);
   }
 }
 

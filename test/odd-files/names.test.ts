@@ -69,6 +69,18 @@ describe('files with odd names', () => {
   });
 });
 
+// Other systems do not allow such names.
+test.runIf(process.platform === 'linux').each(["'src'", "glob('src/*')", "files('src/*')"])(
+  'a name that is not UTF-8 is refused under %s, since its edits would go unseen',
+  async (inputs) => {
+    const p = project({ 'src/a': '' }, `chain('check').from(${inputs}).call(() => {});`);
+    fs.writeFileSync(Buffer.concat([Buffer.from(p.path('src/caf')), Buffer.of(0xe9)]), '');
+    const run = await p.run('check');
+    expect(run.stderr).toContain('is not valid UTF-8');
+    expect(run.status).not.toBe(0);
+  },
+);
+
 describe('a root', () => {
   test.each([
     `two words 'single' "double" $HOME \`x\` a&b`,

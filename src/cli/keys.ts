@@ -10,8 +10,7 @@ const CTRL_Z = '\x1a';
 export class Keys implements Reporter {
   private rebuild: (() => void) | undefined;
   private listening = false;
-  /** The step that has the terminal. */
-  private guest: number | undefined;
+  private lent = false;
 
   private constructor(private readonly lifetime: Lifetime) {}
 
@@ -33,9 +32,11 @@ export class Keys implements Reporter {
   }
 
   onEvent(event: BuildEvent): void {
-    if (event.type === 'step-start' && event.terminal) this.guest = event.step.id;
-    else if (event.type === 'step-end' && event.step.id === this.guest) this.guest = undefined;
-    else if (event.type !== 'watch-idle') return;
+    if (event.type === 'watch-idle') this.update();
+  }
+
+  lendTerminal(lent: boolean): void {
+    this.lent = lent;
     this.update();
   }
 
@@ -44,7 +45,7 @@ export class Keys implements Reporter {
   }
 
   private update(): void {
-    this.listen(this.rebuild !== undefined && this.guest === undefined && inForeground());
+    this.listen(this.rebuild !== undefined && !this.lent && inForeground());
   }
 
   private listen(on: boolean): void {

@@ -1,3 +1,4 @@
+import { ScriptError } from '../errors/errors.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent } from '../events/events.ts';
 import { findTargets, select } from '../graph/select.ts';
@@ -39,6 +40,7 @@ export function runMode(job: Job): Promise<number> {
 async function build({ project, settings, events }: Job): Promise<number> {
   const { totals, errors } = await runBuild(project, settings, events);
   if (settings.mode === 'question') return errors.length > 0 ? 2 : totals.ran > 0 ? 1 : 0;
+  if (errors.some((error) => error instanceof ScriptError)) return 2;
   return errors.length > 0 || totals.failed > 0 ? 1 : 0;
 }
 

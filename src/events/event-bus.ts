@@ -14,17 +14,8 @@ export class EventBus {
   }
 
   emit(event: BuildEvent): void {
-    if (this.held) {
-      this.held.push(() => this.emit(event));
-      return;
-    }
-    for (const reporter of this.reporters) {
-      try {
-        reporter.onEvent(event);
-      } catch (error) {
-        this.onError(error);
-      }
-    }
+    if (this.held) this.held.push(() => this.emit(event));
+    else this.tell((reporter) => reporter.onEvent(event));
   }
 
   /** Runs `emitAll` once events flow, so that a large output can wait on disk and not in memory. */
@@ -45,13 +36,27 @@ export class EventBus {
     for (const reporter of this.reporters) reporter.follow?.(progress);
   }
 
+  /** A command takes the terminal. */
   hold(): void {
     this.held ??= [];
+    this.tell((reporter) => reporter.lendTerminal?.(true));
   }
 
   release(): void {
-    const held = this.held ?? [];
+    const { held } = this;
+    if (!held) return;
     this.held = undefined;
+    this.tell((reporter) => reporter.lendTerminal?.(false));
     for (const each of held) each();
+  }
+
+  private tell(call: (reporter: Reporter) => void): void {
+    for (const reporter of this.reporters) {
+      try {
+        call(reporter);
+      } catch (error) {
+        this.onError(error);
+      }
+    }
   }
 }

@@ -98,6 +98,8 @@ export interface Reporter {
   readonly wantsSkips?: boolean;
   /** Called before `build-start`, with a way to ask how far the build is. */
   follow?(progress: () => Progress): void;
+  /** A command takes the terminal, or has given it back. No event comes in between. */
+  lendTerminal?(lent: boolean): void;
   /** Called once, when tsbuild is about to exit. */
   close?(): void;
 }

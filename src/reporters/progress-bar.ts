@@ -17,8 +17,7 @@ export class ProgressBar implements Reporter {
   private progress: (() => Progress) | undefined;
   private layOut: typeof barLines | undefined;
   private timer: NodeJS.Timeout | undefined;
-  /** The step that has the terminal. */
-  private guest: number | undefined;
+  private lent = false;
   private drawn = '';
 
   constructor(private readonly screen: Screen) {
@@ -33,19 +32,18 @@ export class ProgressBar implements Reporter {
     if (event.type === 'step-start') {
       this.running.set(event.step.id, { step: event.step, since: Date.now() });
       this.timer ??= setInterval(() => this.tick(), REDRAW_MS).unref();
-      if (!event.terminal) return;
-      this.guest = event.step.id;
-      this.erase();
-    } else if (event.type === 'step-end') {
-      this.running.delete(event.step.id);
-      if (this.guest === event.step.id) this.guest = undefined;
-    } else if (event.type === 'build-end') this.close();
+    } else if (event.type === 'step-end') this.running.delete(event.step.id);
+    else if (event.type === 'build-end') this.close();
+  }
+
+  lendTerminal(lent: boolean): void {
+    this.lent = lent;
+    this.erase();
   }
 
   close(): void {
     clearInterval(this.timer);
     this.timer = undefined;
-    this.guest = undefined;
     this.running.clear();
     this.erase();
   }
@@ -53,7 +51,7 @@ export class ProgressBar implements Reporter {
   private async tick(): Promise<void> {
     this.layOut ??= (await import('./bar-lines.ts')).barLines;
     if (this.running.size === 0) this.close();
-    else if (this.guest === undefined && this.progress) this.draw(this.layOut, this.progress());
+    else if (!this.lent && this.progress) this.draw(this.layOut, this.progress());
   }
 
   private draw(layOut: typeof barLines, progress: Progress): void {

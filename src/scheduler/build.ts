@@ -3,13 +3,13 @@ import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Totals } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
-import { stepInfo } from '../graph/names.ts';
 import { findTargets, select } from '../graph/select.ts';
-import { checkInputs, missingPrograms } from '../planner/preflight.ts';
+import { checkInputs } from '../planner/preflight.ts';
 import { Board } from './board.ts';
 import { Crew } from './crew.ts';
 import type { Scope } from './job/scope.ts';
 import { createScope, leftoversOf, sweep } from './prepare.ts';
+import { rehearse } from './rehearsal.ts';
 import { Scheduler } from './scheduler.ts';
 import { ServiceNeeds } from './service-needs.ts';
 import type { Project, Result, Settings } from './settings.ts';
@@ -81,7 +81,7 @@ export async function schedule(
   startedAt: number,
   onServing: () => void,
 ): Promise<Result> {
-  const { events, settings, graph } = scope;
+  const { events, settings } = scope;
   const { signal } = settings;
   let wake = (): void => {};
   let resting = false;
@@ -89,7 +89,12 @@ export async function schedule(
     resting = true;
     wake();
   };
-  const scheduler = new Scheduler(scope, crew, tasks, goals, { watching: false, onRest }, startedAt);
+  let rehearsed = false;
+  const beforeWork = (): void => {
+    if (!rehearsed) rehearse(scheduler);
+    rehearsed = true;
+  };
+  const scheduler = new Scheduler(scope, crew, tasks, goals, { watching: false, onRest, beforeWork }, startedAt);
   const interrupt = (): void => {
     scheduler.halt();
     for (const job of crew.all()) job.cancel(signal.reason);
@@ -108,8 +113,7 @@ export async function schedule(
 
   events.follow(() => scheduler.progress());
   events.emit({ type: 'build-start', total: scheduler.board.total });
-  for (const { task, step, error } of missingPrograms(graph, tasks))
-    scheduler.fail(task, { error, step: stepInfo(graph, task, step) });
+  scheduler.failUnstartable();
   signal.addEventListener('abort', interrupt);
   try {
     if (signal.aborted) scheduler.halt();

@@ -29,7 +29,6 @@ export class Crew {
   readonly failures = new Map<string, Standing>();
   /** Tasks whose last run gave one of their own inputs a new mtime. Twice in a row, that is the step's own habit. */
   readonly touchy = new Set<string>();
-
   /** How many runs in a row of each task failed with their outputs pulled from under them. */
   readonly upsets = new Map<string, number>();
   foreman: Foreman | undefined;
@@ -57,7 +56,6 @@ export class Crew {
     this.services.set(id, service);
     this.follow(service.job, service.ended, (ending) => {
       this.services.delete(id);
-
       this.foreman?.serviceEnded(service, ending);
     });
   }

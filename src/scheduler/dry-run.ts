@@ -1,20 +1,11 @@
-import { dirname, resolve } from 'node:path';
-import { STATE_FOLDER, tryStat } from '../disk/operations.ts';
 import type { BuildEvent, Reason, Totals } from '../events/events.ts';
-import { pathFrom } from '../graph/arguments.ts';
-import { binFolders } from '../graph/environment.ts';
-import { Matcher, type Node, nodeOf, type Step, type Task } from '../graph/model.ts';
-import { chainName, stepInfo, stepName } from '../graph/names.ts';
-import { productsOf, sourcesOf } from '../graph/tasks.ts';
-import { quote, quoteAll } from '../machine/shell-words.ts';
+import { Matcher, type Node, type Task } from '../graph/model.ts';
+import { stepInfo } from '../graph/names.ts';
+import { sourcesOf } from '../graph/tasks.ts';
 import { FORCED } from '../planner/planner.ts';
-import { invocationsOf } from './command/invocation.ts';
-import { printing, shellLine } from './command/shell-line.ts';
 import type { Scope } from './job/scope.ts';
-import { ownedOutputs } from './remove.ts';
 import type { ServiceNeeds } from './service-needs.ts';
-
-const SCRATCH = `${STATE_FOLDER}/dry-run`;
+import { ShellScript } from './shell-script.ts';
 
 type Plan = Extract<BuildEvent, { type: 'step-plan' }> & { lines: string[] };
 
@@ -90,86 +81,4 @@ function staleInput(
     file ??= folders.find((each) => holds(each) || (mayBeFolder(each) && source.listing.reaches(each.path)));
   }
   return file && { kind: 'input', text: `${file.name} would be made again` };
-}
-
-/** The shell lines that do what the build would. */
-class ShellScript {
-  private readonly folders = new Set(['.']);
-  private usesScratch = false;
-
-  constructor(private readonly scope: Scope) {}
-
-  opening(): string[] {
-    const { root } = this.scope.graph;
-    const bins = binFolders(root).filter(
-      (folder, i) => (i === 0 && tryStat(`${root}/package.json`)) || tryStat(folder),
-    );
-    const scratch = quote(SCRATCH);
-    return [
-      // In braces, the shell reads all of it before a command can read the rest from stdin.
-      `{ set -e; cd ${quote(root)}`,
-      ...(bins.length > 0 ? [`export PATH=${quote(bins.join(':'))}:"$PATH"`] : []),
-      ...(this.usesScratch
-        ? [`mkdir -p ${scratch}; trap ${quote(`rm -rf ${scratch}; rmdir ${STATE_FOLDER} 2>/dev/null || :`)} EXIT`]
-        : []),
-    ];
-  }
-
-  closing(): string[] {
-    return ['} </dev/null'];
-  }
-
-  remove(files: readonly Node[]): string[] {
-    const paths = (folders: boolean): string[] =>
-      files.filter((file) => file.realFolder === folders).map((file) => this.path(file));
-    const [plain, folders] = [paths(false), paths(true).sort().reverse()];
-    const lines: string[] = [];
-    for (let i = 0; i < plain.length; i += 500) lines.push(`rm -f ${quoteAll(plain.slice(i, i + 500))}`);
-    if (folders.length > 0) lines.push(`rmdir ${quoteAll(folders)} 2>/dev/null || :`);
-    for (const folder of folders) this.folders.delete(folder);
-    return lines;
-  }
-
-  linesOf(task: Task, step: Step): string[] {
-    const { graph } = this.scope;
-    if (step.calls.length === 0) {
-      return [
-        `# chain ${JSON.stringify(chainName(graph, task.chain))} calls a function: ${JSON.stringify(stepName(step))}`,
-      ];
-    }
-    const scratch = (name: string): string => {
-      this.usesScratch = true;
-      return `${SCRATCH}/${task.index}-${name}`;
-    };
-    const invocations = invocationsOf(graph, step, scratch);
-    const flag = invocations.length > 1 ? resolve(graph.root, scratch('failed')) : '';
-    const line = shellLine(invocations, { root: graph.root, machine: step.machine, failureFlag: flag });
-    const responses = invocations.flatMap(({ response, call }) =>
-      response
-        ? `${printing(response.text)} > ${quote(graph.files.key(resolve(graph.root, call.dir, response.path)))}`
-        : [],
-    );
-    return [...this.clearWay(task, step), ...responses, step.spec.service ? `${line} &` : line];
-  }
-
-  private clearWay(task: Task, step: Step): string[] {
-    const { graph, records } = this.scope;
-    const outputs = productsOf(step).flatMap((place) => nodeOf(place) ?? []);
-    const isIn = (file: Node): boolean => outputs.some((output) => `${file.path}/`.startsWith(`${output.path}/`));
-    const old = new Set([
-      ...ownedOutputs(graph, task, records.get(task.id)).filter(isIn),
-      ...outputs.filter((file) => file.look().size >= 0),
-    ]);
-    const lines = step.spec.options.keepOutput ? [] : this.remove([...old]);
-    for (const output of outputs) {
-      const folder = graph.outputs.folders.has(output) ? this.path(output) : dirname(this.path(output));
-      if (!this.folders.has(folder)) lines.push(`mkdir -p ${quote(folder)}`);
-      this.folders.add(folder);
-    }
-    return lines;
-  }
-
-  private path(file: Node): string {
-    return pathFrom(this.scope.graph.files, '', file.name);
-  }
 }

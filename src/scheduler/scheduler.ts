@@ -1,23 +1,23 @@
 import { BuildError } from '../errors/errors.ts';
 import { explainDiskError } from '../errors/system.ts';
 import type { Progress, Reason } from '../events/events.ts';
-import type { Step, Task } from '../graph/model.ts';
+import type { Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { firstMissing } from '../planner/inputs.ts';
 import { FORCED } from '../planner/planner.ts';
-import { missingInput } from '../planner/preflight.ts';
+import { missingInput, missingPrograms } from '../planner/preflight.ts';
 import { Outcome, type TaskRecord } from '../records/record.ts';
+import { Backlog } from './backlog.ts';
 import { Board, State } from './board.ts';
-import type { CacheDesk, Ticket } from './cache-desk.ts';
+import type { Ticket } from './cache-desk.ts';
 import type { Crew, Foreman } from './crew.ts';
 import { type Ending, type Failure, Job } from './job/job.ts';
 import type { Scope } from './job/scope.ts';
 import { stepError } from './job/step-run.ts';
-import { remainingPaths } from './priorities.ts';
 import { Round } from './round.ts';
 import type { Service } from './service.ts';
 import { ServiceDesk } from './service-desk.ts';
-import type { Request, Seat } from './slots.ts';
+import type { Seat } from './slots.ts';
 
 /** A step may be the one that removes its own output's folder. */
 const MOST_RETRIES = 2;
@@ -28,6 +28,8 @@ export interface Driver {
   readonly watching: boolean;
   /** Nothing is running or can start. Services may be up. */
   onRest(): void;
+  /** Stale tasks are about to be queued. */
+  beforeWork?(): void;
   /** A task has been planned, or its job has ended, so more may be known of what it reads. */
   onLook?(task: Task, job?: Job): void;
   /** Something happened that was not asked for, while at rest: a round must begin. */
@@ -38,6 +40,7 @@ export interface Driver {
 export class Scheduler implements Foreman {
   readonly board: Board;
   readonly services: ServiceDesk;
+  readonly backlog: Backlog;
   round: Round;
   /** Treats every task as stale, once. */
   force: boolean;
@@ -45,11 +48,8 @@ export class Scheduler implements Foreman {
   halted = false;
   /** Filled only under `--watch`. */
   readonly byId = new Map<string, Task>();
-  private readonly requests = new Map<Task, Request>();
   /** Running tasks that must be planned again when they end. */
   private readonly doubted = new Set<Task>();
-  private stale: [Task, Reason][] = [];
-  private priorities: Float64Array | undefined;
   private waits = 0;
   private advancing = false;
 
@@ -64,6 +64,7 @@ export class Scheduler implements Foreman {
     this.board = new Board(scope.graph.tasks, tasks);
     this.round = new Round(scope, this.board, startedAt);
     this.services = new ServiceDesk(this, goals);
+    this.backlog = new Backlog(scope, this.board, (...granted) => this.start(...granted));
     this.force = scope.settings.force;
     crew.foreman = this;
     if (driver.watching) for (const task of tasks) this.byId.set(task.id, task);
@@ -102,7 +103,8 @@ export class Scheduler implements Foreman {
       }
       this.driver.onLook?.(task);
     }
-    this.enqueue();
+    if (this.backlog.hasNews) this.driver.beforeWork?.();
+    this.backlog.submit();
     this.advancing = false;
     this.services.stopUnused();
     this.crew.slots.dispatch();
@@ -110,27 +112,23 @@ export class Scheduler implements Foreman {
   }
 
   get resting(): boolean {
-    return this.requests.size + this.crew.jobs.size + this.waits === 0;
+    // An interrupt does not wait for a machine to say who it is: that may be pulling an image.
+    const waits = this.scope.settings.signal.aborted ? 0 : this.waits;
+    return this.backlog.size + this.crew.jobs.size + waits === 0;
   }
 
   /** Has the task planned again, with all that depends on it. */
   reopen(start: Task): void {
     this.board.reopen(start, (task) => {
       if (this.board.state(task) === State.running) this.doubted.add(task);
-      else this.withdraw(task);
+      else this.backlog.withdraw(task);
     });
   }
 
   /** Lets running steps finish, and starts no more. */
   halt(): void {
     this.halted = true;
-    for (const task of [...this.requests.keys()]) this.withdraw(task);
-  }
-
-  /** Takes the latest durations into account. */
-  reprioritize(): Float64Array {
-    this.priorities = remainingPaths(this.board.tasks, this.scope.graph.tasks.length, this.scope.records);
-    return this.priorities;
+    this.backlog.clear();
   }
 
   fail(task: Task, failure: Failure, baseline?: TaskRecord): void {
@@ -140,6 +138,15 @@ export class Scheduler implements Foreman {
     this.round.noteFailure(task, failure);
     if (this.driver.watching) this.round.tellFailures();
     else if (!this.scope.settings.keepGoing) this.halt();
+  }
+
+  /** Fails every task whose program is not installed, so that all are told together, and returns those. */
+  failUnstartable(): Task[] {
+    const { graph } = this.scope;
+    return missingPrograms(graph, this.board.tasks).map(({ task, step, error }) => {
+      this.fail(task, { error, step: stepInfo(graph, task, step) });
+      return task;
+    });
   }
 
   /** Whether the task has failed, and nothing has changed for it since. */
@@ -155,7 +162,7 @@ export class Scheduler implements Foreman {
     const resume = (failed: boolean, error?: unknown): void => {
       this.waits--;
       this.doubted.delete(task);
-      if (this.crew.foreman !== this) return;
+      if (this.crew.foreman !== this || this.scope.settings.signal.aborted) return;
       if (this.board.state(task) === State.running) this.board.set(task, State.waiting);
       if (failed && !this.halted) this.failWith(task, error);
       this.advance();
@@ -233,52 +240,11 @@ export class Scheduler implements Foreman {
     if (this.halted) return;
     const starting = this.services.startFor(task);
     if (starting) return this.wait(task, starting);
-    board.set(task, State.queued);
-    this.stale.push([task, reason]);
-  }
-
-  private enqueue(): void {
-    const { stale } = this;
-    if (stale.length === 0) return;
-    this.stale = [];
-    const contested = stale.length + this.requests.size > 1;
-    const priorities = this.priorities ?? (contested ? this.reprioritize() : undefined);
-    for (const [task, reason] of stale) {
-      if (this.board.state(task) !== State.queued) continue;
-      const grant = (seat: Seat): void => this.start(task, seat, reason);
-      const request = { priority: priorities?.[task.index] ?? Infinity, order: task.index, grant };
-      this.requests.set(task, request);
-      if (this.halted) this.withdraw(task);
-      else if (this.scope.cache) this.askFirst(this.scope.cache, task, reason, request);
-      else this.crew.slots.queueOf(task.steps[0] as Step).waiting.push(request);
-    }
-  }
-
-  /** Asks the cache, in no job slot. A hit is restored in that same seat, and a miss queues as usual. */
-  private askFirst(cache: CacheDesk, task: Task, reason: Reason, request: Request): void {
-    const { slots } = this.crew;
-    const wanted = (): boolean => request.grant !== undefined;
-    const grant = async (seat: Seat): Promise<void> => {
-      const ticket = wanted() ? await cache.ask(this.scope, task, reason, wanted) : undefined;
-      if (ticket?.hit && wanted()) return this.start(task, seat, reason, ticket);
-      slots.release(seat);
-      request.grant &&= (own) => this.start(task, own, reason, ticket);
-      slots.queueOf(task.steps[0] as Step).waiting.push(request);
-      slots.dispatch();
-    };
-    slots.lookups.waiting.push({ ...request, grant });
-  }
-
-  private withdraw(task: Task): void {
-    const request = this.requests.get(task);
-    if (request) request.grant = undefined;
-    this.requests.delete(task);
-    this.board.set(task, State.waiting);
+    this.backlog.add(task, reason);
   }
 
   private start(task: Task, seat: Seat, reason: Reason, ticket?: Ticket): void {
     const { crew, board } = this;
-    this.requests.delete(task);
     board.set(task, State.running);
     // Under --watch, a step may still be reading what this one is about to remove.
     if (this.doubted.size > 0) {
@@ -293,7 +259,8 @@ export class Scheduler implements Foreman {
     crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, mayRetry, ticket, halted }));
   }
 
-  private failWith(task: Task, thrown: unknown): void {
+  /** Fails the task for what was thrown outside any job. */
+  failWith(task: Task, thrown: unknown): void {
     const [step] = task.steps;
     const explained = explainDiskError(thrown);
     const ours = explained instanceof BuildError && (!step || explained.name === 'ScriptError');

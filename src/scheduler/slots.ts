@@ -73,13 +73,35 @@ export class Slots {
     }
     const limits = [machine?.slots === undefined ? this.local() : this.limit('machine', machine.name, machine.slots)];
     if (pool) limits.push(this.limit('pool', pool.name, pool.limit));
-    if (terminal) limits.push(this.limit('terminal', 'terminal', 1));
+    if (terminal) limits.push(...this.terminal.limits);
     return this.queue(limits);
   }
 
   /** For asking the cache, which takes no job slot. */
   get lookups(): Queue {
     return this.queue([this.limit('cache', 'cache', LOOKUPS_AT_ONCE)]);
+  }
+
+  /** For a command that a function step runs, in the job slot that the step has already. */
+  get terminal(): Queue {
+    return this.queue([this.limit('terminal', 'terminal', 1)]);
+  }
+
+  /** A seat for work that has begun, and so goes first. If the signal aborts before one is free, there is none. */
+  take(queue: Queue, order: number, signal: AbortSignal): Promise<Seat | undefined> {
+    return new Promise((resolve) => {
+      const settle = (seat?: Seat): void => {
+        request.grant = undefined;
+        signal.removeEventListener('abort', withdraw);
+        resolve(seat);
+      };
+      const withdraw = (): void => settle();
+      const request: Request = { priority: Infinity, order, grant: settle };
+      if (signal.aborted) return settle();
+      signal.addEventListener('abort', withdraw);
+      queue.waiting.push(request);
+      this.dispatch();
+    });
   }
 
   release({ queue, places }: Seat): void {

@@ -3,10 +3,8 @@ import { explainDiskError } from '../errors/system.ts';
 import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Task } from '../graph/model.ts';
-import { stepInfo } from '../graph/names.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
-import { missingPrograms } from '../planner/preflight.ts';
 import { Outcome } from '../records/record.ts';
 import { Crew } from '../scheduler/crew.ts';
 import type { Job } from '../scheduler/job/job.ts';
@@ -147,7 +145,7 @@ class Watcher implements Driver {
     } finally {
       this.events.emit({ type: 'watch-idle' });
     }
-    live?.scheduler.reprioritize();
+    live?.scheduler.backlog.reprioritize();
   }
 
   /** Until a wake-up, and then until the events that came with it are in. */
@@ -237,10 +235,7 @@ class Watcher implements Driver {
     this.live = { scheduler, reach };
     this.idle = false;
     this.rounds.begin(scheduler, earlier, startedAt);
-    for (const { task, step, error } of missingPrograms(scope.graph, tasks)) {
-      scheduler.fail(task, { error, step: stepInfo(scope.graph, task, step) });
-      reach.learn(task);
-    }
+    for (const task of scheduler.failUnstartable()) reach.learn(task);
     for (const job of this.crew.jobs.values()) reach.learn(scheduler.taskOf(job) as Task);
     scheduler.advance();
   }

@@ -112,6 +112,21 @@ describe('a dry run piped to sh reproduces', () => {
     const replay = await p.spawn('bash', { stdin: (await p.run('-n')).stdout }).exit();
     expect([replay.status, p.exists('out')]).toEqual([1, false]);
   });
+
+  test.each([
+    ['cmd`true`, { okExitCodes: [1] }', false],
+    ['cmd`true`, { okExitCodes: (code) => code > 0 }', false],
+    ['cmd`false`, { okExitCodes: [1] }', true],
+    ["cmd`false`, { copyStdout: 'copy' }", false],
+    ["cmd`false`, { copyStderr: 'copy' }", false],
+    ["pipe(executable('true', { okExitCodes: [1] }), cmd`cat`)", false],
+    ["pipe(executable('yes', { okExitCodes: [0, 3] }), cmd`head -1`)", true],
+  ])('the verdict on %s', async (step, passes) => {
+    const p = project({}, `chain().run(${step}).run(cmd\`touch {out}\`).to('out');`);
+    const replay = await p.spawn('sh', { stdin: (await p.run('-n')).stdout }).exit();
+    expect([replay.status === 0, p.exists('out')]).toEqual([passes, passes]);
+    expect((await p.run()).status === 0).toBe(passes);
+  });
 });
 
 test('a function step appears in a dry run as a comment, whatever its name', async () => {

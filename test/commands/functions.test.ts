@@ -103,3 +103,10 @@ describe('track', () => {
     await expect(build(define, { root: project().root })).rejects.toThrow(/track\(\).*7/);
   });
 });
+
+test('a function can run many commands at once, with no warning from Node', async () => {
+  const script = "chain('many').call(({ exec }) => Promise.all(Array.from({ length: 30 }, () => exec(cmd`true`))));";
+  const { status, stderr } = await project({}, script).run('many');
+  expect(stderr).not.toMatch(/Warning/);
+  expect(status).toBe(0);
+});

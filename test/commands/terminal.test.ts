@@ -43,6 +43,27 @@ describe('terminal: true', () => {
     expect([p.read(`${first}.txt`), p.read(`${second}.txt`)]).toEqual(['first\n', 'second\n']);
   });
 
+  test("takes turns between steps and a function's commands, and holds back output meanwhile", async () => {
+    const p = project({ ask: ASK });
+    const gate = p.gate();
+    p.script(`chain('both').call(({ exec }) =>
+        Promise.all(['one', 'two'].map((q) => exec(cmd\`./ask \${q}\`, { terminal: true }))));
+      chain('late').run(${gate}).run(cmd\`printf '%s%s\\n' NOI SE\`).run(cmd\`touch printed\`)
+        .run(cmd\`./ask three\`, { terminal: true });`);
+    const terminal = inTerminal(p, ['-j4', 'both', 'late']);
+    await terminal.shows(/one\? /);
+    gate.open();
+    await until(() => p.exists('printed'));
+    terminal.type('one!\r');
+    const [, next] = await terminal.shows(/one\? one!\r\n.*NOISE.*(two|three)\? /s);
+    const last = next === 'two' ? 'three' : 'two';
+    terminal.type(`${next}!\r`);
+    await terminal.shows(new RegExp(`${next}!.*${last}\\? `, 's'));
+    terminal.type(`${last}!\r`);
+    expect(await terminal.status()).toBe(0);
+    for (const q of ['one', 'two', 'three']) expect(p.read(`${q}.txt`)).toBe(`${q}!\n`);
+  });
+
   test("holds back other steps' output, while they go on running", async () => {
     const p = project({ ask: ASK });
     const gate = p.gate();

@@ -94,3 +94,11 @@ test("a signal aborts a function step's signal, and its half output goes", async
   expect((await run.stop('SIGINT')).status).toBe(130);
   expect([p.exists('aborted'), p.exists('out')]).toEqual([true, false]);
 });
+
+test('an interrupt does not wait for a machine that has yet to say who it is', async () => {
+  const script = `const identify = () => new Promise(() => { console.log('asked'); setInterval(() => {}, 1000); });
+    chain('far').run(cmd\`true\`, { machine: { name: 'slow', identify, run: async () => ({ code: 0 }) } });`;
+  const run = project({}, script).start('far');
+  await run.printed('asked');
+  expect((await run.stop('SIGINT')).status).toBe(130);
+});

@@ -121,10 +121,12 @@ describe('build()', () => {
     const library = pathToFileURL(join(REPOSITORY, 'dist/index.js'));
     const program = `import { build, chain, cmd, execute } from '${library}';
       const handlers = () => JSON.stringify(process.eventNames().filter((name) => name !== 'exit').map((name) => [String(name), process.listenerCount(name)]));
-      const before = handlers();
+      const [before, atExit] = [handlers(), process.listenerCount('exit')];
       await build(() => { chain().run(cmd\`echo a | cat\`).run(cmd\`touch {out}\`).to('a'); });
       await build(() => { chain().run(cmd\`ls missing {out}\`).to('b'); }).catch(() => {});
-      (await execute(chain().run(cmd\`echo a > {out}\`).run(cmd\`cat {in}\`))).dispose();
+      for (const _ of [1, 2, 3]) (await execute(chain().run(cmd\`echo a > {out}\`).run(cmd\`cat {in}\`))).dispose();
+      // The package tmp adds one when it is loaded.
+      if (process.listenerCount('exit') > atExit + 1) console.log('exit listeners pile up');
       console.log(handlers() === before ? 'clean' : before + handlers());`;
     const p = project({ 'main.mjs': program });
     expect((await p.exec(process.execPath, 'main.mjs')).output).toBe('clean\n');

@@ -153,3 +153,21 @@ describe('exit 1, with the name of the step', () => {
     for (const expected of [/app/, /link/, message]) expect(stderr).toMatch(expected);
   });
 });
+
+describe('a command that cannot take its files', () => {
+  test.each([
+    ["chain().from('ran').run(cp.with({ input: () => 1 })).to('o');", /must return an array of strings/],
+    ["chain().from('src/main.c').run(cp.with({ input: () => 1 })).to('o');", /must return an array of strings/],
+    ["chain().from('ran').run(cp.with({ output: () => { throw new Error('no luck'); } })).to('o');", /no luck/],
+    ["chain().from('ran', 'src/main.c').run(cmd`{in} {out}`).to('o');", /exactly one input/],
+  ])('exits 2 before anything runs, even with -k: %s', async (fault, message) => {
+    const stderr = await refusal(withFault(fault), '-k');
+    expect(stderr).toMatch(message);
+    expect(stderr).toContain('tsbuild.config.ts:2');
+  });
+
+  test('is given what a glob matches in the end, and nothing before', async () => {
+    const p = withFault("chain().from(glob('ra*')).run(cp.with({ input: (_, paths) => [paths[0]] })).to('o');");
+    expect((await p.build()).ran).toEqual(['o', 'ran']);
+  });
+});

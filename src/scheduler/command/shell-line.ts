@@ -7,33 +7,52 @@ import type { Invocation } from './invocation.ts';
 
 const BROKEN_PIPE = 141;
 
-export interface LineOptions {
+interface LineOptions {
   readonly root: string;
   readonly machine: Machine | undefined;
-  /** For a script: a file to create when a stage fails, since `sh` looks only at a pipeline's last stage. */
-  readonly failureFlag?: string | undefined;
 }
 
-/** A step as one line for a POSIX shell that stands in the root. */
+/** A step as one line to paste into a POSIX shell that stands in the root. */
 export function shellLine(invocations: readonly Invocation[], options: LineOptions): string {
-  const { failureFlag } = options;
-  const stages = invocations.map((each) => stageLine(each, options));
-  if (failureFlag === undefined || stages.length === 1) return stages.join(' | ');
-  const flag = quote(failureFlag);
-  const guarded = stages.map((stage, i) =>
-    i < stages.length - 1 ? `{ ${stage} || [ $? = ${BROKEN_PIPE} ] || : >${flag}; }` : stage,
-  );
-  return `${guarded.join(' | ')}; [ ! -e ${flag} ]`;
+  return invocations.map((each) => stageLine(each, options)).join(' | ');
 }
 
-function stageLine({ call, argv, feeds, stdout }: Invocation, { root, machine, failureFlag }: LineOptions): string {
-  const { stderr, copyStdout, copyStderr, okExitCodes } = call.options;
+/**
+ * The same for a script under `set -e`, which it stops exactly where the step would fail. Since `sh` looks only
+ * at a pipeline's last stage, an earlier one that fails creates the file that `failureFlag` names.
+ */
+export function scriptLine(
+  invocations: readonly Invocation[],
+  options: LineOptions,
+  failureFlag: () => string,
+): string {
+  const stages = invocations.map((each, i) => {
+    const accepted = acceptedCodes(each.call.options.okExitCodes);
+    return stageLine(each, options, accepted && i < invocations.length - 1 ? [...accepted, BROKEN_PIPE] : accepted);
+  });
+  const last = stages.pop() as string;
+  if (stages.length === 0) {
+    const { copyStdout, copyStderr } = (invocations[0] as Invocation).call.options;
+    // A copy puts the command on the left of &&, where `set -e` lets it fail.
+    return typeof copyStdout === 'string' || typeof copyStderr === 'string' ? `${last} || exit` : last;
+  }
+  const flag = quote(failureFlag());
+  const guarded = stages.map((stage) => `{ ${stage} || [ $? = ${BROKEN_PIPE} ] || : >${flag}; }`);
+  return `${[...guarded, last].join(' | ')}; [ ! -e ${flag} ]`;
+}
+
+function stageLine(
+  { call, argv, feeds, stdout }: Invocation,
+  { root, machine }: LineOptions,
+  accepted?: readonly number[],
+): string {
+  const { stderr, copyStdout, copyStderr } = call.options;
   const onlyFile = feeds?.length === 1 && isFile(feeds[0] as Feed) ? (feeds[0] as { file: string }).file : undefined;
   const tees = typeof copyStdout === 'string';
   const target = stdout === undefined ? '' : ` > ${quote(stdout)}`;
   let line = onMachine(machine, argv, call, root);
   if (onlyFile !== undefined) line += ` < ${quote(onlyFile)}`;
-  if (failureFlag !== undefined && okExitCodes) line = `{ ${line} || ${acceptance(okExitCodes)}; }`;
+  if (accepted) line = `{ ${line} && :; case $? in ${accepted.join('|') || 'none'}) ;; *) false ;; esac; }`;
   if (typeof copyStderr === 'string') line = `{ ${line} 2> ${quote(copyStderr)} && cat < ${quote(copyStderr)} >&2; }`;
   if (tees) {
     const copy = quote(copyStdout);
@@ -63,10 +82,9 @@ function onMachine(
 
 const isFile = (feed: Feed): feed is { readonly file: string } => typeof feed === 'object' && 'file' in feed;
 
-function acceptance(codes: NonNullable<CommandOptions['okExitCodes']>): string {
-  const all =
-    typeof codes === 'function' ? Array.from({ length: 256 }, (_, code) => code).filter((code) => codes(code)) : codes;
-  return `case $? in ${[...new Set([0, ...all])].join('|')}) ;; *) false ;; esac`;
+function acceptedCodes(codes: CommandOptions['okExitCodes']): readonly number[] | undefined {
+  if (typeof codes !== 'function') return codes;
+  return Array.from({ length: 256 }, (_, code) => code).filter((code) => codes(code));
 }
 
 function feedLine(feeds: readonly Feed[]): string {

@@ -1,41 +1,29 @@
 import { resolve } from 'node:path';
 import { format } from 'node:util';
-import { BuildError, ScriptError, StepError } from '../../errors/errors.ts';
+import { BuildError, StepError } from '../../errors/errors.ts';
 import { messageOf } from '../../errors/system.ts';
 import { placesOf } from '../../graph/arguments.ts';
-import { callsOf, demandsOutput } from '../../graph/calls.ts';
 import { waitOutGrace } from '../../machine/interrupt.ts';
 import { asStepOf } from '../../records/lock.ts';
-import { checkOptions, checkValue, PATH } from '../../script/check.ts';
-import { checkExecutable, type Executable } from '../../script/executable.ts';
-import type { CommandOptions, ExecResult, StepContext, StepFunction } from '../../script/options.ts';
-import { COMMAND_RULES } from '../../script/rules.ts';
-import { plainInvocation } from '../command/invocation.ts';
-import { runPipeline } from '../command/pipeline.ts';
-import { shellLine } from '../command/shell-line.ts';
-import { Fault, faultOf } from '../command/verdict.ts';
+import { checkValue, PATH } from '../../script/check.ts';
+import type { StepContext, StepFunction } from '../../script/options.ts';
+import { Fault } from '../command/verdict.ts';
+import { Commands } from './exec.ts';
 import type { StepRun } from './step-run.ts';
-
-const OVER = new ScriptError('exec() was called after its function step had ended', { hints: ['await it'] });
 
 /** Runs a function step. Its commands end with it. */
 export async function callFunction(run: StepRun): Promise<void> {
   const { scope, step, temps, capture, reading } = run;
   const { signal } = run.controller;
   const dir = resolve(scope.graph.root, step.dir);
-  const over = new AbortController();
-  const commands: Promise<unknown>[] = [];
+  const commands = new Commands(run);
   const context: StepContext = {
     inputs: placesOf(step.inputs).map((place) => temps.absolute(place)),
     output: (step.output && temps.absolute(step.output)) as string,
     dir,
     signal,
     log: (...values) => capture.write('stdout', Buffer.from(`${format(...values)}\n`)),
-    exec(executable, options = {}) {
-      const result = exec(run, executable, options, [signal, over.signal]);
-      commands.push(result.catch(() => {}));
-      return result;
-    },
+    exec: (executable, options = {}) => commands.exec(executable, options),
     track(...paths) {
       for (const path of paths) checkValue('each argument of track()', path, PATH);
       for (const path of paths) reading.discover(path, dir, true);
@@ -47,9 +35,7 @@ export async function callFunction(run: StepRun): Promise<void> {
   } catch (cause) {
     throw explain(cause, run);
   } finally {
-    // With no reason given, Node makes a DOMException, which costs more than many a function.
-    over.abort(OVER);
-    await Promise.all(commands);
+    await commands.end();
   }
 }
 
@@ -98,47 +84,4 @@ function outcomeOf(fn: () => unknown, signal: AbortSignal): Promise<unknown> {
       (error) => settle(reject, error),
     );
   });
-}
-
-async function exec(
-  run: StepRun,
-  executable: Executable,
-  given: CommandOptions,
-  ends: AbortSignal[],
-): Promise<ExecResult> {
-  const { scope, step, task } = run;
-  const options = checkOptions('exec()', given, COMMAND_RULES);
-  const calls = callsOf(scope.graph, checkExecutable('exec()', executable), options, {
-    dir: scope.graph.folder(options.dir, step.dir),
-    env: [task.chain.options.env, step.spec.options.env],
-    inheritEnv: step.env.recipe.inherit,
-  });
-  if (calls.some(demandsOutput)) {
-    throw new ScriptError('exec() has no {out}', { hints: ['interpolate the path: cmd`tool ${output}`'] });
-  }
-  const invocations = calls.map(plainInvocation);
-  const controller = new AbortController();
-  const end = (): void => controller.abort(run.controller.signal.reason);
-  for (const signal of ends) signal.throwIfAborted();
-  for (const signal of ends) signal.addEventListener('abort', end);
-  const limit = calls.find((call) => call.options.timeout)?.options.timeout;
-  const timer = limit === undefined ? undefined : setTimeout(() => controller.abort('late'), limit);
-  const [stdout, stderr]: [Buffer[], Buffer[]] = [[], []];
-  const into = (chunks: Buffer[]) => (chunk: Uint8Array) => void chunks.push(Buffer.from(chunk));
-  try {
-    const setup = run.setup(into(stdout), into(stderr), controller.signal);
-    const result = await runPipeline(invocations, { ...setup, colour: false });
-    run.controller.signal.throwIfAborted();
-    const { stages } = result;
-    const late = controller.signal.reason === 'late';
-    const fault = late ? new Fault('timeout', `a command timed out after ${limit} ms`, { stages }) : faultOf(result);
-    if (fault) {
-      throw run.error(fault, shellLine(invocations, { root: scope.graph.root, machine: step.machine }));
-    }
-    const text = (chunks: Buffer[]): string => Buffer.concat(chunks).toString();
-    return { stdout: text(stdout), stderr: text(stderr), exitCode: stages.at(-1)?.exitCode ?? 0 };
-  } finally {
-    clearTimeout(timer);
-    for (const signal of ends) signal.removeEventListener('abort', end);
-  }
 }

@@ -50,6 +50,8 @@ export class Job {
   /** Its failure was called off: see `mayRetry`. */
   upset = false;
   private current: StepRun | undefined;
+  /** Ends the wait for a later step's seat. */
+  private queueing: AbortController | undefined;
   private cancellation: { reason: unknown } | undefined;
   private readonly temps: Temps;
   private readonly writing: Writing;
@@ -74,6 +76,7 @@ export class Job {
   cancel(reason?: unknown): void {
     this.cancellation ??= { reason };
     this.current?.controller.abort(reason);
+    this.queueing?.abort(reason);
   }
 
   /** Never rejects. The seat is free when it settles. */
@@ -126,10 +129,8 @@ export class Job {
     const queue = step.spec.service ? undefined : slots.queueOf(step);
     if (this.seat && queue && queue !== this.seat.queue) {
       slots.release(this.seat);
-      this.seat = await new Promise((grant) => {
-        queue.waiting.push({ priority: Infinity, order: this.task.index, grant });
-        slots.dispatch();
-      });
+      this.queueing = new AbortController();
+      this.seat = this.cancelled ? undefined : await slots.take(queue, this.task.index, this.queueing.signal);
     }
     if (this.options.halted()) this.cancel();
   }

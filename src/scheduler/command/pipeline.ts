@@ -132,7 +132,7 @@ class Stage {
     from?.abandon();
     to?.end();
     try {
-      for (const outlet of this.outlets) outlet.close(exit !== undefined);
+      for (const outlet of this.outlets) outlet.close();
       if (exit) failed = !this.accepts(exit);
     } catch (error) {
       onError(error);

@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { writeFully } from '../../disk/operations.ts';
+import { tryStat, writeFully } from '../../disk/operations.ts';
 import { isStream } from '../../graph/calls.ts';
 import type { OutputSink } from '../../machine/machine.ts';
 import { REDIRECT } from '../../machine/redirect.ts';
@@ -9,12 +9,13 @@ import type { Copy, Feed } from '../../script/options.ts';
 /** A sink with something to do at the end. */
 export interface Outlet {
   readonly write: OutputSink;
-  /** `ran` is false if the command never started. */
-  close(ran: boolean): void;
+  close(): void;
 }
 
 /** Writes a file. While it is a command's only outlet, the local machine writes the file itself. */
 export function fileOutlet(path: string): Outlet {
+  // Now, and not at the end: a file that is removed while the command runs must not come back as an empty one.
+  if (tryStat(path)?.isFile() !== false) closeSync(openSync(path, 'w'));
   let fd: number | undefined;
   const write = (chunk: Uint8Array): void => {
     fd ??= openSync(path, 'w');
@@ -22,9 +23,8 @@ export function fileOutlet(path: string): Outlet {
   };
   return {
     write: Object.assign(write, { [REDIRECT]: path }),
-    close(ran) {
+    close() {
       if (fd !== undefined) closeSync(fd);
-      else if (ran) closeSync(openSync(path, 'a'));
     },
   };
 }

@@ -11,6 +11,7 @@ export class Keys implements Reporter {
   private rebuild: (() => void) | undefined;
   private listening = false;
   private lent = false;
+  private standing = false;
 
   private constructor(private readonly lifetime: Lifetime) {}
 
@@ -40,12 +41,18 @@ export class Keys implements Reporter {
     this.update();
   }
 
+  /** Leaves the keys to the terminal, which makes a signal of Ctrl-C. */
+  standBack(standing: boolean): void {
+    this.standing = standing;
+    this.update();
+  }
+
   close(): void {
     this.listen(false);
   }
 
   private update(): void {
-    this.listen(this.rebuild !== undefined && !this.lent && inForeground());
+    this.listen(this.rebuild !== undefined && !this.lent && !this.standing && inForeground());
   }
 
   private listen(on: boolean): void {

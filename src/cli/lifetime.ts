@@ -21,6 +21,7 @@ export class Lifetime {
   exitCall: ScriptError | undefined;
   private readonly controller = new AbortController();
   private readonly reallyExit = process.exit.bind(process);
+  private readonly handlers = new Map<NodeJS.Signals, () => void>();
   private forcedStatus: number | undefined;
   private finished = false;
 
@@ -43,7 +44,16 @@ export class Lifetime {
 
   /** Until this is called, signals end the process at once, which is the only way out of a script's endless loop. */
   catchSignals(): void {
-    for (const name of Object.keys(SIGNALS) as (keyof typeof SIGNALS)[]) process.on(name, () => this.interrupt(name));
+    if (this.handlers.size > 0) return;
+    for (const name of Object.keys(SIGNALS) as (keyof typeof SIGNALS)[])
+      this.handlers.set(name, () => this.interrupt(name));
+    for (const [name, handler] of this.handlers) process.on(name, handler);
+  }
+
+  /** Undoes `catchSignals`. The lifeline and the next build clear up after such an end. */
+  releaseSignals(): void {
+    for (const [name, handler] of this.handlers) process.off(name, handler);
+    this.handlers.clear();
   }
 
   interrupt(name: keyof typeof SIGNALS): void {

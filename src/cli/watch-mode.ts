@@ -18,17 +18,17 @@ export async function runWatch(request: Request, session: Session, place: Script
   const keys = Keys.ifTerminal(lifetime);
   const reporters = await chooseReporters(request, session, given.cwd, keys !== undefined);
   const settings = await settle(given, request.afterCache, place, lifetime);
-  let loaded = false;
-  // Not before the first event, so that Ctrl-C still ends a script that loops for ever.
-  const onEvent = (): void => {
-    if (loaded) return;
-    loaded = true;
-    lifetime.catchSignals();
-    keys?.start(() => watcher.rebuild());
+  // No handler can run while a script loops for ever, so meanwhile Ctrl-C is left to the system.
+  const onEvaluating = (evaluating: boolean): void => {
+    if (!evaluating) lifetime.catchSignals();
+    keys?.standBack(evaluating);
+    if (evaluating) lifetime.releaseSignals();
   };
-  const events = session.listen([{ onEvent }, ...(keys ? [keys] : []), ...reporters]);
+  const events = session.listen([...(keys ? [keys] : []), ...reporters]);
   lifetime.onStray = (error) => session.report(error);
-  const watcher = watch(place, settings, events, { poll });
+  lifetime.catchSignals();
+  keys?.start(() => watcher.rebuild());
+  const watcher = watch(place, settings, events, { poll, onEvaluating });
   await watcher.done;
   return 0;
 }

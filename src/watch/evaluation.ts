@@ -2,7 +2,6 @@ import type { EventBus } from '../events/event-bus.ts';
 import { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
-import { ownModules } from '../library/own-modules.ts';
 import type { Script } from '../loader/load.ts';
 import type { Crew } from '../scheduler/crew.ts';
 import type { Job } from '../scheduler/job/job.ts';
@@ -10,7 +9,7 @@ import type { Scope } from '../scheduler/job/scope.ts';
 import { createScope } from '../scheduler/prepare.ts';
 import type { Settings } from '../scheduler/settings.ts';
 import type { Workspace } from '../scheduler/workspace.ts';
-import { collectAlone } from '../script/registry.ts';
+import type { Loading } from './loading.ts';
 
 /** A script, evaluated, and the tasks that the targets need. */
 export interface Evaluation {
@@ -27,6 +26,7 @@ export class Evaluator {
     private readonly events: EventBus,
     private readonly workspace: Workspace,
     private readonly crew: Crew,
+    private readonly loading: Loading,
   ) {}
 
   /** On success the lock is held, and the jobs that the script no longer wants have ended. */
@@ -36,7 +36,7 @@ export class Evaluator {
     for (const variable in process.env) if (!(variable in this.env)) delete process.env[variable];
     Object.assign(process.env, this.env);
     process.chdir(root);
-    await unlessAborted(script.load(ownModules, collectAlone, true), settings.signal);
+    await this.loading.load(script, settings.signal);
     const graph = new Graph(root, script.registry.chains);
     const goals = findTargets(graph, settings.targets, settings.cwd);
     await workspace.enter(settings.signal);
@@ -56,12 +56,4 @@ export class Evaluator {
     await crew.dismiss([...crew.jobs.values()].filter((job) => !isWanted(job)));
     return { scope, tasks, goals };
   }
-}
-
-function unlessAborted(work: Promise<void>, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    signal.addEventListener('abort', abort);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

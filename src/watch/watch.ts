@@ -16,6 +16,7 @@ import { findChanges, watchIncludeFolders } from './changes.ts';
 import { type Evaluation, Evaluator } from './evaluation.ts';
 import { Hints } from './hints.ts';
 import { Inbox } from './inbox.ts';
+import { Loading, type OnEvaluating, Overtaken } from './loading.ts';
 import { LoopGuard } from './loop-guard.ts';
 import { Reach } from './reach.ts';
 import { Rounds } from './rounds.ts';
@@ -24,14 +25,19 @@ import { ScriptWatch } from './script-watch.ts';
 /** Work starts at once, but a round stays open this long after a change, so that a burst of them makes one round. */
 const LINGER_MS = 30;
 
+interface WatchOptions {
+  readonly poll: number | undefined;
+  readonly onEvaluating: OnEvaluating;
+}
+
 /** Builds, then keeps the targets up to date until the signal aborts. Errors come as events. */
 export function watch(
   place: ScriptPlace,
   settings: Settings,
   events: EventBus,
-  options: { poll: number | undefined },
+  options: WatchOptions,
 ): { readonly done: Promise<void>; rebuild(): void } {
-  const watcher = new Watcher(place, settings, events, options.poll);
+  const watcher = new Watcher(place, settings, events, options);
   return { done: watcher.run(), rebuild: () => watcher.rebuild() };
 }
 
@@ -58,11 +64,11 @@ class Watcher implements Driver {
     private readonly place: ScriptPlace,
     private settings: Settings,
     private readonly events: EventBus,
-    poll: number | undefined,
+    { poll, onEvaluating }: WatchOptions,
   ) {
     this.workspace = new Workspace(place.root, events);
     this.crew = new Crew(settings.jobs);
-    this.evaluator = new Evaluator(events, this.workspace, this.crew);
+    this.evaluator = new Evaluator(events, this.workspace, this.crew, new Loading(onEvaluating));
     this.rounds = new Rounds(place.root, events);
     this.inbox = new Inbox(place.root, poll, events, this);
   }
@@ -208,6 +214,10 @@ class Watcher implements Driver {
     try {
       this.adopt(await this.evaluator.evaluate(script, this.settings), startedAt);
     } catch (thrown) {
+      if (thrown instanceof Overtaken) {
+        this.mustReload = true;
+        return;
+      }
       const explained = explainDiskError(thrown);
       if (!(explained instanceof BuildError)) throw explained;
       error = explained;

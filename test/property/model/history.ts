@@ -24,7 +24,7 @@ const STEP = {
   named: fc.boolean(),
   /** It `makes` a second file. */
   extra: rarely,
-  depfile: rarely,
+  depfile: fc.boolean(),
   /** Its output has two possible values, so it often stops a rebuild. */
   lossy: rarely,
   call: rarely,
@@ -63,6 +63,7 @@ const change = fc.oneof(
     arbitrary: record({ kind: ofKind('flip'), pick, other: pick, field: ofKind('inactive', 'named', 'extra') }),
   },
   { weight: 1, arbitrary: record({ kind: ofKind('set step'), pick, other: pick, to: oneField(STEP) }) },
+  { weight: 2, arbitrary: record({ kind: ofKind('change'), pick, other: pick, field: ofKind('flag', 'variable') }) },
   { weight: 2, arbitrary: record({ kind: ofKind('set chain'), pick, to: oneField(CHAIN) }) },
   { weight: 1, arbitrary: record({ kind: ofKind('toggle chain', 'toggle chain', 'move root'), pick }) },
 );

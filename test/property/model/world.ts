@@ -70,6 +70,9 @@ export class World {
       case 'flip':
         step[change.field] = !step[change.field];
         return;
+      case 'change':
+        step[change.field] = (step[change.field] + 1) % 3;
+        return;
       case 'set step':
         return void Object.assign(step, change.to);
       case 'set chain':

@@ -63,8 +63,7 @@ test('a copy with a harmless change passes', async () => {
 });
 
 test.each(MUTATIONS)('the property catches a planner that %s', async (_, file, from, to) => {
-  const { errorInstance, numRuns } = await play(await mutant(file, from, to), 500);
-  console.log(_, numRuns, String(errorInstance));
+  const { errorInstance } = await play(await mutant(file, from, to), 500);
   expect(errorInstance).toBeInstanceOf(AssertionError);
   expect(String(errorInstance)).toMatch(/cause|clean build|second build|should have failed/);
 });

@@ -1,6 +1,9 @@
-import { readlinkSync } from 'node:fs';
+import { constants, readlinkSync } from 'node:fs';
 import { digestText, hashFileSync, SAMPLE_ABOVE, shorten } from './digest.ts';
-import { tryLstat, tryStat } from './operations.ts';
+import { tryStat } from './operations.ts';
+import { quickLstat } from './quick-stat.ts';
+
+const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = constants;
 
 /** Sizes that stand for what has no size. */
 export const MISSING = -1;
@@ -111,13 +114,13 @@ export class File<Maker = unknown> implements Stamp {
   look(): this {
     if (this.flags & SEEN) return this;
     const path = this.path;
-    let stats = tryLstat(path);
+    let stats = quickLstat(path);
     this.flags = SEEN;
-    if (stats?.isSymbolicLink()) {
+    if (stats && (stats.mode & S_IFMT) === S_IFLNK) {
       this.flags |= SYMLINK;
       stats = tryStat(path);
     }
-    if (stats?.isFile()) {
+    if (stats && (stats.mode & S_IFMT) === S_IFREG) {
       this.mtime = stats.mtimeMs;
       this.size = stats.size;
       this.ctime = stats.ctimeMs;
@@ -126,7 +129,7 @@ export class File<Maker = unknown> implements Stamp {
       if (Date.now() - this.ctime < 2 * clockTick(this.ctime)) this.flags |= FRESH;
     } else {
       this.mtime = this.ctime = this.inode = 0;
-      this.size = !stats ? MISSING : stats.isDirectory() ? FOLDER : SPECIAL;
+      this.size = !stats ? MISSING : (stats.mode & S_IFMT) === S_IFDIR ? FOLDER : SPECIAL;
     }
     return this;
   }

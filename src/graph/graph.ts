@@ -25,6 +25,8 @@ export class Graph {
   readonly routes = new Map<Chain, Route>();
   readonly byName = new Map<string, Chain>();
   readonly plainCalls = new Map<Executable, readonly Call[]>();
+  /** The selected tasks in which the linker met an input or a program that is not there. */
+  readonly lacking = new Set<Task>();
   stepCount = 0;
   private readonly pools = new Map<string, number>();
   private readonly ids = new Map<string, number>();

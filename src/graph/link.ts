@@ -38,7 +38,9 @@ export class Linker {
       for (const source of step.needs) this.linkSource(source);
       for (const call of step.calls) {
         const { file, providers } = graph.programs.lookUp(step, call);
-        if (file) this.need(graph.outputs.makerOf(file));
+        const maker = file && graph.outputs.makerOf(file);
+        if (maker) this.need(maker);
+        else if (!file?.exists) graph.lacking.add(task);
         for (const provider of providers) this.prefer(provider);
       }
     }
@@ -69,6 +71,7 @@ export class Linker {
         this.task.indirect ??= [];
         this.task.indirect.push(file);
       } else if (file.look().size >= 0) return;
+      else this.graph.lacking.add(this.task);
     }
     for (const inside of outputs.under(files.keyOf(file))) this.prefer(inside.producer);
   }

@@ -45,7 +45,7 @@ export async function runUnrecorded(graph: Graph, chain: Chain, options: Execute
       const scope = { ...createScope(project, settings, call.events, storage, crew.slots, false), keepTemps };
       try {
         const tasks = select(graph, [goal], scope.planner);
-        checkInputs(graph, tasks);
+        checkInputs(graph);
         if (options.dryRun) return await look(scope, tasks, [goal], clock());
         return await schedule(scope, crew, tasks, [goal], clock(), () => {});
       } finally {

@@ -8,9 +8,9 @@ import { chainName, stepDetails } from '../graph/names.ts';
 import { firstMissing, refuseGarbled } from './inputs.ts';
 
 /** Throws for the first input that is missing and that nothing will make. */
-export function checkInputs(graph: Graph, tasks: readonly Task[]): void {
+export function checkInputs(graph: Graph): void {
   const { outputs } = graph;
-  for (const task of tasks) {
+  for (const task of graph.lacking) {
     const comes = (file: Node): boolean =>
       outputs.ownerOf(file) !== undefined || outputs.liesUnder(file) || task.indirect?.includes(file) === true;
     const file = firstMissing(task, comes);
@@ -47,10 +47,10 @@ export interface Unstartable {
 }
 
 /** The tasks that need a program which is not installed and which no chain makes. */
-export function missingPrograms(graph: Graph, tasks: readonly Task[]): Unstartable[] {
+export function missingPrograms(graph: Graph): Unstartable[] {
   const errors = new Map<string, StepError>();
   const found: Unstartable[] = [];
-  for (const task of tasks) {
+  for (const task of graph.lacking) {
     for (const step of task.steps) {
       for (const call of step.calls) {
         if (!isMissing(graph, step, call)) continue;

@@ -35,7 +35,7 @@ export async function runBuild(project: Project, settings: Settings, events: Eve
       if (settings.mode === 'build') await workspace.enter(settings.signal);
       else workspace.records.load((text) => events.warn(text));
       const tasks = select(graph, goals, scope.planner);
-      checkInputs(graph, tasks);
+      checkInputs(graph);
       if (settings.mode !== 'build') return await look(scope, tasks, goals, startedAt);
       sweep(scope, tasks);
       return await schedule(scope, crew, tasks, goals, startedAt, () => workspace.leave());

@@ -143,7 +143,7 @@ export class Scheduler implements Foreman {
   /** Fails every task whose program is not installed, so that all are told together, and returns those. */
   failUnstartable(): Task[] {
     const { graph } = this.scope;
-    return missingPrograms(graph, this.board.tasks).map(({ task, step, error }) => {
+    return missingPrograms(graph).map(({ task, step, error }) => {
       this.fail(task, { error, step: stepInfo(graph, task, step) });
       return task;
     });

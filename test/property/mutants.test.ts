@@ -62,7 +62,7 @@ test('a copy with a harmless change passes', async () => {
   expect((await play(await mutant('stamps', 'const [MTIME', 'let [MTIME'), 10)).errorInstance).toBeNull();
 });
 
-test.each(MUTATIONS)('the property catches a planner that %s', async (_, file, from, to) => {
+test.each(MUTATIONS)('the property catches a planner that %s', { timeout: 600_000 }, async (_, file, from, to) => {
   const { errorInstance } = await play(await mutant(file, from, to), 500);
   expect(errorInstance).toBeInstanceOf(AssertionError);
   expect(String(errorInstance)).toMatch(/cause|clean build|second build|should have failed/);

@@ -2,23 +2,16 @@ import { BuildError } from '../errors/errors.ts';
 import { explainDiskError } from '../errors/system.ts';
 import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
-import type { Task } from '../graph/model.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
-import { Outcome } from '../records/record.ts';
 import { Crew } from '../scheduler/crew.ts';
-import type { Job } from '../scheduler/job/job.ts';
-import { sweep } from '../scheduler/prepare.ts';
-import { type Driver, Scheduler } from '../scheduler/scheduler.ts';
 import type { Settings } from '../scheduler/settings.ts';
 import { Workspace } from '../scheduler/workspace.ts';
-import { findChanges, watchIncludeFolders } from './changes.ts';
 import { type Evaluation, Evaluator } from './evaluation.ts';
-import { Hints } from './hints.ts';
+import type { Hints } from './hints.ts';
 import { Inbox } from './inbox.ts';
+import { LiveBuild } from './live-build.ts';
 import { Loading, type OnEvaluating, Overtaken } from './loading.ts';
-import { LoopGuard } from './loop-guard.ts';
-import { Reach } from './reach.ts';
 import { Rounds } from './rounds.ts';
 import { ScriptWatch } from './script-watch.ts';
 
@@ -41,16 +34,14 @@ export function watch(
   return { done: watcher.run(), rebuild: () => watcher.rebuild() };
 }
 
-class Watcher implements Driver {
-  readonly watching = true;
+class Watcher {
   private readonly workspace: Workspace;
   private readonly crew: Crew;
   private readonly evaluator: Evaluator;
   private readonly inbox: Inbox;
   private readonly rounds: Rounds;
-  private readonly guard = new LoopGuard();
   /** Of the last evaluation that succeeded. It is halted while the script is broken. */
-  private live: { readonly scheduler: Scheduler; readonly reach: Reach } | undefined;
+  private live: LiveBuild | undefined;
   private script: ScriptWatch | undefined;
   private readonly retiring = new Set<Promise<void>>();
   private mustReload = true;
@@ -111,28 +102,18 @@ class Watcher implements Driver {
   }
 
   isSource(path: string): boolean {
-    if (this.script?.knows(path)) return true;
-    return this.live?.reach.knows(path) === true && !this.live.scheduler.scope.graph.files.get(path).generated;
+    return this.script?.knows(path) === true || this.live?.isSource(path) === true;
   }
 
-  onRest(): void {
+  private readonly onRest = (): void => {
     this.rounds.restedAt = clock();
     this.wake();
-  }
+  };
 
-  onLook(task: Task, job?: Job): void {
-    if (!this.live) return;
-    const { scheduler, reach } = this.live;
-    reach.learn(task, job);
-    if (!job) return;
-    watchIncludeFolders(scheduler, this.inbox.folders, task);
-    this.guard.afterRun(scheduler, task, job);
-  }
-
-  onStir(): void {
+  private readonly onStir = (): void => {
     this.idle = false;
     if (this.live) this.rounds.begin(this.live.scheduler);
-  }
+  };
 
   /** Does the next thing that is due, or sleeps until there is one. */
   private async turn(): Promise<void> {
@@ -166,7 +147,7 @@ class Watcher implements Driver {
   }
 
   private async respond(hints: Hints): Promise<void> {
-    const { script, live, guard, workspace, crew } = this;
+    const { script, live } = this;
     const outdating = script?.changes(hints);
     if (outdating) {
       this.mustReload = true;
@@ -178,23 +159,15 @@ class Watcher implements Driver {
     if (hints.folders.size > 0 || [...hints.paths.values()].includes(true))
       for (const folder of script?.folders() ?? []) this.inbox.folders.want(folder);
     if (!live || script?.error) return;
-    const { scheduler, reach } = live;
-    let changes = findChanges(scheduler, reach, guard, hints);
+    const changes = live.changes(hints);
     if (changes.tasks.length === 0) return;
     this.idle = false;
-    if (await workspace.enter(this.settings.signal)) {
-      // Another tsbuild has been at work, and may have done all of it.
-      for (const id of crew.failures.keys())
-        if (workspace.records.get(id)?.outcome === Outcome.passed) crew.failures.delete(id);
-      for (const task of scheduler.board.tasks) reach.learn(task);
-      const { tasks } = findChanges(scheduler, reach, guard, Object.assign(new Hints(), { everything: true }));
-      changes = { tasks, paths: changes.paths };
-      if (tasks.length === 0) return;
-    }
+    // Another tsbuild may have been at work, and have done all of it.
+    const tasks = (await this.workspace.enter(this.settings.signal)) ? live.catchUp() : changes.tasks;
+    if (tasks.length === 0) return;
     this.noteChange(changes.paths);
-    this.rounds.begin(scheduler);
-    for (const task of changes.tasks) scheduler.reopen(task);
-    scheduler.advance();
+    this.rounds.begin(live.scheduler);
+    live.rebuild(tasks);
   }
 
   private noteChange(paths: readonly string[]): void {
@@ -235,26 +208,19 @@ class Watcher implements Driver {
     if (!error) this.inbox.folders.keepOnly([...folders, ...(this.live?.reach.inFolder.keys() ?? [])]);
   }
 
-  private adopt({ scope, tasks, goals }: Evaluation, startedAt: number): void {
+  private adopt(evaluation: Evaluation, startedAt: number): void {
     const earlier = this.live?.scheduler;
+
     this.retire();
-    sweep(scope, tasks);
-    const scheduler = new Scheduler(scope, this.crew, tasks, goals, this, startedAt);
-    const reach = new Reach(scope, this.inbox.folders, (path) => this.inbox.onEvent(path, false));
-    for (const id of this.crew.failures.keys()) if (!scheduler.byId.has(id)) this.crew.failures.delete(id);
-    this.live = { scheduler, reach };
+    this.live = new LiveBuild(evaluation, this.crew, this.inbox, startedAt, this.onRest, this.onStir);
     this.idle = false;
-    this.rounds.begin(scheduler, earlier, startedAt);
-    for (const task of scheduler.failUnstartable()) reach.learn(task);
-    for (const job of this.crew.jobs.values()) reach.learn(scheduler.taskOf(job) as Task);
-    scheduler.advance();
+    this.rounds.begin(this.live.scheduler, earlier, startedAt);
+    this.live.start();
   }
 
-  /** Has the live evaluation's machines released once nothing of it runs any more. */
   private retire(): void {
-    if (!this.live) return;
-    const { scope } = this.live.scheduler;
-    const released = this.crew.outlive(scope).then(() => scope.context.close(this.events));
+    const released = this.live?.retire();
+    if (!released) return;
     this.retiring.add(released);
     void released.then(() => this.retiring.delete(released));
   }

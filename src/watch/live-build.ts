@@ -1,0 +1,78 @@
+import type { Task } from '../graph/model.ts';
+import { Outcome } from '../records/record.ts';
+import type { Crew } from '../scheduler/crew.ts';
+import type { Job } from '../scheduler/job/job.ts';
+import { sweep } from '../scheduler/prepare.ts';
+import { type Driver, Scheduler } from '../scheduler/scheduler.ts';
+import { type Changes, findChanges, watchIncludeFolders } from './changes.ts';
+import type { Evaluation } from './evaluation.ts';
+import { Hints } from './hints.ts';
+import type { Inbox } from './inbox.ts';
+import { LoopGuard } from './loop-guard.ts';
+import { Reach } from './reach.ts';
+
+/** One evaluation of the script, kept in memory: its scheduler, and which tasks a change can concern. */
+export class LiveBuild implements Driver {
+  readonly watching = true;
+  readonly scheduler: Scheduler;
+  readonly reach: Reach;
+  private readonly guard = new LoopGuard();
+
+  constructor(
+    { scope, tasks, goals }: Evaluation,
+    private readonly crew: Crew,
+    private readonly inbox: Inbox,
+    startedAt: number,
+    readonly onRest: () => void,
+    readonly onStir: () => void,
+  ) {
+    sweep(scope, tasks);
+    this.scheduler = new Scheduler(scope, crew, tasks, goals, this, startedAt);
+    this.reach = new Reach(scope, inbox.folders, (path) => inbox.onEvent(path, false));
+    for (const id of crew.failures.keys()) if (!this.scheduler.byId.has(id)) crew.failures.delete(id);
+  }
+
+  start(): void {
+    const { scheduler, reach, crew } = this;
+    for (const task of scheduler.failUnstartable()) reach.learn(task);
+    for (const job of crew.jobs.values()) reach.learn(scheduler.taskOf(job) as Task);
+    scheduler.advance();
+  }
+
+  onLook(task: Task, job?: Job): void {
+    this.reach.learn(task, job);
+    if (!job) return;
+    watchIncludeFolders(this.scheduler, this.inbox.folders, task);
+    this.guard.afterRun(this.scheduler, task, job);
+  }
+
+  isSource(path: string): boolean {
+    return this.reach.knows(path) && !this.scheduler.scope.graph.files.get(path).generated;
+  }
+
+  changes(hints: Hints): Changes {
+    return findChanges(this.scheduler, this.reach, this.guard, hints);
+  }
+
+  /** Takes in the records of another tsbuild, and returns the tasks that it left undone. */
+  catchUp(): readonly Task[] {
+    const { scheduler, crew } = this;
+    for (const id of crew.failures.keys()) {
+      if (scheduler.scope.records.get(id)?.outcome === Outcome.passed) crew.failures.delete(id);
+    }
+    for (const task of scheduler.board.tasks) this.reach.learn(task);
+    return this.changes(Object.assign(new Hints(), { everything: true })).tasks;
+  }
+
+  rebuild(tasks: readonly Task[]): void {
+    for (const task of tasks) this.scheduler.reopen(task);
+    this.scheduler.advance();
+  }
+
+  /** Releases its machines, once nothing of it runs any more. */
+  async retire(): Promise<void> {
+    const { scope } = this.scheduler;
+    await this.crew.outlive(scope);
+    await scope.context.close(scope.events);
+  }
+}

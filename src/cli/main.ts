@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { tryRealpath, tryStat } from '../disk/operations.ts';
+import { statFromHere } from '../disk/quick-stat.ts';
 import { ScriptError } from '../errors/errors.ts';
 import { findScript } from '../loader/find.ts';
 import type { Screen } from '../reporters/screen.ts';
@@ -44,6 +45,7 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   if (process.env.PWD !== undefined) process.env.PWD = place.root;
   if (mode === 'watch') return (await import('./watch-mode.ts')).runWatch(request, session, place, given);
 
+  statFromHere();
   const events = session.listen(await chooseReporters(request, session, cwd, false));
   const project = await loadProject(place, lifetime, acts);
   const settings = settleCacheWord(given, request.afterCache, project.graph);

@@ -5,11 +5,13 @@ import type { ScriptPlace } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
 import type { Project } from '../scheduler/settings.ts';
 import { collectAlone } from '../script/registry.ts';
+import { tuneEngine } from './engine-tuning.ts';
 import { type Lifetime, nextTurn } from './lifetime.ts';
 
 /** Evaluates the script. `writes` is off for modes that must leave a fresh root untouched. */
 export async function loadProject(place: ScriptPlace, lifetime: Lifetime, writes: boolean): Promise<Project> {
   const script = new Script(place);
+  script.registry.onCount = tuneEngine;
   const { onStray } = lifetime;
   const stuck = (): void =>
     lifetime.onStray(

@@ -4,6 +4,7 @@ import { didYouMean } from '../errors/suggest.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Settings } from '../scheduler/settings.ts';
 import { isHttpUrl } from '../script/check.ts';
+import { restoreEngine } from './engine-tuning.ts';
 import type { Lifetime } from './lifetime.ts';
 import type { Request } from './request.ts';
 
@@ -29,6 +30,7 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Li
     signal,
     colour: screen.colour && screen.terminal.stdout && !request.has('json'),
     cache: cache.dir || cache.url ? cache : undefined,
+    beforeWork: restoreEngine,
   };
 }
 

@@ -113,12 +113,11 @@ export class File<Maker = unknown> implements Stamp {
   /** Stats the file, through a link, unless that was done already. */
   look(): this {
     if (this.flags & SEEN) return this;
-    const path = this.path;
-    let stats = quickLstat(path);
+    let stats = quickLstat(this.base, this.name);
     this.flags = SEEN;
     if (stats && (stats.mode & S_IFMT) === S_IFLNK) {
       this.flags |= SYMLINK;
-      stats = tryStat(path);
+      stats = tryStat(this.path);
     }
     if (stats && (stats.mode & S_IFMT) === S_IFREG) {
       this.mtime = stats.mtimeMs;

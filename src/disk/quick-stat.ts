@@ -26,8 +26,21 @@ function findBinding(): Binding | undefined {
 const binding = findBinding();
 const shared: BriefStats = { mode: 0, ino: 0, size: 0, mtimeMs: 0, ctimeMs: 0 };
 
-/** As `tryLstat`, but the next call may overwrite the answer. */
-export function quickLstat(path: string): BriefStats | undefined {
+let here: { readonly cwd: string; readonly base: string } | undefined;
+
+/**
+ * Spares the system the walk to the working directory, for each file in it. Not for a process that may outlive
+ * that folder: it would go on looking into the old one, after another has taken its name.
+ */
+export function statFromHere(): void {
+  const cwd = process.cwd();
+  here = { cwd, base: `${cwd}/` };
+}
+
+/** As `tryLstat(base + name)`, but the next call may overwrite the answer. */
+export function quickLstat(base: string, name: string): BriefStats | undefined {
+  // A script may change directory.
+  const path = base === here?.base && process.cwd() === here.cwd ? name : base + name;
   if (!binding) return tryLstat(path);
   let fields: Float64Array | undefined;
   try {

@@ -13,9 +13,9 @@ export function findTargets(graph: Graph, targets: readonly string[], cwd: strin
   const marked = graph.chains.filter((chain) => chain.options.default);
   if (marked.length > 0) return marked.map((chain) => graph.lastTask(chain));
   const goals: Task[] = [];
-  for (const [chain, { tasks }] of graph.routes) {
+  graph.routes.forEach(({ tasks }, chain) => {
     if (chain.options.default !== false && tasks.some(hasOutput)) goals.push(tasks[tasks.length - 1] as Task);
-  }
+  });
   return goals;
 }
 

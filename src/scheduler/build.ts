@@ -89,10 +89,12 @@ export async function schedule(
     resting = true;
     wake();
   };
-  let rehearsed = false;
+  let working = false;
   const beforeWork = (): void => {
-    if (!rehearsed) rehearse(scheduler);
-    rehearsed = true;
+    if (working) return;
+    working = true;
+    settings.beforeWork?.();
+    rehearse(scheduler);
   };
   const scheduler = new Scheduler(scope, crew, tasks, goals, { watching: false, onRest, beforeWork }, startedAt);
   const interrupt = (): void => {

@@ -19,12 +19,15 @@ export class Registry {
   readonly chains: Chain[] = [];
   /** Every `files()` call, since a change in its answer means that the script must be evaluated again. */
   readonly listings: Listing[] = [];
+  /** Is told the number of chains, as each is added. */
+  onCount: ((chains: number) => void) | undefined;
 
   constructor(readonly root: string) {}
 
   /** The limit is checked here too, so that a loop which never ends is stopped before the memory runs out. */
   add(chain: Chain): void {
     checkStepCount(this.chains.push(chain));
+    this.onCount?.(this.chains.length);
   }
 }
 

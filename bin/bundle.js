@@ -12,7 +12,6 @@ const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
 const CHUNKS = [['execa'], ['fast-glob', 'micromatch'], ['chokidar'], ['tmp'], ['p-limit'], ['string-width']];
 /** One bundle holds all three, so that there is one copy of every class. */
 const ENTRIES = { cli: './src/cli/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
-const BUILD_ID_MARK = '<build id>';
 
 const anyOf = (names) => new RegExp(`^(${names.join('|')})$`);
 const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 16);
@@ -29,6 +28,9 @@ async function compile(contents, options) {
     target: 'node20.19',
     // Lowered to require(): Node's ES module loader is slow to start, and cached code cannot reach it.
     supported: { 'dynamic-import': false },
+    // Every byte is read at each start. Names stay, for stack traces.
+    minifyWhitespace: true,
+    lineLimit: 200,
     logLevel: 'warning',
     ...options,
   });
@@ -84,11 +86,7 @@ function compileMain() {
   const entries = Object.entries(ENTRIES).map(([name, file]) => `${name}: () => require('${file}')`);
   return compile(`'use strict'; module.exports = { ${entries} };`, {
     external: ['esbuild', '@lydell/node-pty'],
-    define: {
-      __VERSION__: JSON.stringify(version),
-      __BUILD_ID__: JSON.stringify(BUILD_ID_MARK),
-      'performance.now': '__now',
-    },
+    define: { __VERSION__: JSON.stringify(version), 'performance.now': '__now' },
     // The same clock, without the dozen modules that Node loads for `performance`.
     footer: { js: 'function __now() { return process.uptime() * 1000; }' },
     plugins: [chunksPlugin],
@@ -132,7 +130,7 @@ export async function bundle() {
   for (const [index, { text }] of chunks.entries())
     write(`chunks/${CHUNKS[index][0]}.cjs`, `// ${digest(text)}\n${text}`);
   const id = digest(main.text);
-  write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll(BUILD_ID_MARK, id)}`);
+  write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll('__BUILD_ID__', `'${id}'`)}`);
   write('index.js', await facade('index'));
   write('testing.js', await facade('testing'));
   write('THIRD-PARTY-LICENSES.txt', licences([main, ...chunks]));

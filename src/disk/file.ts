@@ -28,8 +28,9 @@ export interface Stamp {
 
 /** How far a file system's clock can lag behind ours. Some keep whole seconds only. */
 export function clockTick(ctime: number): number {
-  return ctime % 1000 === 0 ? 2000 : FINE_TICK;
+  return ctime % 1000 === 0 ? COARSE_TICK : FINE_TICK;
 }
+const COARSE_TICK = 2000;
 export const FINE_TICK = 11;
 
 const EXECUTABLE = 1;
@@ -125,7 +126,8 @@ export class File<Maker = unknown> implements Stamp {
       this.ctime = stats.ctimeMs;
       this.inode = stats.ino;
       if (stats.mode & 0o100) this.flags |= EXECUTABLE;
-      if (Date.now() - this.ctime < 2 * clockTick(this.ctime)) this.flags |= FRESH;
+      const age = Date.now() - this.ctime;
+      if (age < 2 * COARSE_TICK && age < 2 * clockTick(this.ctime)) this.flags |= FRESH;
     } else {
       this.mtime = this.ctime = this.inode = 0;
       this.size = !stats ? MISSING : (stats.mode & S_IFMT) === S_IFDIR ? FOLDER : SPECIAL;

@@ -26,21 +26,25 @@ function findBinding(): Binding | undefined {
 const binding = findBinding();
 const shared: BriefStats = { mode: 0, ino: 0, size: 0, mtimeMs: 0, ctimeMs: 0 };
 
-let here: { readonly cwd: string; readonly base: string } | undefined;
+/** The working directory with a final slash, until a script changes it. */
+let here: string | undefined;
 
 /**
  * Spares the system the walk to the working directory, for each file in it. Not for a process that may outlive
  * that folder: it would go on looking into the old one, after another has taken its name.
  */
 export function statFromHere(): void {
-  const cwd = process.cwd();
-  here = { cwd, base: `${cwd}/` };
+  const { chdir } = process;
+  here = `${process.cwd()}/`;
+  process.chdir = (folder) => {
+    here = undefined;
+    chdir(folder);
+  };
 }
 
 /** As `tryLstat(base + name)`, but the next call may overwrite the answer. */
 export function quickLstat(base: string, name: string): BriefStats | undefined {
-  // A script may change directory.
-  const path = base === here?.base && process.cwd() === here.cwd ? name : base + name;
+  const path = base === here ? name : base + name;
   if (!binding) return tryLstat(path);
   let fields: Float64Array | undefined;
   try {

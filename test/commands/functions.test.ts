@@ -110,3 +110,13 @@ test('a function can run many commands at once, with no warning from Node', asyn
   expect(stderr).not.toMatch(/Warning/);
   expect(status).toBe(0);
 });
+
+test('files are still found in the root after a function has changed directory', async () => {
+  const script = `const wander = chain('wander').call(() => process.chdir('elsewhere'));
+    chain().from('in').after(wander).run(executable('cp')).to('out');`;
+  const p = project({ in: 'one', 'elsewhere/in': 'a decoy' }, script);
+  await p.build();
+  await p.write('in', 'three').build();
+  expect(p.read('out')).toBe('three');
+  expect((await p.build()).ran).toEqual(['wander']);
+});

@@ -1,7 +1,6 @@
 import { politeSignal } from '../interrupt.ts';
 import type { Command, Exit } from '../machine.ts';
 import { perBuild } from '../per-build.ts';
-import { runDirectly } from './direct.ts';
 import { Fifos } from './fifos.ts';
 import { findProgram } from './find-program.ts';
 import { Groups } from './groups.ts';
@@ -27,5 +26,5 @@ export async function runLocally(command: Command): Promise<Exit> {
   const file = findProgram(command);
   const { groups, fifos, shells } = equipmentOf(command.build);
   // What a shell could not start is tried again directly, which yields the system's own error code.
-  return (await shells.run(file, command)) ?? runDirectly(file, command, groups, fifos);
+  return (await shells.run(file, command)) ?? (await import('./direct.ts')).runDirectly(file, command, groups, fifos);
 }

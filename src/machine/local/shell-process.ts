@@ -1,7 +1,6 @@
-import type { ChildProcess } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { constants } from 'node:os';
-import { execa } from 'execa';
 import type { Exit } from '../machine.ts';
 import type { Groups } from './groups.ts';
 import { endFamily, send } from './processes.ts';
@@ -23,19 +22,19 @@ export class ShellProcess {
   private heard = '';
   private report: ((exit: Exit) => void) | undefined;
 
+  /** Not with execa: loading that takes longer than most small rebuilds, and a shell needs nothing of it. */
   static start(kind: ShellKind, env: Record<string, string>, groups: Groups): ShellProcess | undefined {
-    const child = execa(kind.program, kind.args, {
+    const child = spawn(kind.program, kind.args, {
       argv0: SHELL_NAME,
       cwd: '/',
       env: { ...kind.env, ...env },
-      extendEnv: false,
       detached: true,
-      buffer: false,
-      reject: false,
       stdio: ['pipe', 'pipe', 'ignore'],
     });
+    // One that cannot start leaves the command to the direct path, and one that dies says so by its exit.
+    for (const each of [child, child.stdin, child.stdout]) each?.on('error', () => {});
     if (child.pid === undefined) return undefined;
-    return new ShellProcess(child as ChildProcess, child.pid, child.stdin as Socket, child.stdout as Socket, groups);
+    return new ShellProcess(child, child.pid, child.stdin as Socket, child.stdout as Socket, groups);
   }
 
   private constructor(

@@ -118,7 +118,8 @@ export class Graph {
     for (const { options, active } of chain.steps) {
       if (active) found = this.addUnresolved(options.needs, this.addUnresolved(options.input, found));
     }
-    return found;
+    // They are taken from the end, and keep the script's order that way.
+    return found?.reverse();
   }
 
   private addUnresolved(specs: readonly FileSpec[] | undefined, known: Chain[] | undefined): Chain[] | undefined {

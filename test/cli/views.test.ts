@@ -14,6 +14,12 @@ describe('--list', () => {
     expect((await sample().run('--list')).stdout).toBe('all   Join them (default)\n検査  Check\nout/a\nout/b\n');
   });
 
+  test('keeps the order of chains that are written inside another', async () => {
+    const inner = (name) => `chain().from('a.txt').run(executable('cp')).to('${name}')`;
+    const script = `chain('all').from(${inner('one')}, ${inner('two')}, ${inner('three')});`;
+    expect((await project({ 'a.txt': '' }, script).run('--list')).stdout).toBe('all\none\ntwo\nthree\n');
+  });
+
   test('as JSON, with what the script prints kept out of it', async () => {
     const run = await project({}, `console.log('noise'); ${SCRIPT}`).run('--list', '--json');
     expect(JSON.parse(run.stdout).slice(0, 3)).toEqual([

@@ -42,7 +42,9 @@ export async function clean(project: Project, settings: Settings, events: EventB
     const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
     if (settings.mode !== 'build') return sortedNames(wouldGo(graph, files));
     const removed = removeOutputs(files);
-    removeEmptiedFolders(graph, removed);
+    // The folders made for an output outlast it if its step failed.
+    const attempted = tasks.flatMap((task) => (records.get(task.id) ? task.outputs : []));
+    removeEmptiedFolders(graph, [...removed, ...attempted]);
     for (const id of ids) records.delete(id);
     return sortedNames(removed);
   } catch (error) {

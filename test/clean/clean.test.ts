@@ -126,3 +126,12 @@ describe('--clean never removes', () => {
     expect(p.list('../precious')).toEqual(before);
   });
 });
+
+test('removes the folders that were made for a step that failed, and not those of one that never ran', async () => {
+  const p = project({ in: '' }, `chain('bad').run(${sh('false')}).to('out/deep/x'); ${copy("'in'", 'mine/y')}`);
+  fs.mkdirSync(p.path('mine'));
+  expect((await p.run('bad')).status).toBe(1);
+  expect(tree(p)).toContain('out/deep');
+  await p.run('--clean');
+  expect(tree(p)).toEqual(['in', 'mine']);
+});

@@ -1,13 +1,13 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync } from 'node:fs';
-import { afterAll, beforeAll, describe, vi } from 'vitest';
+import { afterAll, beforeAll, describe } from 'vitest';
 import { container } from '../../src/machine/remote/container/container.ts';
 import { slurm } from '../../src/machine/remote/slurm/slurm.ts';
 import { ssh } from '../../src/machine/remote/ssh/ssh.ts';
 import { conformance } from '../machine/conformance.ts';
 import { findTool, lacks } from '../support/tools.ts';
 import { PODMAN_TOOLS, Podman } from './servers/podman.ts';
-import { SLURM_TOOLS, Slurm } from './servers/slurm.ts';
+import { SLURM_TOOLS, useCluster } from './servers/slurm.ts';
 import { SSH_TOOLS, Sshd } from './servers/sshd.ts';
 
 const THROUGH_A_SHELL = { tellsSignals: false };
@@ -47,16 +47,6 @@ describe.skipIf(lacks(...PODMAN_TOOLS))('podman', () => {
 });
 
 describe.skipIf(lacks(...SLURM_TOOLS))('Slurm', () => {
-  let cluster: Slurm;
-  beforeAll(async () => {
-    cluster = new Slurm();
-    await cluster.setUp();
-    vi.stubEnv('PATH', cluster.path).stubEnv('SLURM_JOB_ID', undefined);
-  });
-  afterAll(async () => {
-    vi.unstubAllEnvs();
-    await cluster.dispose();
-  });
-
+  useCluster();
   conformance('slurm', () => slurm({ slots: 2 }), THROUGH_A_SHELL);
 });

@@ -1,19 +1,10 @@
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { BIN, lacks, project, until } from '../support/index.ts';
 import { scenarios } from './scenarios.ts';
-import { SLURM_TOOLS, Slurm } from './servers/slurm.ts';
+import { SLURM_TOOLS, useCluster } from './servers/slurm.ts';
 
 describe.skipIf(lacks(...SLURM_TOOLS))('slurm', () => {
-  let cluster: Slurm;
-  beforeAll(async () => {
-    cluster = new Slurm();
-    await cluster.setUp();
-    vi.stubEnv('PATH', cluster.path).stubEnv('SLURM_JOB_ID', undefined);
-  });
-  afterAll(async () => {
-    vi.unstubAllEnvs();
-    await cluster.dispose();
-  });
+  const cluster = useCluster();
 
   const machine = (options = {}) => `slurm(${JSON.stringify(options)})`;
   const jobId = (options = {}) =>
@@ -22,18 +13,21 @@ describe.skipIf(lacks(...SLURM_TOOLS))('slurm', () => {
   const { stuck, expectRightBuild, allReleased } = scenarios({
     name: 'slurm',
     machine,
-    opened: () => cluster.count('salloc'),
-    held: () => cluster.jobs(),
-    crash: () => cluster.crash().then(() => () => cluster.start()),
+    opened: () => cluster().count('salloc'),
+    held: () => cluster().jobs(),
+    crash: () =>
+      cluster()
+        .crash()
+        .then(() => () => cluster().start()),
   });
 
   test('uses the allocation that it runs in, and leaves it be', async () => {
     const p = project({}, jobId());
-    const before = cluster.count('salloc');
+    const before = cluster().count('salloc');
     const line = '"$0" "$1" && echo $SLURM_JOB_ID && squeue -h -o %T -j $SLURM_JOB_ID';
     const run = await p.exec('salloc', '--ntasks=2', 'sh', '-c', line, process.execPath, BIN);
     expect(run.stdout).toBe(`${p.read('out')}RUNNING\n`);
-    expect(cluster.count('salloc') - before).toBe(1);
+    expect(cluster().count('salloc') - before).toBe(1);
   });
 
   test('asks for what the options say', async () => {
@@ -46,7 +40,7 @@ describe.skipIf(lacks(...SLURM_TOOLS))('slurm', () => {
 
   test('takes a cancelled job for a lost machine, and not for a failed command', async () => {
     const { p, run, child } = await stuck();
-    cluster.call('scancel', cluster.call('squeue', '-h', '-t', 'R', '-o', '%i'));
+    cluster().call('scancel', cluster().call('squeue', '-h', '-t', 'R', '-o', '%i'));
     expect((await run.exit()).stderr).toContain('lost slurm: ');
     expect([child.pids(), p.exists('out')]).toEqual([[], false]);
     await expectRightBuild(p);
@@ -56,11 +50,11 @@ describe.skipIf(lacks(...SLURM_TOOLS))('slurm', () => {
     const p = project({}, jobId({ args: ['--hold'] }));
     const queued = async () => {
       const run = p.start();
-      await run.waitFor(() => cluster.jobs().includes('PENDING'));
+      await run.waitFor(() => cluster().jobs().includes('PENDING'));
       return run;
     };
     await (await queued()).stop('SIGINT');
-    await until(() => cluster.jobs().length === 0);
+    await until(() => cluster().jobs().length === 0);
     await (await queued()).stop('SIGKILL');
     await p.script(jobId()).build();
     await allReleased(p);

@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, readFileSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
+import { afterAll, beforeAll, vi } from 'vitest';
 import { allProcesses } from '../../../src/machine/local/processes.ts';
 import { findTool } from '../../support/tools.ts';
 import { Daemon, killAll, serverFolder, standIn } from './daemon.ts';
@@ -29,7 +30,7 @@ PartitionName=p Nodes=n1 Default=YES State=UP
 `;
 
 /** A real cluster of one node with four CPUs, on a network of its own. It needs root. `path` leads to its clients. */
-export class Slurm {
+class Slurm {
   readonly folder = serverFolder('slurm');
   readonly path = `${this.folder}/bin:${process.env.PATH}`;
   private munge: Daemon | undefined;
@@ -103,4 +104,19 @@ export class Slurm {
     await killAll(this.members(/./));
     rmSync(this.folder, { recursive: true, force: true });
   }
+}
+
+/** A cluster for the tests of one `describe`, with its clients on `PATH`. */
+export function useCluster(): () => Slurm {
+  let cluster: Slurm;
+  beforeAll(async () => {
+    cluster = new Slurm();
+    await cluster.setUp();
+    vi.stubEnv('PATH', cluster.path).stubEnv('SLURM_JOB_ID', undefined);
+  });
+  afterAll(async () => {
+    vi.unstubAllEnvs();
+    await cluster.dispose();
+  });
+  return () => cluster;
 }

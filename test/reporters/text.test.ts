@@ -137,6 +137,8 @@ test('function steps that fail alike share one error, unless they have more to s
     expect(stdout.match(/(?<=^error: chain ")[^"]+/gm)?.sort()).toEqual(['out/a', 'out/odd', 'out/talks']);
     expect(stdout).toMatch(/"out\/talks".*bad template\n.*\nsome detail\n/);
     expect(stdout).toContain('\n2 more chains failed as out/a did: out/b, out/c\n');
+    // Recorded durations would change the order.
+    p.remove('.tsbuild');
   }
 });
 

@@ -6,6 +6,9 @@ import type { TaskRecord } from '../records/record.ts';
 /** Recorded for an input that changed while its step ran. No file ever equals it. */
 export const DISTURBED: Stamp = { mtime: 0, size: -9, identity: 0, digest: 0 };
 
+/** In an input folder's stamp, in place of an mtime: a file came and went there while the step ran. */
+export const VISITED = 1;
+
 /** Told of a record whose stamp was brought up to date, so that the next build need not read the file again. */
 export type Amend = (record: TaskRecord) => void;
 

@@ -1,5 +1,5 @@
 import * as fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { lacks, type Project, project } from '../support/index.ts';
 import { CAT, shell, why, whyOnce, writeUnseen } from './support.ts';
 
@@ -46,6 +46,34 @@ test.each([
   await p.write('edit', UNSEEN('header')).build('-B');
   expect(await whyOnce(p)).toEqual(['a: header changed while the step last ran']);
   expect(p.read('out')).toBe('two');
+});
+
+describe('a file that is in an input directory for a while', () => {
+  /** Runs `../before` and `../after` around its look at the directory, each once. */
+  const once = (name) => `if [ -e ../${name} ]; then sh ../${name}; rm ../${name}; fi`;
+  const LIST = `chain('a').from('data').run(${shell(`${once('before')}; ls "$1/deep" > "$2"; ${once('after')}`)}).to('out');`;
+  const ADD = 'sleep 0.02; touch data/deep/guest';
+  const DISTURBED = ['a: data/deep changed while the step last ran'];
+
+  test.each([
+    ['comes and goes while the step runs', { '../before': ADD, '../after': 'rm data/deep/guest' }],
+    ['comes while the step runs, and goes before the next build', { '../before': ADD }],
+    ['is moved away and back', { '../before': 'mv data/deep/own ..', '../after': 'mv ../own data/deep' }],
+  ])('reruns the step if it %s', async (_, meddling) => {
+    const p = project({ 'data/deep/own': '', ...meddling }, LIST);
+    await p.build();
+    expect(p.read('out')).not.toBe('own\n');
+    fs.rmSync(p.path('data/deep/guest'), { force: true });
+    expect([await whyOnce(p), p.read('out')]).toEqual([DISTURBED, 'own\n']);
+  });
+
+  test("costs one more run in all if it is the step's own scratch file", async () => {
+    const script = `chain('a').from('data').run(${shell(`${ADD}; rm data/deep/guest; cp data/deep/own "$2"`)}).to('out');`;
+    const p = project({ 'data/deep/own': 'one' }, script);
+    await p.build();
+    expect(await whyOnce(p)).toEqual(DISTURBED);
+    expect(await whyOnce(p.write('data/deep/own', 'three'))).toEqual(['a: data/deep/own changed']);
+  });
 });
 
 test('a tracked file that is removed while the function runs reruns it', async () => {

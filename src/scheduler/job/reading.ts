@@ -4,8 +4,9 @@ import { tryRealpath, tryStat } from '../../disk/operations.ts';
 import { walk } from '../../disk/walk.ts';
 import type { Node, Task } from '../../graph/model.ts';
 import type { Present } from '../../planner/staleness.ts';
-import { DISTURBED, folderStamp } from '../../planner/stamps.ts';
+import { DISTURBED, folderStamp, VISITED } from '../../planner/stamps.ts';
 import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
+import { InputFolders } from './input-folders.ts';
 import type { Scope } from './scope.ts';
 
 /** What a task reads, as it stood before the task started, and whether it stayed so. */
@@ -15,6 +16,7 @@ export class Reading {
   /** The declared inputs, and those that the last run discovered. */
   private readonly before = new Map<Node, Stamp>();
   private readonly known: readonly Node[];
+  private readonly folders: InputFolders;
   private readonly found = new Map<Node, { mayBeMissing: boolean }>();
   /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
   disturbance: 'content' | 'mtime' | undefined;
@@ -24,9 +26,11 @@ export class Reading {
     private readonly task: Task,
   ) {
     const { planner, graph } = scope;
+    const listedAt = Date.now();
     this.present = planner.present(task);
     this.known = planner.discovered(task).map((name) => graph.files.get(name));
     for (const file of this.present.inputs) this.note(file, false);
+    this.folders = new InputFolders(graph, this.before, listedAt);
     for (const file of this.known) this.note(file, true);
     this.startedAt = Date.now();
   }
@@ -74,10 +78,9 @@ export class Reading {
     const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
     const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
     const entry = (file: Node): Entry => ({ name: file.name, stamp: this.after(file, finished, forgiveTouch) });
-    return {
-      inputs: this.present.inputs.map(entry),
-      discovered: [...others].filter((file) => !declared.has(file)).map(entry),
-    };
+    const inputs = this.present.inputs.map(entry);
+    const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
+    return { inputs: this.withStirs(inputs), discovered };
   }
 
   /** All this as a record with no outputs, to compare a later state with. */
@@ -114,6 +117,24 @@ export class Reading {
     const moved = !finished && file.ctime >= this.startedAt && file.settledIdentity !== before.identity;
     if ((file.mtime === before.mtime && !moved) || forgiveTouch) return file.stamp();
     return this.disturbed('mtime');
+  }
+
+  /** A folder that was visited in two runs in a row, with nothing else amiss, is where the step keeps scratch files. */
+  private withStirs(inputs: Entry[]): Entry[] {
+    const stirs = this.folders.stirs();
+    if (stirs.size === 0) return inputs;
+    const record = this.scope.records.get(this.task.id);
+    const last = record?.entries(0, record.inputsEnd) ?? [];
+    const usual = new Set(
+      last.filter(({ stamp }) => stamp.size < 0 && stamp.mtime === VISITED).map(({ name }) => name),
+    );
+    const onlyVisits = !this.disturbance && ![...stirs.values()].includes('grown');
+    return inputs.map(({ name, stamp }, index) => {
+      const stir = stirs.get(this.present.inputs[index] as Node);
+      if (!stir) return { name, stamp };
+      if (stir === 'visited' && usual.has(name)) return { name, stamp: { ...stamp, mtime: VISITED } };
+      return { name, stamp: { ...this.disturbed('content'), mtime: onlyVisits ? VISITED : 0 } };
+    });
   }
 
   /** Nobody looked at a newly discovered file before the task started, so its ctime has to tell. */

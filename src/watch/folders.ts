@@ -5,7 +5,7 @@ import { tryStat } from '../disk/operations.ts';
 export interface Listener {
   /** `moved` if the entry may have come or gone, and not only changed. */
   onEvent(path: string, moved: boolean): void;
-  /** The folder is watched from now on. Whatever happened in it before has gone unseen. */
+  /** The folder, or the place where it is missing, is watched from now on. Whatever happened in it before has gone unseen. */
   onWatched(folder: string): void;
   onTrouble(text: string): void;
 }
@@ -75,7 +75,8 @@ export class Folders {
   }
 
   private start(folder: string): void {
-    const exists = tryStat(folder)?.isDirectory();
+    const identity = identityOf(folder);
+    const exists = identity !== undefined;
     if (!exists || folder.startsWith(`${this.root}/`)) this.want(dirname(folder));
     const closed = this.wanted.get(folder)?.close();
     let observed: ReturnType<Observe> | undefined;
@@ -84,6 +85,8 @@ export class Folders {
     this.wanted.set(folder, exists ? watch : undefined);
     if (!exists) {
       this.absent.add(folder);
+      // It may have been there when the build looked.
+      this.listener.onWatched(folder);
       return;
     }
     this.absent.delete(folder);
@@ -93,6 +96,8 @@ export class Folders {
       if (isCurrent()) observed = this.observe(folder, this.listener);
       await observed?.ready;
       this.starting--;
+      // A watch takes a while to put in place, and is deaf if the folder was away at the wrong moment.
+      if (isCurrent() && identityOf(folder) !== identity) this.renew(folder);
       if (isCurrent()) {
         watch.since = Date.now();
         // One may have been made before this watch could tell.
@@ -102,4 +107,10 @@ export class Folders {
       this.listener.onWatched(folder);
     })();
   }
+}
+
+/** Undefined if no folder is there. The inode alone will not do: a new folder often gets that of the one before. */
+function identityOf(folder: string): string | undefined {
+  const stats = tryStat(folder);
+  return stats?.isDirectory() ? `${stats.ino} ${stats.birthtimeMs}` : undefined;
 }

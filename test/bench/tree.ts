@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { measure, type Sample } from './timing.ts';
 import { makeFolders, type Step, TOOLS, type Tool } from './tools.ts';
@@ -81,11 +81,13 @@ export class Tree {
   }
 
   ensureBuilt(): boolean {
-    if (this.built !== undefined) return this.built;
-    progress(`preparing ${this.tool.name} at ${this.size}`);
     const ninja = trees.get(`ninja ${this.size}`);
-    if (this.tool.records.length === 0 && ninja?.edits === 0 && ninja.built && !existsSync(join(this.root, 'out'))) {
-      // A tool that goes by times alone cannot tell ninja's outputs from its own, which saves minutes.
+    // A tool that goes by times alone cannot tell ninja's outputs from its own, which saves minutes.
+    const borrows = this.tool.records.length === 0 && ninja?.edits === 0 && ninja.built;
+    if (this.built || (this.built === false && !borrows)) return this.built;
+    progress(`preparing ${this.tool.name} at ${this.size}`);
+    if (borrows) {
+      clean(this.root, 'out');
       execFileSync('cp', ['-R', join(ninja.root, 'out'), this.root]);
       const now = new Date().toISOString().replace(/\.\d+/, '.999');
       execFileSync('find', ['out', '-exec', 'touch', '-d', now, '{}', '+'], { cwd: this.root });

@@ -5,7 +5,8 @@ import { stepTitle } from './phrases.ts';
 import type { Screen } from './screen.ts';
 
 const REDRAW_MS = 100;
-const ERASE_BELOW = '\r\x1b[J';
+/** From the second column: tmux takes an erase from the top left corner for a clear, and saves the screen. */
+const ERASE_BELOW = '\r\x1b[C\x1b[J\r';
 const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
 
 /**

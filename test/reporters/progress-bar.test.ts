@@ -53,6 +53,17 @@ describe.skipIf(lacks('tmux'))('in a terminal', () => {
     );
   });
 
+  test('it leaves no scrollback from the top of the screen either', async () => {
+    const p = project();
+    const gate = p.gate();
+    const terminal = await Terminal.open(p.script(`chain('wait').run(${gate});`));
+    terminal.type('printf "\\033[H\\033[2J"; tsbuild wait', 'Enter');
+    await terminal.shows(/0\/1\n.*wait/);
+    gate.open();
+    await terminal.shows(/1 ran/);
+    expect(terminal.text).not.toContain('0/1');
+  });
+
   test('under CI there are plain lines', async () => {
     const terminal = await Terminal.open(project({}, `chain('nap').run(cmd\`sleep 0.3\`);`));
     terminal.type('CI=1 tsbuild nap', 'Enter');

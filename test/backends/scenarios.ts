@@ -96,6 +96,15 @@ export function scenarios(subject: Subject) {
       expect(p.list('.tsbuild/live')).toEqual([]);
     });
 
+    test('loses no status of a command that leaves most of its stdin unread', async () => {
+      const p = project({ big: 'y\n'.repeat(1_000_000) }).script(`
+        const machine = ${subject.machine()};
+        const first = executable('head', { args: ['-n', '1'], input: 'stdin', output: 'stdout' });
+        for (let i = 0; i < 12; i++) chain({ machine }).from('big').run(first).to('out/' + i);`);
+      await p.build('-k');
+      expect(p.list('out').map((name) => p.read(`out/${name}`))).toEqual(Array(12).fill('y\n'));
+    });
+
     test('tells a failed command and a missing program from a lost machine', async () => {
       const p = project().script(`
         const machine = ${subject.machine()};

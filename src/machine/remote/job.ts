@@ -33,8 +33,8 @@ export async function runJob(shell: Shell, job: Job, fail: (error: unknown) => v
     const said = await shell.stdout.next(stdout);
     if (said === undefined) throw await shell.loss(errors);
     if (/^\d+$/.test(said)) {
-      if (job.stdin) stdin.destroy();
       if ((await errors) === undefined) throw await shell.loss(errors);
+      if (job.stdin) stdin.destroy();
       return { status: Number(said), refusal };
     }
     if (said !== STARTED) refusal = said;

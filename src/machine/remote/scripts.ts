@@ -73,8 +73,9 @@ export const NO_FOLDER = 'no-folder';
 export function jobScript(body: string, { fed, merged }: { fed: boolean; merged: boolean }): string {
   const job = `(exec ${fed ? '' : '</dev/null'} 2>&${merged ? 1 : 3} 3>&- 4>&-\n${body}\n)`;
   const reported = `{ trap : HUP INT TERM; ${job}; tsb_say $?; tsb_say >&3; } 3>&1 1>&4 2>/dev/null`;
-  // What a job leaves unread of its stdin must never be taken for more script.
-  const after = fed ? 'exit' : 'tsb_say; tsb_say >&2';
+  // What a job leaves unread of its stdin must never be taken for more script. It is read to its end, since
+  // podman can drop the last output, and so the marks, of a process that exits with input waiting.
+  const after = fed ? 'exec cat >/dev/null' : 'tsb_say; tsb_say >&2';
   return `{ { ${reported} | tsb_relay >&2; } 4>&1 | tsb_relay; ${after}; }\n`;
 }
 

@@ -1,4 +1,5 @@
 import { basename, resolve } from 'node:path';
+import { clockTick } from '../disk/file.ts';
 import { tryLstat } from '../disk/operations.ts';
 import { StepError } from '../errors/errors.ts';
 import type { Task } from '../graph/model.ts';
@@ -21,7 +22,7 @@ export interface Changes {
 /** Asks the planner which of the tasks that some hints concern are really affected, and cancels outdated runs. */
 export function findChanges(scheduler: Scheduler, reach: Reach, guard: LoopGuard, hints: Hints): Changes {
   const concerned = reach.follow(hints);
-  for (const [task, path] of awaitedFiles(scheduler, hints)) concerned.set(task, [path]);
+  for (const [task, path] of awaitedFiles(scheduler, reach, guard, hints)) concerned.set(task, [path]);
   const tasks = [...concerned.keys()].filter((task) => {
     try {
       return isAffected(scheduler, guard, task);
@@ -60,14 +61,22 @@ function reconsider(scheduler: Scheduler, guard: LoopGuard, task: Task, job: Job
 }
 
 /** A compile that failed for want of a header never got to list it, but its message names it. */
-function* awaitedFiles({ crew, byId }: Scheduler, hints: Hints): Generator<[Task, string]> {
+function* awaitedFiles(
+  { crew, byId }: Scheduler,
+  reach: Reach,
+  guard: LoopGuard,
+  hints: Hints,
+): Generator<[Task, string]> {
   for (const [id, standing] of crew.failures) {
     const task = byId.get(id);
     const { error, since } = standing;
     if (!task || !(error instanceof StepError) || !task.steps.some(discoversInputs)) continue;
     for (const path of hints.paths.keys()) {
       if (isEditorFile(path) || !`${error.message} ${error.stderr}`.includes(basename(path))) continue;
-      if ((tryLstat(path)?.ctimeMs ?? 0) <= since) continue;
+      const changedAt = tryLstat(path)?.ctimeMs;
+      if (changedAt === undefined || changedAt + clockTick(changedAt) <= since) continue;
+      // The clock that stamps files lags behind ours, so this may be a quick fix, or the step's own log.
+      if (changedAt <= since && (reach.knows(path) || !guard.allowsGuess(task))) continue;
       crew.failures.set(id, { ...standing, baseline: undefined });
       yield [task, path];
     }

@@ -58,6 +58,11 @@ export class FileTable<Maker = unknown> {
     return file;
   }
 
+  /** The entry of a folder that has this name. */
+  child(folder: File<Maker>, name: string): File<Maker> {
+    return this.get(name, folder.name === '.' ? '' : folder.name);
+  }
+
   /** The file at `path`, if the build knows of it. */
   find(path: string): File<Maker> | undefined {
     return this.files.get(path) ?? this.files.get(this.key(path));

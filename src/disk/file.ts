@@ -127,6 +127,7 @@ export class File<Maker = unknown> implements Stamp {
       this.inode = stats.ino;
       if (stats.mode & 0o100) this.flags |= EXECUTABLE;
       const age = Date.now() - this.ctime;
+      // Nearly every file is old, and the first test spares it the division in `clockTick`.
       if (age < 2 * COARSE_TICK && age < 2 * clockTick(this.ctime)) this.flags |= FRESH;
     } else {
       this.mtime = this.ctime = this.inode = 0;

@@ -15,7 +15,7 @@ export function walk<Maker>(table: FileTable<Maker>, folder: File<Maker>, option
   const visit = (dir: File<Maker>, real: string, above: readonly string[]): void => {
     for (const entry of entriesOf(dir.path)) {
       if (entry.name === STATE_FOLDER) continue;
-      const file = table.get(entry.name, dir.name === '.' ? '' : dir.name);
+      const file = table.child(dir, entry.name);
       if (options.skip?.(file)) continue;
       found.push(file);
       if (entry.isDirectory()) visit(file, `${real}/${entry.name}`, above);

@@ -87,6 +87,13 @@ export function demandsOutput(call: Call): boolean {
   return isMarked(call, OUT) || (call.writesOutput && call.options.output !== 'stdout');
 }
 
+/** Whether one of a pipeline's programs is to have the real terminal. */
+export const wantsTerminal = (calls: readonly Call[]): boolean => calls.some((call) => call.options.terminal);
+
+/** A pipeline's time limit in milliseconds: the first that one of its programs has. */
+export const timeoutOf = (calls: readonly Call[]): number | undefined =>
+  calls.find((call) => call.options.timeout)?.options.timeout;
+
 /** A `replace` pattern that no argument holds would silently keep the files from the program. */
 export function checkReplace(call: Call, side: 'input' | 'output'): void {
   const form = call.options[side];

@@ -1,3 +1,4 @@
+import { wantsTerminal } from '../graph/calls.ts';
 import type { Step } from '../graph/model.ts';
 import { Heap } from './heap.ts';
 
@@ -66,7 +67,7 @@ export class Slots {
   constructor(private jobs: number | undefined) {}
 
   queueOf({ machine, pool, calls }: Step): Queue {
-    const terminal = calls.some((call) => call.options.terminal);
+    const terminal = wantsTerminal(calls);
     if (machine?.slots === undefined && !pool && !terminal) {
       this.plain ??= this.queue([this.local()]);
       return this.plain;

@@ -1,5 +1,5 @@
 import { ScriptError } from '../../errors/errors.ts';
-import { callsOf, demandsOutput } from '../../graph/calls.ts';
+import { callsOf, demandsOutput, timeoutOf, wantsTerminal } from '../../graph/calls.ts';
 import type { Call } from '../../graph/model.ts';
 import { checkOptions } from '../../script/check.ts';
 import { checkExecutable, type Executable } from '../../script/executable.ts';
@@ -51,7 +51,7 @@ export class Commands {
     run.controller.signal.throwIfAborted();
     if (this.over) throw OVER;
     run.controller.signal.addEventListener('abort', this.stopAll);
-    if (!calls.some((call) => call.options.terminal)) return runCalls(run, calls, controller);
+    if (!wantsTerminal(calls)) return runCalls(run, calls, controller);
 
     const seat = await slots.take(slots.terminal, run.task.index, controller.signal);
     if (!seat) throw controller.signal.reason;
@@ -81,7 +81,7 @@ function callsFor({ scope: { graph }, step, task }: StepRun, executable: Executa
 
 async function runCalls(run: StepRun, calls: readonly Call[], controller: AbortController): Promise<ExecResult> {
   const invocations = calls.map(plainInvocation);
-  const limit = calls.find((call) => call.options.timeout)?.options.timeout;
+  const limit = timeoutOf(calls);
   const timer = limit === undefined ? undefined : setTimeout(() => controller.abort(LATE), limit);
   const [stdout, stderr]: [Buffer[], Buffer[]] = [[], []];
   const into = (chunks: Buffer[]) => (chunk: Uint8Array) => void chunks.push(Buffer.from(chunk));

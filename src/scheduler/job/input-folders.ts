@@ -48,7 +48,7 @@ export class InputFolders {
     if (time === undefined || time + clockTick(time) < this.listedAt) return false;
     const { files, outputs } = this.graph;
     return entriesOf(folder.path).some(({ name }) => {
-      const file = files.get(name, folder.name === '.' ? '' : folder.name);
+      const file = files.child(folder, name);
       return name !== STATE_FOLDER && !this.inputs.has(file) && !outputs.makerOf(file) && !outputs.liesUnder(file);
     });
   }

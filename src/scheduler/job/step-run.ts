@@ -3,6 +3,7 @@ import { StepError } from '../../errors/errors.ts';
 import { describeSite } from '../../errors/site.ts';
 import { clock } from '../../events/clock.ts';
 import type { StepInfo } from '../../events/events.ts';
+import { timeoutOf, wantsTerminal } from '../../graph/calls.ts';
 import { nodeOf, type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepDetails, stepInfo } from '../../graph/names.ts';
 import { productsOf, sourcesOf } from '../../graph/tasks.ts';
@@ -46,13 +47,13 @@ export class StepRun {
   }
 
   get takesTerminal(): boolean {
-    return this.step.calls.some((call) => call.options.terminal);
+    return wantsTerminal(this.step.calls);
   }
 
   /** In milliseconds. The step's own wins over its executable's. */
   get timeout(): number | undefined {
     const { spec, calls } = this.step;
-    return spec.options.timeout ?? calls.find((call) => call.options.timeout)?.options.timeout;
+    return spec.options.timeout ?? timeoutOf(calls);
   }
 
   /** Rejects with a `Fault`, or with anything at all if it was cancelled. */

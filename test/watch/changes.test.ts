@@ -70,7 +70,16 @@ describe.each([
     expect(await w.round(() => p.remove('out/src/a.txt'))).toEqual(['out/src/a.txt']);
     p.write('all.txt', 'damaged');
     await w.settles('all.txt', '>ab');
-    p.remove('out');
+    await w.waitFor(() => {
+      try {
+        p.remove('out');
+        return true;
+      } catch (error) {
+        // The watcher may refill the folder before it is gone.
+        if (error.code !== 'ENOTEMPTY') throw error;
+        return false;
+      }
+    }, 'out to be removed');
     await w.settles('out/src/b.txt', 'b');
   });
 

@@ -1,5 +1,6 @@
 import { delimiter, isAbsolute } from 'node:path';
 
+import { errorCode } from '../errors/system.ts';
 import type { Environment } from './environment.ts';
 import type { Graph } from './graph.ts';
 import type { Call, Node, Step, Task } from './model.ts';
@@ -12,6 +13,18 @@ export interface Lookup {
 }
 
 const UNTRACKED: Lookup = { file: undefined, providers: [] };
+
+/** A folder on `PATH` that cannot be searched, for whatever reason, holds no program, as it does for `sh`. */
+function isProgram(file: Node): boolean {
+  if (!file.executable) file.forget();
+  try {
+    return file.look().executable;
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
+    file.forget();
+    return false;
+  }
+}
 
 /** Finds programs on `PATH`, each once. */
 export class Programs {
@@ -55,8 +68,7 @@ export class Programs {
     for (const folder of call.env.searchPath) {
       const file = files.get(`${folder}/${program}`, call.dir);
       if (file.producer) return { file, providers: ahead };
-      if (!file.executable) file.forget();
-      if (file.look().executable) return { file, providers: ahead };
+      if (isProgram(file)) return { file, providers: ahead };
       const owner = outputs.ownerOf(file);
       if (owner) providers.push(owner);
       if (owner && !this.graph.environments.path.split(delimiter).includes(folder)) ahead.push(owner);

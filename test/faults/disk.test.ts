@@ -7,10 +7,6 @@ import { clean, litter, sh } from './steps.ts';
 const COPY = `chain().from('in').run(executable('cp')).to('build/out');`;
 const isRoot = process.getuid() === 0;
 
-/** As root, without the capabilities that override a folder's mode. */
-const bound = isRoot ? ['setpriv', '--bounding-set=-all', '--inh-caps=-all'] : [];
-const runBound = (p, ...args) => p.spawn(...bound, process.execPath, BIN, ...args).exit();
-
 /** A private mount namespace, in which a plain user may mount too. */
 const UNSHARE = ['unshare', isRoot ? '-m' : '-rm'];
 const works = ([program, ...args]) => spawnSync(program, args).status === 0;
@@ -21,10 +17,13 @@ function expectClearError(run, text) {
   expect(run.status).toBe(1);
 }
 
-describe.skipIf(!works([...bound, 'true']))('a read-only folder', () => {
+describe('a read-only folder', () => {
   async function whileReadOnly(p, name, ...args) {
     fs.chmodSync(p.path(name), 0o555);
-    return runBound(p, ...args).finally(() => fs.chmodSync(p.path(name), 0o755));
+    return p
+      .unprivileged()
+      .run(...args)
+      .finally(() => fs.chmodSync(p.path(name), 0o755));
   }
 
   test('as the root gives a clear error, and can still be asked about', async () => {
@@ -47,7 +46,7 @@ describe.skipIf(!works([...bound, 'true']))('a read-only folder', () => {
     p.script(
       `chain().run(${sh('echo half > "$1"; chmod 555 build; false')}).to('build/out'); chain('other').call(() => {});`,
     );
-    expect((await runBound(p)).status).toBe(1);
+    expect((await p.unprivileged().run()).status).toBe(1);
     fs.chmodSync(p.path('build'), 0o755);
     await p.build('other');
     expect(p.read('build/out')).toBe('mine');

@@ -1,9 +1,10 @@
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { delimiter, dirname, join, resolve } from 'node:path';
 import * as api from 'tsbuild';
 import { onTestFinished } from 'vitest';
 import { Gate } from './gate.ts';
+import { handOver, Installation, IS_ROOT, ORDINARY_USER, unlockFolders } from './ordinary-user.ts';
 import { BIN, CACHE } from './paths.ts';
 import { Run } from './run.ts';
 
@@ -31,11 +32,21 @@ export class Project {
   readonly tmp = join(this.outside, 'tmp');
   private readonly runs: Run[] = [];
   private gates = 0;
+  private installation: Installation | undefined;
 
   constructor(tree: Tree = {}) {
     fs.mkdirSync(this.root);
     fs.mkdirSync(this.tmp);
     for (const [name, content] of Object.entries(tree)) this.write(name, content);
+  }
+
+  /**
+   * From here on its processes run as a user who is not root, and who owns the project's files.
+   * It changes nothing unless the tests run as root.
+   */
+  unprivileged(): this {
+    if (IS_ROOT) this.installation ??= new Installation();
+    return this;
   }
 
   path(name: string): string {
@@ -47,6 +58,7 @@ export class Project {
     fs.mkdirSync(dirname(this.path(name)), { recursive: true });
     const mode = typeof content === 'string' && content.startsWith('#!') ? 0o755 : 0o644;
     fs.writeFileSync(this.path(name), content, { mode });
+    if (this.installation) handOver(this.outside);
     return this;
   }
 
@@ -89,7 +101,9 @@ export class Project {
     const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !AMBIENT.test(name)));
     const own = { TMPDIR: this.tmp, XDG_CACHE_HOME: CACHE, TEST_PROJECT: this.outside };
     const command = args.filter((each) => typeof each === 'string');
-    const run = new Run(command, this.path(cwd), { ...inherited, ...own, ...env }, stdin);
+    const run = this.installation
+      ? this.spawnUnprivileged(this.installation, command, cwd, { ...inherited, ...own }, { env, stdin })
+      : new Run(command, this.path(cwd), { ...inherited, ...own, ...env }, stdin);
     this.runs.push(run);
     return run;
   }
@@ -141,7 +155,25 @@ export class Project {
         // It has ended by itself.
       }
     }
+    if (!IS_ROOT) unlockFolders(this.outside);
     fs.rmSync(this.outside, { recursive: true, force: true, maxRetries: 5 });
+    this.installation?.dispose();
+  }
+
+  private spawnUnprivileged(
+    { node, bin }: Installation,
+    command: string[],
+    cwd: string,
+    usual: NodeJS.ProcessEnv,
+    { env, stdin }: RunOptions,
+  ): Run {
+    const HOME = join(this.outside, 'home');
+    fs.mkdirSync(HOME, { recursive: true });
+    handOver(this.outside);
+    const PATH = node === process.execPath ? usual.PATH : `${dirname(node)}${delimiter}${usual.PATH}`;
+    const own = { HOME, PATH, XDG_CACHE_HOME: join(HOME, '.cache') };
+    const words = command.map((word) => (word === process.execPath ? node : word === BIN ? bin : word));
+    return new Run(words, this.path(cwd), { ...usual, ...own, ...env }, stdin, ORDINARY_USER);
   }
 }
 

@@ -18,10 +18,22 @@ export class Run {
   readonly child: ChildProcess;
   private readonly seen = new Map<string, number>();
 
-  constructor(command: string[], cwd: string, env: NodeJS.ProcessEnv, stdin?: string) {
+  constructor(
+    command: string[],
+    cwd: string,
+    env: NodeJS.ProcessEnv,
+    stdin?: string,
+    user?: { uid: number; gid: number },
+  ) {
     const [program = '', ...args] = command;
     // In a group of its own, so that a test can signal it as a terminal would.
-    this.child = spawn(program, args, { cwd, env, detached: true, stdio: [stdin === undefined ? 'ignore' : 'pipe'] });
+    this.child = spawn(program, args, {
+      cwd,
+      env,
+      ...user,
+      detached: true,
+      stdio: [stdin === undefined ? 'ignore' : 'pipe'],
+    });
     this.child.stdin?.on('error', () => {}).end(stdin);
     for (const stream of ['stdout', 'stderr'] as const) {
       this.child[stream]?.setEncoding('utf8').on('data', (text) => {

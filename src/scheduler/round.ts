@@ -5,6 +5,7 @@ import type { Progress, Totals } from '../events/events.ts';
 import { NONE, type Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
 import { type Board, State } from './board.ts';
+import { showOutput } from './command/show-output.ts';
 import type { Failure } from './job/job.ts';
 import type { Scope } from './job/scope.ts';
 import { usualDuration } from './priorities.ts';
@@ -121,9 +122,7 @@ export class Round {
 }
 
 export function tellFailure(events: EventBus, { error, step, capture }: Failure): void {
-  events.whenFree(() => {
-    events.emit({ type: 'failure', error, step });
-    if (step) capture?.replay((stream, data) => events.emit({ type: 'output', step, stream, data, live: false }));
-    capture?.discard();
-  });
+  const failure = { type: 'failure', error, step } as const;
+  if (step && capture) showOutput(events, failure, step, capture);
+  else events.emit(failure);
 }

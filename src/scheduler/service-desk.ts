@@ -68,8 +68,11 @@ export class ServiceDesk {
     // The old process tree must be gone, and its port free.
     if (old) await crew.dismiss([old.job]);
     if (scheduler.halted || crew.foreman !== scheduler) return;
-    const service = new Service(scope, task, reason, scheduler.round.stepsBefore(task));
+    const halted = (): boolean => scheduler.halted && crew.foreman === scheduler;
+    const service = new Service(scope, task, reason, scheduler.round.stepsBefore(task), halted);
     crew.adopt(service);
     if (!(await service.started)) scheduler.round.noteWork(task, 'ran');
+    // It ended in an earlier step, whose slot is now free.
+    else crew.slots.dispatch();
   }
 }

@@ -1,6 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import { clock } from '../events/clock.ts';
 import type { Reason } from '../events/events.ts';
+import { startTimeLimit } from '../events/time-limit.ts';
 import type { Task } from '../graph/model.ts';
 import type { OutputSink } from '../machine/machine.ts';
 import type { ServeOptions } from '../script/options.ts';
@@ -29,8 +30,9 @@ export class Service {
     task: Task,
     reason: Reason,
     private readonly after: readonly number[],
+    halted: () => boolean,
   ) {
-    this.job = new Job(scope, task, undefined, { reason, after, halted: () => false, serve: (run) => this.serve(run) });
+    this.job = new Job(scope, task, undefined, { reason, after, halted, serve: (run) => this.serve(run) });
     const ready = new Promise<undefined>((resolve) => {
       this.onReady = () => resolve(undefined);
     });
@@ -49,14 +51,13 @@ export class Service {
       });
     }
     const limit = run.timeout ?? READY_WITHIN_MS;
-    const timer = setTimeout(
-      () => controller.abort(new Fault('timeout', `it was not ready within ${limit} ms`)),
-      limit,
+    const endTimeLimit = startTimeLimit(limit, () =>
+      controller.abort(new Fault('timeout', `it was not ready within ${limit} ms`)),
     );
     let over = false;
     const becomeReady = (): void => {
       if (this.ready || over || controller.signal.aborted) return;
-      clearTimeout(timer);
+      endTimeLimit();
       this.ready = run.ready = true;
       events.emit({
         type: 'step-end',
@@ -88,7 +89,7 @@ export class Service {
       throw controller.signal.reason instanceof Fault ? controller.signal.reason : error;
     } finally {
       over = true;
-      clearTimeout(timer);
+      endTimeLimit();
     }
   }
 }

@@ -102,3 +102,19 @@ test('an interrupt does not wait for a machine that has yet to say who it is', a
   await run.printed('asked');
   expect((await run.stop('SIGINT')).status).toBe(130);
 });
+
+const HANGS = `echo to-stdout; echo to-stderr >&2; echo $$ > pid; exec sleep 1000`;
+
+test.each([
+  ['a command', 'SIGINT', `run(${sh(HANGS)})`, []],
+  ['a command', 'SIGTERM', `run(${sh(HANGS)})`, []],
+  ['a command under --watch', 'SIGINT', `run(${sh(HANGS)})`, ['--watch']],
+  ["a function's command", 'SIGTERM', `call(({ exec }) => exec(${sh(HANGS)}))`, []],
+] as const)('what %s had printed is shown after %s', async (_, signal, step, flags) => {
+  const p = project({}, `chain('hung').${step};`);
+  const run = p.start('hung', ...flags);
+  await pidIn(p, 'pid');
+  await run.stop(signal);
+  expect(run.stdout).toBe('to-stdout\n');
+  expect(run.stderr).toMatch(/hung.*, cancelled\nto-stderr\n/);
+});

@@ -1,10 +1,12 @@
 import { ScriptError } from '../../errors/errors.ts';
+import { startTimeLimit } from '../../events/time-limit.ts';
 import { callsOf, demandsOutput, timeoutOf, wantsTerminal } from '../../graph/calls.ts';
 import type { Call } from '../../graph/model.ts';
 import { checkOptions } from '../../script/check.ts';
 import { checkExecutable, type Executable } from '../../script/executable.ts';
 import type { CommandOptions, ExecResult } from '../../script/options.ts';
 import { COMMAND_RULES } from '../../script/rules.ts';
+import type { Stream } from '../command/capture.ts';
 import { plainInvocation } from '../command/invocation.ts';
 import { runPipeline } from '../command/pipeline.ts';
 import { shellLine } from '../command/shell-line.ts';
@@ -82,11 +84,11 @@ function callsFor({ scope: { graph }, step, task }: StepRun, executable: Executa
 async function runCalls(run: StepRun, calls: readonly Call[], controller: AbortController): Promise<ExecResult> {
   const invocations = calls.map(plainInvocation);
   const limit = timeoutOf(calls);
-  const timer = limit === undefined ? undefined : setTimeout(() => controller.abort(LATE), limit);
-  const [stdout, stderr]: [Buffer[], Buffer[]] = [[], []];
-  const into = (chunks: Buffer[]) => (chunk: Uint8Array) => void chunks.push(Buffer.from(chunk));
+  const endTimeLimit = startTimeLimit(limit, () => controller.abort(LATE));
+  const printed: [Stream, Buffer][] = [];
+  const into = (stream: Stream) => (chunk: Uint8Array) => void printed.push([stream, Buffer.from(chunk)]);
   try {
-    const setup = run.setup(into(stdout), into(stderr), controller.signal);
+    const setup = run.setup(into('stdout'), into('stderr'), controller.signal);
     const result = await runPipeline(invocations, { ...setup, colour: false });
     run.controller.signal.throwIfAborted();
     const { stages } = result;
@@ -95,9 +97,12 @@ async function runCalls(run: StepRun, calls: readonly Call[], controller: AbortC
     if (fault) {
       throw run.error(fault, shellLine(invocations, { root: run.scope.graph.root, machine: run.step.machine }));
     }
-    const text = (chunks: Buffer[]): string => Buffer.concat(chunks).toString();
-    return { stdout: text(stdout), stderr: text(stderr), exitCode: stages.at(-1)?.exitCode ?? 0 };
+    const text = (wanted: Stream): string =>
+      Buffer.concat(printed.flatMap(([stream, chunk]) => (stream === wanted ? [chunk] : []))).toString();
+    return { stdout: text('stdout'), stderr: text('stderr'), exitCode: stages.at(-1)?.exitCode ?? 0 };
   } finally {
-    clearTimeout(timer);
+    endTimeLimit();
+    // The function will never get this output, and it may say why the command hung.
+    if (run.controller.signal.aborted) for (const [stream, chunk] of printed) run.capture.write(stream, chunk);
   }
 }

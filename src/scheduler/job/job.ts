@@ -8,6 +8,7 @@ import { missingInput } from '../../planner/preflight.ts';
 import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
 import type { Hit, Ticket } from '../cache-desk.ts';
 import type { Capture } from '../command/capture.ts';
+import { showOutput } from '../command/show-output.ts';
 import { Fault } from '../command/verdict.ts';
 import type { Seat } from '../slots.ts';
 import { outlastTick, Reading } from './reading.ts';
@@ -61,7 +62,7 @@ export class Job {
   constructor(
     readonly scope: Scope,
     readonly task: Task,
-    /** A service has none. */
+    /** A service's job starts with none, and takes one for each step before the service itself. */
     private seat: Seat | undefined,
     private readonly options: JobOptions,
   ) {
@@ -92,7 +93,7 @@ export class Job {
       if (missing) throw missingInput(scope.graph, task, missing);
       writing.begin();
       for (step of task.steps) {
-        if (this.passed > 0) await this.moveOn(step);
+        if (this.passed > 0 || (!this.seat && !step.spec.service)) await this.moveOn(step);
         if (this.cancellation) throw this.cancellation.reason;
         await this.runStep(step, this.reading);
         if (this.current) ticket?.hear(this.current.capture);
@@ -127,10 +128,12 @@ export class Job {
     const { slots } = this.scope;
     this.announce('ran');
     const queue = step.spec.service ? undefined : slots.queueOf(step);
-    if (this.seat && queue && queue !== this.seat.queue) {
-      slots.release(this.seat);
+    if (queue !== this.seat?.queue) {
+      if (this.seat) slots.release(this.seat);
+      this.seat = undefined;
       this.queueing = new AbortController();
-      this.seat = this.cancelled ? undefined : await slots.take(queue, this.task.index, this.queueing.signal);
+      if (queue && !this.cancelled) this.seat = await slots.take(queue, this.task.index, this.queueing.signal);
+      else slots.dispatch();
     }
     if (this.options.halted()) this.cancel();
   }
@@ -200,12 +203,14 @@ export class Job {
     this.duration += duration;
     // A service's step ended, for all to see, when it was ready.
     if (run.step.spec.service && run.ready) return;
-    events.whenFree(() => {
-      events.emit({ type: 'step-end', step, status, duration, after });
-      if (status === 'ran')
-        capture.replay((stream, data) => events.emit({ type: 'output', step, stream, data, live: false }));
-      if (status !== 'failed') capture.discard();
-    });
+    const end = { type: 'step-end', step, status, duration, after } as const;
+    // A step that is cancelled while the build goes on will run again, and print again.
+    const interrupted = status === 'cancelled' && this.scope.settings.signal.aborted;
+    if (status === 'ran' || interrupted) showOutput(events, end, step, capture);
+    else {
+      events.emit(end);
+      if (status === 'cancelled') capture.discard();
+    }
   }
 
   private tidy(): void {

@@ -3,6 +3,7 @@ import { StepError } from '../../errors/errors.ts';
 import { describeSite } from '../../errors/site.ts';
 import { clock } from '../../events/clock.ts';
 import type { StepInfo } from '../../events/events.ts';
+import { startTimeLimit } from '../../events/time-limit.ts';
 import { timeoutOf, wantsTerminal } from '../../graph/calls.ts';
 import { nodeOf, type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepDetails, stepInfo } from '../../graph/names.ts';
@@ -60,7 +61,7 @@ export class StepRun {
   async run(): Promise<void> {
     const { step, controller, timeout } = this;
     const late = (): void => controller.abort(new Fault('timeout', `it timed out after ${timeout} ms`));
-    const timer = timeout === undefined ? undefined : setTimeout(late, timeout);
+    const endTimeLimit = startTimeLimit(timeout, late);
     try {
       if (step.calls.length === 0) await (await import('./function-step.ts')).callFunction(this);
       else {
@@ -76,7 +77,7 @@ export class StepRun {
       if (!(reason instanceof Fault)) throw error;
       throw new Fault(reason.kind, reason.message, error instanceof Fault ? error.details : {});
     } finally {
-      clearTimeout(timer);
+      endTimeLimit();
     }
     readDepfiles(this);
     this.checkOutputs();

@@ -28,7 +28,7 @@ export async function runWatch(request: Request, session: Session, place: Script
   lifetime.onStray = (error) => session.report(error);
   lifetime.catchSignals();
   keys?.start(() => watcher.rebuild());
-  const watcher = watch(place, settings, events, { poll, onEvaluating });
+  const watcher = watch(place, settings, events, { poll, onEvaluating, hasKeys: keys !== undefined });
   await watcher.done;
   return 0;
 }

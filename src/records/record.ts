@@ -115,6 +115,10 @@ export class TaskRecord {
     return { mtime, size, identity, digest };
   }
 
+  setMtime(entry: number, mtime: number): void {
+    this.numbers[this.offset(entry)] = mtime;
+  }
+
   /** See `PLACED`. */
   isPlaced(entry: number): boolean {
     const at = this.offset(entry);

@@ -54,6 +54,14 @@ export class Board {
     return this.pending[task.index] === 0;
   }
 
+  /** Whether `task` depends, however indirectly, on `other`, which is not done. */
+  awaits(task: Task, other: Task): boolean {
+    if (this.isFree(task)) return false;
+    const reached = new Set([other]);
+    for (const each of reached) for (const dependent of this.dependents(each)) reached.add(dependent);
+    return task !== other && reached.has(task);
+  }
+
   dependents(task: Task): Task[] {
     const found: Task[] = [];
     const end = this.starts[task.index + 1] as number;

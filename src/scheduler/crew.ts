@@ -6,6 +6,9 @@ import type { Scope } from './job/scope.ts';
 import type { Service } from './service.ts';
 import { Slots } from './slots.ts';
 
+/** How long an outdated job may run on before the user is told what the watcher waits for. */
+const OVERDUE_MS = 3000;
+
 /** Who is told of endings: the scheduler of the script as it stands now. */
 export interface Foreman {
   jobEnded(job: Job, ending: Ending): void;
@@ -29,9 +32,14 @@ export class Crew {
   readonly failures = new Map<string, Standing>();
   /** Tasks whose last run gave one of their own inputs a new mtime. Twice in a row, that is the step's own habit. */
   readonly touchy = new Set<string>();
+  /** Tasks that ever did so. Their inputs count by content, or two formatters would set each other off for ever. */
+  readonly rewriters = new Set<string>();
   /** How many runs in a row of each task failed with their outputs pulled from under them. */
   readonly upsets = new Map<string, number>();
   foreman: Foreman | undefined;
+  /** Told of a job that `letFinish` has waited long for. */
+  onOverdue: ((job: Job) => void) | undefined;
+  private readonly overdueTimers = new Map<Job, NodeJS.Timeout>();
   private readonly endings = new Map<Job, Promise<void>>();
 
   constructor(jobs: number | undefined) {
@@ -45,6 +53,7 @@ export class Crew {
       this.jobs.delete(id);
       if (job.reading?.disturbance === 'mtime') this.touchy.add(id);
       else this.touchy.delete(id);
+      if (this.touchy.has(id)) this.rewriters.add(id);
       if (job.upset) this.upsets.set(id, (this.upsets.get(id) ?? 0) + 1);
       else this.upsets.delete(id);
       this.foreman?.jobEnded(job, ending);
@@ -65,6 +74,11 @@ export class Crew {
     return this.jobs.get(task.id) ?? this.services.get(task.id)?.job;
   }
 
+  /** The services that are still at the ordinary steps before their last, which a change must not end either. */
+  preparing(): Service[] {
+    return [...this.services.values()].filter(({ job }) => job.passed < job.task.steps.length - 1);
+  }
+
   all(): Job[] {
     return [...this.endings.keys()];
   }
@@ -72,6 +86,18 @@ export class Crew {
   /** Cancels these jobs and services, and settles when they are gone. */
   async dismiss(jobs: readonly Job[], reason?: unknown): Promise<void> {
     for (const job of jobs) job.cancel(reason);
+    await Promise.all(jobs.map((job) => this.endings.get(job)));
+  }
+
+  /**
+   * Settles when these outdated jobs have ended by themselves. They are not cancelled, since any step may be
+   * halfway through rewriting a source, and nothing tells which.
+   */
+  async letFinish(jobs: readonly Job[]): Promise<void> {
+    for (const job of jobs) {
+      if (this.endings.has(job) && !this.overdueTimers.has(job))
+        this.overdueTimers.set(job, setTimeout(() => this.onOverdue?.(job), OVERDUE_MS).unref());
+    }
     await Promise.all(jobs.map((job) => this.endings.get(job)));
   }
 
@@ -83,6 +109,8 @@ export class Crew {
   private follow(job: Job, ending: Promise<Ending>, onEnd: (ending: Ending) => void): void {
     const told = ending.then((value) => {
       this.endings.delete(job);
+      clearTimeout(this.overdueTimers.get(job));
+      this.overdueTimers.delete(job);
       onEnd(value);
     });
     this.endings.set(job, told);

@@ -18,6 +18,7 @@ import { Round } from './round.ts';
 import type { Service } from './service.ts';
 import { ServiceDesk } from './service-desk.ts';
 import type { Seat } from './slots.ts';
+import { acceptTouches } from './touches.ts';
 
 /** A step may be the one that removes its own output's folder. */
 const MOST_RETRIES = 2;
@@ -224,11 +225,15 @@ export class Scheduler implements Foreman {
     }
     const identified = planner.identify(task, context);
     if (identified) return this.halted ? undefined : this.wait(task, identified);
+    if (crew.rewriters.has(task.id)) this.acceptTouches(task);
     if (crew.failures.size > 0) {
       if (this.failureStands(task)) return board.set(task, State.failed);
       crew.failures.delete(task.id);
     }
-    if (task.service) return this.services.plan(task);
+    if (task.service) {
+      const preparing = crew.preparing().find(({ job }) => job.task.id === task.id);
+      return preparing ? this.wait(task, preparing.started) : this.services.plan(task);
+    }
     const fresh = !round.hasWorked(task);
     const present = planner.present(task);
     const reason = (fresh && (this.force ? FORCED : planner.whyAlways(task))) || planner.whyStale(task, present);
@@ -238,20 +243,31 @@ export class Scheduler implements Foreman {
       return board.finish(task);
     }
     if (this.halted) return;
+    // Order holds both ways: a later step may be reading this one's output, or rewriting the same sources.
+    const later = this.driver.watching ? this.runningAfter(task) : [];
+    if (later.length > 0) return this.wait(task, crew.letFinish(later));
     const starting = this.services.startFor(task);
     if (starting) return this.wait(task, starting);
     this.backlog.add(task, reason);
   }
 
+  /** The running jobs that depend on the task, however indirectly. */
+  private runningAfter(task: Task): Job[] {
+    return [...this.crew.jobs.values()].filter((job) => {
+      const running = this.taskOf(job);
+      return running !== undefined && this.board.awaits(running, task);
+    });
+  }
+
+  private acceptTouches(task: Task): void {
+    const { records, graph } = this.scope;
+    const record = records.get(task.id);
+    if (record && acceptTouches(record, graph.files)) records.amend(record);
+  }
+
   private start(task: Task, seat: Seat, reason: Reason, ticket?: Ticket): void {
     const { crew, board } = this;
     board.set(task, State.running);
-    // Under --watch, a step may still be reading what this one is about to remove.
-    if (this.doubted.size > 0) {
-      for (const reader of board.dependents(task)) {
-        if (!reader.chain.earlier?.includes(task.chain)) crew.jobs.get(reader.id)?.cancel();
-      }
-    }
     const after = this.round.stepsBefore(task);
     const forgiveTouch = crew.touchy.has(task.id);
     const mayRetry = this.driver.watching && (crew.upsets.get(task.id) ?? 0) < MOST_RETRIES;

@@ -19,13 +19,13 @@ export interface Changes {
   readonly paths: readonly string[];
 }
 
-/** Asks the planner which of the tasks that some hints concern are really affected, and cancels outdated runs. */
+/** Asks the planner which of the tasks that some hints concern are really affected. */
 export function findChanges(scheduler: Scheduler, reach: Reach, guard: LoopGuard, hints: Hints): Changes {
   const concerned = reach.follow(hints);
   for (const [task, path] of awaitedFiles(scheduler, reach, guard, hints)) concerned.set(task, [path]);
   const tasks = [...concerned.keys()].filter((task) => {
     try {
-      return isAffected(scheduler, guard, task);
+      return isAffected(scheduler, task);
     } catch {
       // Planning it again brings the error up where it is reported.
       return true;
@@ -36,14 +36,14 @@ export function findChanges(scheduler: Scheduler, reach: Reach, guard: LoopGuard
   return { tasks, paths: [...new Set(tasks.flatMap((task) => concerned.get(task) ?? []))] };
 }
 
-function isAffected(scheduler: Scheduler, guard: LoopGuard, task: Task): boolean {
+function isAffected(scheduler: Scheduler, task: Task): boolean {
   const { board, crew, scope, services } = scheduler;
   const state = board.state(task);
   const job = crew.jobOf(task);
   if (state === State.failed) return !scheduler.failureStands(task);
   if (task.service)
     return job !== undefined && state !== State.waiting && services.changeSince(job, task) !== undefined;
-  if (state === State.running && job) return reconsider(scheduler, guard, task, job);
+  if (state === State.running && job) return reconsider(scheduler, task, job);
   // One that is waiting or queued has yet to look at its files.
   if (state !== State.done) return false;
   return task.steps.length === 0
@@ -51,12 +51,12 @@ function isAffected(scheduler: Scheduler, guard: LoopGuard, task: Task): boolean
     : scope.planner.whyStale(task) !== undefined;
 }
 
-/** A running task is cancelled if what it reads has other content. Anything less is for the plan after it. */
-function reconsider(scheduler: Scheduler, guard: LoopGuard, task: Task, job: Job): boolean {
+/** A running task is planned again when it ends. It counts as affected now if what it reads has other content. */
+function reconsider(scheduler: Scheduler, task: Task, job: Job): boolean {
   scheduler.reopen(task);
   if (job.scope !== scheduler.scope) for (const file of job.reading?.files ?? []) file.forget();
-  if (job.cancelled || guard.suspects(task) || !job.reading?.isOutdated()) return false;
-  job.cancel();
+  if (job.cancelled || !job.reading?.isOutdated()) return false;
+  void scheduler.crew.letFinish([job]);
   return true;
 }
 

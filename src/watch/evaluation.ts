@@ -2,6 +2,7 @@ import type { EventBus } from '../events/event-bus.ts';
 import { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
+import { isCurrent } from '../loader/compiled.ts';
 import type { Script } from '../loader/load.ts';
 import type { Crew } from '../scheduler/crew.ts';
 import type { Job } from '../scheduler/job/job.ts';
@@ -9,7 +10,7 @@ import type { Scope } from '../scheduler/job/scope.ts';
 import { createScope } from '../scheduler/prepare.ts';
 import type { Settings } from '../scheduler/settings.ts';
 import type { Workspace } from '../scheduler/workspace.ts';
-import type { Loading } from './loading.ts';
+import { type Loading, Overtaken } from './loading.ts';
 
 /** A script, evaluated, and the tasks that the targets need. */
 export interface Evaluation {
@@ -53,7 +54,11 @@ export class Evaluator {
       const task = tasks.find((each) => each.id === id);
       return task !== undefined && scope.planner.present(task).command === reading?.present.command;
     };
-    await crew.dismiss([...crew.jobs.values()].filter((job) => !isWanted(job)));
+    const unwanted = [...crew.jobs.values()].filter((job) => !isWanted(job));
+    await Promise.all([crew.letFinish(unwanted), ...crew.preparing().map((service) => service.started)]);
+    // One of them may have been formatting the script, which was then read half written.
+    if (unwanted.length > 0 && !isCurrent(root, script)) throw new Overtaken('the build script changed meanwhile');
+    settings.signal.throwIfAborted();
     return { scope, tasks, goals };
   }
 }

@@ -13,13 +13,13 @@ const PROBE_MS = 250;
 
 /**
  * Stops a step that changes its own input from running for ever. Events do not say who wrote, so a suspect
- * is left to finish and then held back for a moment: if the changes go on meanwhile, they are somebody else's.
+ * is held back for a moment: if the changes go on meanwhile, they are somebody else's.
  */
 export class LoopGuard {
   private readonly streaks = new Map<string, number>();
   private readonly guessed = new Set<string>();
 
-  suspects(task: Task): boolean {
+  private suspects(task: Task): boolean {
     return (this.streaks.get(task.id) ?? 0) >= SUSPECT_AFTER;
   }
 

@@ -2,9 +2,11 @@ import { BuildError } from '../errors/errors.ts';
 import { explainDiskError } from '../errors/system.ts';
 import { clock } from '../events/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
+import { chainName } from '../graph/names.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
 import { Crew } from '../scheduler/crew.ts';
+import type { Job } from '../scheduler/job/job.ts';
 import type { Settings } from '../scheduler/settings.ts';
 import { Workspace } from '../scheduler/workspace.ts';
 import { type Evaluation, Evaluator } from './evaluation.ts';
@@ -21,6 +23,8 @@ const LINGER_MS = 30;
 interface WatchOptions {
   readonly poll: number | undefined;
   readonly onEvaluating: OnEvaluating;
+  /** Whether Enter calls `rebuild`. */
+  readonly hasKeys: boolean;
 }
 
 /** Builds, then keeps the targets up to date until the signal aborts. Errors come as events. */
@@ -44,6 +48,8 @@ class Watcher {
   private live: LiveBuild | undefined;
   private script: ScriptWatch | undefined;
   private readonly retiring = new Set<Promise<void>>();
+  /** The jobs that the user has been told the watcher waits for. */
+  private readonly overdue = new WeakSet<Job>();
   private mustReload = true;
   private idle = false;
   private changedAt = -Infinity;
@@ -55,10 +61,15 @@ class Watcher {
     private readonly place: ScriptPlace,
     private settings: Settings,
     private readonly events: EventBus,
-    { poll, onEvaluating }: WatchOptions,
+    { poll, onEvaluating, hasKeys }: WatchOptions,
   ) {
     this.workspace = new Workspace(place.root, events);
     this.crew = new Crew(settings.jobs);
+    this.crew.onOverdue = (job) => {
+      this.overdue.add(job);
+      const chain = chainName(job.scope.graph, job.task.chain);
+      events.say(`"${chain}" is out of date, and is left to finish first${hasKeys ? '; Enter ends it now' : ''}`);
+    };
     this.evaluator = new Evaluator(events, this.workspace, this.crew, new Loading(onEvaluating));
     this.rounds = new Rounds(place.root, events);
     this.inbox = new Inbox(place.root, poll, events, this);
@@ -82,8 +93,9 @@ class Watcher {
     }
   }
 
-  /** Evaluates the script afresh, looks at every file, and tries again what has failed. */
+  /** Evaluates the script afresh, looks at every file, tries again what has failed, and ends overdue jobs. */
   rebuild(): void {
+    for (const job of this.crew.all()) if (this.overdue.has(job)) job.cancel();
     this.crew.failures.clear();
     this.script = undefined;
     this.guessing = false;

@@ -100,7 +100,7 @@ describe.each([
   });
 });
 
-test('a save during the step that reads the file cancels it, and an unrelated step carries on', async () => {
+test('a save during the step that reads the file reruns it, and an unrelated step carries on', async () => {
   const p = project({ a: 'old', b: 'b', 'src/x.txt': '' });
   const [slow, other] = [p.gate(), p.gate()];
   p.script(
@@ -109,26 +109,30 @@ test('a save during the step that reads the file cancels it, and an unrelated st
   const w = p.start('--watch', '--json', '-j2');
   const [first, unrelated] = [await slow.entered(), await other.entered()];
   p.write('a', 'new');
+  await w.next('watch-change');
+  first.release();
   const second = await slow.entered();
-  expect(p.processes()).not.toContain(first.pid);
   // Nor does a reload of the script disturb it.
   p.write('src/y.txt', '');
   await w.next('watch-change', (event) => event.paths.includes('src/y.txt'));
   second.release();
-  await w.next('step-end', (event) => event.status === 'ran');
+  await w.waitFor(() => w.ran.length === 2);
   unrelated.release();
   await w.next('watch-idle');
   expect([p.read('A'), p.read('B'), other.calls.length]).toEqual(['new', 'b', 1]);
   expect(w.eventsOf('build-end')).toMatchObject([{ ran: 2, failed: 0 }]);
 });
 
-test('a step that reads a generated file is cancelled when that is made again', async () => {
+test('a generated file is made again only when the step that reads it has finished', async () => {
   const p = project({ a: 'old' });
   const gate = p.gate();
   p.script(`${COPY} chain().from(chain().from('a').run(copy).to('mid')).run(${gate}).to('end');`);
   const w = p.start('--watch', '--json');
-  await gate.entered();
+  const first = await gate.entered();
   p.write('a', 'new');
+  await w.printed('is left to finish first');
+  expect(p.read('mid')).toBe('old');
+  first.release();
   (await gate.entered()).release();
   await w.next('watch-idle');
   expect(p.read('end')).toBe('new');

@@ -2,8 +2,11 @@ import type { Dirent } from 'node:fs';
 import { dirname, isAbsolute, normalize, relative, resolve } from 'node:path';
 import type FastGlob from 'fast-glob';
 import type Micromatch from 'micromatch';
+import { BuildError } from '../errors/errors.ts';
+import { errorCode } from '../errors/system.ts';
 import { withSlashes } from './file-table.ts';
 import { entriesOf, STATE_FOLDER, tryRealpath, tryStat } from './operations.ts';
+import { PatternReach } from './pattern-reach.ts';
 import { leadsBack } from './walk.ts';
 
 export interface Patterns {
@@ -114,8 +117,14 @@ export class Listing {
       readdirSync: (path: string) => this.readFolder(real(path)),
       statSync: (path: string) => statSync(real(path)),
       lstatSync: (path: string) => {
-        this.read.add(dirname(real(path)));
-        return lstatSync(real(path));
+        const file = real(path);
+        this.read.add(dirname(file));
+        try {
+          return lstatSync(file);
+        } catch (error) {
+          this.failIfNeeded(error, file, (reach) => reach.matching(file));
+          throw Object.assign(new Error(`${file} is left out`), { code: 'ENOENT' });
+        }
       },
     };
     const paths = fastGlob().sync([...include], {
@@ -131,17 +140,47 @@ export class Listing {
 
   /** fast-glob would follow a cycle of links until the system stops it, so such links are hidden from it. */
   private readFolder(folder: string): Dirent[] {
-    this.read.add(withSlashes(folder));
-    return entriesOf(folder).filter((entry) => {
+    return this.entriesOf(folder).filter((entry) => {
       if (entry.name === STATE_FOLDER) return false;
       const link = entry.isSymbolicLink() && `${folder}/${entry.name}`;
-      if (!link || tryStat(link)?.isFile()) return true;
+      try {
+        if (!link || tryStat(link)?.isFile()) return true;
+      } catch (error) {
+        const path = `${folder}/${entry.name}`;
+        this.failIfNeeded(error, path, (reach) => reach.matching(path) ?? reach.matchingUnder(path));
+        return false;
+      }
       const target = tryRealpath(link);
       const route: string[] = [];
       for (let dir = folder; this.read.has(dir) && dir !== dirname(dir); dir = dirname(dir)) {
         route.push(tryRealpath(dir) ?? dir);
       }
       return target !== undefined && !leadsBack(target, route);
+    });
+  }
+
+  private entriesOf(folder: string): Dirent[] {
+    this.read.add(withSlashes(folder));
+    try {
+      return entriesOf(folder);
+    } catch (error) {
+      this.failIfNeeded(error, folder, (reach) => reach.matchingUnder(folder));
+      this.read.delete(withSlashes(folder));
+      return [];
+    }
+  }
+
+  /** Returns only if permission was denied for a path that no pattern needs: fast-glob reads more than it must. */
+  private failIfNeeded(error: unknown, path: string, needs: (reach: PatternReach) => string | undefined): void {
+    if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
+    const { include, exclude, dot } = this.patterns;
+    const expanded = (patterns: readonly string[]): string[] =>
+      patterns.flatMap((pattern) => fastGlob().generateTasks(pattern)).flatMap((task) => task.positive);
+    const pattern = needs(new PatternReach(this.cwd, expanded(include), expanded(exclude), dot));
+    if (pattern === undefined) return;
+    throw new BuildError(`cannot read ${path}, where "${pattern}" could match: permission denied`, {
+      hints: ['check its owner and mode, or leave it out with the ignore option'],
+      cause: error,
     });
   }
 }

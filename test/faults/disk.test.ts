@@ -91,7 +91,7 @@ describe.skipIf(!works([...UNSHARE, 'mount', '-t', 'tmpfs', 'none', '/mnt']))('a
   });
 
   test('that is mounted read-only gives a clear error', async () => {
-    const run = await onSmallDisk(project({ in: '' }, COPY), '.tsbuild', 'mount -o remount,ro .tsbuild; tsbuild');
+    const run = await onSmallDisk(project({ in: '' }, COPY), '.tsbuild', 'mount -o remount,bind,ro .tsbuild; tsbuild');
     expectClearError(run, /the file system is read-only/);
   });
 });

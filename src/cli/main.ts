@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { tryRealpath, tryStat } from '../disk/operations.ts';
 import { statFromHere } from '../disk/quick-stat.ts';
 import { ScriptError } from '../errors/errors.ts';
+import { dropAskedColour } from '../graph/environment.ts';
 import { findScript } from '../loader/find.ts';
 import type { Screen } from '../reporters/screen.ts';
 import { VERSION } from '../version.ts';
@@ -32,6 +33,7 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   const cwd = workingDirectory(request.values('directory'));
   if (await answerWithoutScript(request, cwd, screen)) return 0;
 
+  dropAskedColour(process.env);
   for (const [name, value] of request.variables) process.env[name] = value;
   const given = settingsOf(request, cwd, lifetime);
   const acts = ACTING.includes(mode) && !request.has('dry-run');

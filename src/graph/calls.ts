@@ -1,3 +1,5 @@
+import { posix } from 'node:path';
+import { tryStat } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
 import type { Env } from '../script/env.ts';
 import { type Executable, extendStages, type LayeredOptions } from '../script/executable.ts';
@@ -103,11 +105,19 @@ export function checkReplace(call: Call, side: 'input' | 'output'): void {
   });
 }
 
+/** Whether a path names a device or an open stream. `/dev` holds ordinary files too, as in `/dev/shm`. */
+function isDevice(path: string): boolean {
+  const plain = posix.normalize(path);
+  if (!plain.startsWith('/dev/')) return false;
+  // These go by name: what stands behind `/dev/stdout` may be a file, and a device may be absent here.
+  return /^\/dev\/(?:fd\/)?[^/]+$/.test(plain) || tryStat(plain)?.isFile() === false;
+}
+
 /** The paths that a call's own options read and write, relative to its directory. */
 export function filesOfCall({ options, from, to }: Call): { reads: string[]; writes: string[] } {
   const fed = [options.stdin ?? []].flat().map((feed) => (typeof feed === 'object' && 'file' in feed ? feed.file : 0));
   const real = (paths: unknown[]): string[] =>
-    paths.filter((path): path is string => typeof path === 'string' && !path.startsWith('/dev/'));
+    paths.filter((path): path is string => typeof path === 'string' && !isDevice(path));
   return { reads: real([...fed, from]), writes: real([to, options.copyStdout, options.copyStderr]) };
 }
 

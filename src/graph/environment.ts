@@ -7,6 +7,15 @@ import type { Env } from '../script/env.ts';
 
 const PATH = process.platform === 'win32' ? 'Path' : 'PATH';
 
+/** Lists the variables that a tsbuild has set to ask for colours, for one that its command starts in turn. */
+export const ASKED_COLOUR = 'TSBUILD_ASKED_COLOR';
+
+/** Removes what an outer tsbuild set because it has a terminal, which must not reach this build's outputs. */
+export function dropAskedColour<Variables extends NodeJS.ProcessEnv>(env: Variables): Variables {
+  for (const name of [...(env[ASKED_COLOUR]?.split(' ') ?? []), ASKED_COLOUR]) delete env[name];
+  return env;
+}
+
 /** `node_modules/.bin` of the root and of each folder above it. */
 export function binFolders(root: string): string[] {
   const folders: string[] = [];
@@ -83,7 +92,7 @@ export class Environments {
   }
 
   get inherited(): Readonly<Record<string, string>> {
-    this.snapshot ??= { ...(process.env as Record<string, string>), [PATH]: this.path };
+    this.snapshot ??= dropAskedColour({ ...(process.env as Record<string, string>), [PATH]: this.path });
     return this.snapshot;
   }
 

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { spawn } from '@lydell/node-pty';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { BIN, type Project, project, REPOSITORY, until } from '../support/index.ts';
+import { BIN, lacks, type Project, project, REPOSITORY, until } from '../support/index.ts';
 
 /** Starts tsbuild on a real pseudo-terminal. The shell stays on until the screen has been read to its end. */
 function inTerminal(p: Project, args: string[], variables = {}) {
@@ -152,6 +152,56 @@ describe('colours', () => {
     expect(terminal.screen).toContain('asked:1:1:');
     expect([p.read('file'), p.read('piped')]).toEqual(['asked:::\n', 'asked:::\n']);
     expect((await p.build()).ran).toEqual([]);
+  });
+
+  const printer = { 'gen.js': 'console.log(1)' };
+  const redirecting = "cmd`sh -c 'node gen.js > $0' {out}`";
+
+  test('never reach an output, whichever step of its chain prints into it', async () => {
+    const p = project(
+      printer,
+      `chain().run(${redirecting}).to('direct');
+       chain().run(cmd\`sh -c 'node gen.js > made'\`, { makes: 'made' });
+       chain().run(cmd\`sh -c 'node gen.js > aside'\`).run(cmd\`cp aside {out}\`).to('later');`,
+    );
+    expect(await inTerminal(p, ['direct', 'made', 'later']).status()).toBe(0);
+    expect(['direct', 'made', 'later'].map((name) => p.read(name))).toEqual(['1\n', '1\n', '1\n']);
+  });
+
+  test('never reach the output of a build that a step starts', async () => {
+    const p = project(printer, `chain('outer').run(cmd\`node \${${JSON.stringify(BIN)}} -C inner\`);`);
+    p.write('inner/gen.js', printer['gen.js']).script(
+      `chain().run(${redirecting}).to('out');`,
+      'inner/tsbuild.config.ts',
+    );
+    expect(await inTerminal(p, ['outer']).status()).toBe(0);
+    expect(p.read('inner/out')).toBe('1\n');
+  });
+
+  test.skipIf(lacks('cc'))("are given to a compiler's diagnostics, and its object is the same", async () => {
+    const p = project(
+      { 'a.c': '#warning careful\nint a;\n' },
+      "chain().from('a.c').run(cmd`cc -g -frecord-gcc-switches -c {in} -o {out}`).to('a.o');",
+    );
+    const terminal = inTerminal(p, []);
+    await terminal.status();
+    expect(terminal.screen).toContain('\x1b[1ma.c:1:2: \x1b[0m\x1b[1;35mwarning:\x1b[0m');
+    const object = fs.readFileSync(p.path('a.o'));
+    expect((await p.build()).ran).toEqual([]);
+    expect((await p.run('-B')).stderr).toContain('a.c:1:2: warning:');
+    expect(fs.readFileSync(p.path('a.o')).equals(object)).toBe(true);
+  });
+
+  test('are given to the diagnostics of tsc and rustc in a failed step, and not to a copy of them', async () => {
+    const text = 'a.ts(1,2): error TS2322: naïve\nerror[E0308]: mismatched\n  |   ^^^ here\nno error: here\n';
+    const p = project({ text }, "chain().run(cmd`sh -c 'cat text >&2; cat text > copy; false'`, { makes: 'out' });");
+    const terminal = inTerminal(p, ['out']);
+    expect(await terminal.status()).toBe(1);
+    expect(terminal.screen).toContain('\x1b[1;31merror TS2322:\x1b[0m naïve');
+    expect(terminal.screen).toContain('\x1b[1;31merror[E0308]:\x1b[0m mismatched');
+    expect(terminal.screen).toContain('\x1b[1;32m^^^\x1b[0m here');
+    expect(terminal.screen).toContain('\nno error: here');
+    expect(p.read('copy')).toBe(text);
   });
 
   test('are not asked for under NO_COLOR, nor without a terminal', async () => {

@@ -15,6 +15,8 @@ export interface Invocation {
   readonly stdout: string | undefined;
   /** A response file to write first. */
   readonly response: { readonly path: string; readonly text: string } | undefined;
+  /** The step that it is a program of. Absent for a command that a function runs. */
+  readonly origin?: { readonly graph: Graph; readonly step: Step };
 }
 
 /** Where a temporary file of this name lies: relative to the root, or absolute. */
@@ -47,6 +49,7 @@ export function invocationsOf(graph: Graph, step: Step, tempPath: TempPath): Inv
       feeds: (call.options.stdin ?? call.from) === undefined ? fed : [...feedsOf(call), ...(fed ?? [])],
       stdout: call.to ?? (call.writesOutput ? output : undefined),
       response,
+      origin: { graph, step },
     };
   });
 }

@@ -6,6 +6,7 @@ import type { BuildContext, Command, Exit, Machine, OutputSink } from '../../mac
 import { redirectOf } from '../../machine/redirect.ts';
 import { Excerpt } from './capture.ts';
 import { Channel } from './channel.ts';
+import { askingForColour, colouringDiagnostics, leadsToNoOutput } from './colour.ts';
 import type { Invocation } from './invocation.ts';
 import { copyOutlet, feeding, fileOutlet, lineOutlet, type Outlet, tee } from './streams.ts';
 
@@ -20,7 +21,7 @@ export interface Setup {
   readonly inputs: readonly string[];
   readonly outputs: readonly string[];
   readonly depfiles: readonly string[];
-  /** Asks the programs to keep their colours where their output is captured. */
+  /** What is captured will be shown on a terminal, in colour. */
   readonly colour: boolean;
   /** Its output is wanted as it comes. */
   readonly live: boolean;
@@ -32,15 +33,6 @@ export interface PipelineResult {
   readonly stages: readonly StageResult[];
   /** What kept a stage from running: its machine's rejection, or a throw in the script's own callback or stream. */
   readonly trouble: { readonly source: 'machine' | 'script'; readonly error: unknown } | undefined;
-}
-
-const coloured = new WeakMap<object, Record<string, string>>();
-
-function withColour(env: Readonly<Record<string, string>>): Readonly<Record<string, string>> {
-  if (env.NO_COLOR) return env;
-  const asked = coloured.get(env) ?? { FORCE_COLOR: '1', CLICOLOR_FORCE: '1', ...env };
-  coloured.set(env, asked);
-  return asked;
 }
 
 function pipedStreams(mode: 'merge' | 'only' | undefined, goesOn: boolean): Command['piped'] {
@@ -96,7 +88,6 @@ class Stage {
     const { call, argv, feeds, response, stdout: file } = this.invocation;
     const { options, env } = call;
     const onError = (error: unknown): void => onTrouble({ source: 'script', error });
-    const captured = !to && file === undefined && !options.terminal && !(options.copyStdout ?? options.onLine);
     let exit: Exit | undefined;
     let failed = true;
     try {
@@ -107,7 +98,7 @@ class Stage {
         resolved: setup.resolved(call),
         args: argv.slice(1),
         cwd,
-        env: setup.colour && captured && env.recipe.inherit === true ? withColour(env.values) : env.values,
+        env: !to && this.mayAskForColour() ? askingForColour(env.values) : env.values,
         envRecipe: env.recipe,
         stdin: from ?? (feeds && feeds.length > 0 ? feeding(feeds, cwd, onError) : undefined),
         ...this.sinks(to, onError),
@@ -141,6 +132,19 @@ class Stage {
     return { args: argv, dir: cwd, exitCode, signal, stderr: failed || to || from ? String(this.excerpt) : '', failed };
   }
 
+  private get showsColour(): boolean {
+    return this.setup.colour && !this.invocation.call.env.values.NO_COLOR;
+  }
+
+  /** Only where all that the program prints goes to the screen, and its chain has no output. */
+  private mayAskForColour(): boolean {
+    const { call, stdout: file, origin } = this.invocation;
+    const { terminal, copyStdout, copyStderr, onLine } = call.options;
+    if (!this.showsColour || terminal || call.env.recipe.inherit !== true) return false;
+    if ((file ?? copyStdout ?? copyStderr ?? onLine) !== undefined) return false;
+    return origin !== undefined && leadsToNoOutput(origin.graph, origin.step);
+  }
+
   private accepts({ code }: Exit): boolean {
     if (this.wasCutOff && (code === undefined || code > 128)) return true;
     const { okExitCodes } = this.invocation.call.options;
@@ -161,18 +165,20 @@ class Stage {
     const { cwd, setup } = this;
     const { call, stdout: file } = this.invocation;
     const { stderr: mode, copyStdout, copyStderr, onLine } = call.options;
+    const shown = (sink: OutputSink): OutputSink => (this.showsColour ? colouringDiagnostics(sink) : sink);
+    const own = { stdout: shown(setup.stdout), stderr: shown(setup.stderr) };
     const open = (outlet: Outlet): OutputSink => {
       this.outlets.push(outlet);
       return outlet.write;
     };
     const target = (path: string | undefined): OutputSink => {
       // These mean the step's own streams, not tsbuild's.
-      if (path === undefined || path === '/dev/stdout') return setup.stdout;
-      return path === '/dev/stderr' ? setup.stderr : open(fileOutlet(resolve(cwd, path)));
+      if (path === undefined || path === '/dev/stdout' || path === '/dev/fd/1') return own.stdout;
+      return path === '/dev/stderr' || path === '/dev/fd/2' ? own.stderr : open(fileOutlet(resolve(cwd, path)));
     };
     const onward = to?.write ?? target(file);
-    const out = [mode === 'only' ? setup.stdout : onward];
-    const err: OutputSink[] = [mode ? onward : setup.stderr, (chunk) => this.excerpt.write(chunk)];
+    const out = [mode === 'only' ? own.stdout : onward];
+    const err: OutputSink[] = [mode ? onward : own.stderr, (chunk) => this.excerpt.write(chunk)];
     if (copyStdout !== undefined) out.push(open(copyOutlet(copyStdout, cwd)));
     if (copyStderr !== undefined) err.push(open(copyOutlet(copyStderr, cwd)));
     if (onLine) {

@@ -48,18 +48,26 @@ export class Lifetime {
     for (const name of Object.keys(SIGNALS) as (keyof typeof SIGNALS)[])
       this.handlers.set(name, () => this.interrupt(name));
     for (const [name, handler] of this.handlers) process.on(name, handler);
+    this.screen.queue.blocking = false;
   }
 
   /** Undoes `catchSignals`. The lifeline and the next build clear up after such an end. */
   releaseSignals(): void {
     for (const [name, handler] of this.handlers) process.off(name, handler);
     this.handlers.clear();
+    this.screen.queue.blocking = true;
+  }
+
+  /** For when nothing is left to clear up: waits for the reader of our output, and lets a signal end that wait. */
+  finishWriting(): void {
+    this.screen.queue.finish(() => this.releaseSignals());
   }
 
   interrupt(name: keyof typeof SIGNALS): void {
     this.forcedStatus ??= 128 + SIGNALS[name];
     // The terminal has echoed ^C.
     if (name === 'SIGINT' && this.screen.terminal.stderr) this.screen.midLine = true;
+    this.screen.queue.hurry();
     this.stop(name);
   }
 
@@ -77,6 +85,7 @@ export class Lifetime {
 
   exit(status: number): never {
     this.finished = true;
+    this.finishWriting();
     return this.reallyExit(this.forcedStatus ?? status);
   }
 
@@ -94,6 +103,7 @@ export class Lifetime {
   private checkFinished(): void {
     if (this.finished) return;
     const error = new BuildError('the build stopped half way: it was waiting for a promise that can never settle');
+    this.finishWriting();
     this.screen.say(errorText(this.screen, error));
     process.exitCode = this.forcedStatus ?? 1;
   }

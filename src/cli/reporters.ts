@@ -5,19 +5,20 @@ import { ScriptError } from '../errors/errors.ts';
 import type { Reporter } from '../events/events.ts';
 import { ProgressBar } from '../reporters/progress-bar.ts';
 import { TextReporter } from '../reporters/text.ts';
+import { Pacing } from './pacing.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
 
 /** The reporters that a request asks for. `keys` says that `--watch` listens to the keyboard. */
 export async function chooseReporters(
   request: Request,
-  { screen, root }: Session,
+  { screen, root, lifetime }: Session,
   cwd: string,
   keys: boolean,
 ): Promise<Reporter[]> {
   const { mode } = request;
   const [json, silent] = [request.has('json'), request.has('silent')];
-  const reporters: Reporter[] = [];
+  const reporters: Reporter[] = [new Pacing(lifetime)];
   const trace = request.value('trace');
   if (trace !== undefined) {
     const { TraceReporter } = await import('../reporters/trace.ts');

@@ -1,9 +1,20 @@
+import { clock } from './clock.ts';
 import type { BuildEvent, Progress, Reporter } from './events.ts';
 
-/** Hands events to the reporters, and holds them back while a step has the terminal. */
+/** How long a series of events may keep the event loop from turning. */
+const TURN_MS = 20;
+/** How many bytes may wait for a slow reader before large outputs pause. */
+const MOST_UNWRITTEN = 2 * 1024 * 1024;
+
+/** Hands events to the reporters in order. They wait while a step has the terminal, or a long series is under way. */
 export class EventBus {
   readonly wantsSkips: boolean;
-  private held: (() => void)[] | undefined;
+  private waiting: (() => void)[] | undefined;
+  private lent = false;
+  /** A series that has paused, and a promise that settles once it has gone on. */
+  private paused: { readonly rest: Iterator<BuildEvent>; readonly resumed: Promise<void> } | undefined;
+  private turnEndsAt = 0;
+  private mayPause = true;
 
   constructor(
     private readonly reporters: readonly Reporter[],
@@ -11,17 +22,42 @@ export class EventBus {
     private readonly onError: (error: unknown) => void,
   ) {
     this.wantsSkips = reporters.some((reporter) => reporter.wantsSkips);
+    for (const reporter of reporters) reporter.attach?.(() => this.flush());
   }
 
   emit(event: BuildEvent): void {
-    if (this.held) this.held.push(() => this.emit(event));
+    if (this.waiting) this.waiting.push(() => this.emit(event));
     else this.tell((reporter) => reporter.onEvent(event));
   }
 
-  /** Runs `emitAll` once events flow, so that a large output can wait on disk and not in memory. */
+  /** Emits a series with nothing between. It is read at the reader's pace, and lets the event loop turn. */
+  emitSeries(series: Iterator<BuildEvent>): void {
+    if (!this.waiting) this.turnEndsAt = clock() + TURN_MS;
+    this.whenFree(() => this.advance(series));
+  }
+
+  /** Runs `emitAll` once events flow. */
   whenFree(emitAll: () => void): void {
-    if (this.held) this.held.push(() => this.whenFree(emitAll));
+    if (this.waiting) this.waiting.push(() => this.whenFree(emitAll));
     else emitAll();
+  }
+
+  /** While more than `most` bytes wait for a slow reader: a promise that settles when they are written. */
+  backlog(most = MOST_UNWRITTEN): Promise<void> | undefined {
+    for (const reporter of this.reporters) {
+      const written = reporter.backlog?.(most);
+      if (written) return written;
+    }
+    return undefined;
+  }
+
+  /** Settles when all that was emitted has been written, or is waiting only for the terminal. */
+  async drained(): Promise<void> {
+    while (!this.lent) {
+      const pending = this.paused?.resumed ?? this.backlog(0);
+      if (!pending) return;
+      await pending;
+    }
   }
 
   say(text: string): void {
@@ -38,16 +74,49 @@ export class EventBus {
 
   /** A command takes the terminal. */
   hold(): void {
-    this.held ??= [];
+    this.lent = true;
+    this.waiting ??= [];
     this.tell((reporter) => reporter.lendTerminal?.(true));
   }
 
   release(): void {
-    const { held } = this;
-    if (!held) return;
-    this.held = undefined;
+    if (!this.lent) return;
+    this.lent = false;
     this.tell((reporter) => reporter.lendTerminal?.(false));
-    for (const each of held) each();
+    this.resume();
+  }
+
+  private flush(): void {
+    this.mayPause = false;
+    this.resume();
+  }
+
+  private resume(): void {
+    if (this.lent) return;
+    const { paused, waiting = [] } = this;
+    this.paused = this.waiting = undefined;
+    this.turnEndsAt = clock() + TURN_MS;
+    if (paused) this.advance(paused.rest);
+    for (const each of waiting) each();
+  }
+
+  private advance(series: Iterator<BuildEvent>): void {
+    try {
+      for (let next = series.next(); !next.done; next = series.next()) {
+        this.emit(next.value);
+        const pause = this.mayPause && next.value.type === 'output' && this.pause();
+        if (!pause) continue;
+        this.waiting ??= [];
+        this.paused = { rest: series, resumed: pause.then(() => this.resume()) };
+        return;
+      }
+    } catch (error) {
+      this.onError(error);
+    }
+  }
+
+  private pause(): Promise<void> | undefined {
+    return this.backlog() ?? (clock() > this.turnEndsAt ? new Promise((resolve) => setImmediate(resolve)) : undefined);
   }
 
   private tell(call: (reporter: Reporter) => void): void {

@@ -98,6 +98,10 @@ export interface Reporter {
   readonly wantsSkips?: boolean;
   /** Called before `build-start`, with a way to ask how far the build is. */
   follow?(progress: () => Progress): void;
+  /** Called at the start, with a way to have all the events that wait delivered at once. */
+  attach?(flush: () => void): void;
+  /** While more than `most` bytes wait for a slow reader: a promise that settles when they are written. */
+  backlog?(most: number): Promise<void> | undefined;
   /** A command takes the terminal, or has given it back. No event comes in between. */
   lendTerminal?(lent: boolean): void;
   /** Called once, when tsbuild is about to exit. */

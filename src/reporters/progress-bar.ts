@@ -20,6 +20,8 @@ export class ProgressBar implements Reporter {
   private timer: NodeJS.Timeout | undefined;
   private lent = false;
   private drawn = '';
+  /** A step's output came since the last tick, and more of it may follow. */
+  private amidOutput = false;
 
   constructor(private readonly screen: Screen) {
     screen.beforeWrite = () => this.erase();
@@ -30,6 +32,7 @@ export class ProgressBar implements Reporter {
   }
 
   onEvent(event: BuildEvent): void {
+    this.amidOutput = event.type === 'output' && !event.live;
     if (event.type === 'step-start') {
       this.running.set(event.step.id, { step: event.step, since: Date.now() });
       this.timer ??= setInterval(() => this.tick(), REDRAW_MS).unref();
@@ -51,8 +54,11 @@ export class ProgressBar implements Reporter {
 
   private async tick(): Promise<void> {
     this.layOut ??= (await import('./bar-lines.ts')).barLines;
+    const behind = this.screen.queue.backlog(0) !== undefined;
+    const busy = behind || this.amidOutput;
+    this.amidOutput &&= behind;
     if (this.running.size === 0) this.close();
-    else if (!this.lent && this.progress) this.draw(this.layOut, this.progress());
+    else if (!this.lent && !busy && this.progress) this.draw(this.layOut, this.progress());
   }
 
   private draw(layOut: typeof barLines, progress: Progress): void {

@@ -1,14 +1,13 @@
-import { fstatSync, type Stats, writeSync } from 'node:fs';
+import { fstatSync, type Stats } from 'node:fs';
 import type Picocolors from 'picocolors';
 import { tryStat } from '../disk/operations.ts';
-import { errorCode } from '../errors/system.ts';
+import { DESCRIPTORS, type Stream } from './descriptors.ts';
+import { WriteQueue } from './write-queue.ts';
 
-/** One of our two output streams. */
-export type Stream = 'stdout' | 'stderr';
+export type { Stream };
 /** A look for a piece of text. */
 export type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green' | 'cyan';
 
-const DESCRIPTORS = { stdout: 1, stderr: 2 };
 const NEWLINE = 10;
 const GATHER_MS = 50;
 
@@ -25,14 +24,16 @@ export class Screen {
   beforeWrite: (() => void) | undefined;
   /** Whether the cursor on stderr stands after some text. */
   midLine = false;
+  /** Holds what a slow reader has yet to take. */
+  readonly queue: WriteQueue;
   /** Whether both streams end up in one place. */
   private readonly shared: boolean;
-  private readonly closed = new Set<Stream>();
   private readonly gathered: string[] = [];
   private colours: ReturnType<typeof Picocolors.createColors> | undefined;
 
   /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
-  constructor(private readonly onBroken: (error: unknown, stream: Stream) => void) {
+  constructor(onBroken: (error: unknown, stream: Stream) => void) {
+    this.queue = new WriteQueue(onBroken);
     const [out, err] = [fstatSync(DESCRIPTORS.stdout), fstatSync(DESCRIPTORS.stderr)];
     this.terminal = { stdout: isTerminal(out), stderr: isTerminal(err) };
     this.shared = out.dev === err.dev && out.ino === err.ino;
@@ -72,7 +73,8 @@ export class Screen {
 
   /** Drops all that is written from now on. */
   mute(): void {
-    this.closed.add('stdout').add('stderr');
+    this.queue.close('stdout');
+    this.queue.close('stderr');
   }
 
   paint(style: Style, text: string): string {
@@ -83,19 +85,7 @@ export class Screen {
   }
 
   private send(stream: Stream, data: string | Uint8Array): void {
-    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
-    for (let done = 0; done < bytes.length && !this.closed.has(stream); ) {
-      try {
-        done += writeSync(DESCRIPTORS[stream], bytes, done);
-      } catch (error) {
-        // Any process that shares the pipe can have made it non-blocking.
-        if (errorCode(error) === 'EAGAIN') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
-        else {
-          this.closed.add(stream);
-          this.onBroken(error, stream);
-        }
-      }
-    }
+    this.queue.write(stream, typeof data === 'string' ? Buffer.from(data) : data);
   }
 }
 

@@ -39,6 +39,8 @@ export class TextReporter implements Reporter {
   private failed = 0;
   private readonly repeats = new Repeats();
   private inFailure = false;
+  /** The output that follows is that of a step that was interrupted, which even `silent` shows. */
+  private inCancelled = false;
   private readonly ranThisRound = new Set<string>();
   private idle = false;
 
@@ -60,6 +62,9 @@ export class TextReporter implements Reporter {
     }
     this.heading = undefined;
     this.inFailure = event.type === 'failure';
+    this.inCancelled = event.type === 'step-end' && event.status === 'cancelled';
+    if (event.type === 'step-end' && this.inCancelled && this.options.silent)
+      this.heading = stepTitle(event.step) + ENDINGS.cancelled;
     if (event.type === 'build-end') this.tellRepeats();
     // A round that no change announces, as after Enter, is set off like the others.
     if (this.idle && !this.options.silent && (event.type === 'build-start' || this.inFailure)) this.screen.say('');
@@ -143,7 +148,7 @@ export class TextReporter implements Reporter {
   }
 
   private output({ step, stream, data, live }: Event<'output'>): void {
-    if (this.options.silent && (live || !this.inFailure)) return;
+    if (this.options.silent && (live || !(this.inFailure || this.inCancelled))) return;
     if (live) {
       this.live.add(step, stream, data);
       return;

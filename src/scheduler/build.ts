@@ -41,6 +41,7 @@ export async function runBuild(project: Project, settings: Settings, events: Eve
       return await schedule(scope, crew, tasks, goals, startedAt, () => workspace.leave());
     } finally {
       await scope.context.close(events);
+      await events.drained();
       workspace.close();
     }
   } catch (error) {
@@ -130,5 +131,6 @@ export async function schedule(
   }
   await scope.context.close(events);
   const totals = scheduler.round.end(scheduler.failing, signal.aborted);
+  await events.drained();
   return { totals, errors: scheduler.round.errors, interrupted: signal.aborted };
 }

@@ -72,7 +72,9 @@ export class Service {
       const lines = lineOutlet((line) => matches(sign, stripVTControlCharacters(line)) && becomeReady());
       return (chunk) => {
         events.emit({ type: 'output', step, stream, data: Buffer.from(chunk), live: true });
-        if (!this.ready) lines.write(chunk);
+        if (this.ready) return events.backlog();
+        lines.write(chunk);
+        return undefined;
       };
     };
     const knock = async (): Promise<void> => {

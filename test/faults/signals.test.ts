@@ -109,6 +109,7 @@ test.each([
   ['a command', 'SIGINT', `run(${sh(HANGS)})`, []],
   ['a command', 'SIGTERM', `run(${sh(HANGS)})`, []],
   ['a command under --watch', 'SIGINT', `run(${sh(HANGS)})`, ['--watch']],
+  ['a command under --silent', 'SIGTERM', `run(${sh(HANGS)})`, ['--silent']],
   ["a function's command", 'SIGTERM', `call(({ exec }) => exec(${sh(HANGS)}))`, []],
 ] as const)('what %s had printed is shown after %s', async (_, signal, step, flags) => {
   const p = project({}, `chain('hung').${step};`);

@@ -34,7 +34,12 @@ export class Capture {
 
   /** Hands over all that was written, in order. */
   replay(receive: (stream: Stream, chunk: Uint8Array) => void): void {
-    for (const [stream, chunk] of this.chunks) receive(stream, chunk);
+    for (const [stream, chunk] of this.pieces()) receive(stream, chunk);
+  }
+
+  /** The same, read from the disk only as it is asked for. */
+  *pieces(): Generator<readonly [Stream, Uint8Array]> {
+    yield* this.chunks;
     if (!this.spool) return;
     let position = 0;
     for (const [stream, bytes] of this.spool.runs) {
@@ -43,7 +48,7 @@ export class Capture {
         const read = readSync(this.spool.fd, piece, 0, piece.length, position);
         if (read === 0) return;
         position += read;
-        receive(stream, piece.subarray(0, read));
+        yield [stream, piece.subarray(0, read)];
       }
     }
   }

@@ -57,6 +57,7 @@ export class Commands {
 
     const seat = await slots.take(slots.terminal, run.task.index, controller.signal);
     if (!seat) throw controller.signal.reason;
+    await events.drained();
     events.hold();
     try {
       return await runCalls(run, calls, controller);

@@ -1,6 +1,7 @@
 import type { BuildError } from '../../errors/errors.ts';
 import { clock } from '../../events/clock.ts';
 import type { Reason, StepInfo } from '../../events/events.ts';
+import { wantsTerminal } from '../../graph/calls.ts';
 import { type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepInfo } from '../../graph/names.ts';
 import { firstMissing } from '../../planner/inputs.ts';
@@ -94,6 +95,8 @@ export class Job {
       writing.begin();
       for (step of task.steps) {
         if (this.passed > 0 || (!this.seat && !step.spec.service)) await this.moveOn(step);
+        // A command that takes the terminal must not write ahead of what is waiting to be shown.
+        if (wantsTerminal(step.calls)) await scope.events.drained();
         if (this.cancellation) throw this.cancellation.reason;
         await this.runStep(step, this.reading);
         if (this.current) ticket?.hear(this.current.capture);

@@ -1,0 +1,24 @@
+import type { Reporter } from '../events/events.ts';
+import type { Lifetime } from './lifetime.ts';
+
+/** Ties the flow of events to the reader of our output. It must be closed ahead of the reporters that print. */
+export class Pacing implements Reporter {
+  private flush: (() => void) | undefined;
+
+  constructor(private readonly lifetime: Lifetime) {}
+
+  onEvent(): void {}
+
+  attach(flush: () => void): void {
+    this.flush = flush;
+  }
+
+  backlog(most: number): Promise<void> | undefined {
+    return this.lifetime.screen.queue.backlog(most);
+  }
+
+  close(): void {
+    this.lifetime.finishWriting();
+    this.flush?.();
+  }
+}

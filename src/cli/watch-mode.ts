@@ -1,3 +1,4 @@
+import { ScriptError } from '../errors/errors.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import type { Settings } from '../scheduler/settings.ts';
 import { watch } from '../watch/watch.ts';
@@ -14,7 +15,7 @@ const DEFAULT_POLL_MS = 250;
 /** Runs `--watch` until it is stopped. */
 export async function runWatch(request: Request, session: Session, place: ScriptPlace, given: Settings): Promise<0> {
   const { lifetime } = session;
-  const poll = request.has('poll') ? (request.count('poll') ?? DEFAULT_POLL_MS) : undefined;
+  const poll = pollInterval(request);
   const keys = Keys.ifTerminal(lifetime);
   const reporters = await chooseReporters(request, session, given.cwd, keys !== undefined);
   const settings = await settle(given, request.afterCache, place, lifetime);
@@ -31,6 +32,18 @@ export async function runWatch(request: Request, session: Session, place: Script
   const watcher = watch(place, settings, events, { poll, onEvaluating, hasKeys: keys !== undefined });
   await watcher.done;
   return 0;
+}
+
+/** Undefined for no polling. Containers often set chokidar's two variables for every watcher in them. */
+function pollInterval(request: Request): number | undefined {
+  const { CHOKIDAR_USEPOLLING: polling = '', CHOKIDAR_INTERVAL: interval = '' } = process.env;
+  if (!request.has('poll') && /^(|0|false)$/i.test(polling)) return undefined;
+  const given = request.count('poll');
+  if (given !== undefined || interval === '') return given ?? DEFAULT_POLL_MS;
+  if (/^[1-9]\d{0,8}$/.test(interval)) return Number(interval);
+  throw new ScriptError(`CHOKIDAR_INTERVAL must be a whole number of milliseconds above 0, and is "${interval}"`, {
+    hints: ['correct or unset it, or give --poll=MS'],
+  });
 }
 
 /** A broken script is the watcher's to wait for, unless only the script could say what the word after `--cache` is. */

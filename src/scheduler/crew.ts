@@ -18,6 +18,8 @@ export interface Foreman {
 /** A failure that stands. */
 export interface Standing {
   readonly error: BuildError;
+  /** When the run that failed began, and when it ended. */
+  readonly startedAt: number;
   readonly since: number;
   /** What the task ran and read, if it got that far. While all of that is the same, it would only fail again. */
   readonly baseline: TaskRecord | undefined;
@@ -36,6 +38,8 @@ export class Crew {
   readonly rewriters = new Set<string>();
   /** How many runs in a row of each task failed with their outputs pulled from under them. */
   readonly upsets = new Map<string, number>();
+  /** The files for which each failed task was tried again, although it may have written them itself. */
+  readonly guesses = new Map<string, Set<string>>();
   foreman: Foreman | undefined;
   /** Told of a job that `letFinish` has waited long for. */
   onOverdue: ((job: Job) => void) | undefined;

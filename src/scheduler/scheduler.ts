@@ -132,10 +132,10 @@ export class Scheduler implements Foreman {
     this.backlog.clear();
   }
 
-  fail(task: Task, failure: Failure, baseline?: TaskRecord): void {
+  fail(task: Task, failure: Failure, baseline?: TaskRecord, startedAt = Date.now()): void {
     this.reopen(task);
     this.board.set(task, State.failed);
-    this.crew.failures.set(task.id, { error: failure.error, since: Date.now(), baseline });
+    this.crew.failures.set(task.id, { error: failure.error, startedAt, since: Date.now(), baseline });
     this.round.noteFailure(task, failure);
     if (this.driver.watching) this.round.tellFailures();
     else if (!this.scope.settings.keepGoing) this.halt();
@@ -203,13 +203,14 @@ export class Scheduler implements Foreman {
 
     if (ending.status === 'ran' || ending.status === 'restored') {
       round.noteWork(task, ending.status);
+      this.crew.guesses.delete(task.id);
       if (!doubted) board.finish(task);
       return;
     }
     round.notePartly(task, job.passed);
     if (ending.status !== 'failed') return;
     const record = this.scope.records.get(task.id);
-    this.fail(task, ending.failure, record?.outcome === Outcome.failed ? record : undefined);
+    this.fail(task, ending.failure, record?.outcome === Outcome.failed ? record : undefined, job.reading?.startedAt);
     if (doubted) this.reopen(task);
   }
 
@@ -228,6 +229,7 @@ export class Scheduler implements Foreman {
     if (crew.rewriters.has(task.id)) this.acceptTouches(task);
     if (crew.failures.size > 0) {
       if (this.failureStands(task)) return board.set(task, State.failed);
+      if (crew.failures.get(task.id)?.baseline) crew.guesses.delete(task.id);
       crew.failures.delete(task.id);
     }
     if (task.service) {

@@ -1,16 +1,11 @@
-import { basename, resolve } from 'node:path';
-import { clockTick } from '../disk/file.ts';
-import { tryLstat } from '../disk/operations.ts';
-import { StepError } from '../errors/errors.ts';
 import type { Task } from '../graph/model.ts';
 import { firstMissing } from '../planner/inputs.ts';
 import { State } from '../scheduler/board.ts';
-import { discoversInputs, type Job } from '../scheduler/job/job.ts';
+import type { Job } from '../scheduler/job/job.ts';
 import type { Scheduler } from '../scheduler/scheduler.ts';
-import type { Folders } from './folders.ts';
-import { type Hints, isEditorFile } from './hints.ts';
-import type { LoopGuard } from './loop-guard.ts';
+import type { Hints } from './hints.ts';
 import type { Reach } from './reach.ts';
+import type { UnlistedInputs } from './unlisted.ts';
 
 /** What some hints came to. */
 export interface Changes {
@@ -20,9 +15,9 @@ export interface Changes {
 }
 
 /** Asks the planner which of the tasks that some hints concern are really affected. */
-export function findChanges(scheduler: Scheduler, reach: Reach, guard: LoopGuard, hints: Hints): Changes {
+export function findChanges(scheduler: Scheduler, reach: Reach, unlisted: UnlistedInputs, hints: Hints): Changes {
   const concerned = reach.follow(hints);
-  for (const [task, path] of awaitedFiles(scheduler, reach, guard, hints)) concerned.set(task, [path]);
+  for (const [task, path] of unlisted.arrivals(hints)) concerned.set(task, [path]);
   const tasks = [...concerned.keys()].filter((task) => {
     try {
       return isAffected(scheduler, task);
@@ -58,37 +53,4 @@ function reconsider(scheduler: Scheduler, task: Task, job: Job): boolean {
   if (job.cancelled || !job.reading?.isOutdated()) return false;
   void scheduler.crew.letFinish([job]);
   return true;
-}
-
-/** A compile that failed for want of a header never got to list it, but its message names it. */
-function* awaitedFiles(
-  { crew, byId }: Scheduler,
-  reach: Reach,
-  guard: LoopGuard,
-  hints: Hints,
-): Generator<[Task, string]> {
-  for (const [id, standing] of crew.failures) {
-    const task = byId.get(id);
-    const { error, since } = standing;
-    if (!task || !(error instanceof StepError) || !task.steps.some(discoversInputs)) continue;
-    for (const path of hints.paths.keys()) {
-      if (isEditorFile(path) || !`${error.message} ${error.stderr}`.includes(basename(path))) continue;
-      const changedAt = tryLstat(path)?.ctimeMs;
-      if (changedAt === undefined || changedAt + clockTick(changedAt) <= since) continue;
-      // The clock that stamps files lags behind ours, so this may be a quick fix, or the step's own log.
-      if (changedAt <= since && (reach.knows(path) || !guard.allowsGuess(task))) continue;
-      crew.failures.set(id, { ...standing, baseline: undefined });
-      yield [task, path];
-    }
-  }
-}
-
-/** Watches the folders that a failed compile searched, where the header that it missed may turn up. */
-export function watchIncludeFolders({ crew }: Scheduler, folders: Folders, task: Task): void {
-  const error = crew.failures.get(task.id)?.error;
-  if (!(error instanceof StepError) || !task.steps.some(discoversInputs)) return;
-  error.args.forEach((argument, index) => {
-    const folder = argument === '-I' ? error.args[index + 1] : /^-I(.+)/s.exec(argument)?.[1];
-    if (folder !== undefined) folders.want(resolve(error.dir, folder));
-  });
 }

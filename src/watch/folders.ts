@@ -15,6 +15,7 @@ export type Observe = (folder: string, listener: Listener) => { ready: Promise<v
 
 interface Watch {
   readonly close: () => Promise<void>;
+  readonly identity: string | undefined;
   /** When it was in place; undefined until then. */
   since?: number;
 }
@@ -39,6 +40,15 @@ export class Folders {
 
   has(folder: string): boolean {
     return this.wanted.has(folder);
+  }
+
+  all(): IterableIterator<string> {
+    return this.wanted.keys();
+  }
+
+  /** Whether the path now leads to another folder than the one that is watched, if any. */
+  isReplaced(folder: string): boolean {
+    return identityOf(folder) !== this.wanted.get(folder)?.identity;
   }
 
   /** Also wants the folders above it up to the root, whose events tell when it comes, goes or is swapped. */
@@ -80,7 +90,7 @@ export class Folders {
     if (!exists || folder.startsWith(`${this.root}/`)) this.want(dirname(folder));
     const closed = this.wanted.get(folder)?.close();
     let observed: ReturnType<Observe> | undefined;
-    const watch: Watch = { close: async () => observed?.close() };
+    const watch: Watch = { identity, close: async () => observed?.close() };
     const isCurrent = (): boolean => this.wanted.get(folder) === watch;
     this.wanted.set(folder, exists ? watch : undefined);
     if (!exists) {
@@ -111,6 +121,11 @@ export class Folders {
 
 /** Undefined if no folder is there. The inode alone will not do: a new folder often gets that of the one before. */
 function identityOf(folder: string): string | undefined {
-  const stats = tryStat(folder);
-  return stats?.isDirectory() ? `${stats.ino} ${stats.birthtimeMs}` : undefined;
+  try {
+    const stats = tryStat(folder);
+    return stats?.isDirectory() ? `${stats.dev} ${stats.ino} ${stats.birthtimeMs}` : undefined;
+  } catch {
+    // A folder above it cannot be entered.
+    return undefined;
+  }
 }

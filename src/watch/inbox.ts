@@ -5,6 +5,7 @@ import { Folders, type Listener } from './folders.ts';
 import { Hints } from './hints.ts';
 import { observeEvents } from './native.ts';
 import { observeByPolling } from './polling.ts';
+import { Recheck } from './recheck.ts';
 
 /** How long an editor gets to finish a save that has so far only removed or emptied the file. */
 const MID_SAVE_MS = 40;
@@ -12,6 +13,7 @@ const MID_SAVE_MS = 40;
 /** Gathers the hints from all watched folders. */
 export class Inbox implements Listener {
   readonly folders: Folders;
+  readonly recheck: Recheck;
   private hints = new Hints();
   private waitingSince: number | undefined;
   private readonly warned = new Set<string>();
@@ -23,7 +25,13 @@ export class Inbox implements Listener {
     private readonly owner: { wake(): void; knows(path: string): boolean; isSource(path: string): boolean },
   ) {
     const matters = (path: string): boolean => owner.knows(path) || this.folders.has(path);
-    this.folders = new Folders(root, poll === undefined ? observeEvents : observeByPolling(poll, matters), this);
+    this.folders = new Folders(root, poll === undefined ? observeEvents() : observeByPolling(poll, matters), this);
+    this.recheck = new Recheck(this.folders, this, matters);
+  }
+
+  close(): Promise<void> {
+    this.recheck.close();
+    return this.folders.close();
   }
 
   get empty(): boolean {

@@ -4,31 +4,35 @@ import type { Crew } from '../scheduler/crew.ts';
 import type { Job } from '../scheduler/job/job.ts';
 import { sweep } from '../scheduler/prepare.ts';
 import { type Driver, Scheduler } from '../scheduler/scheduler.ts';
-import { type Changes, findChanges, watchIncludeFolders } from './changes.ts';
+import { type Changes, findChanges } from './changes.ts';
 import type { Evaluation } from './evaluation.ts';
 import { Hints } from './hints.ts';
 import type { Inbox } from './inbox.ts';
 import { LoopGuard } from './loop-guard.ts';
 import { Reach } from './reach.ts';
+import { UnlistedInputs } from './unlisted.ts';
 
 /** One evaluation of the script, kept in memory: its scheduler, and which tasks a change can concern. */
 export class LiveBuild implements Driver {
   readonly watching = true;
   readonly scheduler: Scheduler;
   readonly reach: Reach;
+  private readonly unlisted: UnlistedInputs;
   private readonly guard = new LoopGuard();
 
   constructor(
     { scope, tasks, goals }: Evaluation,
     private readonly crew: Crew,
-    private readonly inbox: Inbox,
+    inbox: Inbox,
     startedAt: number,
     readonly onRest: () => void,
     readonly onStir: () => void,
   ) {
     sweep(scope, tasks);
     this.scheduler = new Scheduler(scope, crew, tasks, goals, this, startedAt);
-    this.reach = new Reach(scope, inbox.folders, (path) => inbox.onEvent(path, false));
+    const lookAgain = (path: string): void => inbox.onEvent(path, false);
+    this.reach = new Reach(scope, inbox.folders, inbox.recheck, lookAgain);
+    this.unlisted = new UnlistedInputs(this.scheduler, this.reach, lookAgain);
     for (const id of crew.failures.keys()) if (!this.scheduler.byId.has(id)) crew.failures.delete(id);
   }
 
@@ -41,9 +45,8 @@ export class LiveBuild implements Driver {
 
   onLook(task: Task, job?: Job): void {
     this.reach.learn(task, job);
-    if (!job) return;
-    watchIncludeFolders(this.scheduler, this.inbox.folders, task);
-    this.guard.afterRun(this.scheduler, task, job);
+    this.unlisted.afterFailure(task);
+    if (job) this.guard.afterRun(this.scheduler, task, job);
   }
 
   isSource(path: string): boolean {
@@ -51,7 +54,7 @@ export class LiveBuild implements Driver {
   }
 
   changes(hints: Hints): Changes {
-    return findChanges(this.scheduler, this.reach, this.guard, hints);
+    return findChanges(this.scheduler, this.reach, this.unlisted, hints);
   }
 
   /** Takes in the records of another tsbuild, and returns the tasks that it left undone. */

@@ -17,21 +17,12 @@ const PROBE_MS = 250;
  */
 export class LoopGuard {
   private readonly streaks = new Map<string, number>();
-  private readonly guessed = new Set<string>();
 
   private suspects(task: Task): boolean {
     return (this.streaks.get(task.id) ?? 0) >= SUSPECT_AFTER;
   }
 
-  /** Whether a failed task may be tried again for a file that it may have written itself: once, until it passes. */
-  allowsGuess(task: Task): boolean {
-    if (this.guessed.has(task.id)) return false;
-    this.guessed.add(task.id);
-    return true;
-  }
-
   afterRun(scheduler: Scheduler, task: Task, job: Job): void {
-    if (job.passed === task.steps.length) this.guessed.delete(task.id);
     if (job.reading?.disturbance !== 'content') this.streaks.delete(task.id);
     else this.streaks.set(task.id, (this.streaks.get(task.id) ?? 0) + 1);
     if (this.suspects(task) && scheduler.board.state(task) === State.waiting)

@@ -1,4 +1,4 @@
-import { readlinkSync } from 'node:fs';
+import { readlinkSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { FOLDER } from '../disk/file.ts';
 import type { Environment } from '../graph/environment.ts';
@@ -9,6 +9,7 @@ import type { Scope } from '../scheduler/job/scope.ts';
 import type { Folders } from './folders.ts';
 import { type Hints, isEditorFile } from './hints.ts';
 import { bearingOn } from './listings.ts';
+import type { Recheck } from './recheck.ts';
 
 const LONGEST_LINK_CHAIN = 40;
 const VAST = /(?:^|\/)(?:node_modules|\.git)\//;
@@ -28,6 +29,7 @@ export class Reach {
   constructor(
     private readonly scope: Scope,
     private readonly folders: Folders,
+    private readonly recheck: Recheck,
     /** Gets a path that may have changed between the build's look at it and the start of its watch. */
     private readonly lookAgain: (path: string) => void,
   ) {}
@@ -163,7 +165,7 @@ export class Reach {
     if (file.look().size === FOLDER && !VAST.test(file.name)) this.watchFolder(file.path);
     let link = file;
     for (let hops = 0; hops < LONGEST_LINK_CHAIN && link.look().symlink; hops++) {
-      const target = linkTarget(files.throughLinks(link.path));
+      const target = linkTarget(link.path);
       if (target === undefined) return;
       link = files.get(target);
       if (!this.aliases.has(link)) this.watch(link);
@@ -175,10 +177,12 @@ export class Reach {
     const { path } = file;
     const folder = path.slice(0, path.lastIndexOf('/') || 1);
     this.watchFolder(folder).push(file);
+    this.recheck.track(path, file);
     if (this.wasWatchedLate(folder)) this.lookAgain(path);
   }
 
-  private watchFolder(path: string): Node[] {
+  /** Returns the files of concern in it. */
+  watchFolder(path: string): Node[] {
     const folder = path.endsWith('/.') ? path.slice(0, -2) : path;
     let files = this.inFolder.get(folder);
     if (!files) {
@@ -196,7 +200,7 @@ export class Reach {
 
 function linkTarget(path: string): string | undefined {
   try {
-    return resolve(dirname(path), readlinkSync(path));
+    return resolve(realpathSync.native(dirname(path)), readlinkSync(path));
   } catch {
     // It has just gone, and an event will say so.
     return undefined;

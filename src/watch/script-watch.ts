@@ -9,7 +9,7 @@ import { bearingOn } from './listings.ts';
 
 /** Tells when a script must be evaluated again: its sources changed, or the answer to one of its `files()` did. */
 export class ScriptWatch {
-  private readonly sources: ReadonlySet<string>;
+  readonly sources: ReadonlySet<string>;
   private readonly loadedAt = Date.now();
 
   constructor(

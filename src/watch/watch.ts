@@ -1,3 +1,4 @@
+import { tryStat } from '../disk/operations.ts';
 import { BuildError } from '../errors/errors.ts';
 import { explainDiskError } from '../errors/system.ts';
 import { clock } from '../events/clock.ts';
@@ -51,6 +52,7 @@ class Watcher {
   /** The jobs that the user has been told the watcher waits for. */
   private readonly overdue = new WeakSet<Job>();
   private mustReload = true;
+  private rootInode: number | undefined;
   private idle = false;
   private changedAt = -Infinity;
   /** The next evaluation is only a guess that some file is what a broken script lacked. */
@@ -87,7 +89,7 @@ class Watcher {
     } finally {
       await this.crew.dismiss(this.crew.all(), signal.reason);
       this.retire();
-      await Promise.all([...this.retiring, this.inbox.folders.close()]);
+      await Promise.all([...this.retiring, this.inbox.close()]);
       this.rounds.end(this.live?.scheduler, true);
       this.workspace.close();
     }
@@ -160,7 +162,8 @@ class Watcher {
 
   private async respond(hints: Hints): Promise<void> {
     const { script, live } = this;
-    const outdating = script?.changes(hints);
+    // After the root is replaced, only an evaluation takes the process into the new one.
+    const outdating = script?.changes(hints) ?? (this.rootWasReplaced() ? [] : undefined);
     if (outdating) {
       this.mustReload = true;
       this.guessing = outdating.length === 0 && script?.error !== undefined;
@@ -182,6 +185,11 @@ class Watcher {
     live.rebuild(tasks);
   }
 
+  private rootWasReplaced(): boolean {
+    const root = tryStat(this.place.root);
+    return root !== undefined && root.ino !== this.rootInode;
+  }
+
   private noteChange(paths: readonly string[]): void {
     this.changedAt = clock();
     this.rounds.tell(paths);
@@ -195,6 +203,7 @@ class Watcher {
     const before = this.script?.error;
     let error: BuildError | undefined;
     this.mustReload = false;
+    this.rootInode = tryStat(this.place.root)?.ino;
     this.live?.scheduler.halt();
     try {
       this.adopt(await this.evaluator.evaluate(script, this.settings), startedAt);
@@ -215,6 +224,7 @@ class Watcher {
     }
     // A script that writes a file and then fails must not set itself off for ever.
     this.script = new ScriptWatch(script, error, guessing && script.ran ? undefined : begunAt);
+    for (const path of this.script.sources) this.inbox.recheck.track(path);
     const folders = this.script.folders();
     for (const folder of folders) this.inbox.folders.want(folder);
     if (!error) this.inbox.folders.keepOnly([...folders, ...(this.live?.reach.inFolder.keys() ?? [])]);

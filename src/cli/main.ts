@@ -3,9 +3,11 @@ import { tryRealpath, tryStat } from '../disk/operations.ts';
 import { statFromHere } from '../disk/quick-stat.ts';
 import { ScriptError } from '../errors/errors.ts';
 import { dropAskedColour } from '../graph/environment.ts';
+import { discardCompiled } from '../loader/compiled.ts';
 import { findScript } from '../loader/find.ts';
 import type { Screen } from '../reporters/screen.ts';
 import { VERSION } from '../version.ts';
+import { LEFT_WORK, reportLateChainsAtEnd, reportLateChainsSoon } from './late-chains.ts';
 import { nextTurn } from './lifetime.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
@@ -45,11 +47,17 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   session.root = place.root;
   process.chdir(place.root);
   if (process.env.PWD !== undefined) process.env.PWD = place.root;
-  if (mode === 'watch') return (await import('./watch-mode.ts')).runWatch(request, session, place, given);
+  if (mode === 'watch') {
+    if (given.force) discardCompiled(place);
+    reportLateChainsSoon(session);
+    return (await import('./watch-mode.ts')).runWatch(request, session, place, given);
+  }
+  reportLateChainsAtEnd(session);
 
   statFromHere();
   const events = session.listen(await chooseReporters(request, session, cwd, false));
-  const project = await loadProject(place, lifetime, acts);
+  const project = await loadProject(place, lifetime, acts, given.force);
+  if (project.loaded.leftWork) events.warn(LEFT_WORK);
   const settings = settleCacheWord(given, request.afterCache, project.graph);
   lifetime.catchSignals();
   return runMode({ request, project, settings, events, screen });

@@ -9,7 +9,12 @@ import { tuneEngine } from './engine-tuning.ts';
 import { type Lifetime, nextTurn } from './lifetime.ts';
 
 /** Evaluates the script. `writes` is off for modes that must leave a fresh root untouched. */
-export async function loadProject(place: ScriptPlace, lifetime: Lifetime, writes: boolean): Promise<Project> {
+export async function loadProject(
+  place: ScriptPlace,
+  lifetime: Lifetime,
+  writes: boolean,
+  force = false,
+): Promise<Project & { readonly loaded: Script }> {
   const script = new Script(place);
   script.registry.onCount = tuneEngine;
   const { onStray } = lifetime;
@@ -23,12 +28,17 @@ export async function loadProject(place: ScriptPlace, lifetime: Lifetime, writes
   try {
     await new Promise((resolve, reject) => {
       lifetime.onStray = (error) => reject(asScriptError(error, place.root, place.name));
-      script.load(ownModules, collectAlone, writes).then(nextTurn).then(resolve, reject);
+      script.load(ownModules, collectAlone, writes, force).then(nextTurn).then(resolve, reject);
     });
   } finally {
     process.off('beforeExit', stuck);
     lifetime.onStray = onStray;
   }
   if (lifetime.exitCall) throw asScriptError(lifetime.exitCall, place.root, place.name);
-  return { graph: new Graph(place.root, script.registry.chains), script: place.name, code: () => script.code() };
+  return {
+    graph: new Graph(place.root, script.registry.chains),
+    script: place.name,
+    code: () => script.code(),
+    loaded: script,
+  };
 }

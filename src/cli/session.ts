@@ -15,6 +15,8 @@ export class Session {
   /** Set where the reporters print errors as data, or status 1 has another meaning. */
   errorsAsData = false;
   leastErrorStatus = 1;
+  /** Gives an error that is known only once the build is over. */
+  lastError: (() => unknown) | undefined;
   private reporters: readonly Reporter[] = [];
   private events: EventBus | undefined;
 
@@ -38,6 +40,8 @@ export class Session {
   /** Lets the reporters finish, reports what is left, and exits. */
   end(status: number): never {
     const { lifetime } = this;
+    const error = this.lastError?.();
+    const worst = error ? Math.max(status, this.report(error)) : status;
     for (const reporter of this.reporters) {
       try {
         reporter.close?.();
@@ -46,7 +50,7 @@ export class Session {
       }
     }
     for (const stray of [...lifetime.strays]) this.report(stray);
-    return lifetime.exit(status || (lifetime.strays.length > 0 ? this.leastErrorStatus : 0));
+    return lifetime.exit(worst || (lifetime.strays.length > 0 ? this.leastErrorStatus : 0));
   }
 
   private explain(thrown: unknown): BuildError {

@@ -2,11 +2,13 @@ import { resolve } from 'node:path';
 import { digestText } from '../disk/digest.ts';
 import { tryStat } from '../disk/operations.ts';
 import { Graph } from '../graph/graph.ts';
+import { declareChains } from '../loader/declare.ts';
 import { findScript } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
 import { runBuild } from '../scheduler/build.ts';
 import type { Project } from '../scheduler/settings.ts';
 import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../script/check.ts';
+import { markUsed } from '../script/late.ts';
 import { collectApart, Registry } from '../script/registry.ts';
 import { CACHE, cacheSettings } from './cache-option.ts';
 import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
@@ -26,39 +28,60 @@ export async function build(script: string | (() => unknown), options: BuildOpti
   const checked = checkOptions('build()', options, RULES);
   const call = new LibraryCall(checked);
   const folder = realFolder(checked.root);
-  const project = await (typeof script === 'string'
+  const { project, registry } = await (typeof script === 'string'
     ? fromFile(script, folder, checked)
     : fromFunction(script, folder, checked));
   const { root } = project.graph;
   const cache = cacheSettings(checked.cache, root);
-  const { totals } = await call.run(root, (settings) => runBuild(project, { ...settings, cache }, call.events));
+  markUsed(project.graph.routes.keys());
+  const { totals } = await call
+    .run(root, (settings) => runBuild(project, { ...settings, cache }, call.events))
+    .finally(() => checkLateChains(registry));
   return { ...totals, script: call.script };
 }
 
-async function fromFile(path: string, folder: string, { machine, dryRun }: BuildOptions): Promise<Project> {
+interface Loaded {
+  readonly project: Project;
+  readonly registry: Registry;
+}
+
+/** Throws for a chain that came during the build. One that comes after it has no promise left to reject. */
+function checkLateChains(registry: Registry): void {
+  registry.onLate = (late) => {
+    registry.onLate = undefined;
+    // Only then is it certain that nothing will execute the chain.
+    process.once('beforeExit', () => late.check());
+  };
+  registry.late.check();
+}
+
+async function fromFile(path: string, folder: string, { machine, dryRun, force }: BuildOptions): Promise<Loaded> {
   const absolute = resolve(folder, path);
   const place = tryStat(absolute)?.isDirectory() ? findScript(absolute) : findScript(folder, path);
   const script = new Script(place);
-  await script.load((await import('./own-modules.ts')).ownModules, collectApart, !dryRun);
-  return {
+  script.registry.onLate = undefined;
+  await script.load((await import('./own-modules.ts')).ownModules, collectApart, !dryRun, force);
+  const project = {
     graph: new Graph(place.root, script.registry.chains, machine),
     script: place.name,
     code: () => script.code(),
   };
+  return { project, registry: script.registry };
 }
 
-async function fromFunction(define: () => unknown, root: string, { machine }: BuildOptions): Promise<Project> {
+async function fromFunction(define: () => unknown, root: string, { machine }: BuildOptions): Promise<Loaded> {
   const registry = new Registry(root);
   try {
-    await collectApart(registry, define);
+    await collectApart(registry, () => declareChains(registry, define));
   } catch (thrown) {
     throw asScriptError(thrown, root);
   }
   const digest = digestText(String(define));
   // Two functions that build in one root are two scripts: neither clears away the other's outputs.
-  return {
+  const project = {
     graph: new Graph(root, registry.chains, machine),
     script: `function ${digest}`,
     code: () => ({ 'the script': digest }),
   };
+  return { project, registry };
 }

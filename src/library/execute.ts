@@ -1,6 +1,7 @@
 import { Graph } from '../graph/graph.ts';
 import { Chain } from '../script/chain.ts';
 import { checkOptions, checkValue, PATH } from '../script/check.ts';
+import { markUsed } from '../script/late.ts';
 import { RUNNING_RULES, realFolder } from './call.ts';
 import type { ExecuteOptions, Outputs } from './options.ts';
 
@@ -13,5 +14,6 @@ export async function execute(chain: Chain, options: ExecuteOptions = {}): Promi
   const checked = checkOptions('execute()', options, { ...RUNNING_RULES, cwd: PATH });
   // Now, before anything is awaited: the caller may switch steps for the next call.
   const graph = new Graph(realFolder(checked.cwd), [chain], checked.machine);
+  markUsed(graph.routes.keys());
   return (await import('./unrecorded.ts')).runUnrecorded(graph, chain, checked);
 }

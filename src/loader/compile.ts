@@ -5,7 +5,9 @@ import { withSlashes } from '../disk/file-table.ts';
 import { tryRead } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
 import { COMPUTED_IMPORT_ADVICE, type Compiled } from './compiled.ts';
+import type { Dependencies } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';
+import { Resolution } from './resolution.ts';
 import { firstGarbledLine, readSource } from './source-text.ts';
 
 /** Marks the imports that are left to Node, so that they can be found again in the bundle. */
@@ -30,20 +32,20 @@ const LOADERS: Readonly<Record<string, esbuild.Loader>> = {
 /**
  * Bundles the script with its local imports. The result is a function body and not a module, because
  * Node never frees a module, and `--watch` evaluates the script again and again.
- * `sources` fills up as files are read, so that a watcher knows what to watch even if this fails.
+ * `noted` fills up as files are read, so that a watcher knows what to watch even if this fails.
  */
-export async function compile({ root, name }: ScriptPlace, sources: Record<string, string>): Promise<Compiled> {
+export async function compile({ root, name }: ScriptPlace, noted: Dependencies): Promise<Compiled> {
   const externals: (readonly [specifier: string, importer: string])[] = [];
-  const settings = Object.fromEntries(
-    ['tsconfig.json', 'package.json'].map((file) => [file, readSource(join(root, file)) ?? null]),
-  );
+  const { sources, settings, candidates } = noted;
+  const resolution = new Resolution(noted);
   try {
-    const { outputFiles } = await esbuild.build({
+    const { outputFiles, metafile } = await esbuild.build({
       stdin: { contents: `import ${JSON.stringify(`./${name}`)}`, resolveDir: root },
       absWorkingDir: root,
       outfile: join(root, 'script.js'),
       write: false,
       bundle: true,
+      metafile: true,
       treeShaking: false,
       ignoreAnnotations: true,
       format: 'esm',
@@ -53,16 +55,46 @@ export async function compile({ root, name }: ScriptPlace, sources: Record<strin
       sourcesContent: false,
       logLevel: 'silent',
       define: { 'import.meta': '__meta', __dirname: '__meta.dirname', __filename: '__meta.filename' },
-      plugins: [localSources(root, name, sources), packages(root, externals)],
+      plugins: [noting(resolution), localSources(root, name, sources), packages(root, externals)],
     });
     const text = (extension: string): string => outputFiles.find((file) => file.path.endsWith(extension))?.text ?? '';
     const code = awaitImports(text('.js'), externals);
-    return { code, sourceMap: text('.map'), sources, settings };
+    const { indirect, computed } = importsOf(root, metafile);
+    const reusable = resolution.complete && !code.includes('__glob(');
+    return { code, sourceMap: text('.map'), root, sources, settings, candidates, indirect, computed, reusable };
   } catch (error) {
     throw explain(error, sources);
   } finally {
     await esbuild.stop();
   }
+}
+
+const isOwn = (specifier: string): boolean => specifier === 'tsbuild' || specifier === 'tsbuild/testing';
+
+/** Notes what a result depends on before esbuild looks at it, so that a change in between is seen the next time. */
+function noting(resolution: Resolution): esbuild.Plugin {
+  const setup = (build: esbuild.PluginBuild): void => {
+    build.onResolve({ filter: /./ }, ({ path, resolveDir }) => {
+      if (!isOwn(path) && !isBuiltin(path)) resolution.noteImport(path, resolveDir);
+      return undefined;
+    });
+    build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => void resolution.noteFolder(dirname(path)));
+  };
+  return { name: 'noting', setup };
+}
+
+function importsOf(root: string, { inputs }: esbuild.Metafile): Pick<Compiled, 'indirect' | 'computed'> {
+  const indirect: string[][] = [];
+  const computed: [string, string][] = [];
+  for (const importer of Object.keys(inputs).sort()) {
+    const folder = dirname(resolve(root, importer));
+    for (const { path, original = path, external } of inputs[importer]?.imports ?? []) {
+      if (external && /^\..*\*/.test(path)) computed.push([folder, path]);
+      else if (!external && Object.hasOwn(inputs, path) && resolve(folder, original) !== resolve(root, path))
+        indirect.push([importer, original, path]);
+    }
+  }
+  return { indirect, computed };
 }
 
 function localSources(root: string, script: string, sources: Record<string, string>): esbuild.Plugin {
@@ -90,7 +122,7 @@ function packages(root: string, externals: (readonly [string, string])[]): esbui
   const setup = (build: esbuild.PluginBuild): void =>
     build.onResolve({ filter: /^[^./]/ }, async ({ path, kind, importer, resolveDir, pluginData }) => {
       if (pluginData === EXTERNAL) return undefined;
-      const own = path === 'tsbuild' || path === 'tsbuild/testing';
+      const own = isOwn(path);
       if (!own && !isBuiltin(path)) {
         const found = await build.resolve(path, { kind, importer, resolveDir, pluginData: EXTERNAL });
         if (found.errors.length === 0 && !found.external && belongsToScript(found.path)) return { path: found.path };

@@ -1,28 +1,26 @@
-import { resolve } from 'node:path';
 import { checksumText } from '../disk/checksum.ts';
-import { createStateFolder, STATE_FOLDER, tryRead, tryStat, writeAtomically } from '../disk/operations.ts';
+import { createStateFolder, removeFile, STATE_FOLDER, tryRead, tryStat, writeAtomically } from '../disk/operations.ts';
 import { BUILD_ID } from '../version.ts';
+import { type Dependencies, isCurrent } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';
-import { readSource } from './source-text.ts';
 
 /** A script and its local imports, as the body of one async function. */
-export interface Compiled {
+export interface Compiled extends Dependencies {
   readonly code: string;
   readonly sourceMap: string;
-  /** The text of each source by root-relative path. Comparing text cannot be fooled by a clock. */
-  readonly sources: Readonly<Record<string, string>>;
-  /** Likewise for the files that steer the compiler; `null` where one is absent. */
-  readonly settings: Readonly<Record<string, string | null>>;
+  /** The root that it was compiled in. Elsewhere, other settings and packages lie above it. */
+  readonly root: string;
+  /** The imports that did not resolve to the very path that they spell: the importer, the specifier, the source. */
+  readonly indirect: readonly (readonly string[])[];
+  /** The absolute folders and the patterns of imports with a variable in their path, which bundle whatever matches. */
+  readonly computed: readonly (readonly [folder: string, pattern: string])[];
+  /** Whether `isCurrent` notices every change that would give another result. */
+  readonly reusable: boolean;
 }
+
+export { isCurrent };
 
 const cachePath = ({ root, name }: ScriptPlace): string => `${root}/${STATE_FOLDER}/${name}.compiled`;
-
-/** Whether all that was compiled still reads the same. */
-export function isCurrent(root: string, { sources, settings }: Pick<Compiled, 'sources' | 'settings'>): boolean {
-  return Object.entries({ ...sources, ...settings }).every(
-    ([name, text]) => (readSource(resolve(root, name)) ?? null) === text,
-  );
-}
 
 export function readCompiled(place: ScriptPlace): Compiled | undefined {
   try {
@@ -30,7 +28,7 @@ export function readCompiled(place: ScriptPlace): Compiled | undefined {
     const json = text.slice(text.indexOf('\n') + 1);
     if (!text.startsWith(`${BUILD_ID} ${checksumText(json)}\n`)) return undefined;
     const compiled: Compiled = JSON.parse(json);
-    return isCurrent(place.root, compiled) ? compiled : undefined;
+    return compiled.root === place.root && isCurrent(place.root, compiled) ? compiled : undefined;
   } catch {
     return undefined;
   }
@@ -38,8 +36,7 @@ export function readCompiled(place: ScriptPlace): Compiled | undefined {
 
 /** With `create` off, a root that was never built is left as it is. */
 export function saveCompiled(place: ScriptPlace, compiled: Compiled, create: boolean): void {
-  // An import with a variable in its path bundles whatever matches, which can change with no source changing.
-  if (compiled.code.includes('__glob(')) return;
+  if (!compiled.reusable) return;
   try {
     if (!create && !tryStat(`${place.root}/${STATE_FOLDER}`)) return;
     createStateFolder(place.root);
@@ -47,6 +44,15 @@ export function saveCompiled(place: ScriptPlace, compiled: Compiled, create: boo
     writeAtomically(cachePath(place), `${BUILD_ID} ${checksumText(json)}\n${json}`);
   } catch {
     // Only speed is lost. If the folder is unusable, the build says so.
+  }
+}
+
+/** Has the next load compile the script again. */
+export function discardCompiled(place: ScriptPlace): void {
+  try {
+    removeFile(cachePath(place));
+  } catch {
+    // If the folder is unusable, the build says so.
   }
 }
 

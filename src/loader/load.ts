@@ -1,58 +1,75 @@
 import { join } from 'node:path';
 import { digestText } from '../disk/digest.ts';
+import { Listing } from '../disk/listing.ts';
 import { BuildError, ScriptError } from '../errors/errors.ts';
 import { describeSite } from '../errors/site.ts';
 import { messageOf } from '../errors/system.ts';
 import { Registry } from '../script/registry.ts';
 import { adviceOn } from './advice.ts';
 import { type Compiled, readCompiled, saveCompiled } from './compiled.ts';
+import { declareChains } from './declare.ts';
+import { type Dependencies, pathsOf } from './dependencies.ts';
 import { evaluate, type OwnModules } from './evaluate.ts';
 import type { ScriptPlace } from './find.ts';
 
 type Collect = (registry: Registry, evaluate: () => unknown) => Promise<void>;
 
 /** One loading of a script. It keeps what it read even if it fails, so that a watcher can wait for the fix. */
-export class Script {
+export class Script implements Dependencies {
+  /** The `onLate` that each script's registry starts with, since a watcher makes one for each evaluation. */
+  static onLate: Registry['onLate'];
   readonly registry: Registry;
   sources: Compiled['sources'] = {};
   settings: Compiled['settings'] = {};
+  candidates: Compiled['candidates'] = {};
   /** Whether any of its code has run. */
   ran = false;
+  /** Whether it left work running that may yet declare chains. */
+  leftWork = false;
+  private indirect: Compiled['indirect'] = [];
 
   constructor(readonly place: ScriptPlace) {
     this.registry = new Registry(place.root);
+    this.registry.onLate = Script.onLate;
   }
 
-  /** `writes` is off for modes that must leave a fresh root untouched. */
-  async load(own: OwnModules, collect: Collect, writes: boolean): Promise<void> {
-    const { place } = this;
-    let compiled = readCompiled(place);
-    if (!compiled) {
-      const sources = {};
-      this.sources = sources;
-      compiled = await (await import('./compile.ts')).compile(place, sources);
-      saveCompiled(place, compiled, writes);
-    }
+  /** `writes` is off for modes that must leave a fresh root untouched. `force` compiles even what seems unchanged. */
+  async load(own: OwnModules, collect: Collect, writes: boolean, force = false): Promise<void> {
+    const { place, registry } = this;
+    const saved = force ? undefined : readCompiled(place);
+    const compiled = saved ?? (await (await import('./compile.ts')).compile(place, this));
+    if (!saved) saveCompiled(place, compiled, writes);
     this.sources = compiled.sources;
     this.settings = compiled.settings;
+    this.candidates = compiled.candidates;
+    this.indirect = compiled.indirect;
+    for (const [folder, pattern] of compiled.computed) {
+      const listing = new Listing(folder, { include: [pattern], exclude: [], dot: true, dir: '' });
+      listing.refresh();
+      registry.listings.push(listing);
+    }
     this.ran = true;
     try {
-      await collect(this.registry, () => evaluate(place, compiled, own));
+      await collect(registry, async () => {
+        this.leftWork = !(await declareChains(registry, () => evaluate(place, compiled, own)));
+      });
     } catch (thrown) {
       throw asScriptError(thrown, place.root, place.name, own('tsbuild'));
     }
   }
 
-  /** What a function step's closure can reach: the digest of each source, by name. */
+  /** What a function step's closure can reach: the digest of each source, by name, and of where imports lead. */
   code(): Record<string, string> {
     const names = Object.keys(this.sources).sort();
-    return Object.fromEntries(names.map((name) => [name, digestText(this.sources[name] ?? '')]));
+    const code = Object.fromEntries(names.map((name) => [name, digestText(this.sources[name] ?? '')]));
+    if (this.indirect.length > 0) code['the targets of the imports'] = digestText(JSON.stringify(this.indirect));
+    return code;
   }
 
-  /** The absolute paths of all that it was compiled from. */
+  /** The absolute paths of all that it was compiled from, and of all that could make an import resolve otherwise. */
   paths(): string[] {
     const { root, name } = this.place;
-    return [name, ...Object.keys({ ...this.sources, ...this.settings })].map((each) => join(root, each));
+    return [join(root, name), ...pathsOf(root, this)];
   }
 }
 

@@ -64,23 +64,27 @@ export class Chain {
   /** The first step's inputs, in place of its own. With no steps, the chain is a group and yields these files. */
   from(...files: readonly Files[]): this {
     const added = flattenFiles('.from()', files);
+    noteChange(this, '.from()', this.from);
     this.sources = this.sources ? this.sources.concat(added) : added;
     return this;
   }
 
   /** Adds a step that runs a command. */
   run(executable: Executable, options?: RunOptions): this {
+    noteChange(this, '.run()', this.run);
     return this.add('.run()', checkExecutable('.run()', executable), options, RUN_RULES);
   }
 
   /** Adds a step that calls a function. It reruns when the script or one of its local imports changes. */
   call(fn: StepFunction, options?: StepOptions): this {
     checkValue('the first argument of .call()', fn, FUNCTION);
+    noteChange(this, '.call()', this.call);
     return this.add('.call()', fn, options, CALL_RULES);
   }
 
   /** Adds a last step that keeps running, such as a server. Chains that depend on it start once it is ready. */
   serve(executable: Executable, options?: ServeOptions): this {
+    noteChange(this, '.serve()', this.serve);
     return this.add('.serve()', checkExecutable('.serve()', executable), options, SERVE_RULES);
   }
 
@@ -92,6 +96,7 @@ export class Chain {
         hints: ["name more with a step's makes option"],
       });
     }
+    noteChange(this, '.to()', this.to);
     this.target = path;
     return this;
   }
@@ -101,6 +106,7 @@ export class Chain {
     const added = (chains as unknown[]).flat(Infinity);
     const expected = 'a chain (the value that chain() returns)';
     for (const each of added) checkValue('each argument of .after()', each, [expected, (it) => it instanceof Chain]);
+    noteChange(this, '.after()', this.after);
     this.earlier = (this.earlier ?? []).concat(added as Chain[]);
     return this;
   }
@@ -141,6 +147,12 @@ export class Chain {
     this.steps = this.steps.length === 0 ? [step] : [...this.steps, step];
     return this;
   }
+}
+
+/** A change after the script has finished is lost on the build. */
+function noteChange(chain: Chain, method: string, callee: (...args: never[]) => unknown): void {
+  const registry = currentRegistry();
+  if (registry?.closed) registry.addLate(chain, captureSite(callee), method);
 }
 
 function flattenFiles(owner: string, files: readonly unknown[]): readonly FileSpec[] {

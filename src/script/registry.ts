@@ -1,7 +1,9 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Listing } from '../disk/listing.ts';
 import { ScriptError } from '../errors/errors.ts';
+import type { Site } from '../errors/site.ts';
 import type { Chain } from './chain.ts';
+import { LateChains } from './late.ts';
 
 /** Past this, Node's default heap runs out, which is a far worse message than ours. */
 const MOST_STEPS = 1_000_000;
@@ -21,11 +23,36 @@ export class Registry {
   readonly listings: Listing[] = [];
   /** Is told the number of chains, as each is added. */
   onCount: ((chains: number) => void) | undefined;
+  /** What was declared or changed after `close`. */
+  readonly late: LateChains;
+  /** Is told of each addition to `late`. */
+  onLate: ((late: LateChains) => void) | undefined;
+  private open = true;
 
-  constructor(readonly root: string) {}
+  constructor(readonly root: string) {
+    this.late = new LateChains(root);
+  }
+
+  get closed(): boolean {
+    return !this.open;
+  }
+
+  /** Ends the evaluation. */
+  close(): void {
+    this.open = false;
+  }
+
+  addLate(chain: Chain, site: Site, method?: string): void {
+    this.late.add(chain, site, method);
+    this.onLate?.(this.late);
+  }
 
   /** The limit is checked here too, so that a loop which never ends is stopped before the memory runs out. */
   add(chain: Chain): void {
+    if (!this.open) {
+      this.addLate(chain, chain.site);
+      return;
+    }
     checkStepCount(this.chains.push(chain));
     this.onCount?.(this.chains.length);
   }
@@ -38,14 +65,13 @@ export function currentRegistry(): Registry | undefined {
   return concurrent?.getStore() ?? only;
 }
 
-/** Evaluates the process's one script. Async context tracking would slow every promise of the build. */
+/**
+ * Evaluates the process's one script. Async context tracking would slow every promise of the build.
+ * The registry stays current afterwards, to receive what comes late.
+ */
 export async function collectAlone(registry: Registry, evaluate: () => unknown): Promise<void> {
   only = registry;
-  try {
-    await evaluate();
-  } finally {
-    only = undefined;
-  }
+  await evaluate();
 }
 
 /** Evaluates a script while others may be evaluated too. */

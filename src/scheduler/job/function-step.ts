@@ -7,6 +7,7 @@ import { waitOutGrace } from '../../machine/interrupt.ts';
 import { asStepOf } from '../../records/lock.ts';
 import { checkValue, PATH } from '../../script/check.ts';
 import type { StepContext, StepFunction } from '../../script/options.ts';
+import { collectApart, Registry } from '../../script/registry.ts';
 import { Fault } from '../command/verdict.ts';
 import { Commands } from './exec.ts';
 import type { StepRun } from './step-run.ts';
@@ -29,9 +30,20 @@ export async function callFunction(run: StepRun): Promise<void> {
       for (const path of paths) reading.discover(path, dir, true);
     },
   };
+  // Gives files() the build's root, and keeps the function's chains out of a script that is being evaluated.
+  const registry = new Registry(scope.graph.root);
+  registry.close();
+  const call = (): Promise<void> => collectApart(registry, () => (step.spec.work as StepFunction)(context));
   try {
     signal.throwIfAborted();
-    await outcomeOf(() => asStepOf(scope.journal.marker, () => (step.spec.work as StepFunction)(context)), signal);
+    await outcomeOf(() => asStepOf(scope.journal.marker, call), signal);
+    // Only a warning: the function may have had its reasons not to execute a chain that it made.
+    const unused = registry.late.take();
+    if (unused) {
+      scope.events.warn(
+        `${unused.location ?? run.info.chain}: a function step cannot add to the build or change it: run this chain with execute()`,
+      );
+    }
   } catch (cause) {
     throw explain(cause, run);
   } finally {

@@ -1,0 +1,71 @@
+import { readlinkSync } from 'node:fs';
+import { dirname, join, resolve, sep } from 'node:path';
+import { tryLstat, tryRealpath, tryStat } from '../disk/operations.ts';
+import { readSource } from './source-text.ts';
+
+/** All that the compiler's result depends on. */
+export interface Dependencies {
+  /** The text of each source by root-relative path. Comparing text cannot be fooled by a clock. */
+  readonly sources: Record<string, string>;
+  /** The text of each file that steers the compiler, by absolute path; `null` where one is absent. */
+  readonly settings: Record<string, string | null>;
+  /** What stood at each absolute path that an import could have resolved to. */
+  readonly candidates: Record<string, string | null>;
+}
+
+/** The compiler, too, takes a file that it may not read for an absent one. */
+function unlessDenied<Value>(look: () => Value | undefined): Value | null {
+  try {
+    return look() ?? null;
+  } catch {
+    return null;
+  }
+}
+
+export const settingAt = (path: string): string | null => unlessDenied(() => readSource(path));
+
+/** The real path of what is there, with a final slash for a folder. */
+export function candidateAt(path: string): string | null {
+  const stats = unlessDenied(() => tryStat(path));
+  return stats && `${tryRealpath(path)}${stats.isDirectory() ? '/' : ''}`;
+}
+
+/** Whether compiling again would give the same: every file reads the same, and every import resolves the same. */
+export function isCurrent(root: string, { sources, settings, candidates }: Dependencies): boolean {
+  return (
+    Object.entries(sources).every(([name, text]) => settingAt(resolve(root, name)) === text) &&
+    Object.entries(settings).every(([path, text]) => settingAt(path) === text) &&
+    Object.entries(candidates).every(([path, found]) => candidateAt(path) === found)
+  );
+}
+
+/** The absolute paths at which a change can make `isCurrent` false, for a watcher. */
+export function pathsOf(root: string, { sources, settings, candidates }: Dependencies): string[] {
+  const probed = Object.entries({ ...candidates, ...settings });
+  const present = [
+    ...Object.keys(sources).map((name) => resolve(root, name)),
+    ...probed.flatMap(([path, found]) => (found === null ? [] : path)),
+  ];
+  // Not every absent one: that would watch each folder up to the top of the file system.
+  const folders = new Set(present.map((path) => dirname(path)));
+  const absent = probed
+    .map(([path]) => path)
+    .filter((path) => path.startsWith(root + sep) || folders.has(dirname(path)));
+  const paths = new Set<string>();
+  for (const path of new Set([...present, ...absent])) paths.add(followLinks(path, paths));
+  return [...paths];
+}
+
+/** Linux gives up after this many links too. */
+const MOST_LINKS = 40;
+
+/** The real place of a path that need not exist. Each link on the way is added to `links`. */
+function followLinks(path: string, links: Set<string>, budget = { left: MOST_LINKS }): string {
+  const parent = dirname(path);
+  if (parent === path) return path;
+  const place = join(followLinks(parent, links, budget), path.slice(parent.length));
+  const target = unlessDenied(() => (tryLstat(place)?.isSymbolicLink() ? readlinkSync(place) : undefined));
+  if (target === null || budget.left-- <= 0) return place;
+  links.add(place);
+  return followLinks(resolve(dirname(place), target), links, budget);
+}

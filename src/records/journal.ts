@@ -5,8 +5,8 @@
  *   tasks    a `Started` object as a task begins to write, and its id as a string when it is done
  *   outside  `{ group }`, `{ lifeline }`, `{ scratch }` and `{ run }` objects, which make up an `Outside`
  */
-import { appendFileSync, closeSync, mkdirSync, openSync } from 'node:fs';
-import { removeFile, removeTree, tryRead, writeFully } from '../disk/operations.ts';
+import { appendFileSync, closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { removeFile, removeTree, tryLstat, tryRead, writeFully } from '../disk/operations.ts';
 import type { Trail } from '../machine/machine.ts';
 import { birthOf } from './owner.ts';
 
@@ -53,13 +53,18 @@ export class Journal implements Trail {
   readonly deathStamp: string;
   private fd: number | undefined;
   private made = false;
-  private open = 0;
+  private readonly open = new Map<string, Started>();
+  /** What is in the file `outside`, to write it again if the folder is removed. */
+  private outside: OutsideLine[] = [];
+  private losses = 0;
   private serial = 0;
 
   constructor(
     /** Absolute. It is made only once it is needed. */
     readonly folder: string,
     readonly marker: string,
+    /** If the lock was lost with the folder: a promise to wait for before a job starts. */
+    readonly regainLock: () => Promise<void> | undefined = () => undefined,
   ) {
     this.deathStamp = `${folder}/${DEATH_STAMP}`;
   }
@@ -72,11 +77,11 @@ export class Journal implements Trail {
 
   begin(started: Started): void {
     this.write(started);
-    this.open++;
+    this.open.set(started.id, started);
   }
 
   end(id: string): void {
-    this.open--;
+    this.open.delete(id);
     try {
       this.write(id);
     } catch {
@@ -100,23 +105,38 @@ export class Journal implements Trail {
     try {
       this.make();
       appendFileSync(`${this.folder}/outside`, lineOf(entry));
+      this.outside.push(entry);
     } catch {
       // The disk is full. The process is running already, and the step that next writes will say so.
     }
   }
 
+  /** How often the folder has been removed since the last `rest`. It is made again, with all that it must tell. */
+  countLosses(): number {
+    try {
+      if (this.made) this.make();
+    } catch {
+      // The disk is in the way, and the step that next writes will say so.
+    }
+    return this.losses;
+  }
+
   /** Between the rounds of a watcher, when anybody may remove the folder. */
   rest(): void {
-    if (this.fd !== undefined) closeSync(this.fd);
-    if (this.fd !== undefined && this.open === 0) removeFile(`${this.folder}/tasks`);
-    this.fd = undefined;
+    if (this.fd !== undefined && this.open.size === 0) removeFile(`${this.folder}/tasks`);
+    this.closeFile();
     this.made = false;
+    this.losses = 0;
+    this.outside = this.outside.filter(({ group, lifeline }) => {
+      const noted = group ?? lifeline;
+      return !noted || birthOf(noted.pid) === noted.born;
+    });
   }
 
   /** If a task could not take back its work, the folder stays for the next build: it may hold a user's file. */
   close(): void {
     this.rest();
-    if (this.serial > 0 && this.open === 0) removeJournal(this.folder);
+    if (this.serial > 0 && this.open.size === 0) removeJournal(this.folder);
   }
 
   private write(entry: Started | string): void {
@@ -126,10 +146,23 @@ export class Journal implements Trail {
   }
 
   private make(): void {
-    if (this.made) return;
-    mkdirSync(this.folder, { recursive: true });
+    const intact = tryLstat(this.fd === undefined ? this.folder : `${this.folder}/tasks`) !== undefined;
+    if (intact && this.made) return;
+    if (this.made) this.losses++;
+    this.made = false;
+    if (!intact) {
+      this.closeFile();
+      mkdirSync(this.folder, { recursive: true });
+      if (this.open.size > 0) appendFileSync(`${this.folder}/tasks`, [...this.open.values()].map(lineOf).join(''));
+      if (this.outside.length > 0) writeFileSync(`${this.folder}/outside`, this.outside.map(lineOf).join(''));
+    }
     this.made = true;
     this.serial++;
+  }
+
+  private closeFile(): void {
+    if (this.fd !== undefined) closeSync(this.fd);
+    this.fd = undefined;
   }
 }
 

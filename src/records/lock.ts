@@ -1,9 +1,9 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import { mkdirSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
-import { createStateFolder, removeFile, STATE_FOLDER } from '../disk/operations.ts';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { createStateFolder, removeFile, STATE_FOLDER, tryLstat } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
-import { explainDiskError } from '../errors/system.ts';
-import { HEARTBEAT_MS, isAlive, isAncestor, type Owner, parseOwner } from './owner.ts';
+import { errorCode, explainDiskError } from '../errors/system.ts';
+import { isAlive, isAncestor, type Owner, parseOwner } from './owner.ts';
 
 export const liveFolder = (root: string): string => `${root}/${STATE_FOLDER}/live`;
 
@@ -22,8 +22,7 @@ export function asStepOf<Result>(owner: string, fn: () => Result): Result {
  */
 export class Lock {
   private readonly folder: string;
-  private readonly path: string;
-  private heartbeat: NodeJS.Timeout | undefined;
+  readonly path: string;
 
   constructor(
     private readonly root: string,
@@ -39,10 +38,7 @@ export class Lock {
     for (let attempts = 0; ; attempts++) {
       signal.throwIfAborted();
       const { holder, abandoned } = this.attempt();
-      if (!holder) {
-        this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
-        return abandoned;
-      }
+      if (!holder) return abandoned;
       removeFile(this.path);
       if (isAncestor(holder) || insideSteps?.getStore()?.includes(holder.name)) {
         throw new ScriptError(`a step of the build in ${this.root} started tsbuild on the same root`, {
@@ -58,38 +54,48 @@ export class Lock {
     }
   }
 
+  /** For the holder: puts its file back if that was removed. False if another build has taken the lock meanwhile. */
+  keep(): boolean {
+    if (tryLstat(this.path) || !this.attempt().holder) return true;
+    this.release();
+    return false;
+  }
+
   release(): void {
-    clearInterval(this.heartbeat);
     removeFile(this.path);
   }
 
-  private attempt(): { holder: Owner | undefined; abandoned: string[] } {
+  /** Creates this contender's file, and returns the names of all. */
+  private announce(attemptsLeft = 3): string[] {
     try {
       createStateFolder(this.root);
       mkdirSync(this.folder, { recursive: true });
       writeFileSync(this.path, '');
+      return readdirSync(this.folder);
     } catch (error) {
+      // The folder is being removed at this very moment.
+      if (errorCode(error) === 'ENOENT' && attemptsLeft > 1) return this.announce(attemptsLeft - 1);
       throw explainDiskError(error);
     }
-    let holder: Owner | undefined;
-    const abandoned: string[] = [];
-    for (const fileName of readdirSync(this.folder)) {
-      const owner = fileName.startsWith(this.name) ? undefined : parseOwner(fileName, this.root);
-      if (!owner) continue;
-      const path = `${this.folder}/${fileName}`;
-      const isLock = fileName !== owner.name;
-      if (isAlive(owner, path)) holder = isLock ? owner : holder;
-      else if (isLock) removeFile(path);
-      else abandoned.push(path);
-    }
-    return { holder, abandoned };
   }
 
-  private beat(): void {
-    try {
-      utimesSync(this.path, new Date(), new Date());
-    } catch {
-      // Somebody removed the folder. The build finds out when it next writes there.
+  private attempt(): { holder: Owner | undefined; abandoned: string[] } {
+    let holder: Owner | undefined;
+    const abandoned: string[] = [];
+    const fileNames = new Set(this.announce());
+    for (const fileName of fileNames) {
+      const owner = fileName.startsWith(this.name) ? undefined : parseOwner(fileName, this.root);
+      const isLock = fileName !== owner?.name;
+      // Each owner is judged once, by its lock if it has one: it may die between two looks.
+      if (!owner || (!isLock && fileNames.has(`${fileName}.lock`))) continue;
+      const path = `${this.folder}/${fileName}`;
+      if (isAlive(owner, path)) {
+        if (isLock) holder = owner;
+        continue;
+      }
+      if (isLock) removeFile(path);
+      if (fileNames.has(owner.name)) abandoned.push(`${this.folder}/${owner.name}`);
     }
+    return { holder, abandoned };
   }
 }

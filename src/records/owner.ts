@@ -1,12 +1,12 @@
-import { readFileSync, readlinkSync } from 'node:fs';
+import { readFileSync, readlinkSync, utimesSync } from 'node:fs';
 import { checksumText } from '../disk/checksum.ts';
 import { tryLstat, tryStat } from '../disk/operations.ts';
 import { processInfo } from '../machine/local/processes.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
 
 /** How often a build shows that it is alive, for those on other hosts, who cannot ask the system. */
-export const HEARTBEAT_MS = 5000;
-const SILENCE_MS = 12 * HEARTBEAT_MS;
+export const HEARTBEAT_MS = 1000;
+const SILENCE_MS = 60_000;
 
 /** A build that has files in `.tsbuild/live`, as their names tell: `<pid>-<birth>-<host>-<root>-<serial>`. */
 export interface Owner {
@@ -66,6 +66,15 @@ export function parseOwner(fileName: string, root: string): Owner | undefined {
   // From another host, neither the path nor the inode need look the same.
   const copied = local && !marksOf(root).some((mark) => marks.split('_').includes(mark));
   return { name, pid: Number(pid), born, local, copied };
+}
+
+/** The heartbeat: touches one of this process's files in `.tsbuild/live`, if it is there. */
+export function showAlive(path: string): void {
+  try {
+    utimesSync(path, new Date(), new Date());
+  } catch {
+    // Nobody can take what is not there for abandoned.
+  }
 }
 
 /** `path` is the owner's file, which its heartbeat touches. */

@@ -1,11 +1,21 @@
-import { closeSync, ftruncateSync, openSync } from 'node:fs';
-import { removeFile, STATE_FOLDER, tryRead, tryStat, writeAtomically, writeFully } from '../disk/operations.ts';
-import { explainDiskError } from '../errors/system.ts';
+import { closeSync, constants, ftruncateSync, openSync } from 'node:fs';
+import { dirname } from 'node:path';
+import {
+  createStateFolder,
+  removeFile,
+  STATE_FOLDER,
+  tryRead,
+  tryStat,
+  writeAtomically,
+  writeFully,
+} from '../disk/operations.ts';
+import { errorCode, explainDiskError } from '../errors/system.ts';
 import { decode, encodeFrame, encodeHeader } from './format.ts';
 import type { TaskRecord } from './record.ts';
 
 const RECORDS_PER_FRAME = 2000;
 const FRAMES_ALWAYS_ALLOWED = 64;
+const MOST_ATTEMPTS = 3;
 
 const WARNINGS = {
   damaged: `${STATE_FOLDER}/records is damaged; the steps that it lost will run again`,
@@ -17,6 +27,9 @@ export class RecordStore {
   private records = new Map<string, TaskRecord>();
   private readonly path: string | undefined;
   private readonly amended = new Set<TaskRecord>();
+  /** The ids that were put or deleted since the file was read. */
+  private readonly changed = new Set<string>();
+  private inode: number | undefined;
   private frames = 0;
   private bytes = 0;
   /** The file cannot be appended to as it stands. */
@@ -43,7 +56,10 @@ export class RecordStore {
   /** Reads the file unless it is as this store left it, and says whether it did. */
   load(warn: (text: string) => void): boolean {
     if (this.path === undefined || this.currentVersion() === this.version) return false;
+    this.closeFile();
     this.version = this.currentVersion();
+    this.inode = tryStat(this.path)?.ino;
+    this.changed.clear();
     const bytes = tryRead(this.path);
     const { records, frames, problem } = decode(bytes ?? encodeHeader());
     if (problem) warn(WARNINGS[problem]);
@@ -58,9 +74,9 @@ export class RecordStore {
   put(record: TaskRecord): void {
     this.records.set(record.id, record);
     if (this.path === undefined) return;
+    this.changed.add(record.id);
     try {
-      if (this.mustRewrite || this.bytes === 0) this.rewrite(this.path);
-      else this.append(this.path, encodeFrame([record]));
+      this.write(this.path, this.bytes === 0, [record]);
     } catch (error) {
       throw explainDiskError(error, this.path);
     }
@@ -72,7 +88,9 @@ export class RecordStore {
   }
 
   delete(id: string): void {
-    if (this.records.delete(id)) this.mustRewrite = true;
+    if (!this.records.delete(id)) return;
+    this.changed.add(id);
+    this.mustRewrite = true;
   }
 
   /** Whether superseded records and small frames have piled up enough to slow a load. */
@@ -87,8 +105,8 @@ export class RecordStore {
     if (this.path === undefined) return;
     try {
       this.frames += amended.length;
-      if (this.wantsCompacting) this.rewrite(this.path);
-      else if (amended.length > 0) this.append(this.path, encodeFrame(amended));
+      this.write(this.path, this.wantsCompacting, amended);
+      this.changed.clear();
     } catch (error) {
       throw explainDiskError(error, this.path);
     } finally {
@@ -97,8 +115,32 @@ export class RecordStore {
     }
   }
 
+  /** If the file was removed or replaced in mid-build: takes in what another build wrote there, and has it rewritten. */
+  catchUp(): void {
+    if (this.path === undefined) return;
+    const stats = tryStat(this.path);
+    if (stats?.ino === this.inode && (stats?.size ?? 0) === this.bytes) return;
+    const { records } = decode(tryRead(this.path) ?? encodeHeader());
+    for (const [id, record] of records) if (!this.changed.has(id)) this.records.set(id, record);
+    this.mustRewrite = true;
+  }
+
+  private write(path: string, prefersRewrite: boolean, news: readonly TaskRecord[]): void {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        this.catchUp();
+        if (this.mustRewrite || prefersRewrite) this.rewrite(path);
+        else if (news.length > 0) this.append(path, encodeFrame(news));
+        return;
+      } catch (error) {
+        // The folder was removed at this very moment.
+        if (errorCode(error) !== 'ENOENT' || attempt === MOST_ATTEMPTS) throw error;
+      }
+    }
+  }
+
   private append(path: string, frame: Buffer): void {
-    this.fd ??= openSync(path, 'a');
+    this.fd ??= openSync(path, constants.O_WRONLY | constants.O_APPEND);
     try {
       writeFully(this.fd, frame);
     } catch (error) {
@@ -118,7 +160,11 @@ export class RecordStore {
       parts.push(encodeFrame(all.slice(i, i + RECORDS_PER_FRAME)));
     const bytes = Buffer.concat(parts);
     if (all.length === 0) removeFile(path);
-    else writeAtomically(path, bytes);
+    else {
+      createStateFolder(dirname(dirname(path)));
+      writeAtomically(path, bytes);
+    }
+    this.inode = tryStat(path)?.ino;
     this.bytes = all.length === 0 ? 0 : bytes.length;
     this.frames = parts.length - 1;
     this.mustRewrite = false;

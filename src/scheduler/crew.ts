@@ -5,6 +5,7 @@ import type { Ending, Job } from './job/job.ts';
 import type { Scope } from './job/scope.ts';
 import type { Service } from './service.ts';
 import { Slots } from './slots.ts';
+import { StateLoss } from './state-loss.ts';
 
 /** How long an outdated job may run on before the user is told what the watcher waits for. */
 const OVERDUE_MS = 3000;
@@ -40,6 +41,7 @@ export class Crew {
   readonly upsets = new Map<string, number>();
   /** The files for which each failed task was tried again, although it may have written them itself. */
   readonly guesses = new Map<string, Set<string>>();
+  readonly stateLoss = new StateLoss();
   foreman: Foreman | undefined;
   /** Told of a job that `letFinish` has waited long for. */
   onOverdue: ((job: Job) => void) | undefined;
@@ -53,6 +55,7 @@ export class Crew {
   startJob(job: Job): void {
     const { id } = job.task;
     this.jobs.set(id, job);
+    this.stateLoss.noteStart(job);
     this.follow(job, job.run(), (ending) => {
       this.jobs.delete(id);
       if (job.reading?.disturbance === 'mtime') this.touchy.add(id);

@@ -1,3 +1,4 @@
+import { STATE_FOLDER } from '../disk/operations.ts';
 import { BuildError } from '../errors/errors.ts';
 import { explainDiskError } from '../errors/system.ts';
 import type { Progress, Reason } from '../events/events.ts';
@@ -6,7 +7,7 @@ import { stepInfo } from '../graph/names.ts';
 import { firstMissing } from '../planner/inputs.ts';
 import { FORCED } from '../planner/planner.ts';
 import { missingInput, missingPrograms } from '../planner/preflight.ts';
-import { Outcome, type TaskRecord } from '../records/record.ts';
+import { Outcome, TaskRecord } from '../records/record.ts';
 import { Backlog } from './backlog.ts';
 import { Board, State } from './board.ts';
 import type { Ticket } from './cache-desk.ts';
@@ -52,6 +53,7 @@ export class Scheduler implements Foreman {
   /** Running tasks that must be planned again when they end. */
   private readonly doubted = new Set<Task>();
   private waits = 0;
+  private regaining: Promise<void> | undefined;
   private advancing = false;
 
   constructor(
@@ -200,6 +202,7 @@ export class Scheduler implements Foreman {
       for (const file of this.scope.graph.files.all())
         if (this.scope.graph.outputs.makerOf(file) === task) file.forget();
     board.set(task, State.waiting);
+    if (this.crew.stateLoss.callsOff(job, ending)) return this.callOff(task, ending);
 
     if (ending.status === 'ran' || ending.status === 'restored') {
       round.noteWork(task, ending.status);
@@ -212,6 +215,24 @@ export class Scheduler implements Foreman {
     const record = this.scope.records.get(task.id);
     this.fail(task, ending.failure, record?.outcome === Outcome.failed ? record : undefined, job.reading?.startedAt);
     if (doubted) this.reopen(task);
+  }
+
+  /** Has the task run again, after a fresh look at all that it depends on. */
+  private callOff(task: Task, ending: Ending): void {
+    const { records, graph, events } = this.scope;
+    const record = records.get(task.id);
+    events.warn(`${STATE_FOLDER} was removed during the build, so the steps that this may have upset run again`);
+    this.round.notePartly(task, 0);
+    if (ending.status === 'failed') ending.failure.capture?.discard();
+    try {
+      if (record) records.put(TaskRecord.of({ ...record.fields(), outcome: Outcome.cancelled }));
+    } catch (error) {
+      return this.failWith(task, error);
+    }
+    for (const file of graph.files.all()) file.forget();
+    const needed = new Set(task.deps);
+    for (const each of needed) for (const dep of each.deps ?? []) needed.add(dep);
+    for (const each of needed) this.reopen(each);
   }
 
   private plan(task: Task): void {
@@ -246,7 +267,7 @@ export class Scheduler implements Foreman {
     }
     if (this.halted) return;
     // Order holds both ways: a later step may be reading this one's output, or rewriting the same sources.
-    const later = this.driver.watching ? this.runningAfter(task) : [];
+    const later = this.runningAfter(task);
     if (later.length > 0) return this.wait(task, crew.letFinish(later));
     const starting = this.services.startFor(task);
     if (starting) return this.wait(task, starting);
@@ -269,12 +290,35 @@ export class Scheduler implements Foreman {
 
   private start(task: Task, seat: Seat, reason: Reason, ticket?: Ticket): void {
     const { crew, board } = this;
+    const regaining = this.regainLock();
+    if (regaining) {
+      crew.slots.release(seat);
+      return this.wait(task, regaining);
+    }
     board.set(task, State.running);
     const after = this.round.stepsBefore(task);
     const forgiveTouch = crew.touchy.has(task.id);
     const mayRetry = this.driver.watching && (crew.upsets.get(task.id) ?? 0) < MOST_RETRIES;
     const halted = (): boolean => this.halted && crew.foreman === this;
     crew.startJob(new Job(this.scope, task, seat, { reason, after, forgiveTouch, mayRetry, ticket, halted }));
+  }
+
+  /** If the lock went to another build: a promise for its return, by when that build may have changed any file. */
+  private regainLock(): Promise<void> | undefined {
+    const { journal, graph } = this.scope;
+    try {
+      this.regaining ??= journal
+        .regainLock()
+        ?.then(() => {
+          for (const file of graph.files.all()) file.forget();
+        })
+        .finally(() => {
+          this.regaining = undefined;
+        });
+      return this.regaining;
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Fails the task for what was thrown outside any job. */

@@ -45,6 +45,7 @@ export class Inbox implements Listener {
   onEvent(path: string, moved: boolean): void {
     if (path === `${this.root}/${STATE_FOLDER}`) return;
     this.hints.add(path, moved);
+    this.recheck.noteEvent(path);
     this.owner.wake();
   }
 

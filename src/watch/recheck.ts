@@ -9,8 +9,8 @@ const AT_A_TIME = 400;
 interface Tracked {
   /** What the build has seen of it. The script's sources have none. */
   readonly file: File | undefined;
-  /** At the last look. 0 for anything but a regular file. */
-  ctime: number;
+  /** At the last look. 0 for anything but a regular file, and undefined if a change has been told since. */
+  ctime: number | undefined;
 }
 
 /**
@@ -32,6 +32,12 @@ export class Recheck {
   track(path: string, file?: File): void {
     const known = this.files.get(path);
     this.files.set(path, { file: file ?? known?.file, ctime: known?.ctime ?? file?.ctime ?? 0 });
+  }
+
+  /** A change that has been told is not told again. */
+  noteEvent(path: string): void {
+    const tracked = this.files.get(path);
+    if (tracked?.file) tracked.ctime = undefined;
   }
 
   close(): void {
@@ -57,7 +63,9 @@ function hasChanged(path: string, tracked: Tracked): boolean {
     return false;
   }
   // The build may have looked just while a folder above was away.
-  return tracked.ctime !== before || (file?.seen === true && file.ctime !== tracked.ctime);
+  if (file?.seen && file.ctime !== tracked.ctime) return true;
+  // One step's fresh look at a source does not tell the others that read it.
+  return !file?.generated && before !== undefined && before !== tracked.ctime;
 }
 
 /** Each call gives the next few items. After the last of them it starts again. */

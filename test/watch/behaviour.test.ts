@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { linkSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { project } from '../support/index.ts';
 import { BIN } from '../support/paths.ts';
@@ -14,7 +14,9 @@ test('its own writes and swap files cause no round', async () => {
   const w = await watching(p);
   for (const name of ['.a.swp', 'a~', '4913', '#a#', 'a___jb_tmp___']) p.write(`src/${name}`, 'x');
   p.write('unrelated', 'x');
-  expect(await w.round(() => p.write('probe', '1'))).toEqual(['probe']);
+  // No event tells of this edit, so the periodic look at all files has come round by the time it is built.
+  linkSync(p.path('probe'), p.path('../probe'));
+  expect(await w.round(() => p.write('../probe', '1'))).toEqual(['probe']);
   expect(w.eventsOf('watch-change')).toMatchObject([{ paths: ['probe'] }]);
   expect(w.eventsOf('build-end')).toMatchObject([{ ran: 2 }, { ran: 1, upToDate: 1 }]);
 });

@@ -1,14 +1,9 @@
 import { AssertionError } from 'node:assert';
-import { mkdirSync, readFileSync, rmSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
-import { build, type Plugin } from 'esbuild';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
-import { CACHE, REPOSITORY } from '../support/paths.ts';
+import { expect, test } from 'vitest';
+import { type Api, loadEngine, type Mutation } from './engine.ts';
 import { checkHistory } from './model/check.ts';
 import { history } from './model/history.ts';
-import type { Api } from './model/session.ts';
 
 /** What goes wrong, in which file of src/planner, and the text that is replaced to that end. */
 const MUTATIONS = [
@@ -24,33 +19,7 @@ const MUTATIONS = [
   ['leaves old outputs for globs to find', 'leftovers', 'files: [...going]', 'files: []'],
 ];
 
-/** The library, bundled from the sources with one of them altered on the way. */
-async function mutant(file: string, from: string, to: string): Promise<Api> {
-  const source = readFileSync(join(REPOSITORY, `src/planner/${file}.ts`), 'utf8');
-  expect(source).toContain(from);
-  const plugin: Plugin = {
-    name: 'mutation',
-    setup: ({ onLoad }) =>
-      onLoad({ filter: new RegExp(`planner/${file}\\.ts$`) }, () => ({
-        contents: source.replace(from, to),
-        loader: 'ts',
-      })),
-  };
-  // Inside the repository, from where the packages can be found.
-  mkdirSync(CACHE, { recursive: true });
-  const outfile = join(CACHE, `mutant-${crypto.randomUUID()}.cjs`);
-  onTestFinished(() => rmSync(outfile, { force: true }));
-  await build({
-    entryPoints: [join(REPOSITORY, 'src/index.ts')],
-    outfile,
-    bundle: true,
-    platform: 'node',
-    packages: 'external',
-    define: { __VERSION__: '"0.0.0"', __BUILD_ID__: '"mutant"' },
-    plugins: [plugin],
-  });
-  return createRequire(import.meta.url)(outfile);
-}
+const mutant = async (...mutation: Mutation): Promise<Api> => (await loadEngine([mutation])).api;
 
 const play = (api: Api, numRuns: number) =>
   fc.check(

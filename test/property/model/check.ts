@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { choose, type History, type Round } from './history.ts';
+import { choose } from '../arbitraries.ts';
+import type { Api } from '../engine.ts';
+import type { History, Round } from './history.ts';
 import { type Chain, layOut } from './layout.ts';
 import { Ledger, type Verdict } from './ledger.ts';
 import { predict, type Unit } from './oracle.ts';
-import { type Api, Session } from './session.ts';
+import { Session } from './session.ts';
 import { World } from './world.ts';
 
 const CALM: Round = { changes: [], target: undefined, jobs: 2, keepGoing: true, dryRunFirst: false, mishap: undefined };

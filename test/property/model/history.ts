@@ -1,12 +1,6 @@
 /** What the model test generates: a project, and what happens to it. Numbers pick from whatever exists by then. */
 import fc from 'fast-check';
-
-type Value<Of> = Of extends fc.Arbitrary<infer Each> ? Each : never;
-
-const pick = fc.nat(11);
-const rarely = fc.constantFrom(false, false, false, true);
-const record = <Shape>(shape: { [Key in keyof Shape]: fc.Arbitrary<Shape[Key]> }) =>
-  fc.record(shape, { noNullPrototype: true });
+import { ofKind, pick, rarely, record, type Value } from '../arbitraries.ts';
 
 const input = record({
   form: fc.constantFrom(
@@ -40,7 +34,6 @@ const CHAIN = {
 
 const chain = record({ ...CHAIN, steps: fc.array(record(STEP), { minLength: 1, maxLength: 3 }) });
 
-const ofKind = <Kind extends string>(...kinds: Kind[]) => fc.constantFrom(...kinds);
 const oneField = <Shape>(shape: { [Key in keyof Shape]: fc.Arbitrary<Shape[Key]> }) =>
   fc.oneof(
     ...Object.entries<fc.Arbitrary<unknown>>(shape).map(([name, values]) =>
@@ -91,6 +84,3 @@ export type ChainSpec = Value<typeof chain>;
 export type StepSpec = ChainSpec['steps'][number];
 export type Change = Value<typeof change>;
 export type Round = Value<typeof round>;
-
-/** The item that a generated number stands for. */
-export const choose = <Item>(items: readonly Item[], number: number): Item | undefined => items[number % items.length];

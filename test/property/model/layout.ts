@@ -2,7 +2,8 @@
  * Gives generated chains their paths. Chains 2n and 2n + 1 write in the area `out/a<n>`, and read only
  * earlier areas, so no graph has a cycle.
  */
-import { type ChainSpec, choose, type StepSpec } from './history.ts';
+import { choose } from '../arbitraries.ts';
+import type { ChainSpec, StepSpec } from './history.ts';
 
 export const GENERATED_HEADER = 'made/config.h';
 

@@ -1,13 +1,12 @@
 import * as fs from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import type * as Tsbuild from '../../../src/index.ts';
-import { choose, type Round } from './history.ts';
+import { choose } from '../arbitraries.ts';
+import type { Api, Tsbuild } from '../engine.ts';
+import type { Round } from './history.ts';
 import type { Chain, Step } from './layout.ts';
 import { PROGRAM, runTool, type View } from './tool.ts';
 import type { World } from './world.ts';
-
-export type Api = typeof Tsbuild;
 
 /** One call of `build()` on real files, with a machine that runs the model's tool in this process. */
 export class Session {

@@ -1,7 +1,8 @@
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
-import { type ChainSpec, type Change, choose } from './history.ts';
+import { choose } from '../arbitraries.ts';
+import type { ChainSpec, Change } from './history.ts';
 import { GENERATED_HEADER } from './layout.ts';
 import { PROGRAM } from './tool.ts';
 

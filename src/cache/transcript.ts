@@ -3,6 +3,7 @@
  * `[stream, piece…]`. A piece holds a byte in each character, and the root's path stood between the pieces.
  * `colour` says that the programs were asked for colours.
  */
+import { endsName, splitAtPath, startsPath } from '../disk/path-in-text.ts';
 import type { Capture, Stream } from '../scheduler/command/capture.ts';
 import { isListOf, isObject } from '../script/check.ts';
 
@@ -14,6 +15,8 @@ type Run = [Stream, ...string[]];
 export type Printed = readonly (readonly [Stream, Uint8Array])[];
 
 const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
+const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
+const isWhole = (before: string, after: string): boolean => startsPath(asText(before)) && endsName(asText(after));
 
 /** Gathers the output of a task's steps. */
 export class Transcript {
@@ -40,7 +43,9 @@ export class Transcript {
   /** Undefined if nothing was printed. */
   encode(root: string, colour: boolean): Buffer | undefined {
     if (this.size === 0) return undefined;
-    const steps = this.steps.map((runs) => runs.map(([stream, text]): Run => [stream, ...text.split(asBytes(root))]));
+    const steps = this.steps.map((runs) =>
+      runs.map(([stream, text]): Run => [stream, ...splitAtPath(text, asBytes(root), isWhole)]),
+    );
     return Buffer.from(JSON.stringify({ colour, steps }));
   }
 }

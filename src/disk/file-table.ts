@@ -1,6 +1,7 @@
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { File } from './file.ts';
 import { tryRealpath } from './operations.ts';
+import { splitAtPath, startsPath } from './path-in-text.ts';
 
 /** Anything that keeps a relative path from being a name as it stands. */
 const NEEDS_NORMALIZING = sep === '/' ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^/;
@@ -25,7 +26,7 @@ export function withoutRoot(json: string, root: string): string {
   const { spelt } = lastRoot;
   if (root === '/' || !json.includes(spelt)) return json;
   // With `=` for a compiler's `-ffile-prefix-map=<root>=.`.
-  return ['/', '"', '='].reduce((text, next) => text.replaceAll(spelt + next, `<root>${next}`), json);
+  return splitAtPath(json, spelt, (before, after) => /^[/"=]/.test(after) && startsPath(before)).join('<root>');
 }
 
 /** Gives every spelling of a path the same `File`. */

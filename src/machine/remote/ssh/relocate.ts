@@ -1,8 +1,8 @@
 import { isAbsolute } from 'node:path';
+import { startsPath } from '../../../disk/path-in-text.ts';
 import type { Command } from '../../machine.ts';
 
-/** What may stand before and after a path within an argument: `-I/path`, `--root=/path`, `a:/path`, `"/path"`. */
-const BEFORE = String.raw`(?<=^|[\s=:,;@"'(<>]|(?:^|[\s,])-[A-Za-z]+|file://)`;
+/** What may follow a path within an argument: `/path/x`, `/path:b`, `"/path"`. */
 const AFTER = String.raw`(?=$|[\s/=:,;"')<>])`;
 
 /** The command with each absolute path into the root, or to one of its own files, pointed at the copy under `tree`. */
@@ -13,8 +13,11 @@ export function relocate(command: Command, tree: string): Pick<Command, 'program
   const text = words.join('\0');
   const paths = [root, ...outside].filter((path) => isAbsolute(path) && text.includes(path));
   const choices = paths.map((path) => path.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|');
-  const pattern = new RegExp(`${BEFORE}(?:${choices})${AFTER}`, 'g');
-  const moved = (word: string): string => (paths.length > 0 ? word.replace(pattern, (path) => tree + path) : word);
+  const pattern = new RegExp(`(?:${choices})${AFTER}`, 'g');
+  const moved = (word: string): string =>
+    paths.length > 0
+      ? word.replace(pattern, (path, at: number) => (startsPath(word.slice(0, at)) ? tree + path : path))
+      : word;
   return {
     program: moved(command.program),
     args: command.args.map(moved),

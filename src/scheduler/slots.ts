@@ -72,7 +72,7 @@ export class Slots {
       this.plain ??= this.queue([this.local()]);
       return this.plain;
     }
-    const limits = [machine?.slots === undefined ? this.local() : this.limit('machine', machine.name, machine.slots)];
+    const limits = [machine?.slots === undefined ? this.local() : this.machine(machine.name, machine.slots)];
     if (pool) limits.push(this.limit('pool', pool.name, pool.limit));
     if (terminal) limits.push(...this.terminal.limits);
     return this.queue(limits);
@@ -138,6 +138,17 @@ export class Slots {
   private local(): Limit {
     this.jobs ??= process.getBuiltinModule('node:os').availableParallelism();
     return this.limit('local', 'local', this.jobs);
+  }
+
+  /** Machines share their slots only if they agree in both name and number. */
+  private machine(name: string, slots: number): Limit {
+    const key = `machine ${slots} ${name}`;
+    const known = this.limits.get(key);
+    if (known) return known;
+    const taken = [...this.limits.values()].some((limit) => limit.name === name);
+    const limit = new Limit(taken ? `${name} (${slots} at once)` : name, slots);
+    this.limits.set(key, limit);
+    return limit;
   }
 
   private limit(kind: string, name: string, size: number): Limit {

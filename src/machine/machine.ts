@@ -74,6 +74,8 @@ export interface Command {
   readonly outputs: readonly string[];
   /** @internal Those among `outputs` in which the step lists what else it read. */
   readonly depfiles?: readonly string[] | undefined;
+  /** @internal With `depfiles`: the absolute paths of all the files that the script's chains have made. */
+  readonly madeFiles?: (() => Iterable<string>) | undefined;
   /** Whether the step asks for the real terminal or a pseudo-terminal. */
   readonly tty?: 'terminal' | 'pty' | undefined;
   /** Aborts when the command and all its descendants must end. */

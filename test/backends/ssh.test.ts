@@ -89,6 +89,50 @@ describe.skipIf(lacks(...SSH_TOOLS, 'cc'))('ssh', () => {
       expect(await answer(p)).toBe(4);
     });
 
+    const names = ['prod.env', 'secrets/key.pem', 'secrets/n.h', 'declared.env', 'kept.env', 'gen/made', 'gen/own'];
+    const copied = (p: Project) => names.filter((name) => copyOf(p, name));
+    const withSecrets = (options = {}) =>
+      project(
+        {
+          ...Object.fromEntries(names.filter((name) => name !== 'gen/made').map((name) => [name, ''])),
+          '.gitignore': '*.env\n!kept.env\n/secrets/\ngen\n',
+          'main.c': '#include "secrets/n.h"\n#include "gen/made"\nint main() { return N; }',
+        },
+        `const gen = chain().run(${shell('echo "#define N 6" > "$0/made"')}).to('gen/');
+         const cc = executable('cc', { output: { option: '-o' }, depfile: 'gcc' });
+         chain({ machine: ${machine(options)} }).after(gen).from('main.c').run(cc, { needs: 'declared.env' }).to('app');`,
+      );
+
+    test('come with no ignored file that is not declared, made or C, even through a link', async () => {
+      const p = withSecrets();
+      symlinkSync('prod.env', p.path('settings'));
+      symlinkSync('secrets', p.path('keys'));
+      expect(await answer(p)).toBe(6);
+      expect(copied(p)).toEqual(['secrets/n.h', 'declared.env', 'kept.env', 'gen/made']);
+    });
+
+    test('come with the ignored files that `send` names', async () => {
+      const p = withSecrets({ send: ['secrets/*', 'gen/made'] });
+      expect(await answer(p)).toBe(6);
+      expect(copied(p)).toEqual(['secrets/key.pem', 'secrets/n.h', 'declared.env', 'gen/made']);
+    });
+
+    test.skipIf(lacks('git'))('come with what git tracks, and without what the user ignores everywhere', async () => {
+      const p = withSecrets().write('../global', 'kept.*\nnotes').write('notes', '');
+      await p.exec('sh', '-c', 'git init -q && git add -f prod.env && git config core.excludesFile ../global');
+      expect(await answer(p)).toBe(6);
+      expect([copyOf(p, 'prod.env'), copyOf(p, 'notes')]).toEqual([expect.any(String), undefined]);
+    });
+
+    test('lose the copy of a file once git ignores it, unless a step has named it', async () => {
+      const p = withSecrets().write('.gitignore', '');
+      await p.build();
+      expect(copied(p)).toEqual(names);
+      p.write('.gitignore', '*.env').write('main.c', 'int main() { return 0; }');
+      await p.write('tsbuild.config.ts', p.read('tsbuild.config.ts').replace("needs: 'declared.env'", '')).build();
+      expect(copied(p).filter((name) => name.endsWith('.env'))).toEqual(['declared.env']);
+    });
+
     test('come with nothing hidden, and with only what `send` names', async () => {
       const tree = { 'main.c': '#include "../n.h"\nint main() { return N; }', '../n.h': '#define N 5', notes: '' };
       const p = project({ ...tree, '.env': 'secret', 'node_modules/x/y': '' }, program());

@@ -16,6 +16,7 @@ import { runPipeline, type Setup } from '../command/pipeline.ts';
 import { shellLine } from '../command/shell-line.ts';
 import { asFault, Fault, faultOf } from '../command/verdict.ts';
 import { readDepfiles } from './depfiles.ts';
+import { withMadeFiles } from './made-files.ts';
 import type { Reading } from './reading.ts';
 import type { Scope } from './scope.ts';
 import type { Temps } from './temps.ts';
@@ -92,6 +93,7 @@ export class StepRun {
     const { scope, task, step, temps } = this;
     const { graph, settings } = scope;
     const own = step.machine ?? local;
+    const machine = settings.intercept?.(task, step, own) ?? own;
     const inputs = this.reading.files.filter((file) => file.exists).map((file) => file.path);
     // What earlier steps of the task wrote.
     for (const source of task.steps.length > 1 ? sourcesOf(step) : []) {
@@ -100,7 +102,7 @@ export class StepRun {
     }
     const written = [...productsOf(step), ...step.depfiles.filter((place) => place instanceof TempFile)];
     return {
-      machine: settings.intercept?.(task, step, own) ?? own,
+      machine: step.machine && step.depfiles.some(Boolean) ? withMadeFiles(machine, scope) : machine,
       build: scope.context,
       signal,
       stdout,

@@ -11,6 +11,8 @@ export interface Copy {
   readonly content: string;
   /** How the local file looked when it had that content. Empty if a later write might look the same. */
   stamp: string;
+  /** A command has named it, so it may stay even if git ignores it. */
+  named?: boolean;
 }
 
 /** By local real path. Whatever is listed, so are the folders above it. */

@@ -18,7 +18,8 @@ export interface SshOptions {
   readonly dir?: string | undefined;
   /**
    * Patterns, from the root, for all that a step with a depfile might include. These files go over before it runs.
-   * The default is every file of the project that is neither hidden nor under `node_modules`.
+   * The default is every file of the project that is neither hidden nor under `node_modules`. Of those that git
+   * ignores, it takes only what a chain makes, and C-family headers and sources.
    */
   readonly send?: readonly string[] | undefined;
 }

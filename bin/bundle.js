@@ -9,7 +9,15 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
 /** Packages that are slow to load. Each group is a file of its own, read when its job comes up. */
-const CHUNKS = [['execa'], ['fast-glob', 'micromatch'], ['chokidar'], ['tmp'], ['p-limit'], ['string-width']];
+const CHUNKS = [
+  ['execa'],
+  ['fast-glob', 'micromatch'],
+  ['chokidar'],
+  ['tmp'],
+  ['p-limit'],
+  ['string-width'],
+  ['get-tsconfig'],
+];
 /** One bundle holds all three, so that there is one copy of every class. */
 const ENTRIES = { cli: './src/cli/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
 

@@ -21,7 +21,7 @@ export { type Chain, chain, type Files, type StepHandle } from './script/chain.t
 export { cmd } from './script/cmd.ts';
 export { append, type Env, prepend } from './script/env.ts';
 export { type Executable, executable, pipe } from './script/executable.ts';
-export { files, type Glob, glob, type MatchOptions, type Temp, temp } from './script/files.ts';
+export { files, type Glob, glob, type MatchOptions, type Optional, optional, type Temp, temp } from './script/files.ts';
 export type {
   ChainOptions,
   CommandOptions,

@@ -74,5 +74,6 @@ function relinkByScriptAlone(graph: Graph, { targets, cwd }: Settings): void {
   select(graph, findTargets(graph, targets, cwd), {
     discovered: () => [],
     wasFolder: (output) => output.look().size === FOLDER,
+    sawEdit: () => false,
   });
 }

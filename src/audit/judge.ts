@@ -38,7 +38,13 @@ export function judge(
 ): Finding[] {
   const { root, files, outputs } = graph;
   const declared = new Coverage(declaredInputs(graph, task));
-  const own = new Coverage(task.outputs.map((file) => file.path));
+  const named = new Coverage(task.outputs.map((file) => file.path));
+  const recordedState = record?.entries(record.discoveredEnd, record.end).filter(({ role }) => role === 'state');
+  const state = new Set(recordedState?.map(({ name }) => files.get(name)));
+  const isOwn = (path: string): boolean => {
+    const file = files.get(path);
+    return named.covers(path) || outputs.ownerOf(file) === task || state.has(file) || outputs.isState(file);
+  };
   const discovered = new Coverage(
     record?.names(record.inputsEnd, record.discoveredEnd).map((name) => resolve(root, name)) ?? [],
   );
@@ -70,7 +76,7 @@ export function judge(
   for (const [real, spellings] of footprint.read) {
     const paths = [real, ...spellings];
     const path = paths.find((each) => footprint.isInside(each)) ?? real;
-    if (footprint.written.has(real) || paths.some((each) => declared.covers(each) || own.covers(each))) continue;
+    if (footprint.written.has(real) || paths.some((each) => declared.covers(each) || isOwn(each))) continue;
     if (isEarly(path)) found('order', path, addNeeds);
     else if (unknown || isIgnored(relative(root, path)) || paths.some((each) => discovered.covers(each))) continue;
     else found('read', path, addNeeds);
@@ -81,7 +87,7 @@ export function judge(
     if (awaited && isEarly(path)) found('order', path, addNeeds);
   }
   for (const path of footprint.written) {
-    if (own.covers(path) || isIgnored(relative(root, path))) continue;
+    if (isOwn(path) || isIgnored(relative(root, path))) continue;
     if (files.get(path).producer) found('write', path, () => 'another step declares it: write to a different path');
     else if (files.get(path).named)
       found('write', path, () => 'the script names it as a source: write to a different path');

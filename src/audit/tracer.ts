@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { removeFile, tryRead, tryStat } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
@@ -21,7 +22,9 @@ export class Tracer {
   /** Throws unless strace works here. Its logs go in `folder`. */
   constructor(private readonly folder: string) {
     const places = (process.env.PATH ?? '').split(delimiter).filter((place) => place.startsWith('/'));
-    const strace = places.map((place) => join(place, 'strace')).find((path) => tryStat(path)?.isFile());
+    const strace = places
+      .map((place) => join(place, 'strace'))
+      .find((path) => existsSync(path) && tryStat(path)?.isFile());
     if (!strace) {
       throw new ScriptError('--audit needs strace, which is not installed', {
         hints: [process.platform === 'linux' ? 'install the package strace' : 'strace is for Linux only: audit there'],

@@ -89,7 +89,7 @@ export class Cache {
     await nextTurn();
     await outlastTick(scope.createdAt);
     if (!wanted()) return undefined;
-    const reading = new Reading(scope, task);
+    const reading = await Reading.take(scope, task);
     const match = await findMatch(this.parts, task, reading.present, wanted);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));

@@ -1,3 +1,4 @@
+import { isNodeModules } from '../disk/node-modules.ts';
 import type { Call, Step, Task } from '../graph/model.ts';
 import { listsOneOfSeveral } from '../scheduler/job/depfiles.ts';
 import type { Scope } from '../scheduler/job/scope.ts';
@@ -6,11 +7,13 @@ import type { Scope } from '../scheduler/job/scope.ts';
 export function isCacheable({ planner }: Scope, task: Task): boolean {
   const { cache } = task.chain.options;
   if (cache === false || task.service || planner.whyAlways(task) || task.steps.some(cannotBeReplayed)) return false;
+  // A restore could not remove the packages that are no longer wanted.
+  if (task.outputs.some((file) => isNodeModules(file.name))) return false;
   if (cache) return true;
   const isOpaque = ({ calls, machine }: Step): boolean =>
     calls.length === 0 || calls.some(talksToScript) || (machine?.remote === true && !machine.identifiesPrograms);
   // With no output it may as well be a deployment as a test.
-  return task.outputs.length > 0 && !task.steps.some(isOpaque);
+  return task.hasOutputs && !task.steps.some(isOpaque);
 }
 
 const cannotBeReplayed = (step: Step): boolean =>

@@ -43,6 +43,8 @@ export interface Variant {
   /** The digest of the root's path, if an output holds that path and so is of no use elsewhere. */
   readonly root?: string | undefined;
   readonly outputs: readonly Output[];
+  /** The umask that the outputs were made under (modes.ts). An entry need not give it. */
+  readonly umask?: number | undefined;
   /** Absent if nothing was printed. */
   readonly transcript?: Blob | undefined;
   /** How long it ran, in milliseconds. */
@@ -76,7 +78,7 @@ export function decodeEntry(key: string, bytes: Buffer): Variant[] | undefined {
 /** Whether two variants hold in the same circumstances. */
 export function sameConditions(a: Variant, b: Variant): boolean {
   const files = ({ reads, beside }: Variant): string => JSON.stringify([reads, beside]);
-  return a.lookalikes === b.lookalikes && a.root === b.root && files(a) === files(b);
+  return a.lookalikes === b.lookalikes && a.root === b.root && a.umask === b.umask && files(a) === files(b);
 }
 
 export function withVariant(variants: readonly Variant[], latest: Variant): Variant[] {
@@ -110,6 +112,7 @@ function isVariant(value: unknown): boolean {
     isDigest(value.lookalikes) &&
     (value.root === undefined || isDigest(value.root)) &&
     isListOf(value.outputs, isOutput) &&
+    (value.umask === undefined || isUpTo(value.umask, 0o777)) &&
     (value.transcript === undefined || isBlob(value.transcript)) &&
     isUpTo(value.duration, Number.MAX_SAFE_INTEGER)
   );

@@ -1,8 +1,11 @@
 import { tryRead } from '../disk/operations.ts';
 import type { Task } from '../graph/model.ts';
 import type { Present } from '../planner/staleness.ts';
-import { blobsOf, digestOf, type Variant } from './entry.ts';
+import { ToolState } from '../planner/tool-state.ts';
+import { blobsOf, digestOf, type Output, type Variant } from './entry.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
+import type { LocalStore } from './local-store.ts';
+import { hasKnownModes, withLocalModes } from './modes.ts';
 import type { Parts } from './parts.ts';
 import { type Placed, placeOutputs } from './placement.ts';
 import { decodeTranscript, type Printed } from './transcript.ts';
@@ -27,10 +30,13 @@ export async function findMatch(
   const { graph, settings } = scope;
   const names = present.inputs.map((file) => file.name);
   const inputs = await fingerprintInputs(graph, task, names, prints);
-  const key = keyOf(graph, task, present.command, inputs);
+  const state = new ToolState(scope.planner, task);
+  const key = keyOf(graph, task, present.command, inputs, state);
   const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
 
-  const holds = async ({ root, reads, beside, lookalikes: digest }: Variant): Promise<boolean> => {
+  const holds = async (variant: Variant): Promise<boolean> => {
+    const { root, reads, beside, lookalikes: digest } = variant;
+    if (!hasKnownModes(variant)) return false;
     if (root !== undefined && root !== digestOf(graph.root)) return false;
     if (!(await prints.hold(reads, true)) || !(await prints.hold(beside, false))) return false;
     const discovered = reads.map(([name]) => name);
@@ -41,6 +47,7 @@ export async function findMatch(
     const lacking = [];
     for (const blob of blobsOf(variant)) if (!(await local.has(blob))) lacking.push(blob);
     if (lacking.length > 0 && !(await remote?.fetch(lacking, variant.duration, wanted))) return undefined;
+    if (mayHoldColours(variant, local)) return undefined;
     if (!variant.transcript) return [];
     const bytes = tryRead(local.pathOf(variant.transcript));
     return bytes && decodeTranscript(bytes, graph.root, settings.colour);
@@ -49,7 +56,7 @@ export async function findMatch(
   const firstOf = async (variants: readonly Variant[], from: Match['from']): Promise<Match | undefined> => {
     for (const [index, variant] of variants.entries()) {
       if (!wanted() || !(await holds(variant))) continue;
-      const placed = placeOutputs(graph, task, variant.outputs);
+      const placed = placeOutputs(graph, task, state, withLocalModes(variant));
       if (!placed && from === 'remote') remote?.distrust("an entry for other files than the step's outputs");
       const printed = placed && (await gather(variant));
       if (!placed || !printed) continue;
@@ -63,4 +70,16 @@ export async function findMatch(
   };
 
   return (await firstOf(local.variants(key), 'local')) ?? (remote && firstOf(await remote.variants(key), 'remote'));
+}
+
+const COLOUR_CODE = new RegExp(`${'\x1b'}\\[[\\d;]+m`);
+const LARGEST_TEXT = 16 * 1024 * 1024;
+
+/** An entry with no umask is from a release that asked every program for colours, which could end up in its outputs. */
+function mayHoldColours({ umask, outputs }: Variant, local: LocalStore): boolean {
+  const isColoured = (output: Output): boolean =>
+    output.kind === 'file' &&
+    output.size <= LARGEST_TEXT &&
+    COLOUR_CODE.test(tryRead(local.pathOf(output))?.toString('latin1') ?? '');
+  return umask === undefined && outputs.some(isColoured);
 }

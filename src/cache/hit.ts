@@ -16,6 +16,7 @@ export function hitOf(parts: Parts, task: Task, reading: Reading, match: Match, 
   let startedAt = 0;
   return {
     reading,
+    paths: new Set(variant.outputs.map((output) => output.path)),
     duration: variant.duration,
 
     async restore(strangers, cancelled) {

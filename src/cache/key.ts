@@ -2,6 +2,7 @@ import { withSlashes } from '../disk/file-table.ts';
 import { tryRealpath } from '../disk/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
+import type { ToolState } from '../planner/tool-state.ts';
 import { digestOf, FORMAT } from './entry.ts';
 import type { Fingerprint, Fingerprints } from './fingerprints.ts';
 
@@ -30,10 +31,12 @@ export async function fingerprintInputs(
 }
 
 /** The name of a task's entry. `command` is as its record has it. Where a program lies does not count. */
-export function keyOf(graph: Graph, task: Task, command: string, inputs: readonly Input[]): string {
+export function keyOf(graph: Graph, task: Task, command: string, inputs: readonly Input[], state: ToolState): string {
   const reads = inputs.map(({ name, print, isProgram }) => (isProgram ? print.content : [name, print.text]));
   const writes = task.outputs.map((file) => [file.name, graph.outputs.folders.has(file)]);
-  return digestOf(JSON.stringify([FORMAT, process.platform, process.arch, command, reads, writes]));
+  // An entry that was stored without TypeScript's state may lack the files that this state vouched for.
+  const buildInfos = state.buildInfos.map((file) => file.name);
+  return digestOf(JSON.stringify([FORMAT, process.platform, process.arch, command, reads, writes, ...buildInfos]));
 }
 
 /** An npm package's program is often a stub that never changes, so its `package.json` has to tell the version. */

@@ -5,9 +5,10 @@ import { parentName } from '../disk/file-table.ts';
 import { moveFile, removeFile, STATE_FOLDER, tryLstat, tryStat } from '../disk/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Node, Task } from '../graph/model.ts';
+import type { ToolState } from '../planner/tool-state.ts';
 import type { Blob, Output } from './entry.ts';
 
-/** Where an output goes: the declared output that it is or lies in, and the names from there down. */
+/** Where an output goes: the declared output, state or pattern base that it is or lies in, and the names from there down. */
 export interface Placed {
   readonly output: Output;
   readonly base: Node;
@@ -18,10 +19,18 @@ const isPlainName = (part: string): boolean =>
   !['', '.', '..', STATE_FOLDER].includes(part) && (sep === '/' || !/[\\:]/.test(part));
 
 /** Undefined unless the outputs are all that the task declares, and nothing but those and what lies in them. */
-export function placeOutputs(graph: Graph, task: Task, outputs: readonly Output[]): Placed[] | undefined {
+export function placeOutputs(
+  graph: Graph,
+  task: Task,
+  state: ToolState,
+  outputs: readonly Output[],
+): Placed[] | undefined {
   const byPath = new Map(outputs.map((output) => [output.path, output]));
-  const declared = new Map(task.outputs.map((file) => [file.name, file]));
-  if (byPath.size < outputs.length || task.outputs.some((file) => !byPath.has(file.name))) return undefined;
+  const bases = [...task.patterns.flatMap((listing) => listing.bases()), ...state.bases];
+  const starts = [...bases.map((path) => graph.files.get(path)), ...task.outputs];
+  const declared = new Map(starts.map((file) => [file.name, file]));
+  const isLacking = (file: Node): boolean => !byPath.has(file.name) && !graph.outputs.optional.has(file);
+  if (byPath.size < outputs.length || task.outputs.some(isLacking)) return undefined;
   const placed: Placed[] = [];
   for (const output of outputs) {
     let base = declared.get(output.path);
@@ -30,12 +39,14 @@ export function placeOutputs(graph: Graph, task: Task, outputs: readonly Output[
       if ((byPath.get(above)?.kind ?? 'folder') !== 'folder') return undefined;
       base ??= declared.get(above);
     }
-    if (!base || !`${output.path}/`.startsWith(`${base.name}/`)) return undefined;
-    const parts = output.path.slice(base.name.length).split('/').slice(1);
+    const prefix = base?.name === '.' ? '' : `${base?.name}/`;
+    if (!base || !`${output.path}/`.startsWith(prefix)) return undefined;
+    const parts = `${output.path}/`.slice(prefix.length).split('/').slice(0, -1);
     if (!parts.every(isPlainName)) return undefined;
     const file = graph.files.get(output.path);
     const mustBeFolder = graph.outputs.folders.has(file) || graph.outputs.liesUnder(file);
-    if (graph.outputs.makerOf(file) !== task || (mustBeFolder && output.kind !== 'folder')) return undefined;
+    const isOwn = graph.outputs.makerOf(file) === task || (state.covers(file) && !file.producer && !file.named);
+    if (!isOwn || (mustBeFolder && output.kind !== 'folder')) return undefined;
     placed.push({ output, base, parts });
   }
   return placed;

@@ -2,14 +2,16 @@ import { chmodSync, constants, createReadStream, readFileSync, readlinkSync, wri
 import { copyFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { digestText, sha256, shorten } from '../disk/digest.ts';
-import { clockTick, FOLDER, LINK } from '../disk/file.ts';
+import { clockTick, FOLDER, LINK, MISSING } from '../disk/file.ts';
 import { parentName } from '../disk/file-table.ts';
 import { tryLstat, tryStat } from '../disk/operations.ts';
 import type { Task } from '../graph/model.ts';
+import { ToolState } from '../planner/tool-state.ts';
 import type { Entry, RecordFields } from '../records/record.ts';
 import { type Blob, digestOf, type Output, type Seen, type Variant } from './entry.ts';
 import { isOfStamp } from './fingerprints.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
+import { localUmask } from './modes.ts';
 import type { Parts } from './parts.ts';
 import { placeOutputs } from './placement.ts';
 
@@ -52,22 +54,27 @@ export async function storeRun(parts: Parts, task: Task, run: Run): Promise<[key
   const outputs: Output[] = [];
   let rooted = false;
   for (const entry of record.outputs) {
+    // Other checkouts must not be given what may be this user's own file.
+    if (entry.role === 'preexisting') return undefined;
+    if (entry.stamp.size === MISSING) continue;
     const taken = await takeOutput(parts, entry, run.strangers);
     if (!taken) return undefined;
     outputs.push(taken.output);
     rooted ||= taken.rooted;
   }
-  if (!placeOutputs(graph, task, outputs)) return undefined;
+  const state = new ToolState(scope.planner, task);
+  if (!placeOutputs(graph, task, state, outputs)) return undefined;
   const variant: Variant = {
     reads,
     beside: await besideOf(parts, run),
     lookalikes,
     root: rooted ? digestOf(graph.root) : undefined,
     outputs,
+    umask: localUmask(),
     transcript: transcript && (await local.addBlob(async (draft) => writeBlob(draft, transcript))),
     duration: Math.round(record.duration),
   };
-  const key = keyOf(graph, task, record.command, inputs);
+  const key = keyOf(graph, task, record.command, inputs, state);
   await local.addVariant(key, variant);
   return [key, variant];
 }

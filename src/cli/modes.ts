@@ -79,7 +79,7 @@ async function graph({ request, project, settings, events, screen }: Job): Promi
 /** With no target it takes every chain, since an editor wants the tests' sources too. */
 async function compdb({ project: { graph }, settings: { targets, cwd }, screen }: Job): Promise<number> {
   const goals = targets.length > 0 ? findTargets(graph, targets, cwd) : graph.tasks;
-  const tasks = select(graph, goals, { discovered: () => [], wasFolder: () => undefined });
+  const tasks = select(graph, goals, { discovered: () => [], wasFolder: () => undefined, sawEdit: () => false });
   screen.write('stdout', `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, tasks), 2)}\n`);
   return 0;
 }

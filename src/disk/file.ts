@@ -1,5 +1,5 @@
 import { constants, readlinkSync } from 'node:fs';
-import { digestText, hashFileSync, SAMPLE_ABOVE, shorten } from './digest.ts';
+import { digestText, hashFile, hashFileSync, SAMPLE_ABOVE, shorten } from './digest.ts';
 import { tryStat } from './operations.ts';
 import { quickLstat } from './quick-stat.ts';
 
@@ -179,6 +179,15 @@ export class File<Maker = unknown> implements Stamp {
     return this.digest;
   }
 
+  /** As `hash`, but a large file is read without blocking the event loop. */
+  async hashInBackground(): Promise<void> {
+    const { size, settledIdentity } = this.look();
+    if (this.digest !== 0 || size < 0 || (size > SAMPLE_ABOVE && !this.generated)) return void this.hash();
+    const hex = await hashFile(this.path, size).catch(() => undefined);
+    // The file may have changed, and been looked at again, while it was read.
+    if (this.look().settledIdentity === settledIdentity) this.digest ||= hex ? shorten(hex, this.executable) : 1;
+  }
+
   /** The file as an input. */
   stamp(): Stamp {
     const digest = this.hash();
@@ -193,5 +202,19 @@ export class File<Maker = unknown> implements Stamp {
 
   linkDigest(): number {
     return shorten(digestText(readlinkSync(this.path)));
+  }
+}
+
+/** The longest that `hashAll` keeps the event loop to itself, in milliseconds. */
+const LONGEST_TURN = 20;
+
+/** Works out the digests of files, and lets other steps' events through meanwhile. */
+export async function hashAll(files: Iterable<File>): Promise<void> {
+  let turnEnd = Date.now() + LONGEST_TURN;
+  for (const file of files) {
+    if (file.digest === 0) await file.hashInBackground();
+    if (Date.now() < turnEnd) continue;
+    await new Promise((resolve) => setImmediate(resolve));
+    turnEnd = Date.now() + LONGEST_TURN;
   }
 }

@@ -1,4 +1,5 @@
 import {
+  chmodSync,
   type Dirent,
   lstatSync,
   mkdirSync,
@@ -89,7 +90,28 @@ export function removeEmptyFolder(path: string): boolean {
 
 /** Only for folders that are wholly tsbuild's own. */
 export function removeTree(path: string): void {
-  rmSync(path, { recursive: true, force: true, maxRetries: 2 });
+  const remove = (): void => rmSync(path, { recursive: true, force: true, maxRetries: 2 });
+  const unlock = (folder: string): void => {
+    makeWritable(folder);
+    for (const entry of entriesOf(folder)) if (entry.isDirectory()) unlock(`${folder}/${entry.name}`);
+  };
+  try {
+    remove();
+  } catch {
+    // A step may have left a read-only folder in it.
+    unlock(path);
+    remove();
+  }
+}
+
+/** Lets a folder's owner list it and change its entries. */
+export function makeWritable(folder: string): void {
+  const stats = tryLstat(folder);
+  try {
+    if (stats?.isDirectory() && (stats.mode & 0o700) !== 0o700) chmodSync(folder, (stats.mode & 0o7777) | 0o700);
+  } catch {
+    // The folder is another user's. What is tried in it next fails with the path and the cause.
+  }
 }
 
 /** Renames, or copies and removes where the two paths are on different file systems. */

@@ -19,7 +19,7 @@ import { Programs } from './programs.ts';
 export class Graph {
   readonly files: FileTable<Task>;
   readonly environments: Environments;
-  readonly outputs: Outputs = new Outputs(this);
+  readonly outputs: Outputs;
   readonly programs: Programs = new Programs(this);
   readonly tasks: Task[] = [];
   readonly routes = new Map<Chain, Route>();
@@ -27,6 +27,8 @@ export class Graph {
   readonly plainCalls = new Map<Executable, readonly Call[]>();
   /** The selected tasks in which the linker met an input or a program that is not there. */
   readonly lacking = new Set<Task>();
+  /** Whether any chain says `default: true`, so that only those are built when no target is named. */
+  readonly marksDefaults: boolean;
   stepCount = 0;
   private readonly pools = new Map<string, number>();
   private readonly ids = new Map<string, number>();
@@ -39,7 +41,9 @@ export class Graph {
     readonly machine?: Machine,
   ) {
     this.files = new FileTable(root);
+    this.outputs = new Outputs(this);
     this.environments = new Environments(root);
+    this.marksDefaults = chains.some((chain) => chain.options.default);
     let steps = 0;
     for (const chain of chains) steps += chain.steps.length || 1;
     checkStepCount(steps);

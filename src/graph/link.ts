@@ -8,6 +8,8 @@ export interface Memory {
   discovered(task: Task): readonly string[];
   /** Whether the output turned out to be a directory, or undefined if it was never made. */
   wasFolder(output: Node): boolean | undefined;
+  /** Whether the files that the task is handed were edited in place. */
+  sawEdit(task: Task): boolean;
 }
 
 /** Works out what a task must wait for. Only selected tasks are linked, since this stats their sources. */
@@ -17,10 +19,13 @@ export class Linker {
   private task!: Task;
   /** Reused: an array that grew by `push` has room to spare, which adds up over many tasks. */
   private readonly deps: Task[] = [];
+  /** While this is set, every dependency that is added counts as inferred. */
+  private inferring = false;
 
   constructor(
     private readonly graph: Graph,
     private readonly memory: Memory,
+    private readonly goals: readonly Task[],
   ) {
     this.takenBy = new Int32Array(graph.tasks.length).fill(-1);
   }
@@ -30,6 +35,21 @@ export class Linker {
     const { graph } = this;
     this.task = task;
 
+    this.linkReads(task);
+    // A tool may empty its output directory, so what others put in there comes after it.
+    for (const output of task.outputs) this.prefer(graph.outputs.ownerOfFolder(output.folder));
+    for (const listing of task.patterns)
+      for (const base of listing.bases()) this.prefer(graph.outputs.ownerOfFolder(graph.files.key(base)));
+    // This task runs again whenever a step that edits its output must, which is known once that step's inputs are made.
+    this.inferring = true;
+    for (const editor of task.editors) if (this.memory.sawEdit(editor)) this.linkReads(editor);
+    this.inferring = false;
+    task.deps = this.deps.length === 0 ? NONE : this.deps.splice(0);
+    return task.deps;
+  }
+
+  private linkReads(task: Task): void {
+    const { graph } = this;
     for (const named of task.named) this.need(named);
     if (task.chain.earlier) for (const chain of task.chain.earlier) this.need(graph.lastTask(chain), true);
     for (const source of task.members) this.linkSource(source);
@@ -44,20 +64,15 @@ export class Linker {
         for (const provider of providers) this.prefer(provider);
       }
     }
-    // A tool may empty its output directory, so what others put in there comes after it.
-    for (const output of task.outputs) this.prefer(graph.outputs.ownerOf(output));
     for (const name of this.memory.discovered(task)) {
       const file = graph.files.get(name);
       this.prefer(graph.outputs.makerOf(file));
     }
-    task.deps = this.deps.length === 0 ? NONE : this.deps.splice(0);
-    return task.deps;
   }
 
   private linkSource(source: Source): void {
     if (source instanceof Matcher) {
-      this.linkGlob(source);
-      return;
+      return source.optional ? this.linkSource(source.optional) : this.linkGlob(source);
     }
     const file = nodeOf(source);
     if (!file) return;
@@ -74,6 +89,7 @@ export class Linker {
       else this.graph.lacking.add(this.task);
     }
     for (const inside of outputs.under(files.keyOf(file))) this.prefer(inside.producer);
+    for (const writer of outputs.patterns.writingIn(file.path)) if (!comesLater(writer, this.task)) this.prefer(writer);
   }
 
   private linkGlob(matcher: Matcher): void {
@@ -95,24 +111,45 @@ export class Linker {
         else if (folder && !outputs.folders.has(output) && listing.matches(output.path)) this.prefer(producer);
       }
     }
+    for (const writer of outputs.patterns.feeding(listing)) if (!comesLater(writer, this.task)) this.prefer(writer);
     matcher.declared = [...declared];
     outputs.globs.push([this.task, matcher]);
   }
 
   private need(other: Task | undefined, evenItself = false): void {
+    if (this.inferring) return this.prefer(other && comesLater(other, this.task) ? undefined : other);
     if (!other || (other === this.task && !evenItself)) return;
     this.task.soft?.delete(other);
-    if (this.takenBy[other.index] === this.task.index) return;
-    this.takenBy[other.index] = this.task.index;
-    this.deps.push(other);
+    if (this.takenBy[other.index] !== this.task.index) this.add(other);
   }
 
   private prefer(other: Task | undefined): void {
     if (!other || other === this.task || this.takenBy[other.index] === this.task.index) return;
-    this.need(other);
+    this.add(other);
     this.task.soft ??= new Set();
     this.task.soft.add(other);
   }
+
+  /** A file is finished only after the steps that may edit it in place, so its readers wait for those too. */
+  private add(other: Task): void {
+    this.takenBy[other.index] = this.task.index;
+    this.deps.push(other);
+    if (other.editors.length === 0 || other.chain === this.task.chain) return;
+    const wanted =
+      mayRunUnasked(this.graph, other) ||
+      other.editors.some((editor) => this.memory.sawEdit(editor)) ||
+      this.goals.includes(this.graph.lastTask(other.chain));
+    if (wanted) this.prefer(other.editors.at(-1));
+  }
+}
+
+/**
+ * Whether asking for a task's output may also run the steps that it is handed to. They may edit it, but they may as
+ * well deploy it. So they run only if the script says that they edit, or if their chain is built by default anyway.
+ */
+export function mayRunUnasked(graph: Graph, { chain, editors }: Task): boolean {
+  if (editors.some((editor) => editor.steps.some((step) => step.inPlace))) return true;
+  return chain.options.default ?? (chain.name === undefined || !graph.marksDefaults);
 }
 
 /** Whether `other` is the task itself or follows it in its chain, which keeps its outputs out of the task's globs. */

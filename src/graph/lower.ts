@@ -1,11 +1,11 @@
 import { isAbsolute, resolve } from 'node:path';
 import { withSlashes } from '../disk/file-table.ts';
-import { Listing } from '../disk/listing.ts';
+import { Listing, type Patterns } from '../disk/listing.ts';
 import { ScriptError } from '../errors/errors.ts';
 import { local } from '../machine/local/local.ts';
 import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
 import { Executable } from '../script/executable.ts';
-import { Glob, type Temp } from '../script/files.ts';
+import { Glob, Optional, type Temp } from '../script/files.ts';
 import { pathFrom } from './arguments.ts';
 import { callsOf, checkReplace, demandsOutput, filesOfCall } from './calls.ts';
 import type { Graph } from './graph.ts';
@@ -18,6 +18,7 @@ import {
   type Place,
   type Route,
   type Source,
+  type StatePlace,
   type Step,
   Task,
   TempFile,
@@ -30,6 +31,7 @@ export class Lowering {
   private temps: Map<Temp, TempFile> | undefined;
   /** The chains that the step at hand names as files. */
   private named: Task[] | undefined;
+  private lastOutput: Place | undefined;
 
   constructor(
     private readonly graph: Graph,
@@ -90,6 +92,9 @@ export class Lowering {
     if (last && chain.target !== undefined) output = this.output(chain.target, this.dir);
     else if (options.output !== undefined) output = this.output(options.output, dir);
     else if (!last && writesFile(spec)) output = new TempFile(-1, '');
+    const inPlace = first || !last || writesFile(spec) ? undefined : this.inPlace(inputs, output);
+    if (inPlace === 'named') output = undefined;
+    if (output) this.lastOutput = output;
 
     const calls = this.calls(spec, dir);
     const machine = options.machine ?? chain.options.machine ?? graph.machine;
@@ -104,11 +109,19 @@ export class Lowering {
       inputs,
       needs: options.needs ? this.sources(options.needs, dir) : NONE,
       output,
-      makes: options.makes ? [options.makes].flat().map((each) => this.output(each, dir)) : NONE,
+      makes: NONE as Step['makes'],
+      patterns: NONE as Step['patterns'],
+      state: options.state === undefined ? undefined : [options.state].flat().flatMap((each) => this.state(each, dir)),
+      inPlace,
       depfiles: NONE as Step['depfiles'],
       machine: machine === local ? undefined : machine,
       pool: options.pool ?? chain.options.pool,
     };
+    if (options.makes) {
+      const made = [options.makes].flat();
+      step.makes = made.flatMap((each) => (each instanceof Glob ? [] : this.output(each, dir)));
+      step.patterns = made.flatMap((each) => (each instanceof Glob ? this.listing(each.patterns, dir) : []));
+    }
     if (!output && calls.some(demandsOutput)) {
       throw new ScriptError('the last step passes an output to its program, but none is named', {
         hints: ["name it with .to('path')"],
@@ -120,6 +133,27 @@ export class Lowering {
     }
     if (calls.some(hasOwnFiles)) this.addCallFiles(step);
     return step;
+  }
+
+  /** See `Step.inPlace`. */
+  private inPlace(inputs: readonly Source[], output: Place | undefined): Step['inPlace'] {
+    const [input] = inputs;
+    const target = output && nodeOf(output);
+    if (!target || !input || inputs.length > 1 || input !== this.lastOutput) return undefined;
+    if (input instanceof TempFile) return this.graph.outputs.folders.has(target) ? undefined : 'temporary';
+    return nodeOf(input) === target ? 'named' : undefined;
+  }
+
+  /** A string with a wildcard counts both as a path and as a pattern, since file names can hold such characters too. */
+  private state(spec: string | Glob, dir: string): StatePlace[] {
+    if (spec instanceof Glob) return [this.listing(spec.patterns, dir)];
+    const file = this.graph.files.get(spec, dir);
+    if (!/[*?[{]/.test(spec)) return [file];
+    return [file, this.listing({ include: [spec], exclude: [], dot: true, dir: '' }, dir)];
+  }
+
+  private listing(patterns: Patterns, dir: string): Listing {
+    return new Listing(withSlashes(resolve(this.graph.root, dir, patterns.dir)), patterns);
   }
 
   private calls({ work, options }: StepSpec, dir: string): readonly Call[] {
@@ -165,10 +199,10 @@ export class Lowering {
     for (const spec of specs) {
       if (typeof spec === 'string') sources.push(this.source(spec, dir));
       else if (spec instanceof Chain) this.addChain(spec, sources);
-      else if (spec instanceof Glob) {
-        const cwd = withSlashes(resolve(this.graph.root, dir, spec.patterns.dir));
-        sources.push(new Matcher(new Listing(cwd, spec.patterns)));
-      } else {
+      else if (spec instanceof Glob) sources.push(new Matcher(this.listing(spec.patterns, dir)));
+      else if (spec instanceof Optional)
+        sources.push(new Matcher(this.listing(NO_PATTERNS, dir), this.source(spec.path, dir)));
+      else {
         const file = this.temps?.get(spec);
         if (!file) throw new ScriptError('a temp() is used as an input, but no earlier step of this chain writes it');
         sources.push(file);
@@ -177,7 +211,7 @@ export class Lowering {
     return sources;
   }
 
-  private source(path: string, dir: string): Source {
+  private source(path: string, dir: string): Exclude<Place, TempFile> {
     const place = this.path(path, dir);
     (place instanceof Absolute ? place.file : place).named = true;
     return place;
@@ -197,7 +231,11 @@ export class Lowering {
     }
   }
 
-  private output(spec: string | Temp, dir: string): Place {
+  private output(spec: string | Temp | Optional, dir: string): Place {
+    if (spec instanceof Optional) {
+      this.graph.outputs.optional.add(this.graph.files.get(spec.path, dir));
+      return this.output(spec.path, dir);
+    }
     if (typeof spec === 'string') {
       const place = this.path(spec, dir);
       if (spec.endsWith('/')) this.graph.outputs.folders.add(place instanceof Absolute ? place.file : place);
@@ -215,6 +253,7 @@ export class Lowering {
   }
 }
 
+const NO_PATTERNS: Patterns = { include: [], exclude: [], dot: false, dir: '' };
 const isActive = (spec: StepSpec): boolean => spec.active;
 const isMatcher = (source: Source): boolean => source instanceof Matcher;
 const writesFile = ({ work }: StepSpec): boolean => !(work instanceof Executable) || work.takesOutput;
@@ -224,5 +263,6 @@ const hasOwnFiles = ({ options, from, to }: Call): boolean =>
 
 /** A glob that is handed on is matched again by the step that takes it. */
 function ownCopy(source: Source): Source {
-  return source instanceof Matcher ? new Matcher(new Listing(source.listing.cwd, source.listing.patterns)) : source;
+  if (!(source instanceof Matcher)) return source;
+  return new Matcher(new Listing(source.listing.cwd, source.listing.patterns), source.optional);
 }

@@ -27,14 +27,18 @@ export class TempFile {
   ) {}
 }
 
-/** A `glob()` as one step sees it. */
+/** A `glob()` or an `optional()` input as one step sees it: which files it stands for is known only when the step is planned. */
 export class Matcher {
   /** The declared outputs that match, whether they exist yet or not. */
   declared: Node[] = [];
   /** The answer when the task was last planned. */
   matched: readonly Place[] = [];
 
-  constructor(readonly listing: Listing) {}
+  constructor(
+    readonly listing: Listing,
+    /** The file of an `optional()`. The listing then has no patterns. */
+    readonly optional?: Node | Absolute,
+  ) {}
 }
 
 /** Where one file is. */
@@ -70,6 +74,9 @@ export interface Call {
   readonly to: string | undefined;
 }
 
+/** Where a tool keeps state: a file, a folder with all that is in it, or the files that match a pattern. */
+export type StatePlace = Node | Listing;
+
 /** An active step with its files resolved. */
 export interface Step {
   readonly id: number;
@@ -82,6 +89,15 @@ export interface Step {
   readonly needs: readonly Source[];
   readonly output: Place | undefined;
   readonly makes: readonly Place[];
+  /** The `glob()` values in `makes`. */
+  readonly patterns: readonly Listing[];
+  /** The `state` option. Undefined if the step has none. */
+  readonly state: readonly StatePlace[] | undefined;
+  /**
+   * Set on a last step that has `.to()` but no way to be told its output, and so may edit its input in place. The
+   * input is either the `.to()` path already, or a temporary file to be moved there.
+   */
+  readonly inPlace: 'named' | 'temporary' | undefined;
   /** For each call, where it lists what it read. */
   readonly depfiles: readonly (Place | undefined)[];
   /** Undefined for the local machine. */
@@ -96,6 +112,12 @@ export interface Step {
 export class Task {
   /** The named outputs of its steps. */
   outputs: readonly Node[] = NONE;
+  /** The patterns by which its steps own further files. */
+  patterns: readonly Listing[] = NONE;
+  /** The outputs of the chain's earlier tasks that this one is handed and passes on. It may edit them in place. */
+  handed: readonly Node[] = NONE;
+  /** The chain's later tasks that are handed this one's outputs in that way. */
+  editors: readonly Task[] = NONE;
   /** The chain's task before this one, and the last tasks of the chains that it names. */
   named: readonly Task[] = NONE;
   /** All that must finish first. Undefined until the task is selected. */
@@ -115,6 +137,11 @@ export class Task {
     /** A group's files. */
     readonly members: readonly Source[] = NONE,
   ) {}
+
+  /** Whether it declares any output, by path or by pattern. */
+  get hasOutputs(): boolean {
+    return this.outputs.length > 0 || this.patterns.length > 0;
+  }
 
   get service(): Step | undefined {
     const last = this.steps[this.steps.length - 1];

@@ -1,11 +1,13 @@
 import { readlinkSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { parentName, withSlashes } from '../disk/file-table.ts';
+import { Listing } from '../disk/listing.ts';
 import { STATE_FOLDER } from '../disk/operations.ts';
 import { ScriptError } from '../errors/errors.ts';
 import type { Graph } from './graph.ts';
-import { type Matcher, NONE, type Node, type Task } from './model.ts';
+import { type Matcher, NONE, type Node, type StatePlace, type Task } from './model.ts';
 import { chainName } from './names.ts';
+import { OutputPatterns } from './output-patterns.ts';
 
 const LONGEST_LINK_CHAIN = 40;
 
@@ -13,6 +15,9 @@ const LONGEST_LINK_CHAIN = 40;
 export class Outputs {
   /** Those that the script marks as directories, by a final `/`. */
   readonly folders = new Set<Node>();
+  /** Those that their steps may leave unwritten. */
+  readonly optional = new Set<Node>();
+  readonly patterns: OutputPatterns;
   /** The globs of the tasks that are linked. */
   readonly globs: [Task, Matcher][] = [];
   private readonly all: Node[] = [];
@@ -20,9 +25,13 @@ export class Outputs {
   private readonly holders = new Set<string>();
   private readonly owners = new Map<string, Task | null>();
   private readonly aliases = new Map<string, string>();
+  private readonly stateKeys = new Set<string>();
+  private readonly statePatterns: Listing[] = [];
   private sorted: Node[] | undefined;
 
-  constructor(private readonly graph: Graph) {}
+  constructor(private readonly graph: Graph) {
+    this.patterns = new OutputPatterns(graph.files, (base) => this.addHolder(base));
+  }
 
   declare(file: Node, task: Task): void {
     const { graph } = this;
@@ -32,7 +41,9 @@ export class Outputs {
       throw new ScriptError(`${file.name} is the output of two ${twice ? 'steps of one chain' : 'chains'}`, {
         hints: [
           twice ? undefined : `the other is "${chainName(graph, other)}" at ${graph.locate(other)}`,
-          'give each its own output',
+          twice
+            ? 'give each its own output'
+            : "give each its own output; to share a folder, use makes: glob('dist/*.js')",
         ],
       });
     }
@@ -47,7 +58,23 @@ export class Outputs {
     }
     file.producer = task;
     this.all.push(file);
-    for (let folder = file.folder; !this.holders.has(folder); folder = parentName(folder)) this.holders.add(folder);
+    this.addHolder(file.folder);
+  }
+
+  declareState(places: readonly StatePlace[]): void {
+    for (const place of places) {
+      if (place instanceof Listing) this.statePatterns.push(place);
+      else this.stateKeys.add(this.graph.files.keyOf(place));
+    }
+  }
+
+  /** Whether some step declares the file as its state. */
+  isState(file: Node): boolean {
+    if (this.statePatterns.some((listing) => listing.matches(file.path))) return true;
+    if (this.stateKeys.size === 0) return false;
+    for (let key = this.graph.files.keyOf(file), below = ''; key !== below; below = key, key = parentName(key))
+      if (this.stateKeys.has(key)) return true;
+    return false;
   }
 
   /** The declared outputs inside a folder, given by its key. */
@@ -63,9 +90,9 @@ export class Outputs {
     return this.sorted.slice(this.lowerBound(`${key}/`), this.lowerBound(`${key}0`));
   }
 
-  /** The task whose output directory holds the file. */
+  /** The task whose pattern matches the file, or else whose output directory holds it. */
   ownerOf(file: Node): Task | undefined {
-    return this.ownerOfFolder(file.folder);
+    return this.patterns.ownersOf(file)[0] ?? this.ownerOfFolder(file.folder);
   }
 
   /** The task that declares the file, or a directory that holds it. */
@@ -100,6 +127,10 @@ export class Outputs {
       if (maker) return maker;
     }
     return undefined;
+  }
+
+  private addHolder(key: string): void {
+    for (let folder = key; !this.holders.has(folder); folder = parentName(folder)) this.holders.add(folder);
   }
 
   private realFolder(key: string): string {

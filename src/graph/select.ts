@@ -3,13 +3,18 @@ import { ScriptError } from '../errors/errors.ts';
 import { targetAdvice } from '../errors/targets.ts';
 import { dropSoftCycles } from './cycles.ts';
 import type { Graph } from './graph.ts';
-import { Linker, type Memory } from './link.ts';
+import { Linker, type Memory, mayRunUnasked } from './link.ts';
 import type { Task } from './model.ts';
 import { chainName } from './names.ts';
 
 /** The tasks that the targets name. With none: the default chains, or else every chain with an output. */
 export function findTargets(graph: Graph, targets: readonly string[], cwd: string): Task[] {
-  if (targets.length > 0) return targets.flatMap((target) => findTarget(graph, target, cwd));
+  if (targets.length > 0) {
+    const goals = targets.flatMap((target) => findTarget(graph, target, cwd));
+    return goals.map(
+      (task) => (task.editors.length > 0 && mayRunUnasked(graph, task) ? task.editors.at(-1) : task) as Task,
+    );
+  }
   const marked = graph.chains.filter((chain) => chain.options.default);
   if (marked.length > 0) return marked.map((chain) => graph.lastTask(chain));
   const goals: Task[] = [];
@@ -19,7 +24,7 @@ export function findTargets(graph: Graph, targets: readonly string[], cwd: strin
   return goals;
 }
 
-const hasOutput = (task: Task): boolean => task.outputs.length > 0;
+const hasOutput = (task: Task): boolean => task.hasOutputs;
 
 /** A path is tried from the working directory, then from the root. A folder stands for the outputs in it. */
 function findTarget(graph: Graph, target: string, cwd: string): Task[] {
@@ -31,6 +36,7 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
   for (const file of places) {
     const owner = outputs.ownerOf(file);
     const inside = outputs.under(files.keyOf(file)).map((output) => output.producer as Task);
+    if (!owner) inside.push(...outputs.patterns.writingIn(file.path));
     if (owner || inside.length > 0) return owner ? [owner] : inside;
   }
   const known = [...graph.byName.keys(), ...graph.tasks.flatMap((task) => task.outputs.map((output) => output.name))];
@@ -40,7 +46,7 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
 
 /** All that the goals need, each task after its dependencies. */
 export function select(graph: Graph, goals: readonly Task[], memory: Memory): Task[] {
-  const linker = new Linker(graph, memory);
+  const linker = new Linker(graph, memory, goals);
   let result = sort(graph, goals, linker);
   if (result.cycle) {
     dropSoftCycles(goals, (task) => linker.link(task));

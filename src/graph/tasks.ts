@@ -1,4 +1,5 @@
 import { digestText } from '../disk/digest.ts';
+import { Listing } from '../disk/listing.ts';
 import { ScriptError } from '../errors/errors.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
@@ -30,7 +31,17 @@ export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: r
     tasks.push(createTask(graph, chain, steps.slice(start, index + 1), before, start));
     start = index + 1;
   });
+  for (const task of tasks) noteHandedFiles(task);
   return tasks;
+}
+
+/** Fills in `Task.handed` and `Task.editors`. */
+function noteHandedFiles(task: Task): void {
+  const passedOn = task.steps.flatMap((step) => (step.output || step.spec.service ? [] : step.inputs));
+  const files = passedOn.flatMap((source) => nodeOf(source) ?? []);
+  task.handed = [...new Set(files)].filter(({ producer }) => producer !== task && producer?.chain === task.chain);
+  for (const producer of new Set(task.handed.map((file) => file.producer as Task)))
+    producer.editors = [...producer.editors, task];
 }
 
 function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly Task[], position: number): Task {
@@ -49,6 +60,10 @@ function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly T
       }
     }
     for (const place of step.depfiles) if (place instanceof TempFile) place.index = temps++;
+    if (step.patterns.length > 0) task.patterns = task.patterns.concat(step.patterns);
+    for (const listing of step.patterns) graph.outputs.patterns.declare(listing, task);
+    if (step.state) graph.outputs.declareState(step.state);
+    if (step.machine?.remote && !step.machine.identifiesPrograms) checkCopiedPatterns(graph, step);
     if (step.pool) graph.declarePool(step.pool);
   }
   task.outputs = outputs.length === 1 ? [outputs[0] as Node] : outputs;
@@ -59,10 +74,23 @@ function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly T
   return task;
 }
 
+/** A machine that copies files is given a pattern's base folder, and that must not be the whole project. */
+function checkCopiedPatterns(graph: Graph, { patterns, state = NONE, machine }: Step): void {
+  const bases = [...patterns, ...state].flatMap((place) => (place instanceof Listing ? place.bases() : []));
+  if (!bases.some((base) => `${graph.root}/`.startsWith(`${base}/`))) return;
+  throw new ScriptError(`on ${machine?.name}, a pattern in makes or state cannot start at the root`, {
+    hints: ["start it with a folder, as in glob('dist/*.js'), or name the files"],
+  });
+}
+
 /** A task with no output and no name is known by what it does, so that adding another does not disturb it. */
 function likeness(steps: readonly Step[]): string {
   const sketch = (source: Source): unknown =>
-    source instanceof Matcher ? source.listing.patterns : nodeOf(source)?.name;
+    source instanceof Matcher
+      ? source.optional
+        ? sketch(source.optional)
+        : source.listing.patterns
+      : nodeOf(source)?.name;
   return digestText(
     JSON.stringify(steps.map((step) => [step.calls.map((call) => call.plainHead), step.dir, step.inputs.map(sketch)])),
   );
@@ -77,7 +105,10 @@ function checkFlow(task: Task): void {
       if (file?.producer !== task) continue;
       if (steps.slice(0, i).some((step) => productsOf(step).some((place) => nodeOf(place) === file))) continue;
       throw new ScriptError(`${file.name} is both an input and the output of one step`, {
-        hints: ['an output is removed before its step reruns, so write to another path'],
+        hints: [
+          'an output is removed before its step reruns, so write to another path',
+          'a step that edits its input in place, such as a formatter, needs no output',
+        ],
       });
     }
   }

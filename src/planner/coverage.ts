@@ -41,6 +41,7 @@ export class Coverage {
 
 /** What lies in an input directory, or under each base folder of a glob: `glob([a, b])` counts as two globs. */
 function coveredBy(graph: Graph, source: Source, seen: Set<string>): Node[][] {
+  if (source instanceof Matcher && source.optional) return coveredBy(graph, source.optional, seen);
   const file = nodeOf(source);
   if (file && (file.producer || file.look().size !== FOLDER)) return [];
   const listing = source instanceof Matcher ? source.listing : undefined;

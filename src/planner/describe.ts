@@ -4,11 +4,21 @@
  */
 import { digestText } from '../disk/digest.ts';
 import { withoutRoot } from '../disk/file-table.ts';
+import { Listing } from '../disk/listing.ts';
 import { argumentsOf, pathFrom, placesOf } from '../graph/arguments.ts';
 import { feedsOf } from '../graph/calls.ts';
 import type { Environment } from '../graph/environment.ts';
 import type { Graph } from '../graph/graph.ts';
-import { Absolute, type Call, type Place, type Step, type Task, TempFile } from '../graph/model.ts';
+import {
+  Absolute,
+  type Call,
+  nodeOf,
+  type Place,
+  type StatePlace,
+  type Step,
+  type Task,
+  TempFile,
+} from '../graph/model.ts';
 import type { Machine } from '../machine/machine.ts';
 import { isObject } from '../script/check.ts';
 import type { Feed } from '../script/options.ts';
@@ -24,15 +34,16 @@ export interface Setting {
 
 const line = (tag: string, value: unknown): string => `${tag} ${JSON.stringify(value)}\n`;
 
-/** The task's globs must be matched first. */
-export function describeTask(setting: Setting, task: Task): string {
+/** The task's globs must be matched first. With `only`, the command is described as it would be with just those inputs. */
+export function describeTask(setting: Setting, task: Task, only?: ReadonlySet<string>): string {
   const { graph } = setting;
   let text = '';
   for (const step of task.steps) {
     const { calls, machine, spec } = step;
-    if (calls.length === 0) text += describeFunction(setting, step);
-    for (let i = 0; i < calls.length; i++) text += describeCall(graph, step, i);
+    if (calls.length === 0) text += describeFunction(setting, step, inputsOf(step, only));
+    for (let i = 0; i < calls.length; i++) text += describeCall(graph, step, i, inputsOf(step, only));
     if (spec.options.key !== undefined) text += line('key', digestText(JSON.stringify(spec.options.key, sortKeys)));
+    if (step.state) text += line('state', step.state.map(describePlaces));
     if (machine) text += line('machine', `${machine.name} ${setting.identities.get(machine) ?? ''}`.trim());
   }
   if (task.outputs.length > 1)
@@ -40,7 +51,23 @@ export function describeTask(setting: Setting, task: Task): string {
       'writes',
       task.outputs.map((file) => file.name),
     );
+  if (task.patterns.length > 0) text += line('patterns', task.patterns.map(describePlaces));
+  const optional =
+    graph.outputs.optional.size > 0 ? task.outputs.filter((file) => graph.outputs.optional.has(file)) : [];
+  if (optional.length > 0) text += line('optional', optional.map(describePlaces));
   return withoutRoot(text, graph.root);
+}
+
+const describePlaces = (place: StatePlace): unknown =>
+  place instanceof Listing ? [place.cwd, place.patterns] : place.name;
+
+function inputsOf(step: Step, only: ReadonlySet<string> | undefined): readonly Place[] {
+  const places = placesOf(step.inputs);
+  if (!only) return places;
+  return places.filter((place) => {
+    const file = nodeOf(place);
+    return !file || only.has(file.name);
+  });
 }
 
 function spell(graph: Graph, place: Place, dir: string): string {
@@ -48,10 +75,10 @@ function spell(graph: Graph, place: Place, dir: string): string {
   return place instanceof Absolute ? place.spelling : pathFrom(graph.files, dir, place.name);
 }
 
-function describeCall(graph: Graph, step: Step, index: number): string {
+function describeCall(graph: Graph, step: Step, index: number, places: readonly Place[]): string {
   const call = step.calls[index] as Call;
   const { dir, options } = call;
-  const inputs = placesOf(step.inputs).map((place) => spell(graph, place, dir));
+  const inputs = places.map((place) => spell(graph, place, dir));
   const output = step.output && spell(graph, step.output, dir);
   const listing = step.depfiles[index];
   const depfile = listing && spell(graph, listing, dir);
@@ -91,8 +118,8 @@ function describeFeed(feed: Feed): string {
   return 'file' in feed ? feed.file : '<stream>';
 }
 
-function describeFunction({ graph, code }: Setting, step: Step): string {
-  const files = [placesOf(step.inputs), step.output ? [step.output] : []];
+function describeFunction({ graph, code }: Setting, step: Step, inputs: readonly Place[]): string {
+  const files = [inputs, step.output ? [step.output] : []];
   const { work } = step.spec;
   return (
     line('call', { ...code(), 'the function': digestText(String(work)) }) +

@@ -1,5 +1,6 @@
 import { isAbsolute } from 'node:path';
 import { FOLDER, MISSING } from '../disk/file.ts';
+import { isToolCache } from '../disk/node-modules.ts';
 import { walk } from '../disk/walk.ts';
 import { ScriptError } from '../errors/errors.ts';
 import type { Graph } from '../graph/graph.ts';
@@ -47,23 +48,39 @@ function hiddenFrom(task: Task): (maker: Task | undefined) => boolean {
   };
 }
 
+/** Whether the file is a tool's note of its own work, which no glob or input directory takes in. */
+export function isToolState({ outputs }: Graph, file: Node): boolean {
+  if (file.name.endsWith('.tsbuildinfo') || isToolCache(file.name)) return !file.producer && !outputs.liesUnder(file);
+  return outputs.isState(file) && !file.producer;
+}
+
 function match(graph: Graph, task: Task, matcher: Matcher): void {
   const { files, outputs } = graph;
-  const { listing } = matcher;
+  const { listing, optional } = matcher;
+  if (optional) {
+    const file = nodeOf(optional) as Node;
+    if (!file.exists && !file.assumedGone) file.forget();
+    matcher.matched = file.look().size === MISSING ? [] : [optional];
+    return;
+  }
   const hidden = hiddenFrom(task);
   const dir = graph.folder(listing.cwd, '');
   const found = new Map<Node, Node | Absolute>();
+  const asksForState = (file: Node): boolean =>
+    !outputs.isState(file) &&
+    listing.patterns.include.some((each) => each.endsWith('.tsbuildinfo') || isToolCache(each));
   listing.refresh();
   for (const path of listing.paths) {
     const file = files.get(path, dir);
     // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
-    if (hidden(outputs.makerOf(file)) || file.assumedGone) continue;
+    if (hidden(outputs.makerOf(file)) || file.assumedGone || (isToolState(graph, file) && !asksForState(file)))
+      continue;
     if (!file.exists) refuseGarbled(file.forget());
     found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
   }
   const absolute = listing.patterns.include.every((pattern) => isAbsolute(pattern));
   for (const file of matcher.declared) {
-    if (!found.has(file) && file.look().size !== FOLDER)
+    if (!found.has(file) && file.look().size !== FOLDER && !isUnwritten(graph, file))
       found.set(file, absolute ? new Absolute(file, file.path) : file);
   }
   matcher.matched = [...found].sort(([a], [b]) => (a.name < b.name ? -1 : 1)).map(([, place]) => place);
@@ -72,7 +89,11 @@ function match(graph: Graph, task: Task, matcher: Matcher): void {
 function membersOf(graph: Graph, task: Task, folder: Node): Node[] {
   const { files, outputs } = graph;
   const hidden = hiddenFrom(task);
-  const skip = (file: Node): boolean => hidden(file.producer) || file.assumedGone;
+  const skip = (file: Node): boolean =>
+    hidden(file.producer ?? outputs.patterns.ownersOf(file)[0]) ||
+    file.assumedGone ||
+    isUnwritten(graph, file) ||
+    (isToolState(graph, file) && !isToolState(graph, folder));
   const members = new Set(walk(files, folder, { followLinks: true, skip }));
   for (const file of members) {
     if (!file.exists) refuseGarbled(file.forget());
@@ -83,12 +104,21 @@ function membersOf(graph: Graph, task: Task, folder: Node): Node[] {
   return [...members];
 }
 
+const isUnwritten = ({ outputs }: Graph, file: Node): boolean => outputs.optional.has(file) && !file.exists;
+
 /** Node lists a name that is not UTF-8 with replacement characters, and so no edit of that file would ever be seen. */
 export function refuseGarbled(file: Node): void {
   if (!file.name.includes('\uFFFD') || file.exists) return;
   throw new ScriptError(`the name of ${file.name} is not valid UTF-8, so the file cannot be tracked`, {
     hints: ['rename it, or move it out of the inputs'],
   });
+}
+
+/** The first `optional()` output that the task names as an input, and that was not written. */
+export function firstUnwritten(graph: Graph, task: Task): Node | undefined {
+  if (graph.outputs.optional.size === 0) return undefined;
+  const named = task.steps.flatMap((step) => step.inputs).flatMap((source) => nodeOf(source) ?? []);
+  return named.find((file) => file.producer !== task && isUnwritten(graph, file));
 }
 
 /** The first file that the script names for the task and that is not there. */

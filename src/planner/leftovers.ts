@@ -1,3 +1,5 @@
+import { parentName } from '../disk/file-table.ts';
+import { isNodeModules } from '../disk/node-modules.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Node, Task } from '../graph/model.ts';
 import type { TaskRecord } from '../records/record.ts';
@@ -38,11 +40,19 @@ export function orphanRecords(
   return [...records.all()].filter((record) => record.script === script && !ids.has(record.id));
 }
 
+/** A test for the paths in a `node_modules` folder that the record has as a declared output, and not inside another. */
+export function installedIn(record: TaskRecord | undefined): (name: string) => boolean {
+  const names = record?.names(record.discoveredEnd, record.end) ?? [];
+  const declared = names.filter((name) => isNodeModules(name) && !names.includes(parentName(name)));
+  return (name) => declared.some((folder) => `${name}/`.startsWith(`${folder}/`));
+}
+
 /** The recorded outputs that nobody has changed, declared anew, or taken as a source since. */
 export function abandonedOutputs(graph: Graph, record: TaskRecord): Node[] {
   const found: Node[] = [];
+  const isInstalled = installedIn(record);
   for (let entry = record.discoveredEnd; entry < record.end; entry++) {
-    if (record.isPlaced(entry)) continue;
+    if (record.isPlaced(entry) || record.role(entry) === 'preexisting' || isInstalled(record.name(entry))) continue;
     const file = graph.files.get(record.name(entry));
     if (!file.producer && !file.named && file.exists && sameOutput(record, entry, file)) found.push(file);
   }
@@ -58,7 +68,9 @@ export function findLeftovers(graph: Graph, tasks: readonly Task[], records: Rec
   const dropped = new Set<Node>();
   const orphans = orphanRecords(graph, records, script, (task, record) => {
     if (!dropsOutputs(graph, task, record) || record.script !== script) return;
-    for (const file of abandonedOutputs(graph, record)) if (graph.outputs.makerOf(file) !== task) dropped.add(file);
+    const state = new Set(record.entries(0, record.end).flatMap(({ name, role }) => (role === 'state' ? name : [])));
+    for (const file of abandonedOutputs(graph, record))
+      if (graph.outputs.makerOf(file) !== task && !state.has(file.name)) dropped.add(file);
   }).map((record) => ({ record, files: abandonedOutputs(graph, record) }));
   const abandoned = new Set([...orphans.flatMap(({ files }) => files), ...dropped]);
   const near = new Coverage(graph, tasks, records, abandoned);
@@ -92,8 +104,9 @@ export function findLeftovers(graph: Graph, tasks: readonly Task[], records: Rec
 /** Declared outputs come first in a record, so the members of a directory need not be gone through. */
 function dropsOutputs(graph: Graph, task: Task, record: TaskRecord): boolean {
   const { discoveredEnd } = record;
-  const count = Math.min(record.end - discoveredEnd, task.outputs.length + 1);
-  for (let i = 0; i < count; i++) {
+  const all = record.end - discoveredEnd;
+  const count = task.patterns.length > 0 ? all : Math.min(all, task.outputs.length + 1);
+  for (let i = 0; i < count && record.role(discoveredEnd + i) !== 'state'; i++) {
     const name = record.name(discoveredEnd + i);
     if (name !== task.outputs[i]?.name && graph.outputs.makerOf(graph.files.get(name)) !== task) return true;
   }

@@ -1,4 +1,4 @@
-import { FOLDER } from '../disk/file.ts';
+import { FOLDER, hashAll } from '../disk/file.ts';
 import type { Reason } from '../events/events.ts';
 import { feedsOf, isStream } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
@@ -11,6 +11,8 @@ import type { RecordStore } from '../records/store.ts';
 import { describeTask, type Setting } from './describe.ts';
 import { gatherInputs } from './inputs.ts';
 import { changeSince, type Present, whyStale } from './staleness.ts';
+import { largeFilesToRead, sameInput } from './stamps.ts';
+import { BuildInfoFinder } from './typescript.ts';
 
 export const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
 const ALWAYS: Reason = { kind: 'always', text: 'its chain always runs' };
@@ -20,6 +22,7 @@ const STREAM: Reason = { kind: 'always', text: 'it is fed a stream, whose conten
 /** Puts the up-to-date rule to one graph and its records. It runs nothing, and writes no file. */
 export class Planner implements Memory, Setting {
   readonly identities = new Map<Machine, string>();
+  readonly buildInfos: BuildInfoFinder;
   private readonly asked = new Map<Machine, Promise<void>>();
   private digests: Record<string, string> | undefined;
   private readonly amend = (record: TaskRecord): void => this.records.amend(record);
@@ -28,7 +31,9 @@ export class Planner implements Memory, Setting {
     readonly graph: Graph,
     readonly records: RecordStore,
     private readonly readCode: () => Record<string, string>,
-  ) {}
+  ) {
+    this.buildInfos = new BuildInfoFinder(graph);
+  }
 
   readonly code = (): Record<string, string> => {
     this.digests ??= this.readCode();
@@ -51,7 +56,7 @@ export class Planner implements Memory, Setting {
       : undefined;
   }
 
-  /** If one of the task's machines has yet to say who it is: a promise to wait for before planning. */
+  /** If one of the task's machines has yet to say who it is, or a large file must be read: a promise to wait for before planning. */
   identify(task: Task, build: BuildContext): Promise<void> | undefined {
     for (const { machine } of task.steps) {
       if (!machine?.identify || this.identities.has(machine)) continue;
@@ -63,7 +68,9 @@ export class Planner implements Memory, Setting {
       }
       return answer;
     }
-    return undefined;
+    const record = this.records.get(task.id);
+    const unread = record && largeFilesToRead(record, task, this.graph.files);
+    return unread && hashAll(unread);
   }
 
   present(task: Task): Present {
@@ -77,7 +84,32 @@ export class Planner implements Memory, Setting {
 
   /** Why the task is stale. Its producers must have finished. */
   whyStale(task: Task, present = this.present(task)): Reason | undefined {
-    return whyStale(task, this.records.get(task.id), present, this.graph.files, this.amend);
+    const own = whyStale(task, this.records.get(task.id), present, this.graph.files, this.amend);
+    return own ?? (task.editors.length > 0 ? this.whyEditAgain(task) : undefined);
+  }
+
+  sawEdit(task: Task): boolean {
+    return this.editedEntries(task).length > 0;
+  }
+
+  /** An edit in place cannot be repeated on its own result, so a stale editor needs the file made afresh. */
+  whyEditAgain(task: Task): Reason | undefined {
+    for (const editor of task.editors) {
+      const record = this.records.get(editor.id);
+      const entries = this.editedEntries(editor);
+      if (!record || entries.length === 0 || !editor.deps) continue;
+      if (!entries.every((entry) => sameInput(record, entry, this.graph.files.get(record.name(entry))))) continue;
+      const reason = this.whyAlways(editor) ?? this.whyStale(editor);
+      if (reason)
+        return { ...reason, text: `a later step edits its output in place, and must run again: ${reason.text}` };
+    }
+    return undefined;
+  }
+
+  private editedEntries(task: Task): number[] {
+    const record = this.records.get(task.id);
+    const entries = Array.from({ length: record?.inputsEnd ?? 0 }, (_, entry) => entry);
+    return entries.filter((entry) => record?.role(entry) === 'edited');
   }
 
   /** What differs in the task's command or inputs since `record`, however that run ended. */
@@ -89,9 +121,9 @@ export class Planner implements Memory, Setting {
   whyAlways(task: Task): Reason | undefined {
     if (task.chain.options.always) return ALWAYS;
     if (task.steps.some(readsStream)) return STREAM;
-    if (task.outputs.length > 0) return undefined;
+    if (task.hasOutputs) return undefined;
     const hasFiles = (each: Task): boolean =>
-      each.outputs.length > 0 || each.steps.some(hasInputs) || this.discovered(each).length > 0;
+      each.hasOutputs || each.steps.some(hasInputs) || this.discovered(each).length > 0;
     return this.graph.routeOf(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;
   }
 }

@@ -21,11 +21,14 @@ export function checkInputs(graph: Graph): void {
 }
 
 export function missingInput(graph: Graph, task: Task, file: Node): StepError {
-  const owner = graph.outputs.ownerOf(file);
+  const owner = graph.outputs.makerOf(file);
   const cause = owner ? `"${chainName(graph, owner.chain)}" did not write` : 'does not exist and which no chain makes';
   const neighbours = entriesOf(dirname(file.path)).map((entry) => join(dirname(file.name), entry.name));
   const declared = graph.tasks.flatMap((each) => each.outputs.map((output) => output.name));
   const hints = [
+    graph.outputs.optional.has(file)
+      ? `that output is optional: name it here as optional('${file.name}') too`
+      : undefined,
     file.symlink ? 'it is a link that leads nowhere' : undefined,
     /[*?]/.test(file.name) ? 'a path is never a pattern: use files() or glob()' : undefined,
     graph.byName.has(file.name) ? `to depend on the chain "${file.name}", pass the chain and not its name` : undefined,

@@ -1,5 +1,6 @@
 import { MISSING } from '../disk/file.ts';
 import type { FileTable } from '../disk/file-table.ts';
+import { isToolCache } from '../disk/node-modules.ts';
 import type { Reason } from '../events/events.ts';
 import type { Node, Task } from '../graph/model.ts';
 import { Outcome, type TaskRecord } from '../records/record.ts';
@@ -61,16 +62,23 @@ function inputNews(record: TaskRecord, entry: number, file: Node): string {
   return size === MISSING ? 'has appeared' : 'changed';
 }
 
-function outputChange(task: Task, record: TaskRecord, files: FileTable<Task>, amend?: Amend): Reason | undefined {
+/** Which of the task's outputs is missing or changed. */
+export function outputChange(
+  task: Task,
+  record: TaskRecord,
+  files: FileTable<Task>,
+  amend?: Amend,
+): Reason | undefined {
   const { discoveredEnd, end } = record;
   const { outputs } = task;
   if (end - discoveredEnd < outputs.length) return NEW;
   for (let i = discoveredEnd; i < end; i++) {
     let file = outputs[i - discoveredEnd];
     if (!file) {
+      if (record.role(i) === 'state') continue;
       file = files.get(record.name(i));
       // The script has since given this file of the output directory to another step.
-      if (file.producer) continue;
+      if (file.producer || isToolCache(file.name)) continue;
       file.writer = task;
     }
     if (sameOutput(record, i, file, amend)) continue;

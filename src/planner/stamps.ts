@@ -1,6 +1,8 @@
 import { digestText, shorten } from '../disk/digest.ts';
 import { type File, FOLDER, LINK, type Stamp } from '../disk/file.ts';
+import type { FileTable } from '../disk/file-table.ts';
 import { entriesOf } from '../disk/operations.ts';
+import type { Task } from '../graph/model.ts';
 import type { TaskRecord } from '../records/record.ts';
 
 /** Recorded for an input that changed while its step ran. No file ever equals it. */
@@ -21,7 +23,8 @@ export function sameInput(record: TaskRecord, entry: number, file: File, amend?:
   const digest = numbers[at + DIGEST] as number;
   if (numbers[at + SIZE] !== file.look().size) return false;
   if (file.size < 0) return file.size !== FOLDER || digest === 1 || digest === folderStamp(file).digest;
-  if (numbers[at + MTIME] !== file.mtime && !file.generated) return false;
+  // A file that was edited in place and has been made anew needs the edit again, whatever its content.
+  if (numbers[at + MTIME] !== file.mtime && (!file.generated || record.role(entry) === 'edited')) return false;
   // The maker's record has vouched for it already.
   if (file.digest !== 0 && file.generated) return file.digest === digest;
   return sameContent(record, at, file, amend);
@@ -31,22 +34,24 @@ export function sameInput(record: TaskRecord, entry: number, file: File, amend?:
 export function sameOutput(record: TaskRecord, entry: number, file: File, amend?: Amend): boolean {
   const { numbers } = record;
   const at = record.offset(entry);
-  if (file.look().symlink) return numbers[at + SIZE] === LINK && numbers[at + DIGEST] === file.linkDigest();
+  if (file.look().symlink) return numbers[at + SIZE] === LINK && record.stamp(entry).digest === file.linkDigest();
   if (numbers[at + SIZE] !== file.size) return false;
   return file.size < 0 || (numbers[at + MTIME] === file.mtime && sameContent(record, at, file, amend));
 }
 
 function sameContent(record: TaskRecord, at: number, file: File, amend: Amend | undefined): boolean {
   const { numbers } = record;
-  const digest = numbers[at + DIGEST] as number;
-  if (numbers[at + IDENTITY] === file.settledIdentity && numbers[at + MTIME] === file.mtime) {
+  // The signs hold the entry's role.
+  const digest = Math.abs(numbers[at + DIGEST] as number);
+  const identity = numbers[at + IDENTITY] as number;
+  if (Math.abs(identity) === file.settledIdentity && numbers[at + MTIME] === file.mtime) {
     file.digest ||= digest;
     return true;
   }
   if (file.hash() !== digest) return false;
   if (amend && file.identity !== 0) {
     numbers[at + MTIME] = file.mtime;
-    numbers[at + IDENTITY] = file.identity;
+    numbers[at + IDENTITY] = identity < 0 ? -file.identity : file.identity;
     amend(record);
   }
   return true;
@@ -56,4 +61,20 @@ function sameContent(record: TaskRecord, at: number, file: File, amend: Amend | 
 export function folderStamp(folder: File): Stamp {
   const names = entriesOf(folder.path).map((entry) => entry.name);
   return { mtime: 0, size: FOLDER, identity: 1, digest: shorten(digestText(names.join('/'))) };
+}
+
+/** Reading a file of this size takes some tens of milliseconds. */
+const LARGE = 8 * 1024 * 1024;
+
+/** The large files in a record whose stamps leave open whether they have changed, so that they must be read. */
+export function largeFilesToRead(record: TaskRecord, task: Task, files: FileTable<Task>): File[] | undefined {
+  let found: File[] | undefined;
+  for (let entry = 0, { end, numbers } = record; entry < end; entry++) {
+    if ((numbers[record.offset(entry) + SIZE] as number) < LARGE) continue;
+    const file = files.get(record.name(entry)).look();
+    const { size, identity } = record.stamp(entry);
+    if (entry >= record.discoveredEnd) file.writer = task;
+    if (file.digest === 0 && file.size === size && file.settledIdentity !== identity) found = [...(found ?? []), file];
+  }
+  return found;
 }

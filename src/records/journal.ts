@@ -6,6 +6,7 @@
  *   outside  `{ group }`, `{ lifeline }`, `{ scratch }` and `{ run }` objects, which make up an `Outside`
  */
 import { appendFileSync, closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import type { Patterns } from '../disk/listing.ts';
 import { removeFile, removeTree, tryLstat, tryRead, writeFully } from '../disk/operations.ts';
 import type { Trail } from '../machine/machine.ts';
 import { birthOf } from './owner.ts';
@@ -15,6 +16,8 @@ export interface Started {
   readonly id: string;
   readonly at: number;
   readonly outputs: readonly string[];
+  /** Its output patterns, each with the folder that it starts from. */
+  readonly patterns?: readonly (readonly [dir: string, patterns: Patterns])[] | undefined;
   /** What was at or under its outputs already, and is not the task's to lose. */
   readonly foreign?: readonly string[] | undefined;
   /** Other tasks' outputs inside its own. */
@@ -176,7 +179,19 @@ const isText = (value: unknown): value is string => typeof value === 'string' &&
 const isTexts = (value: unknown): value is string[] => Array.isArray(value) && value.every(isText);
 const isNoted = (value: Noted | undefined): value is Noted => Number.isInteger(value?.pid) && isText(value?.born);
 
-function isStarted({ id, at, outputs, foreign = [], nested = [], linked = [], aside = [] }: Started): boolean {
+function isStarted({
+  id,
+  at,
+  outputs,
+  patterns = [],
+  foreign = [],
+  nested = [],
+  linked = [],
+  aside = [],
+}: Started): boolean {
+  const isPattern = (pair: readonly [string, Patterns]): boolean =>
+    isText(pair?.[0]) && isTexts(pair[1]?.include) && isTexts(pair[1].exclude);
+  if (!Array.isArray(patterns) || !patterns.every(isPattern)) return false;
   const arePairs = Array.isArray(aside) && aside.every((pair) => isTexts(pair) && pair.length === 2);
   return isText(id) && typeof at === 'number' && [outputs, foreign, nested, linked].every(isTexts) && arePairs;
 }

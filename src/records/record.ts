@@ -7,10 +7,21 @@ export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 /** In an output's stamp, in place of an mtime: it is the user's link or device, which the step only wrote through. */
 export const PLACED = -1;
 
+/**
+ * What sets an entry apart from an ordinary input or output. It is stored as a minus sign on the stamp: on the digest
+ * for `state`, and on the identity for the other two.
+ *
+ *   edited       an input that was edited in place, by this task or by a later one of its chain
+ *   preexisting  an output that was there before any record had it. It may be the user's, so it is never removed.
+ *   state        a file in which a tool keeps what it has done. A change to it reruns nothing.
+ */
+export type Role = 'edited' | 'preexisting' | 'state';
+
 /** A path, and what was seen there. */
 export interface Entry {
   readonly name: string;
   readonly stamp: Stamp;
+  readonly role?: Role | undefined;
 }
 
 export interface RecordFields {
@@ -47,9 +58,10 @@ export class TaskRecord {
     const strings = [id, script, command];
     const numbers = [outcome, duration, inputs.length, discovered.length, outputs.length];
     for (const entries of [inputs, discovered, outputs]) {
-      for (const { name, stamp } of entries) {
+      for (const { name, stamp, role } of entries) {
+        const identity = role && role !== 'state' ? -stamp.identity : stamp.identity;
         strings.push(name);
-        numbers.push(stamp.mtime, stamp.size, stamp.identity, stamp.digest);
+        numbers.push(stamp.mtime, stamp.size, identity, role === 'state' ? -stamp.digest : stamp.digest);
       }
     }
     return new TaskRecord(strings, 0, new Float64Array(numbers), 0);
@@ -112,7 +124,14 @@ export class TaskRecord {
   stamp(entry: number): Stamp {
     const at = this.offset(entry);
     const [mtime = 0, size = 0, identity = 0, digest = 0] = this.numbers.subarray(at, at + STAMP_NUMBERS);
-    return { mtime, size, identity, digest };
+    return { mtime, size, identity: Math.abs(identity), digest: Math.abs(digest) };
+  }
+
+  role(entry: number): Role | undefined {
+    const at = this.offset(entry);
+    if ((this.numbers[at + 3] as number) < 0) return 'state';
+    if ((this.numbers[at + 2] as number) >= 0) return undefined;
+    return entry < this.discoveredEnd ? 'edited' : 'preexisting';
   }
 
   setMtime(entry: number, mtime: number): void {
@@ -126,7 +145,10 @@ export class TaskRecord {
   }
 
   entries(from: number, to: number): Entry[] {
-    return this.names(from, to).map((name, i) => ({ name, stamp: this.stamp(from + i) }));
+    return this.names(from, to).map((name, i) => {
+      const role = this.role(from + i);
+      return { name, stamp: this.stamp(from + i), ...(role && { role }) };
+    });
   }
 
   /** The same as plain objects, for the paths where speed does not matter. */

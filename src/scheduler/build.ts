@@ -13,6 +13,7 @@ import { rehearse } from './rehearsal.ts';
 import { Scheduler } from './scheduler.ts';
 import { ServiceNeeds } from './service-needs.ts';
 import type { Project, Result, Settings } from './settings.ts';
+import { warnOfUnsettled } from './unsettled.ts';
 import { Workspace } from './workspace.ts';
 
 const NOTHING: Totals = { ran: 0, restored: 0, upToDate: 0, failed: 0, notRun: 0 };
@@ -128,6 +129,17 @@ export async function schedule(
   } finally {
     await crew.dismiss(crew.all(), signal.reason);
     signal.removeEventListener('abort', interrupt);
+  }
+  if (scope.context.trail && !signal.aborted && !scheduler.services.needs.targets.size) {
+    try {
+      warnOfUnsettled(
+        scope.planner,
+        tasks.filter((task) => scheduler.round.hasWorked(task)),
+        events,
+      );
+    } catch {
+      // It is only advice. Whatever is in the way fails the next build, with its cause.
+    }
   }
   await scope.context.close(events);
   const totals = scheduler.round.end(scheduler.failing, signal.aborted);

@@ -12,6 +12,8 @@ import type { CacheSettings } from './settings.ts';
 export interface Hit {
   /** The look at the inputs that it was chosen by. */
   readonly reading: Reading;
+  /** The names of all that it will write. */
+  readonly paths: ReadonlySet<string>;
   /** How long that run took. */
   readonly duration: number;
   /** Writes the outputs. If it says false, the task misses the next time that it asks. */

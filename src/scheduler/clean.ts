@@ -1,4 +1,5 @@
 import { parentName } from '../disk/file-table.ts';
+import { isNodeModules } from '../disk/node-modules.ts';
 import { entriesOf, STATE_FOLDER, tryStat } from '../disk/operations.ts';
 import { explainDiskError } from '../errors/system.ts';
 import type { EventBus } from '../events/event-bus.ts';
@@ -11,7 +12,9 @@ import { Planner } from '../planner/planner.ts';
 import { sameOutput } from '../planner/stamps.ts';
 import type { RecordStore } from '../records/store.ts';
 import { claimOf, removeEmptiedFolders, removeOutputs } from './remove.ts';
+import { andMore } from './rescue.ts';
 import type { Project, Settings } from './settings.ts';
+import { Trash } from './trash.ts';
 import { Workspace } from './workspace.ts';
 
 /** Removes what the targets' steps made, or with no target what any step made. Returns the names, sorted. */
@@ -34,14 +37,22 @@ export async function clean(project: Project, settings: Settings, events: EventB
     ]);
     const { adopted } = new Coverage(graph, graph.tasks, records, abandoned);
     for (const file of abandoned.size > 0 ? toolsOf(project) : []) adopted.add(file);
-    const doomed = [...new Set([...made, ...abandoned])].filter((file) => !abandoned.has(file) || !adopted.has(file));
+    const outputs = [...made, ...abandoned].filter((file) => !abandoned.has(file) || !adopted.has(file));
+    const doomed = [...new Set([...outputs, ...claims.flatMap(({ state }) => state)])];
+    for (const { preexisting } of claims) {
+      const [first] = preexisting;
+      if (first && isNodeModules(first.name)) events.say(`kept ${first.name}, which only a package manager empties`);
+      else if (first) events.say(`kept ${andMore(preexisting)}, which was there before its step first ran`);
+    }
     for (const { name } of claims.flatMap(({ altered }) => altered)) {
       events.say(`kept ${name}, which was changed after its step wrote it`);
     }
     const ids = [...tasks, ...orphans].map(({ id }) => id);
     const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
     if (settings.mode !== 'build') return sortedNames(wouldGo(graph, files));
-    const removed = removeOutputs(files);
+    const trash = new Trash(() => graph.root);
+    const removed = removeOutputs(files, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
+    trash.close();
     // The folders made for an output outlast it if its step failed.
     const attempted = tasks.flatMap((task) => (records.get(task.id) ? task.outputs : []));
     removeEmptiedFolders(graph, [...removed, ...attempted]);

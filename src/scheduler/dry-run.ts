@@ -1,5 +1,5 @@
 import type { BuildEvent, Reason, Totals } from '../events/events.ts';
-import { Matcher, type Node, type Task } from '../graph/model.ts';
+import { Matcher, type Node, nodeOf, type Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { sourcesOf } from '../graph/tasks.ts';
 import { FORCED } from '../planner/planner.ts';
@@ -78,6 +78,10 @@ function staleInput(
     const holds = (folder: Node): boolean =>
       source.listing.bases().some((base) => `${base}/`.startsWith(`${folder.path}/`));
     const mayBeFolder = (output: Node): boolean => outputs.folders.has(output) || output.look().size < 0;
+    const optional = source.optional && nodeOf(source.optional);
+    if (optional && stale.has(makerOf(optional) as Task)) file ??= optional;
+    const writer = outputs.patterns.feeding(source.listing).find((each) => stale.has(each) && each !== task);
+    file ??= writer?.patterns.flatMap((listing) => listing.bases()).map((base) => files.get(base))[0];
     file ??= folders.find((each) => holds(each) || (mayBeFolder(each) && source.listing.reaches(each.path)));
   }
   return file && { kind: 'input', text: `${file.name} would be made again` };

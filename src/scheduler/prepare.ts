@@ -7,9 +7,10 @@ import { CacheDesk } from './cache-desk.ts';
 import { Context } from './context.ts';
 import type { Scope } from './job/scope.ts';
 import { removeEmptiedFolders, removeOutputs } from './remove.ts';
-import { rescue, type Stray } from './rescue.ts';
+import { andMore, rescue, type Stray } from './rescue.ts';
 import type { Project, Settings } from './settings.ts';
 import type { Slots } from './slots.ts';
+import { Trash } from './trash.ts';
 import type { Storage } from './workspace.ts';
 
 /** `lasting` says whether a later build will find the journal. */
@@ -53,15 +54,15 @@ export function sweep(scope: Scope, tasks: readonly Task[]): Node[] {
   const doubtful = leftovers.files.filter((file) => leftovers.doubtful.has(file));
   const strays = doubtful.map((file): Stray => [file]);
   rescue(graph.root, strays, 'it lay among sources, but no chain makes it any more', events);
-  const removed = removeOutputs(leftovers.files.filter((file) => !leftovers.doubtful.has(file)));
+  const trash = new Trash(() => graph.root);
+  const sure = leftovers.files.filter((file) => !leftovers.doubtful.has(file));
+  // A record's id is the path of its task's main output.
+  const removed = removeOutputs(sure, trash, (file) => records.get(file.name) !== undefined);
+  trash.close();
   // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
   const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
   removeEmptiedFolders(graph, [...removed, ...doubtful, ...vanished]);
   for (const { id } of leftovers.records) records.delete(id);
-  const [first] = removed;
-  if (first)
-    events.say(
-      `removed ${first.name}${removed.length > 1 ? ` and ${removed.length - 1} more` : ''}, which no chain makes any more`,
-    );
+  if (removed.length > 0) events.say(`removed ${andMore(removed)}, which no chain makes any more`);
   return [...removed, ...doubtful];
 }

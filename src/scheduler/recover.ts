@@ -1,6 +1,7 @@
 import { basename, isAbsolute, resolve } from 'node:path';
 import { clockTick, type File, FOLDER } from '../disk/file.ts';
 import { FileTable } from '../disk/file-table.ts';
+import { Listing } from '../disk/listing.ts';
 import { tryLstat } from '../disk/operations.ts';
 import { walk } from '../disk/walk.ts';
 import type { EventBus } from '../events/event-bus.ts';
@@ -11,6 +12,7 @@ import type { RecordStore } from '../records/store.ts';
 import { endOrphans, releaseMachines } from './orphans.ts';
 import { removeOutputs } from './remove.ts';
 import { rescue, type Stray, tryPutBack } from './rescue.ts';
+import { Trash } from './trash.ts';
 
 /** Clears up after a build that was killed outright, from the folder that it left. It can be killed and run again. */
 export async function recover(root: string, folder: string, records: RecordStore, events: EventBus): Promise<void> {
@@ -28,8 +30,11 @@ export async function recover(root: string, folder: string, records: RecordStore
   const undoing = new Undoing(new FileTable(root), records, { died, outlived: ended > 0, copied });
   for (const started of unfinished) undoing.survey(started);
   rescue(root, undoing.doubtful, 'a build that was killed may have left it half written', events);
-  removeOutputs(undoing.half);
-  const displaced = unfinished.flatMap((started) => undoing.putBack(started));
+  const trash = new Trash(() => root);
+  const declared = new Set(unfinished.flatMap((started) => started.outputs));
+  removeOutputs(undoing.half, trash, (file) => declared.has(file.name));
+  const displaced = unfinished.flatMap((started) => undoing.putBack(started, trash));
+  trash.close();
   rescue(root, displaced, 'a build that was killed had set it aside, and its place is taken', events);
   removeJournal(folder);
 }
@@ -62,7 +67,11 @@ class Undoing {
     // An original that is not aside was never moved, or is back already.
     for (const [name, keptAt] of started.aside ?? []) if (!this.isThere(keptAt)) spared.add(files.get(name));
     const others = new Set(started.nested?.map((name) => files.get(name)));
-    for (const output of started.outputs.map((name) => files.get(name)).filter((file) => this.isOurs(file))) {
+    const matches = (started.patterns ?? []).flatMap(([dir, patterns]) =>
+      new Listing(resolve(files.root, dir), patterns).paths.map((path) => files.get(path, dir)),
+    );
+    const outputs = [...started.outputs.map((name) => files.get(name)), ...matches.filter((file) => !others.has(file))];
+    for (const output of outputs.filter((file) => this.isOurs(file))) {
       const opens = output.look().size === FOLDER && (!output.symlink || started.linked?.includes(output.name));
       const members = opens ? walk(files, output, { followLinks: false, skip: (file) => others.has(file) }) : [];
       for (const file of [output, ...members]) {
@@ -75,12 +84,16 @@ class Undoing {
   }
 
   /** Returns the originals whose place is taken by something other than the task's finished work. */
-  putBack(started: Started): Stray[] {
+  putBack(started: Started, trash: Trash): Stray[] {
     if (!started.aside) return [];
     const finished = this.finished(started);
     return started.aside.flatMap(([name, keptAt]): Stray[] => {
       const [file, from] = [this.files.get(name), resolve(this.files.root, keptAt)];
-      if (!this.isThere(keptAt) || !this.isOurs(file) || finished.has(file)) return [];
+      if (!this.isThere(keptAt) || !this.isOurs(file)) return [];
+      if (finished.has(file)) {
+        trash.put(file, from);
+        return [];
+      }
       return tryPutBack(file, from) ? [] : [[file, from]];
     });
   }

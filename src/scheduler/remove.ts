@@ -1,11 +1,13 @@
 import { dirname } from 'node:path';
 import { type File, FOLDER } from '../disk/file.ts';
 import { parentName } from '../disk/file-table.ts';
-import { removeEmptyFolder, removeFile, tryLstat } from '../disk/operations.ts';
+import { makeWritable, removeEmptyFolder, removeFile, tryLstat } from '../disk/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Node, Task } from '../graph/model.ts';
+import { installedIn } from '../planner/leftovers.ts';
 import { sameOutput } from '../planner/stamps.ts';
 import type { TaskRecord } from '../records/record.ts';
+import type { Trash } from './trash.ts';
 
 /** The files in a task's record that still stand, and have not become a source or another's output. */
 export interface Claim {
@@ -13,15 +15,24 @@ export interface Claim {
   readonly intact: Node[];
   /** Overwritten since, and so perhaps somebody's work. */
   readonly altered: Node[];
+  /** There before any record had them, and so never to be removed. */
+  readonly preexisting: Node[];
+  /** The tools' state, changed since or not. */
+  readonly state: Node[];
+  /** The part of it that is as the tools wrote it. */
+  readonly intactState: Node[];
 }
 
 /** What the task may remove of the outputs in its record. */
 export function claimOf(graph: Graph, task: Task, record: TaskRecord | undefined): Claim {
-  const claim: Claim = { intact: [], altered: [] };
+  const claim: Claim = { intact: [], altered: [], preexisting: [], state: [], intactState: [] };
+  const isInstalled = installedIn(record);
   // Where a folder has become a link, or a link leads elsewhere, what lies behind it is somebody else's.
   let unreached: Set<string> | undefined;
   for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
-    const file = graph.files.get(record.name(entry)).forget();
+    const file = graph.files.get(record.name(entry));
+    // This keeps the digest of a file that has not changed, which a large one would take long to get again.
+    file.lookAgain();
     if (!file.exists) continue;
     const { size, digest } = record.stamp(entry);
     const placed = record.isPlaced(entry);
@@ -30,6 +41,11 @@ export function claimOf(graph: Graph, task: Task, record: TaskRecord | undefined
       unreached ??= new Set();
       unreached.add(file.name);
     } else if (placed) continue;
+    else if (record.role(entry) === 'state') {
+      if (file.producer || file.named) continue;
+      claim.state.push(file);
+      if (sameOutput(record, entry, file)) claim.intactState.push(file);
+    } else if (record.role(entry) === 'preexisting' || isInstalled(file.name)) claim.preexisting.push(file);
     else if (graph.outputs.makerOf(file) === task) {
       const same = file.realFolder || sameOutput(record, entry, file);
       const touched = !same && !file.symlink && size >= 0 && file.size === size && file.hash() === digest;
@@ -45,14 +61,28 @@ export function ownedOutputs(graph: Graph, task: Task, record: TaskRecord | unde
   return intact.concat(altered);
 }
 
-/** Removes files, and those of the folders among them that this empties. Returns what went. */
-export function removeOutputs<Each extends File>(files: readonly Each[]): Each[] {
+/** Gives the owner full access to the folders among these files. Some tools leave theirs read-only. */
+export function unlockFolders(files: readonly File[]): void {
+  for (const file of files) if (file.realFolder) makeWritable(file.path);
+}
+
+/**
+ * Removes files, and those of the folders among them that this empties. Returns what went. A file goes to the trash
+ * unless `isDeclared` says that a step named it as its output.
+ */
+export function removeOutputs<Each extends File>(
+  files: readonly Each[],
+  trash: Trash,
+  isDeclared = (file: Each): boolean => file.producer !== undefined,
+): Each[] {
+  unlockFolders(files);
   const deepestFirst = files.length > 1 ? files.toSorted((a, b) => b.name.length - a.name.length) : files;
   return deepestFirst.filter((file) => {
     const { realFolder, path } = file;
     file.forget();
     if (realFolder) return removeEmptyFolder(path);
-    removeFile(path);
+    if (isDeclared(file)) removeFile(path);
+    else trash.put(file);
     return true;
   });
 }

@@ -1,6 +1,7 @@
 import type { File } from '../disk/file.ts';
 import { moveFile, STATE_FOLDER, tryLstat } from '../disk/operations.ts';
 import type { EventBus } from '../events/event-bus.ts';
+import { containedName, timeName } from './trash.ts';
 
 /** A file, and where its content lies if that is not in its own place. */
 export type Stray = readonly [file: File, from?: string];
@@ -10,16 +11,19 @@ export type Stray = readonly [file: File, from?: string];
  * of their own under `.tsbuild/rescued`, which only the user empties. `why` follows the name in the warning.
  */
 export function rescue(root: string, strays: readonly Stray[], why: string, events: EventBus): void {
-  const [first] = strays;
-  if (!first) return;
-  const time = new Date().toISOString().replace(/\D/g, '').slice(0, 14);
+  if (strays.length === 0) return;
+  const time = timeName();
   let folder = `${STATE_FOLDER}/rescued/${time}`;
   for (let count = 2; tryLstat(`${root}/${folder}`); count++) folder = `${STATE_FOLDER}/rescued/${time}-${count}`;
   for (const [file, from = file.path] of strays) {
-    moveFile(from, `${root}/${folder}/${file.forget().name.replace(/(?<=^|\/)\.\.(?=\/)|^\w:/g, '_')}`);
+    moveFile(from, `${root}/${folder}/${containedName(file.forget())}`);
   }
-  const others = strays.length > 1 ? ` and ${strays.length - 1} more` : '';
-  events.warn(`moved ${first[0].name}${others} to ${folder}: ${why}`);
+  events.warn(`moved ${andMore(strays.map(([file]) => file))} to ${folder}: ${why}`);
+}
+
+/** The first file's name, and how many others there are. */
+export function andMore(files: readonly File[]): string {
+  return `${files[0]?.name}${files.length > 1 ? ` and ${files.length - 1} more` : ''}`;
 }
 
 /** Returns a file that was set aside to its place, and says whether that was free. */

@@ -52,6 +52,8 @@ export class Scheduler implements Foreman {
   readonly byId = new Map<string, Task>();
   /** Running tasks that must be planned again when they end. */
   private readonly doubted = new Set<Task>();
+  /** Tasks whose outputs no later step has been started on since they last ran. */
+  private readonly remade = new Set<Task>();
   private waits = 0;
   private regaining: Promise<void> | undefined;
   private advancing = false;
@@ -206,6 +208,7 @@ export class Scheduler implements Foreman {
 
     if (ending.status === 'ran' || ending.status === 'restored') {
       round.noteWork(task, ending.status);
+      if (task.editors.length > 0) this.remade.add(task);
       this.crew.guesses.delete(task.id);
       if (!doubted) board.finish(task);
       return;
@@ -266,6 +269,10 @@ export class Scheduler implements Foreman {
       return board.finish(task);
     }
     if (this.halted) return;
+    // An edit in place cannot be repeated on its own result. Under --watch, the file's producer was planned long ago.
+    const producers = this.driver.watching ? task.handed.map((file) => file.producer as Task) : [];
+    const producer = producers.find((each) => !this.remade.has(each) && planner.whyEditAgain(each));
+    if (producer) return this.reopen(producer);
     // Order holds both ways: a later step may be reading this one's output, or rewriting the same sources.
     const later = this.runningAfter(task);
     if (later.length > 0) return this.wait(task, crew.letFinish(later));
@@ -296,6 +303,7 @@ export class Scheduler implements Foreman {
       return this.wait(task, regaining);
     }
     board.set(task, State.running);
+    for (const file of task.handed) this.remade.delete(file.producer as Task);
     const after = this.round.stepsBefore(task);
     const forgiveTouch = crew.touchy.has(task.id);
     const mayRetry = this.driver.watching && (crew.upsets.get(task.id) ?? 0) < MOST_RETRIES;

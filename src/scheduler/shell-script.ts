@@ -2,11 +2,12 @@ import { dirname, resolve } from 'node:path';
 import { STATE_FOLDER, tryStat } from '../disk/operations.ts';
 import { pathFrom } from '../graph/arguments.ts';
 import { binFolders } from '../graph/environment.ts';
-import { type Node, nodeOf, type Step, type Task } from '../graph/model.ts';
+import { type Node, nodeOf, type Place, type Step, type Task, type TempFile } from '../graph/model.ts';
 import { chainName, stepName } from '../graph/names.ts';
 import { productsOf } from '../graph/tasks.ts';
 import { quote, quoteAll } from '../machine/shell-words.ts';
-import { invocationsOf } from './command/invocation.ts';
+import { ToolState } from '../planner/tool-state.ts';
+import { invocationsOf, tempName } from './command/invocation.ts';
 import { printing, scriptLine } from './command/shell-line.ts';
 import type { Scope } from './job/scope.ts';
 import { ownedOutputs } from './remove.ts';
@@ -70,18 +71,28 @@ export class ShellScript {
         ? `${printing(response.text)} > ${quote(graph.files.key(resolve(graph.root, call.dir, response.path)))}`
         : [],
     );
-    return [...this.clearWay(task, step), ...responses, step.spec.service ? `${line} &` : line];
+    const lines = [...this.clearWay(task, step), ...responses, step.spec.service ? `${line} &` : line];
+    if (step.inPlace !== 'temporary') return lines;
+    const output = quote(this.path(nodeOf(step.output as Place) as Node));
+    return [...lines, `[ -e ${output} ] || mv ${quote(scratch(tempName(step.inputs[0] as TempFile)))} ${output}`];
   }
 
   private clearWay(task: Task, step: Step): string[] {
     const { graph, records } = this.scope;
     const outputs = productsOf(step).flatMap((place) => nodeOf(place) ?? []);
     const isIn = (file: Node): boolean => outputs.some((output) => `${file.path}/`.startsWith(`${output.path}/`));
+    const matches = (file: Node): boolean => step.patterns.some((listing) => listing.matches(file.path));
     const old = new Set([
-      ...ownedOutputs(graph, task, records.get(task.id)).filter(isIn),
+      ...ownedOutputs(graph, task, records.get(task.id)).filter((file) => isIn(file) || matches(file)),
       ...outputs.filter((file) => file.look().size >= 0),
     ]);
-    const lines = step.spec.options.keepOutput ? [] : this.remove([...old]);
+    // The script always starts afresh: whether a tool could go on from its state depends on the steps before it.
+    const state = step === task.steps[0] ? new ToolState(this.scope.planner, task) : undefined;
+    state?.check();
+    const oldState = state ? [...state.files(), ...state.stray] : [];
+    const lines = this.remove([...oldState, ...(step.spec.options.keepOutput ? [] : old)]);
+    for (const base of step.patterns.flatMap((listing) => listing.bases()))
+      lines.push(`mkdir -p ${quote(this.path(graph.files.get(base)))}`);
     for (const output of outputs) {
       const folder = graph.outputs.folders.has(output) ? this.path(output) : dirname(this.path(output));
       if (!this.folders.has(folder)) lines.push(`mkdir -p ${quote(folder)}`);

@@ -3,13 +3,13 @@ import { captureSite, type Site } from '../errors/site.ts';
 import { didYouMean } from '../errors/suggest.ts';
 import { BOOLEAN, checkOptions, checkValue, FUNCTION, isPath, PATH, type Rules, show } from './check.ts';
 import { checkExecutable, type Executable } from './executable.ts';
-import { Glob, Temp } from './files.ts';
+import { Glob, Optional, Temp } from './files.ts';
 import type { ChainOptions, RunOptions, ServeOptions, StepFunction, StepOptions } from './options.ts';
 import { currentRegistry } from './registry.ts';
 import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './rules.ts';
 
-/** Files for a step: literal paths, chains (their outputs), `glob()` and `temp()`, in arrays nested at will. */
-export type Files = string | Chain | Glob | Temp | readonly Files[];
+/** Files for a step: literal paths, chains (their outputs), `glob()`, `optional()` and `temp()`, in arrays nested at will. */
+export type Files = string | Chain | Glob | Optional | Temp | readonly Files[];
 
 /** Chains, in arrays nested at will. */
 export type Chains = Chain | readonly Chains[];
@@ -21,7 +21,7 @@ export interface StepHandle {
 }
 
 /** @internal */
-export type FileSpec = string | Chain | Glob | Temp;
+export type FileSpec = string | Chain | Glob | Optional | Temp;
 
 /** @internal A step as the script wrote it. */
 export interface StepSpec {
@@ -159,7 +159,8 @@ function flattenFiles(owner: string, files: readonly unknown[]): readonly FileSp
   const flat = files.some(Array.isArray) ? files.flat(Infinity) : files;
   for (const file of flat) {
     if (isPath(file) || file instanceof Chain || file instanceof Glob || file instanceof Temp) continue;
-    throw new ScriptError(`${owner} takes paths, chains, glob() and temp(), not ${show(file)}`, {
+    if (file instanceof Optional) continue;
+    throw new ScriptError(`${owner} takes paths, chains, glob(), optional() and temp(), not ${show(file)}`, {
       hints: [file instanceof Promise ? 'await it first' : undefined],
     });
   }

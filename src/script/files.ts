@@ -82,3 +82,25 @@ export function temp(suffix = ''): Temp {
   if (isText(suffix) && !/[/\\]/.test(suffix)) return new Temp(suffix);
   throw new ScriptError(`temp() takes the end of a file name, such as '.txt', not ${show(suffix)}`);
 }
+
+/** A file that may be absent, made by `optional`. */
+export class Optional {
+  /** Keeps other objects from passing for an optional file in the type checker. */
+  declare private readonly brand: 'optional';
+  /** @internal */
+  readonly path: string;
+
+  /** @internal */
+  constructor(path: string) {
+    this.path = path;
+  }
+}
+
+/**
+ * As an input: a file that counts whether it is there or not, and reaches the command only if it is.
+ * In `makes`: an output that the step may leave unwritten.
+ */
+export function optional(path: string): Optional {
+  checkValue('the argument of optional()', path, PATH);
+  return new Optional(path);
+}

@@ -2,7 +2,7 @@ import type { Machine } from '../machine/machine.ts';
 import type { Files } from './chain.ts';
 import type { Env } from './env.ts';
 import type { Executable } from './executable.ts';
-import type { Temp } from './files.ts';
+import type { Glob, Optional, Temp } from './files.ts';
 import type { Pool } from './pool.ts';
 
 /** Builds the argument list: it gets the arguments so far and the files, and returns the new list. */
@@ -101,9 +101,14 @@ export interface StepOptions extends PlaceOptions, RunnerOptions {
   readonly output?: string | Temp | undefined;
   /** More tracked inputs, which stay off the command line. */
   readonly needs?: Files | undefined;
-  /** More outputs, which stay off the command line. */
-  readonly makes?: string | Temp | readonly (string | Temp)[] | undefined;
-  /** Leaves the last outputs in place for a rerun, for tools with incremental state. */
+  /** More outputs, which stay off the command line. With `glob()`, the step owns just the files that match. */
+  readonly makes?: string | Temp | Optional | Glob | readonly (string | Temp | Optional | Glob)[] | undefined;
+  /**
+   * Paths or patterns in which an incremental tool keeps what it has done. State and outputs both stay for a rerun
+   * when inputs were only edited or added. Otherwise both are removed first.
+   */
+  readonly state?: string | Glob | readonly (string | Glob)[] | undefined;
+  /** Never removes the last outputs before a rerun. For an incremental tool, prefer `state`. */
   readonly keepOutput?: boolean | undefined;
   /** Any JSON value. A change reruns the step. */
   readonly key?: unknown;
@@ -118,7 +123,7 @@ export interface RunOptions extends StepOptions, CommandOptions {}
 
 /** The options of a service. */
 export interface ServeOptions
-  extends Omit<RunOptions, 'output' | 'makes' | 'keepOutput' | 'depfile' | 'pool' | 'terminal' | 'timeout'> {
+  extends Omit<RunOptions, 'output' | 'makes' | 'state' | 'keepOutput' | 'depfile' | 'pool' | 'terminal' | 'timeout'> {
   /**
    * When the service counts as ready: once a line of its output contains a text or matches a pattern,
    * or once a port accepts connections. Default: as soon as it is started.

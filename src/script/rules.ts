@@ -13,7 +13,7 @@ import {
   TEXTS,
 } from './check.ts';
 import { EnvAddition } from './env.ts';
-import { Temp } from './files.ts';
+import { Glob, Optional, Temp } from './files.ts';
 import { isPool } from './pool.ts';
 
 const LONGEST_TIMER = 2 ** 31 - 1;
@@ -21,6 +21,8 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 const hasOnly = (value: unknown, key: string): boolean =>
   isObject(value) && Object.keys(value).length === 1 && isPath(value[key]);
 const isOutput = (value: unknown): boolean => isPath(value) || value instanceof Temp;
+const isMade = (value: unknown): boolean => isOutput(value) || value instanceof Optional || value instanceof Glob;
+const isState = (value: unknown): boolean => isPath(value) || value instanceof Glob;
 const isPort = (value: unknown): boolean => Number.isInteger(value) && Number(value) > 0 && Number(value) < 65536;
 const isFeed = (value: unknown): boolean =>
   typeof value === 'string' ||
@@ -127,7 +129,11 @@ export const CALL_RULES: Rules = {
   input: FILES,
   output: OUTPUT,
   needs: FILES,
-  makes: ['a path, temp(), or an array of those', (value) => isOutput(value) || isListOf(value, isOutput)],
+  makes: [
+    'a path, temp(), optional(), glob(), or an array of those',
+    (value) => isMade(value) || isListOf(value, isMade),
+  ],
+  state: ['a path, a pattern, or an array of those', (value) => isState(value) || isListOf(value, isState)],
   keepOutput: BOOLEAN,
   key: ['a JSON value', (value) => isJson(value)],
   active: BOOLEAN,
@@ -136,7 +142,7 @@ export const CALL_RULES: Rules = {
 
 export const RUN_RULES: Rules = { ...COMMAND_RULES, ...CALL_RULES };
 
-const { output, makes, keepOutput, depfile, pool, terminal, ...SERVICE_BASICS } = RUN_RULES;
+const { output, makes, state, keepOutput, depfile, pool, terminal, ...SERVICE_BASICS } = RUN_RULES;
 
 export const SERVE_RULES: Rules = {
   ...SERVICE_BASICS,

@@ -1,4 +1,4 @@
-import type { Task } from '../graph/model.ts';
+import type { Node, Task } from '../graph/model.ts';
 import { DISTURBED } from '../planner/stamps.ts';
 import { State } from '../scheduler/board.ts';
 import { Fault } from '../scheduler/command/verdict.ts';
@@ -18,15 +18,27 @@ const PROBE_MS = 250;
 export class LoopGuard {
   private readonly streaks = new Map<string, number>();
 
+  private readonly lastRuns = new Map<string, { inputs: number; endedAt: number }>();
+
   private suspects(task: Task): boolean {
     return (this.streaks.get(task.id) ?? 0) >= SUSPECT_AFTER;
   }
 
   afterRun(scheduler: Scheduler, task: Task, job: Job): void {
-    if (job.reading?.disturbance !== 'content') this.streaks.delete(task.id);
+    if (job.reading?.disturbance !== 'content' && !this.gainedInput(task, job)) this.streaks.delete(task.id);
     else this.streaks.set(task.id, (this.streaks.get(task.id) ?? 0) + 1);
-    if (this.suspects(task) && scheduler.board.state(task) === State.waiting)
-      scheduler.wait(task, this.probe(scheduler, task));
+    if (!this.suspects(task)) return;
+    if (scheduler.board.state(task) === State.done) scheduler.reopen(task);
+    if (scheduler.board.state(task) === State.waiting) scheduler.wait(task, this.probe(scheduler, task));
+  }
+
+  /** Whether a file came into the task's globs during its last run, as when it writes where they look. */
+  private gainedInput(task: Task, { reading }: Job): boolean {
+    const last = this.lastRuns.get(task.id);
+    const inputs = reading?.present.inputs ?? [];
+    this.lastRuns.set(task.id, { inputs: inputs.length, endedAt: Date.now() });
+    const cameBefore = (file: Node): boolean => file.generated || file.ctime <= (last?.endedAt ?? 0);
+    return last !== undefined && inputs.length > last.inputs && inputs.every(cameBefore);
   }
 
   private async probe(scheduler: Scheduler, task: Task): Promise<void> {
@@ -39,8 +51,11 @@ export class LoopGuard {
     this.streaks.delete(task.id);
     const record = scope.records.get(task.id);
     const input = record?.entries(0, record.discoveredEnd).find(({ stamp }) => stamp.size === DISTURBED.size)?.name;
+    const newest = baseline
+      .names(0, baseline.inputsEnd)
+      .find((name) => !record?.names(0, record.inputsEnd).includes(name));
     const hints = ['it would run for ever: have it write elsewhere, or leave that file out of its inputs'];
-    const fault = new Fault('function', `every run changes its own input ${input}`, { hints });
+    const fault = new Fault('function', `every run changes its own input ${input ?? newest}`, { hints });
     scheduler.fail(task, { error: stepError(scope, task, step, fault) }, baseline);
   }
 }

@@ -1,4 +1,4 @@
-import { readlinkSync, realpathSync } from 'node:fs';
+import { existsSync, readlinkSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { FOLDER } from '../disk/file.ts';
 import type { Environment } from '../graph/environment.ts';
@@ -116,6 +116,7 @@ export class Reach {
     const file = nodeOf(source);
     if (file) this.add(task, file);
     if (!(source instanceof Matcher)) return;
+    if (source.optional) return this.learnSource(task, source.optional);
     this.globs.set(source, task);
     for (const folder of source.listing.folders) this.watchFolder(folder);
     for (const place of source.matched) this.learnSource(task, place);
@@ -133,7 +134,8 @@ export class Reach {
       // Beyond the project's own folders, PATH is watched only for a program that is missing.
       for (const folder of file ? this.ownFolders(call.env) : call.env.searchPath) {
         const place = files.get(`${folder}/${call.program}`, call.dir);
-        if (!place.path.startsWith(`${root}/`) && files.get(folder, call.dir).look().size !== FOLDER) continue;
+        // The final dot also passes over a folder that cannot be entered.
+        if (!place.path.startsWith(`${root}/`) && !existsSync(`${dirname(place.path)}/.`)) continue;
         this.programs.add(place);
         this.add(task, place);
       }

@@ -26,13 +26,17 @@ export function pidIn(p: Project, name: string): Promise<number> {
 
 /** What builds have left in `.tsbuild` and in the system's temporary folder, other than what is meant to last. */
 export function litter(p: Project): string[] {
-  const lasting = /^(\.gitignore|records|live|[^/]*\.compiled|rescued(\/.*)?)$/;
+  const lasting = /^(\.gitignore|records|live|unsettled|[^/]*\.compiled|(rescued|trash)(\/.*)?)$/;
   return [...p.list('.tsbuild').filter((name) => !lasting.test(name)), ...p.list(p.tmp)];
 }
 
 /** The content of each file in `.tsbuild/rescued`, by the name that it had. */
-export function rescued(p: Project): Record<string, string> {
-  const folder = '.tsbuild/rescued';
+export const rescued = (p: Project): Record<string, string> => keptIn(p, '.tsbuild/rescued');
+
+/** The same for `.tsbuild/trash`. */
+export const trashed = (p: Project): Record<string, string> => keptIn(p, '.tsbuild/trash');
+
+function keptIn(p: Project, folder: string): Record<string, string> {
   const names = p.exists(folder) ? p.list(folder) : [];
   const files = names.filter((name) => fs.lstatSync(p.path(`${folder}/${name}`)).isFile());
   return Object.fromEntries(files.map((name) => [name.replace(/^[^/]*\//, ''), p.read(`${folder}/${name}`)]));

@@ -51,7 +51,9 @@ export async function loadPty(): Promise<OpenPty> {
 function openPty(native: Native, ...[file, command, wiring, onFailure]: Parameters<OpenPty>): Pty {
   const obstacle = obstacleTo(file, command.cwd);
   if (obstacle) throw obstacle;
-  const { master, slave, pty } = native.open(process.stderr.columns || 80, process.stderr.rows || 24);
+  // The real terminal's size must not reach an output.
+  const real = command.outputs.length === 0 ? process.stderr : undefined;
+  const { master, slave, pty } = native.open(real?.columns || 80, real?.rows || 24);
   // Ours stays open until the output is read. Unlike the package's, it is not handed down to other commands.
   const fd = openSync(pty, constants.O_RDWR | constants.O_NOCTTY);
   closeSync(slave);

@@ -16,7 +16,9 @@ export function leadsToNoOutput(graph: Graph, step: Step): boolean {
   let steps = stepsWithoutOutput.get(graph);
   if (!steps) {
     const chains = [...graph.routes.values()].map(({ tasks }) => tasks.flatMap((task) => task.steps));
-    steps = new Set(chains.filter((chain) => chain.every((each) => productsOf(each).length === 0)).flat());
+    steps = new Set(
+      chains.filter((chain) => chain.every((each) => productsOf(each).length + each.patterns.length === 0)).flat(),
+    );
     stepsWithoutOutput.set(graph, steps);
   }
   return steps.has(step);

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { tryStat } from '../../disk/operations.ts';
 import { messageOf } from '../../errors/system.ts';
 import { placesOf } from '../../graph/arguments.ts';
@@ -19,7 +19,7 @@ export function readDepfiles({ scope, temps, reading, step, task }: StepRun): vo
     const size = tryStat(path)?.size;
     const gcc = call.options.depfile === 'gcc';
     // A compiler writes none for a source that it does not preprocess.
-    if (size === undefined && gcc) return;
+    if (size === undefined && gcc && tryStat(dirname(path))) return;
     if (size === undefined) throw new Fault('missing-output', 'it did not write its depfile');
     if (size > LARGEST_DEPFILE) {
       throw new Fault('missing-output', `the depfile ${name} has ${size} bytes, and the limit is ${LARGEST_DEPFILE}`);

@@ -1,7 +1,9 @@
 import { clockTick, FOLDER } from '../../disk/file.ts';
+import { isNodeModules } from '../../disk/node-modules.ts';
 import { entriesOf, STATE_FOLDER, tryStat } from '../../disk/operations.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { Node } from '../../graph/model.ts';
+import { isToolState } from '../../planner/inputs.ts';
 
 /** A folder has gained a file, or it holds no new one but something came and went. */
 export type Stir = 'grown' | 'visited';
@@ -38,10 +40,16 @@ export class InputFolders {
     for (const [folder, before] of this.times) {
       const time = tryStat(folder.path)?.ctimeMs;
       if (this.grown.has(folder) || this.hasGrown(folder, time)) stirs.set(folder, 'grown');
-      // Outputs come and go all the time.
-      else if (time !== before && !this.graph.outputs.liesUnder(folder)) stirs.set(folder, 'visited');
+      else if (time !== before && !this.isBusy(folder)) stirs.set(folder, 'visited');
     }
     return stirs;
+  }
+
+  /** Whether files that are no inputs come and go in the folder: outputs, or the state and caches of tools. */
+  private isBusy(folder: Node): boolean {
+    const { files, outputs } = this.graph;
+    if (outputs.liesUnder(folder) || isNodeModules(folder.name)) return true;
+    return entriesOf(folder.path).some(({ name }) => isToolState(this.graph, files.child(folder, name)));
   }
 
   private hasGrown(folder: Node, time: number | undefined): boolean {
@@ -49,7 +57,8 @@ export class InputFolders {
     const { files, outputs } = this.graph;
     return entriesOf(folder.path).some(({ name }) => {
       const file = files.child(folder, name);
-      return name !== STATE_FOLDER && !this.inputs.has(file) && !outputs.makerOf(file) && !outputs.liesUnder(file);
+      if (name === STATE_FOLDER || this.inputs.has(file) || isToolState(this.graph, file)) return false;
+      return !outputs.makerOf(file) && !outputs.liesUnder(file);
     });
   }
 }

@@ -4,7 +4,7 @@ import type { Reason, StepInfo } from '../../events/events.ts';
 import { wantsTerminal } from '../../graph/calls.ts';
 import { type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepInfo } from '../../graph/names.ts';
-import { firstMissing } from '../../planner/inputs.ts';
+import { firstMissing, firstUnwritten } from '../../planner/inputs.ts';
 import { missingInput } from '../../planner/preflight.ts';
 import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
 import type { Hit, Ticket } from '../cache-desk.ts';
@@ -12,6 +12,7 @@ import type { Capture } from '../command/capture.ts';
 import { showOutput } from '../command/show-output.ts';
 import { Fault } from '../command/verdict.ts';
 import type { Seat } from '../slots.ts';
+import { HandedFiles } from './in-place.ts';
 import { outlastTick, Reading } from './reading.ts';
 import type { Scope } from './scope.ts';
 import { StepRun, stepError } from './step-run.ts';
@@ -55,6 +56,7 @@ export class Job {
   /** Ends the wait for a later step's seat. */
   private queueing: AbortController | undefined;
   private cancellation: { reason: unknown } | undefined;
+  private handed: HandedFiles | undefined;
   private readonly temps: Temps;
   private readonly writing: Writing;
   private readonly lines: string[] = [];
@@ -75,6 +77,10 @@ export class Job {
     return this.cancellation !== undefined;
   }
 
+  private get forced(): boolean {
+    return this.options.reason.kind === 'forced';
+  }
+
   cancel(reason?: unknown): void {
     this.cancellation ??= { reason };
     this.current?.controller.abort(reason);
@@ -89,10 +95,15 @@ export class Job {
     try {
       if (ticket?.hit) return await this.restore(ticket.hit);
       if (task.steps.some(discoversInputs)) await outlastTick(scope.createdAt);
-      this.reading = new Reading(scope, task);
-      const missing = firstMissing(task, () => false);
+      if (task.handed.length > 0) {
+        this.handed = new HandedFiles(scope, task);
+        // An edit within the clock tick in which the files were written would not show.
+        await outlastTick(Date.now());
+      }
+      this.reading = await Reading.take(scope, task);
+      const missing = firstMissing(task, () => false) ?? firstUnwritten(scope.graph, task);
       if (missing) throw missingInput(scope.graph, task, missing);
-      writing.begin();
+      writing.begin({ present: this.reading.present, forced: this.forced });
       for (step of task.steps) {
         if (this.passed > 0 || (!this.seat && !step.spec.service)) await this.moveOn(step);
         // A command that takes the terminal must not write ahead of what is waiting to be shown.
@@ -102,12 +113,13 @@ export class Job {
         if (this.current) ticket?.hear(this.current.capture);
         this.passed++;
       }
-      this.record(Outcome.passed, writing.finish());
+      await this.handed?.check();
+      this.record(Outcome.passed, await writing.finish());
       this.announce('ran');
       scope.keepTemps?.(task, this.temps);
       return { status: 'ran' };
     } catch (thrown) {
-      return this.unwind(step, thrown);
+      return await this.unwind(step, thrown);
     } finally {
       if (this.seat) scope.slots.release(this.seat);
       this.tidy();
@@ -118,10 +130,10 @@ export class Job {
   private async restore(hit: Hit): Promise<Ending> {
     this.reading = hit.reading;
     this.duration = hit.duration;
-    this.writing.begin();
+    this.writing.begin({ present: hit.reading.present, forced: false, restoring: hit.paths });
     if (!(await hit.restore(this.writing.strangers([]), () => this.cancelled))) this.cancel();
     if (this.cancellation) throw this.cancellation.reason;
-    this.record(Outcome.passed, this.writing.finish());
+    this.record(Outcome.passed, await this.writing.finish());
     hit.announce(this.options.reason, this.options.after);
     return { status: 'restored' };
   }
@@ -143,7 +155,7 @@ export class Job {
 
   private runStep(step: Step, reading: Reading): Promise<void> {
     const { events } = this.scope;
-    const run = new StepRun(this.scope, this.task, step, this.temps, reading);
+    const run = new StepRun(this.scope, this.task, step, this.temps, reading, this.writing.state);
     const { info, command, takesTerminal: terminal } = run;
     this.current = run;
     if (command === undefined || !step.inputs.some((source) => source instanceof TempFile)) this.lines.length = 0;
@@ -161,13 +173,17 @@ export class Job {
     return terminal ? work.finally(() => events.release()) : work;
   }
 
-  private unwind(step: Step, thrown: unknown): Ending {
+  private async unwind(step: Step, thrown: unknown): Promise<Ending> {
     const vanished = thrown instanceof Fault && thrown.kind === 'missing-output';
     this.upset = !this.cancelled && this.options.mayRetry === true && this.writing.wasUpset(vanished);
     if (this.upset) this.cancel();
     const { scope, task, current, cancelled } = this;
     try {
-      this.record(cancelled ? Outcome.cancelled : Outcome.failed, this.writing.takeBack());
+      const exited = !cancelled && thrown instanceof Fault && thrown.kind === 'exit-code';
+      const standing = await this.writing.takeBack(exited);
+      await this.handed?.check();
+      this.record(cancelled ? Outcome.cancelled : Outcome.failed, standing);
+      this.handed?.discard();
     } catch {
       // The disk is in the way. The old record cannot vouch for outputs that are not as it has them.
     }
@@ -179,18 +195,19 @@ export class Job {
   }
 
   private record(outcome: Outcome, outputs: readonly Entry[]): void {
-    const { scope, task, reading, current } = this;
+    const { scope, task, reading, current, handed } = this;
     const passed = outcome === Outcome.passed;
     if (!reading || task.service) return this.writing.end(passed);
     const spent = this.duration + (current ? clock() - current.startedAt : 0);
     const duration = passed ? spent : (scope.records.get(task.id)?.duration ?? spent);
-    const read = reading.settle(passed, this.options.forgiveTouch ?? false);
+    const read = reading.settle(passed, this.options.forgiveTouch ?? false, handed?.edited);
     const { command } = reading.present;
     const fields = { id: task.id, script: scope.script, command, outcome, duration, ...read, outputs };
-    scope.records.put(TaskRecord.of(fields));
+    scope.records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
+    if (passed) handed?.accept();
     this.writing.end(passed);
     const { ticket } = this.options;
-    if (ticket && !ticket.hit && passed && !reading.disturbance)
+    if (ticket && !ticket.hit && passed && !reading.disturbance && !handed?.edited.size)
       ticket.keep(fields, reading.startedAt, this.writing.strangers(outputs));
   }
 

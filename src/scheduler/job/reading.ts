@@ -1,5 +1,5 @@
 import { dirname, relative, resolve } from 'node:path';
-import { clockTick, FINE_TICK, FOLDER, MISSING, type Stamp } from '../../disk/file.ts';
+import { clockTick, FINE_TICK, FOLDER, hashAll, MISSING, type Stamp } from '../../disk/file.ts';
 import { tryRealpath, tryStat } from '../../disk/operations.ts';
 import { walk } from '../../disk/walk.ts';
 import type { Node, Task } from '../../graph/model.ts';
@@ -21,15 +21,25 @@ export class Reading {
   /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
   disturbance: 'content' | 'mtime' | undefined;
 
+  /** As the constructor, but other steps' events get through while the inputs are read. */
+  static async take(scope: Scope, task: Task): Promise<Reading> {
+    const listedAt = Date.now();
+    const present = scope.planner.present(task);
+    for (const file of present.inputs) file.lookAgain();
+    await hashAll(present.inputs);
+    return new Reading(scope, task, { present, listedAt });
+  }
+
   constructor(
     private readonly scope: Scope,
     private readonly task: Task,
+    listed?: { present: Present; listedAt: number },
   ) {
     const { planner, graph } = scope;
-    const listedAt = Date.now();
-    this.present = planner.present(task);
+    const listedAt = listed?.listedAt ?? Date.now();
+    this.present = listed?.present ?? planner.present(task);
     this.known = planner.discovered(task).map((name) => graph.files.get(name));
-    for (const file of this.present.inputs) this.note(file, false);
+    for (const file of this.present.inputs) this.note(file, false, !listed);
     this.folders = new InputFolders(graph, this.before, listedAt);
     for (const file of this.known) this.note(file, true);
     this.startedAt = Date.now();
@@ -72,15 +82,23 @@ export class Reading {
 
   /**
    * The entries for the record, once the task has ended. One that did not finish keeps what was known before.
-   * With `forgiveTouch`, a file that was only given a new mtime is recorded as it is now.
+   * With `forgiveTouch`, a file that was only given a new mtime is recorded as it is now. The files in
+   * `edited` are the task's own to change.
    */
-  settle(finished: boolean, forgiveTouch: boolean): { inputs: Entry[]; discovered: Entry[] } {
+  settle(
+    finished: boolean,
+    forgiveTouch: boolean,
+    edited?: ReadonlySet<Node>,
+  ): { inputs: Entry[]; discovered: Entry[] } {
     const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
     const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
-    const entry = (file: Node): Entry => ({ name: file.name, stamp: this.after(file, finished, forgiveTouch) });
+    const entry = (file: Node): Entry => ({
+      name: file.name,
+      stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished, forgiveTouch),
+    });
     const inputs = this.present.inputs.map(entry);
     const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
-    return { inputs: this.withStirs(inputs), discovered };
+    return { inputs: this.withStirs(inputs, edited), discovered };
   }
 
   /** All this as a record with no outputs, to compare a later state with. */
@@ -99,9 +117,9 @@ export class Reading {
     });
   }
 
-  private note(file: Node, discovered: boolean): void {
+  private note(file: Node, discovered: boolean, afresh = true): void {
     if (this.before.has(file)) return;
-    file.lookAgain();
+    if (afresh) file.lookAgain();
     this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
   }
 
@@ -120,8 +138,9 @@ export class Reading {
   }
 
   /** A folder that was visited in two runs in a row, with nothing else amiss, is where the step keeps scratch files. */
-  private withStirs(inputs: Entry[]): Entry[] {
+  private withStirs(inputs: Entry[], edited: ReadonlySet<Node> | undefined): Entry[] {
     const stirs = this.folders.stirs();
+    for (const file of edited ?? []) stirs.delete(file);
     if (stirs.size === 0) return inputs;
     const record = this.scope.records.get(this.task.id);
     const last = record?.entries(0, record.inputsEnd) ?? [];

@@ -1,23 +1,25 @@
-import { tryLstat } from '../../disk/operations.ts';
+import { moveFile, tryLstat } from '../../disk/operations.ts';
 import { StepError } from '../../errors/errors.ts';
 import { describeSite } from '../../errors/site.ts';
 import { clock } from '../../events/clock.ts';
 import type { StepInfo } from '../../events/events.ts';
 import { startTimeLimit } from '../../events/time-limit.ts';
 import { timeoutOf, wantsTerminal } from '../../graph/calls.ts';
-import { nodeOf, type Step, type Task, TempFile } from '../../graph/model.ts';
+import { type Node, nodeOf, type Place, type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepDetails, stepInfo } from '../../graph/names.ts';
 import { productsOf, sourcesOf } from '../../graph/tasks.ts';
 import { local } from '../../machine/local/local.ts';
 import type { OutputSink } from '../../machine/machine.ts';
+import type { ToolState } from '../../planner/tool-state.ts';
 import { Capture } from '../command/capture.ts';
 import { type Invocation, invocationsOf } from '../command/invocation.ts';
 import { runPipeline, type Setup } from '../command/pipeline.ts';
 import { shellLine } from '../command/shell-line.ts';
 import { asFault, Fault, faultOf } from '../command/verdict.ts';
 import { readDepfiles } from './depfiles.ts';
+import { editSignature } from './in-place.ts';
 import { withMadeFiles } from './made-files.ts';
-import type { Reading } from './reading.ts';
+import { outlastTick, type Reading } from './reading.ts';
 import type { Scope } from './scope.ts';
 import type { Temps } from './temps.ts';
 
@@ -39,6 +41,7 @@ export class StepRun {
     readonly step: Step,
     readonly temps: Temps,
     readonly reading: Reading,
+    private readonly state: ToolState | undefined,
   ) {
     const { graph, journal } = scope;
     this.info = stepInfo(graph, task, step);
@@ -62,6 +65,7 @@ export class StepRun {
   async run(): Promise<void> {
     const { step, controller, timeout } = this;
     const late = (): void => controller.abort(new Fault('timeout', `it timed out after ${timeout} ms`));
+    const unedited = step.inPlace === 'temporary' ? await this.handedSignature() : undefined;
     const endTimeLimit = startTimeLimit(timeout, late);
     try {
       if (step.calls.length === 0) await (await import('./function-step.ts')).callFunction(this);
@@ -81,6 +85,7 @@ export class StepRun {
       endTimeLimit();
     }
     readDepfiles(this);
+    if (unedited !== undefined) this.moveEditedInput(unedited);
     this.checkOutputs();
   }
 
@@ -108,7 +113,7 @@ export class StepRun {
       stdout,
       stderr,
       inputs,
-      outputs: written.map((place) => temps.absolute(place)),
+      outputs: [...written.map((place) => temps.absolute(place)), ...this.furtherOutputs()],
       depfiles: step.depfiles.flatMap((place) => (place ? temps.absolute(place) : [])),
       colour: settings.colour,
       live: step.spec.service,
@@ -130,10 +135,36 @@ export class StepRun {
     }
   }
 
+  /** Where else the step writes. State and handed files matter only to a machine that copies files. */
+  private furtherOutputs(): string[] {
+    const { step, task, temps } = this;
+    const bases = step.patterns.flatMap((listing) => listing.bases());
+    if (!step.machine?.remote || step.machine.identifiesPrograms) return bases;
+    const handed = step.inPlace === 'temporary' ? (step.inputs as Place[]) : task.handed;
+    const declared = task.outputs.map((file) => `${file.path}/`);
+    const state = this.state?.bases.filter((path) => !declared.some((output) => path.startsWith(output))) ?? [];
+    return [...new Set([...bases, ...state, ...handed.map((place) => temps.absolute(place))])];
+  }
+
+  private async handedSignature(): Promise<string> {
+    // An edit within the clock tick in which the file was written would not show.
+    await outlastTick(Date.now());
+    return editSignature(this.temps.absolute(this.step.inputs[0] as Place));
+  }
+
+  /** If the step has edited its temporary input in place of writing its output, the input becomes the output. */
+  private moveEditedInput(unedited: string): void {
+    const [from, to] = [this.step.inputs[0], this.step.output].map((place) => this.temps.absolute(place as Place)) as [
+      string,
+      string,
+    ];
+    if (!tryLstat(to) && tryLstat(from) && editSignature(from) !== unedited) moveFile(from, to);
+  }
+
   private checkOutputs(): void {
     const { step, task, temps } = this;
     for (const place of productsOf(step)) {
-      if (tryLstat(temps.absolute(place))) continue;
+      if (tryLstat(temps.absolute(place)) || this.scope.graph.outputs.optional.has(nodeOf(place) as Node)) continue;
       if (place instanceof TempFile && step.spec.options.output === undefined && place === step.output) {
         // A function need not write the file that it is offered, unless a command goes on to read it.
         const isRead = task.steps.some((later) => later.calls.length > 0 && later.inputs.includes(place));
@@ -144,6 +175,9 @@ export class StepRun {
         ? 'check how the program is told its output'
         : "if it writes no file, give its executable output: 'none'";
       const hints = step.calls.length > 0 ? [hint] : ['write to the `output` that the function is given'];
+      if (step.inPlace && place === step.output)
+        hints.push(`if it edits its input in place, name the file in the step before too: output: '${name}'`);
+      else if (name) hints.push(`if it writes the file only sometimes, declare it as makes: optional('${name}')`);
       throw new Fault('missing-output', `it succeeded but did not write ${name ?? 'its temporary output'}`, { hints });
     }
   }

@@ -1,5 +1,5 @@
+import { existsSync } from 'node:fs';
 import { delimiter, isAbsolute, resolve } from 'node:path';
-import { tryStat } from '../../../disk/operations.ts';
 import type { ContainerOptions } from './container.ts';
 
 let found: { readonly path: string | undefined; readonly engine: string } | undefined;
@@ -13,7 +13,7 @@ export function engineOf({ engine }: ContainerOptions): string[] {
 
 function findEngine(): string {
   const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
-  const installed = (program: string): boolean => folders.some((folder) => tryStat(`${folder}/${program}`));
+  const installed = (program: string): boolean => folders.some((folder) => existsSync(`${folder}/${program}`));
   return !installed('podman') && installed('docker') ? 'docker' : 'podman';
 }
 

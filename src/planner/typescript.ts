@@ -215,3 +215,7 @@ function rootsIn(buildInfo: string): string[] {
     return [];
   }
 }
+
+/** Whether this is what `tsc` prints when it finds errors, and has had no trouble writing a file (TS5033). */
+export const reportsOnlyTypeErrors = (printed: string): boolean =>
+  /\bTS\d+:/.test(printed) && !printed.includes('TS5033');

@@ -32,6 +32,11 @@ export class Capture {
     else this.spool.runs.push([stream, chunk.length]);
   }
 
+  /** All that was written, as text, unless that is too much to keep in memory. */
+  text(): string | undefined {
+    return this.spool ? undefined : Buffer.concat(this.chunks.map(([, chunk]) => chunk)).toString();
+  }
+
   /** Hands over all that was written, in order. */
   replay(receive: (stream: Stream, chunk: Uint8Array) => void): void {
     for (const [stream, chunk] of this.pieces()) receive(stream, chunk);

@@ -6,6 +6,7 @@ import { type Step, type Task, TempFile } from '../../graph/model.ts';
 import { stepInfo } from '../../graph/names.ts';
 import { firstMissing, firstUnwritten } from '../../planner/inputs.ts';
 import { missingInput } from '../../planner/preflight.ts';
+import { reportsOnlyTypeErrors } from '../../planner/typescript.ts';
 import { type Entry, Outcome, TaskRecord } from '../../records/record.ts';
 import type { Hit, Ticket } from '../cache-desk.ts';
 import type { Capture } from '../command/capture.ts';
@@ -180,7 +181,7 @@ export class Job {
     const { scope, task, current, cancelled } = this;
     try {
       const exited = !cancelled && thrown instanceof Fault && thrown.kind === 'exit-code';
-      const standing = await this.writing.takeBack(exited);
+      const standing = await this.writing.takeBack(exited && reportsOnlyTypeErrors(current?.capture.text() ?? ''));
       await this.handed?.check();
       this.record(cancelled ? Outcome.cancelled : Outcome.failed, standing);
       this.handed?.discard();

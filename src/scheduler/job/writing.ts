@@ -167,16 +167,16 @@ export class Writing {
   }
 
   /**
-   * Removes what the task wrote, and returns the entries of its files that still stand. `exited` says that the tool
-   * ended by itself, with an exit code.
+   * Removes what the task wrote, and returns the entries of its files that still stand. `typeErrors` says that tsc
+   * ran to its end and failed only for errors in the code, which leaves its outputs whole.
    */
-  async takeBack(exited: boolean): Promise<Entry[]> {
+  async takeBack(typeErrors: boolean): Promise<Entry[]> {
     const { graph, records, events } = this.scope;
     if (this.begun) {
       const state = this.state?.files() ?? [];
       const all = [...this.members(false), ...this.task.outputs, ...state].filter((file) => file.exists);
       const isUntouched = all.length === this.before.size && !all.some((file) => this.hasChanged(file));
-      if (this.resumed && (isUntouched || (exited && this.state?.isTypeScript))) return this.finish();
+      if (this.resumed && (isUntouched || (typeErrors && this.state?.isTypeScript))) return this.finish();
       // An original that could not be moved aside is still in its place.
       const unmoved = new Set([...this.aside].filter(([, keptAt]) => !tryLstat(keptAt)).map(([file]) => file));
       const mustGo = (file: Node): boolean => {

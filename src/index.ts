@@ -1,4 +1,8 @@
 // Everything exported here is a promise to users for every later release.
+
+export { build } from './api/build.ts';
+export { execute } from './api/execute.ts';
+export type { BuildOptions, BuildResult, CacheOptions, ExecuteOptions, Outputs } from './api/options.ts';
 export {
   BuildError,
   type FailureKind,
@@ -6,17 +10,14 @@ export {
   ScriptError,
   type StageResult,
   StepError,
-} from './errors/errors.ts';
+} from './base/errors.ts';
 export type { BuildEvent, Reason, StepInfo, Totals } from './events/events.ts';
-export { build } from './library/build.ts';
-export { execute } from './library/execute.ts';
-export type { BuildOptions, BuildResult, CacheOptions, ExecuteOptions, Outputs } from './library/options.ts';
-export { local } from './machine/local/local.ts';
 export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts';
-export { type ContainerOptions, container } from './machine/remote/container/container.ts';
-export { type SlurmOptions, slurm } from './machine/remote/slurm/slurm.ts';
-export { type SshOptions, ssh } from './machine/remote/ssh/ssh.ts';
-export { wrap } from './machine/wrap.ts';
+export { type ContainerOptions, container } from './machines/container/container.ts';
+export { local } from './machines/local/local.ts';
+export { type SlurmOptions, slurm } from './machines/slurm/slurm.ts';
+export { type SshOptions, ssh } from './machines/ssh/ssh.ts';
+export { wrap } from './machines/wrap.ts';
 export { type Chain, chain, type Files, type StepHandle } from './script/chain.ts';
 export { cmd } from './script/cmd.ts';
 export { append, type Env, prepend } from './script/env.ts';

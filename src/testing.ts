@@ -1,2 +1,2 @@
-export { fakeMachine } from './machine/fake.ts';
-export type { FakeCall, FakeMachine, FakeMatcher, FakeReply } from './machine/fake-types.ts';
+export { fakeMachine } from './machines/fake.ts';
+export type { FakeCall, FakeMachine, FakeMatcher, FakeReply } from './machines/fake-types.ts';

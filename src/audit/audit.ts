@@ -1,14 +1,14 @@
 import micromatch from 'micromatch';
 import tmp from 'tmp';
-import { FOLDER } from '../disk/file.ts';
-import { removeTree, STATE_FOLDER } from '../disk/operations.ts';
+import { runBuild } from '../engine/build.ts';
+import type { Project, Result, Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
+import { FOLDER } from '../fs/file.ts';
+import { removeTree, STATE_FOLDER } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
-import { RecordStore } from '../records/store.ts';
-import { runBuild } from '../scheduler/build.ts';
-import type { Project, Result, Settings } from '../scheduler/settings.ts';
+import { RecordStore } from '../state/record-store.ts';
 import { Footprint } from './footprint.ts';
 import { type Finding, judge, type Traced } from './judge.ts';
 import { Tracer } from './tracer.ts';
@@ -70,10 +70,10 @@ export async function runAudit(
 
 /** A build also orders steps by what they read last time. A fresh checkout has no last time. */
 function relinkByScriptAlone(graph: Graph, { targets, cwd }: Settings): void {
-  for (const task of graph.tasks) task.deps = task.soft = task.indirect = undefined;
+  for (const task of graph.tasks) task.deps = task.inferredDeps = task.indirect = undefined;
   select(graph, findTargets(graph, targets, cwd), {
     discovered: () => [],
-    wasFolder: (output) => output.look().size === FOLDER,
+    wasFolder: (output) => output.stat().size === FOLDER,
     sawEdit: () => false,
   });
 }

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
-import { tryRealpath } from '../disk/operations.ts';
-import { placesOf } from '../graph/arguments.ts';
+import { tryRealpath } from '../fs/operations.ts';
+import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
 import { nodeOf, type Task } from '../graph/model.ts';
 import { sourcesOf } from '../graph/tasks.ts';
@@ -22,7 +22,7 @@ export class Coverage {
 /** What the script says that a task reads. Its steps rerun together, so what one declares serves all. */
 export function declaredInputs(graph: Graph, task: Task): string[] {
   const files = task.steps.flatMap((step) => [
-    ...placesOf(sourcesOf(step)).map(nodeOf),
+    ...fileRefsOf(sourcesOf(step)).map(nodeOf),
     ...step.calls.map((call) => graph.programs.lookUp(step, call).file),
   ]);
   return files.flatMap((file) => file?.path ?? []);

@@ -1,5 +1,5 @@
-import { clockTick } from '../disk/file.ts';
-import { tryLstat, tryRealpath, tryStat } from '../disk/operations.ts';
+import { clockTick } from '../fs/file.ts';
+import { tryLstat, tryRealpath, tryStat } from '../fs/operations.ts';
 import type { Access } from './strace-log.ts';
 
 /** Node and esbuild consult the nearest package.json for every file that they load. */

@@ -3,7 +3,7 @@ import type { StepInfo } from '../events/events.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
-import { Outcome, type TaskRecord } from '../records/record.ts';
+import { Outcome, type TaskRecord } from '../state/record.ts';
 import { Coverage, declaredInputs, waitsFor } from './declared.ts';
 import type { Footprint } from './footprint.ts';
 

@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { removeFile, tryRead, tryStat } from '../disk/operations.ts';
-import { ScriptError } from '../errors/errors.ts';
-import { findProgram } from '../machine/local/find-program.ts';
+import { ScriptError } from '../base/errors.ts';
+import { removeFile, tryRead, tryStat } from '../fs/operations.ts';
 import type { Machine } from '../machine/machine.ts';
+import { findProgram } from '../machines/local/find-program.ts';
 import type { Footprint } from './footprint.ts';
 import { readLog, SYSTEM_CALLS } from './strace-log.ts';
 

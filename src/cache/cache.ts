@@ -1,19 +1,19 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { BuildError } from '../errors/errors.ts';
-import { explainDiskError, messageOf } from '../errors/system.ts';
+import { BuildError } from '../base/errors.ts';
+import { explainDiskError, messageOf } from '../base/system-errors.ts';
+import type { CacheSettings } from '../engine/settings.ts';
 import type { Task } from '../graph/model.ts';
-import type { Hit, Ticket } from '../scheduler/cache-desk.ts';
-import { outlastTick, Reading } from '../scheduler/job/reading.ts';
-import type { Scope } from '../scheduler/job/scope.ts';
-import type { CacheSettings } from '../scheduler/settings.ts';
+import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
+import type { Scope } from '../run/scope.ts';
+import type { CacheContext } from './context.ts';
 import { isCacheable } from './eligibility.ts';
 import { findMatch } from './find.ts';
 import { Fingerprints, NotAFile } from './fingerprints.ts';
 import { hitOf } from './hit.ts';
+import type { CacheLookup, Hit } from './lazy-cache.ts';
 import { LocalStore } from './local-store.ts';
-import { Lookalikes } from './lookalikes.ts';
-import type { Parts } from './parts.ts';
+import { ShadowingHeaders } from './shadowing-headers.ts';
 import { type Run, storeRun } from './store.ts';
 import { Transcript } from './transcript.ts';
 
@@ -40,25 +40,25 @@ export class Cache {
     const local = new LocalStore(settings);
     const warn = (text: string): void => scope.events.warn(text);
     const remote = url
-      ? new (await import('./remote-store.ts')).RemoteStore({ url, token, readOnly }, local, warn)
+      ? new (await import('./remote/remote-store.ts')).RemoteStore({ url, token, readOnly }, local, warn)
       : undefined;
-    return new Cache({ scope, local, remote, prints: new Fingerprints(root), lookalikes: new Lookalikes(root) });
+    return new Cache({ scope, local, remote, prints: new Fingerprints(root), lookalikes: new ShadowingHeaders(root) });
   }
 
-  private constructor(private readonly parts: Parts) {
+  private constructor(private readonly parts: CacheContext) {
     parts.scope.settings.signal.addEventListener('abort', this.hangUp);
   }
 
   /** Undefined if the task has nothing to do with the cache. Never rejects. */
-  async ask(task: Task, mayRestore: boolean, wanted: () => boolean): Promise<Ticket | undefined> {
+  async ask(task: Task, mayRestore: boolean, wanted: () => boolean): Promise<CacheLookup | undefined> {
     const { scope } = this.parts;
     if (this.closing || !isCacheable(scope, task)) return undefined;
     const looks = !this.spoiled.delete(task) && mayRestore;
     const transcript = new Transcript();
     return {
       hit: looks ? await this.attend(this.find(task, () => wanted() && !this.closing)) : undefined,
-      hear: (capture) => transcript.add(capture),
-      keep: (record, startedAt, strangers) => {
+      addOutput: (capture) => transcript.add(capture),
+      store: (record, startedAt, strangers) => {
         if (!transcript.isComplete) return;
         const text = transcript.encode(scope.graph.root, scope.settings.colour);
         const run = { record, startedAt, strangers: strangers.map((file) => file.name), transcript: text };
@@ -89,7 +89,7 @@ export class Cache {
     await nextTurn();
     await outlastTick(scope.createdAt);
     if (!wanted()) return undefined;
-    const reading = await Reading.take(scope, task);
+    const reading = await InputSnapshot.take(scope, task);
     const match = await findMatch(this.parts, task, reading.present, wanted);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));

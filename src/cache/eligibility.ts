@@ -1,7 +1,7 @@
-import { isNodeModules } from '../disk/node-modules.ts';
+import { isNodeModules } from '../fs/node-modules.ts';
 import type { Call, Step, Task } from '../graph/model.ts';
-import { listsOneOfSeveral } from '../scheduler/job/depfiles.ts';
-import type { Scope } from '../scheduler/job/scope.ts';
+import { listsOneOfSeveral } from '../run/depfiles.ts';
+import type { Scope } from '../run/scope.ts';
 
 /** Whether a task's outputs can stand for running it. Where only its author can know, `cache: true` says so. */
 export function isCacheable({ planner }: Scope, task: Task): boolean {

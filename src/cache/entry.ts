@@ -11,8 +11,9 @@
  *
  * The version is part of every key, so versions that share a cache never meet. Raise it with any change of meaning.
  */
-import { sha256 } from '../disk/digest.ts';
-import { isListOf, isObject, isPath, isText } from '../script/check.ts';
+
+import { isListOf, isObject, isPath, isText } from '../base/check.ts';
+import { sha256 } from '../fs/digest.ts';
 
 export const FORMAT = 'tsbuild-cache 1';
 export const LARGEST_ENTRY = 64 * 1024 * 1024;

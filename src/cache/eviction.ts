@@ -6,7 +6,7 @@
  * brings the next measuring forward.
  */
 import { appendFileSync, writeFileSync } from 'node:fs';
-import { entriesOf, removeFile, tryLstat, tryRead } from '../disk/operations.ts';
+import { entriesOf, removeFile, tryLstat, tryRead } from '../fs/operations.ts';
 
 /** Room is made for more than the next file, so that a full cache is not measured by every build. */
 const LOW_WATER = 0.9;

@@ -1,12 +1,12 @@
-import { tryRead } from '../disk/operations.ts';
+import { tryRead } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import type { Present } from '../planner/staleness.ts';
-import { ToolState } from '../planner/tool-state.ts';
+import type { TaskSignature } from '../plan/staleness.ts';
+import { ToolState } from '../plan/tool-state.ts';
+import type { CacheContext } from './context.ts';
 import { blobsOf, digestOf, type Output, type Variant } from './entry.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import type { LocalStore } from './local-store.ts';
 import { hasKnownModes, withLocalModes } from './modes.ts';
-import type { Parts } from './parts.ts';
 import { type Placed, placeOutputs } from './placement.ts';
 import { decodeTranscript, type Printed } from './transcript.ts';
 
@@ -21,9 +21,9 @@ export interface Match {
 
 /** Looks in the folder, then on the server. Once `wanted` says no, downloads stop. */
 export async function findMatch(
-  parts: Parts,
+  parts: CacheContext,
   task: Task,
-  present: Present,
+  present: TaskSignature,
   wanted: () => boolean,
 ): Promise<Match | undefined> {
   const { scope, prints, lookalikes, local, remote } = parts;

@@ -1,15 +1,21 @@
-import { clock } from '../events/clock.ts';
+import { clock } from '../base/clock.ts';
 import type { Reason } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
-import type { Hit } from '../scheduler/cache-desk.ts';
-import type { Reading } from '../scheduler/job/reading.ts';
+import type { InputSnapshot } from '../plan/input-snapshot.ts';
+import type { CacheContext } from './context.ts';
 import type { Match } from './find.ts';
-import type { Parts } from './parts.ts';
+import type { Hit } from './lazy-cache.ts';
 import { writeOutputs } from './placement.ts';
 
 /** A match, as a job takes it. `onFailure` is told if it could not be restored after all. */
-export function hitOf(parts: Parts, task: Task, reading: Reading, match: Match, onFailure: () => void): Hit {
+export function hitOf(
+  parts: CacheContext,
+  task: Task,
+  reading: InputSnapshot,
+  match: Match,
+  onFailure: () => void,
+): Hit {
   const { scope, prints, local } = parts;
   const { graph, journal, events } = scope;
   const { variant, placed, printed } = match;

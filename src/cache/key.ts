@@ -1,8 +1,8 @@
-import { withSlashes } from '../disk/file-table.ts';
-import { tryRealpath } from '../disk/operations.ts';
+import { withSlashes } from '../fs/file-table.ts';
+import { tryRealpath } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
-import type { ToolState } from '../planner/tool-state.ts';
+import type { ToolState } from '../plan/tool-state.ts';
 import { digestOf, FORMAT } from './entry.ts';
 import type { Fingerprint, Fingerprints } from './fingerprints.ts';
 

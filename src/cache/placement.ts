@@ -1,17 +1,17 @@
 import { chmodSync, constants, mkdirSync, symlinkSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { dirname, sep } from 'node:path';
-import { parentName } from '../disk/file-table.ts';
-import { moveFile, removeFile, STATE_FOLDER, tryLstat, tryStat } from '../disk/operations.ts';
+import { parentName } from '../fs/file-table.ts';
+import { moveFile, removeFile, STATE_FOLDER, tryLstat, tryStat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { Node, Task } from '../graph/model.ts';
-import type { ToolState } from '../planner/tool-state.ts';
+import type { FileNode, Task } from '../graph/model.ts';
+import type { ToolState } from '../plan/tool-state.ts';
 import type { Blob, Output } from './entry.ts';
 
 /** Where an output goes: the declared output, state or pattern base that it is or lies in, and the names from there down. */
 export interface Placed {
   readonly output: Output;
-  readonly base: Node;
+  readonly base: FileNode;
   readonly parts: readonly string[];
 }
 
@@ -29,7 +29,7 @@ export function placeOutputs(
   const bases = [...task.patterns.flatMap((listing) => listing.bases()), ...state.bases];
   const starts = [...bases.map((path) => graph.files.get(path)), ...task.outputs];
   const declared = new Map(starts.map((file) => [file.name, file]));
-  const isLacking = (file: Node): boolean => !byPath.has(file.name) && !graph.outputs.optional.has(file);
+  const isLacking = (file: FileNode): boolean => !byPath.has(file.name) && !graph.outputs.optional.has(file);
   if (byPath.size < outputs.length || task.outputs.some(isLacking)) return undefined;
   const placed: Placed[] = [];
   for (const output of outputs) {
@@ -45,7 +45,7 @@ export function placeOutputs(
     if (!parts.every(isPlainName)) return undefined;
     const file = graph.files.get(output.path);
     const mustBeFolder = graph.outputs.folders.has(file) || graph.outputs.liesUnder(file);
-    const isOwn = graph.outputs.makerOf(file) === task || (state.covers(file) && !file.producer && !file.named);
+    const isOwn = graph.outputs.producerOf(file) === task || (state.covers(file) && !file.producer && !file.named);
     if (!isOwn || (mustBeFolder && output.kind !== 'folder')) return undefined;
     placed.push({ output, base, parts });
   }
@@ -58,7 +58,7 @@ export interface Source {
   freshPath(): string;
   cancelled(): boolean;
   /** What stood at or under the outputs before the task began. A folder among these keeps its mode. */
-  readonly strangers: readonly Node[];
+  readonly strangers: readonly FileNode[];
 }
 
 /**

@@ -1,18 +1,18 @@
 import { chmodSync, constants, createReadStream, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { digestText, sha256, shorten } from '../disk/digest.ts';
-import { clockTick, FOLDER, LINK, MISSING } from '../disk/file.ts';
-import { parentName } from '../disk/file-table.ts';
-import { tryLstat, tryStat } from '../disk/operations.ts';
+import { digestText, sha256, shorten } from '../fs/digest.ts';
+import { clockTick, FOLDER, LINK, MISSING } from '../fs/file.ts';
+import { parentName } from '../fs/file-table.ts';
+import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import { ToolState } from '../planner/tool-state.ts';
-import type { Entry, RecordFields } from '../records/record.ts';
+import { ToolState } from '../plan/tool-state.ts';
+import type { Entry, RecordFields } from '../state/record.ts';
+import type { CacheContext } from './context.ts';
 import { type Blob, digestOf, type Output, type Seen, type Variant } from './entry.ts';
 import { isOfStamp } from './fingerprints.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import { localUmask } from './modes.ts';
-import type { Parts } from './parts.ts';
 import { placeOutputs } from './placement.ts';
 
 const READ_AT_ONCE = 1024 * 1024;
@@ -30,7 +30,7 @@ export interface Run {
  * Puts a run into the local store. The build has gone on meanwhile, so every file is checked against the run's
  * record, and nothing is stored if one has changed.
  */
-export async function storeRun(parts: Parts, task: Task, run: Run): Promise<[key: string, Variant] | undefined> {
+export async function storeRun(parts: CacheContext, task: Task, run: Run): Promise<[key: string, Variant] | undefined> {
   const { scope, prints, local } = parts;
   const { graph } = scope;
   const { record, transcript } = run;
@@ -81,7 +81,7 @@ export async function storeRun(parts: Parts, task: Task, run: Run): Promise<[key
 
 /** `rooted` says that it holds the root's path. */
 async function takeOutput(
-  { scope, local }: Parts,
+  { scope, local }: CacheContext,
   { name: path, stamp }: Entry,
   strangers: readonly string[],
 ): Promise<{ output: Output; rooted: boolean } | undefined> {
@@ -126,7 +126,7 @@ async function examine(path: string, expectedSize: number, root: Buffer): Promis
 }
 
 /** The strangers, but for the folders that restoring makes anyway. */
-async function besideOf({ prints }: Parts, { record, strangers }: Run): Promise<Seen[]> {
+async function besideOf({ prints }: CacheContext, { record, strangers }: Run): Promise<Seen[]> {
   const made = new Set<string>();
   for (const { name } of strangers.length > 0 ? record.outputs : [])
     for (let path = name; !made.has(path); path = parentName(path)) made.add(path);

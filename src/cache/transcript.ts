@@ -3,9 +3,10 @@
  * `[stream, piece…]`. A piece holds a byte in each character, and the root's path stood between the pieces.
  * `colour` says that the programs were asked for colours.
  */
-import { endsName, splitAtPath, startsPath } from '../disk/path-in-text.ts';
-import type { Capture, Stream } from '../scheduler/command/capture.ts';
-import { isListOf, isObject } from '../script/check.ts';
+
+import { isListOf, isObject } from '../base/check.ts';
+import { endsName, splitAtPath, startsPath } from '../fs/path-in-text.ts';
+import type { Capture, Stream } from '../run/command/capture.ts';
 
 /** A task that prints more is not stored. */
 const MOST_BYTES = 16 * 1024 * 1024;

@@ -1,5 +1,5 @@
 import { quote } from '../machine/shell-words.ts';
-import { printable } from '../reporters/printable.ts';
+import { printable } from '../report/printable.ts';
 import { FLAGS, type Flag } from './flags.ts';
 import type { Target } from './views/list.ts';
 

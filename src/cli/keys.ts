@@ -1,6 +1,6 @@
-import { tryRead } from '../disk/operations.ts';
 import type { BuildEvent, Reporter } from '../events/events.ts';
-import type { Lifetime } from './lifetime.ts';
+import { tryRead } from '../fs/operations.ts';
+import type { Shutdown } from './shutdown.ts';
 
 const CTRL_C = '\x03';
 const CTRL_D = '\x04';
@@ -13,10 +13,10 @@ export class Keys implements Reporter {
   private lent = false;
   private standing = false;
 
-  private constructor(private readonly lifetime: Lifetime) {}
+  private constructor(private readonly lifetime: Shutdown) {}
 
   /** Undefined unless somebody can both type and see. */
-  static ifTerminal(lifetime: Lifetime): Keys | undefined {
+  static ifTerminal(lifetime: Shutdown): Keys | undefined {
     const typed = process.getBuiltinModule('node:tty').isatty(0);
     return typed && lifetime.screen.terminal.stderr ? new Keys(lifetime) : undefined;
   }

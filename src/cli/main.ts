@@ -1,14 +1,13 @@
 import { resolve } from 'node:path';
-import { tryRealpath, tryStat } from '../disk/operations.ts';
-import { statFromHere } from '../disk/quick-stat.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { VERSION } from '../base/version.ts';
+import { tryRealpath, tryStat } from '../fs/operations.ts';
+import { statFromHere } from '../fs/quick-stat.ts';
 import { dropAskedColour } from '../graph/environment.ts';
 import { discardCompiled } from '../loader/compiled.ts';
 import { findScript } from '../loader/find.ts';
-import type { Screen } from '../reporters/screen.ts';
-import { VERSION } from '../version.ts';
+import type { Screen } from '../report/screen.ts';
 import { LEFT_WORK, reportLateChainsAtEnd, reportLateChainsSoon } from './late-chains.ts';
-import { nextTurn } from './lifetime.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
@@ -16,6 +15,7 @@ import { type Mode, Request } from './request.ts';
 import { routeScriptOutput } from './script-output.ts';
 import { Session } from './session.ts';
 import { settingsOf, settleCacheWord } from './settings.ts';
+import { nextTurn } from './shutdown.ts';
 
 /** In the other modes stdout carries data, and nothing on disk may change. */
 const ACTING: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];

@@ -1,12 +1,12 @@
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { runBuild } from '../engine/build.ts';
+import type { Project, Settings } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent } from '../events/events.ts';
 import { findTargets, select } from '../graph/select.ts';
-import { counted } from '../reporters/phrases.ts';
-import { printable, printableJson } from '../reporters/printable.ts';
-import type { Screen } from '../reporters/screen.ts';
-import { runBuild } from '../scheduler/build.ts';
-import type { Project, Settings } from '../scheduler/settings.ts';
+import { counted } from '../report/phrases.ts';
+import { printable, printableJson } from '../report/printable.ts';
+import type { Screen } from '../report/screen.ts';
 import type { Request } from './request.ts';
 
 /** All that a mode works with once the script is loaded. */
@@ -54,7 +54,7 @@ async function list({ request, project, screen }: Job): Promise<number> {
 }
 
 async function clean({ request, project, settings, events, screen }: Job): Promise<number> {
-  const names = await (await import('../scheduler/clean.ts')).clean(project, settings, events);
+  const names = await (await import('../outputs/clean.ts')).clean(project, settings, events);
   if (settings.mode === 'dry-run') screen.write('stdout', names.map((name) => `${printable(name)}\n`).join(''));
   else {
     if (request.has('verbose')) for (const name of names) events.say(`removed ${name}`);

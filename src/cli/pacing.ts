@@ -1,11 +1,11 @@
 import type { Reporter } from '../events/events.ts';
-import type { Lifetime } from './lifetime.ts';
+import type { Shutdown } from './shutdown.ts';
 
 /** Ties the flow of events to the reader of our output. It must be closed ahead of the reporters that print. */
 export class Pacing implements Reporter {
   private flush: (() => void) | undefined;
 
-  constructor(private readonly lifetime: Lifetime) {}
+  constructor(private readonly lifetime: Shutdown) {}
 
   onEvent(): void {}
 

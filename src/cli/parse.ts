@@ -1,6 +1,6 @@
 import { type CAC, cac } from 'cac';
-import { ScriptError } from '../errors/errors.ts';
-import { didYouMean } from '../errors/suggest.ts';
+import { ScriptError } from '../base/errors.ts';
+import { didYouMean } from '../base/suggest.ts';
 import { FLAGS, type Flag, type FlagName } from './flags.ts';
 
 /** A command line, taken apart. */

@@ -1,10 +1,10 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { tryStat } from '../disk/operations.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
 import type { Reporter } from '../events/events.ts';
-import { ProgressBar } from '../reporters/progress-bar.ts';
-import { TextReporter } from '../reporters/text.ts';
+import { tryStat } from '../fs/operations.ts';
+import { ProgressBar } from '../report/progress-bar.ts';
+import { TextReporter } from '../report/text.ts';
 import { Pacing } from './pacing.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
@@ -21,10 +21,10 @@ export async function chooseReporters(
   const reporters: Reporter[] = [new Pacing(lifetime)];
   const trace = request.value('trace');
   if (trace !== undefined) {
-    const { TraceReporter } = await import('../reporters/trace.ts');
+    const { TraceReporter } = await import('../report/trace.ts');
     reporters.push(new TraceReporter(writable(resolve(cwd, trace)), json || silent ? undefined : screen));
   }
-  if (json) return [...reporters, new (await import('../reporters/json.ts')).JsonReporter(screen)];
+  if (json) return [...reporters, new (await import('../report/json.ts')).JsonReporter(screen)];
 
   const planning = mode !== 'build' && mode !== 'watch' && mode !== 'audit';
   const { CI, TERM } = process.env;

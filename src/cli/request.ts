@@ -1,4 +1,4 @@
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
 import type { FlagName } from './flags.ts';
 import { type Parsed, parse } from './parse.ts';
 

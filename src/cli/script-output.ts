@@ -1,4 +1,4 @@
-import type { Screen, Stream } from '../reporters/screen.ts';
+import type { Screen, Stream } from '../report/screen.ts';
 
 /**
  * Sends what the script prints through the screen: it stays in order with our own lines, is not cut off at exit,

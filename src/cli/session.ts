@@ -1,14 +1,14 @@
-import { BuildError, ScriptError, StepError } from '../errors/errors.ts';
-import { describeSite } from '../errors/site.ts';
-import { explainDiskError, messageOf } from '../errors/system.ts';
+import { BuildError, ScriptError, StepError } from '../base/errors.ts';
+import { describeSite } from '../base/site.ts';
+import { explainDiskError, messageOf } from '../base/system-errors.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { Reporter } from '../events/events.ts';
-import { errorText } from '../reporters/error-text.ts';
-import { Lifetime } from './lifetime.ts';
+import { errorText } from '../report/error-text.ts';
+import { Shutdown } from './shutdown.ts';
 
 /** One run of the command: its process, and whoever listens to its events. */
 export class Session {
-  readonly lifetime = new Lifetime();
+  readonly lifetime = new Shutdown();
   readonly screen = this.lifetime.screen;
   /** Known once the script is found. */
   root: string | undefined;
@@ -46,11 +46,11 @@ export class Session {
       try {
         reporter.close?.();
       } catch (error) {
-        lifetime.strays.push(error);
+        lifetime.uncaught.push(error);
       }
     }
-    for (const stray of [...lifetime.strays]) this.report(stray);
-    return lifetime.exit(worst || (lifetime.strays.length > 0 ? this.leastErrorStatus : 0));
+    for (const stray of [...lifetime.uncaught]) this.report(stray);
+    return lifetime.exit(worst || (lifetime.uncaught.length > 0 ? this.leastErrorStatus : 0));
   }
 
   private explain(thrown: unknown): BuildError {

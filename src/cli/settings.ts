@@ -1,15 +1,15 @@
 import { isAbsolute, resolve } from 'node:path';
-import { ScriptError } from '../errors/errors.ts';
-import { didYouMean } from '../errors/suggest.ts';
+import { isHttpUrl } from '../base/check.ts';
+import { ScriptError } from '../base/errors.ts';
+import { didYouMean } from '../base/suggest.ts';
+import type { Settings } from '../engine/settings.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { Settings } from '../scheduler/settings.ts';
-import { isHttpUrl } from '../script/check.ts';
 import { restoreEngine } from './engine-tuning.ts';
-import type { Lifetime } from './lifetime.ts';
 import type { Request } from './request.ts';
+import type { Shutdown } from './shutdown.ts';
 
 /** The engine's settings for a request. It takes the cache's token out of the environment, so that no step sees it. */
-export function settingsOf(request: Request, cwd: string, { signal, screen }: Lifetime): Settings {
+export function settingsOf(request: Request, cwd: string, { signal, screen }: Shutdown): Settings {
   const token = process.env.TSBUILD_CACHE_TOKEN || undefined;
   delete process.env.TSBUILD_CACHE_TOKEN;
   const dir = request.value('cache');

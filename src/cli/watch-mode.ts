@@ -1,14 +1,14 @@
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import type { Settings } from '../engine/settings.ts';
 import type { ScriptPlace } from '../loader/find.ts';
-import type { Settings } from '../scheduler/settings.ts';
 import { watch } from '../watch/watch.ts';
 import { Keys } from './keys.ts';
-import type { Lifetime } from './lifetime.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
 import { settleCacheWord } from './settings.ts';
+import type { Shutdown } from './shutdown.ts';
 
 const DEFAULT_POLL_MS = 250;
 
@@ -26,7 +26,7 @@ export async function runWatch(request: Request, session: Session, place: Script
     if (evaluating) lifetime.releaseSignals();
   };
   const events = session.listen([...(keys ? [keys] : []), ...reporters]);
-  lifetime.onStray = (error) => session.report(error);
+  lifetime.onUncaught = (error) => session.report(error);
   lifetime.catchSignals();
   keys?.start(() => watcher.rebuild());
   const watcher = watch(place, settings, events, { poll, onEvaluating, hasKeys: keys !== undefined });
@@ -47,7 +47,7 @@ function pollInterval(request: Request): number | undefined {
 }
 
 /** A broken script is the watcher's to wait for, unless only the script could say what the word after `--cache` is. */
-async function settle(given: Settings, word: string | undefined, place: ScriptPlace, lifetime: Lifetime) {
+async function settle(given: Settings, word: string | undefined, place: ScriptPlace, lifetime: Shutdown) {
   if (word === undefined) return given;
   const project = await loadProject(place, lifetime, true).catch((error) => {
     if (!/^[./]/.test(word)) throw error;

@@ -1,4 +1,4 @@
-import { clock } from './clock.ts';
+import { clock } from '../base/clock.ts';
 import type { BuildEvent, Progress, Reporter } from './events.ts';
 
 /** How long a series of events may keep the event loop from turning. */

@@ -1,4 +1,4 @@
-import type { BuildError } from '../errors/errors.ts';
+import type { BuildError } from '../base/errors.ts';
 
 /** Which step an event is about. */
 export interface StepInfo {

@@ -1,10 +1,10 @@
 import { dirname, isAbsolute, relative, resolve } from 'node:path';
-import { type FileTable, withSlashes } from '../disk/file-table.ts';
-import { ScriptError } from '../errors/errors.ts';
-import { isListOf, isText, show } from '../script/check.ts';
+import { isListOf, isText, show } from '../base/check.ts';
+import { ScriptError } from '../base/errors.ts';
+import { type FileTable, withSlashes } from '../fs/file-table.ts';
 import type { ExecutableOptions } from '../script/options.ts';
 import { IN, type Word } from '../script/stage.ts';
-import { type Call, Matcher, type Place, type Source } from './model.ts';
+import { type Call, type FileRef, GlobInput, type Input } from './model.ts';
 
 /** The files of one call, each spelt as the command gets it. */
 export interface CallFiles {
@@ -14,12 +14,12 @@ export interface CallFiles {
 }
 
 /** Sources with each glob replaced by what it last matched. */
-export function placesOf(sources: readonly Source[]): readonly Place[] {
+export function fileRefsOf(sources: readonly Input[]): readonly FileRef[] {
   for (let i = 0; i < sources.length; i++) {
-    if (sources[i] instanceof Matcher)
-      return sources.flatMap((each) => (each instanceof Matcher ? each.matched : each));
+    if (sources[i] instanceof GlobInput)
+      return sources.flatMap((each) => (each instanceof GlobInput ? each.matched : each));
   }
-  return sources as readonly Place[];
+  return sources as readonly FileRef[];
 }
 
 /** A root-relative or absolute path, as a command in `dir` needs it. */

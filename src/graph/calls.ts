@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
-import { tryStat } from '../disk/operations.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { tryStat } from '../fs/operations.ts';
 import type { Env } from '../script/env.ts';
 import { type Executable, extendStages, type LayeredOptions } from '../script/executable.ts';
+import { COMMAND_RULES } from '../script/option-rules.ts';
 import type { CommandOptions, ExecutableOptions, Feed, PlaceOptions } from '../script/options.ts';
-import { COMMAND_RULES } from '../script/rules.ts';
 import { IN, type Mark, OUT, type Stage, type Word } from '../script/stage.ts';
 import type { Graph } from './graph.ts';
 import type { Call } from './model.ts';

@@ -13,7 +13,7 @@ interface Visit {
  * Removes every inferred dependency that lies on a cycle. It goes by strongly connected components
  * (Tarjan's method, without recursion), so the result is the same whichever target was asked for.
  */
-export function dropSoftCycles(goals: readonly Task[], depsOf: (task: Task) => readonly Task[]): void {
+export function dropInferredCycles(goals: readonly Task[], depsOf: (task: Task) => readonly Task[]): void {
   const visits = new Map<Task, Visit>();
   const unplaced: Visit[] = [];
   const path: Visit[] = [];
@@ -40,7 +40,7 @@ export function dropSoftCycles(goals: readonly Task[], depsOf: (task: Task) => r
     }
   }
   for (const { task, component } of visits.values()) {
-    const { soft, deps } = task;
+    const { inferredDeps: soft, deps } = task;
     if (soft) task.deps = deps?.filter((dep) => !soft.has(dep) || visits.get(dep)?.component !== component);
   }
 }

@@ -1,6 +1,6 @@
 import { delimiter, dirname, join } from 'node:path';
-import { digestText } from '../disk/digest.ts';
-import { withoutRoot } from '../disk/file-table.ts';
+import { digestText } from '../fs/digest.ts';
+import { withoutRoot } from '../fs/file-table.ts';
 import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
 import type { Env } from '../script/env.ts';

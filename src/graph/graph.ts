@@ -1,8 +1,8 @@
 import { isAbsolute } from 'node:path';
-import { FileTable } from '../disk/file-table.ts';
-import { BuildError, ScriptError } from '../errors/errors.ts';
-import { describeSite } from '../errors/site.ts';
-import { messageOf } from '../errors/system.ts';
+import { BuildError, ScriptError } from '../base/errors.ts';
+import { describeSite } from '../base/site.ts';
+import { messageOf } from '../base/system-errors.ts';
+import { FileTable } from '../fs/file-table.ts';
 import type { Machine } from '../machine/machine.ts';
 import { Chain, type FileSpec } from '../script/chain.ts';
 import type { Executable } from '../script/executable.ts';
@@ -10,23 +10,23 @@ import type { Pool } from '../script/pool.ts';
 import { checkStepCount } from '../script/registry.ts';
 import { Environments } from './environment.ts';
 import { Lowering } from './lower.ts';
-import type { Call, Route, Task } from './model.ts';
+import type { Call, ResolvedChain, Task } from './model.ts';
 import { chainName } from './names.ts';
-import { Outputs } from './outputs.ts';
+import { OutputIndex } from './outputs.ts';
 import { Programs } from './programs.ts';
 
 /** A script's chains as tasks and files. Nothing in here has touched the files themselves. */
 export class Graph {
   readonly files: FileTable<Task>;
   readonly environments: Environments;
-  readonly outputs: Outputs;
+  readonly outputs: OutputIndex;
   readonly programs: Programs = new Programs(this);
   readonly tasks: Task[] = [];
-  readonly routes = new Map<Chain, Route>();
+  readonly resolved = new Map<Chain, ResolvedChain>();
   readonly byName = new Map<string, Chain>();
   readonly plainCalls = new Map<Executable, readonly Call[]>();
   /** The selected tasks in which the linker met an input or a program that is not there. */
-  readonly lacking = new Set<Task>();
+  readonly tasksWithMissingInputs = new Set<Task>();
   /** Whether any chain says `default: true`, so that only those are built when no target is named. */
   readonly marksDefaults: boolean;
   stepCount = 0;
@@ -41,23 +41,23 @@ export class Graph {
     readonly machine?: Machine,
   ) {
     this.files = new FileTable(root);
-    this.outputs = new Outputs(this);
+    this.outputs = new OutputIndex(this);
     this.environments = new Environments(root);
     this.marksDefaults = chains.some((chain) => chain.options.default);
     let steps = 0;
     for (const chain of chains) steps += chain.steps.length || 1;
     checkStepCount(steps);
     for (const chain of chains) this.add(chain);
-    for (const chain of this.routes.keys()) if (chain.earlier) for (const earlier of chain.earlier) this.add(earlier);
+    for (const chain of this.resolved.keys()) if (chain.earlier) for (const earlier of chain.earlier) this.add(earlier);
   }
 
-  routeOf(chain: Chain): Route {
-    return this.routes.get(chain) as Route;
+  resolve(chain: Chain): ResolvedChain {
+    return this.resolved.get(chain) as ResolvedChain;
   }
 
   /** The task whose end is the chain's end. */
   lastTask(chain: Chain): Task {
-    return this.routeOf(chain).tasks.at(-1) as Task;
+    return this.resolve(chain).tasks.at(-1) as Task;
   }
 
   /** Where a chain is written, as `file:line`. */
@@ -95,7 +95,7 @@ export class Graph {
 
   /** Lowers a chain after those that it names as files, with a stack of its own since they may nest deeply. */
   private add(start: Chain): void {
-    if (this.routes.has(start)) return;
+    if (this.resolved.has(start)) return;
     const first = this.unresolved(start);
     if (!first) {
       this.lower(start);
@@ -110,7 +110,7 @@ export class Graph {
         open.delete(top.chain);
         stack.pop();
       } else if (open.has(next)) throw this.cycleError([...open].slice([...open].indexOf(next)));
-      else if (!this.routes.has(next)) {
+      else if (!this.resolved.has(next)) {
         open.add(next);
         stack.push({ chain: next, waiting: this.unresolved(next) ?? [] });
       }
@@ -130,7 +130,7 @@ export class Graph {
     if (!specs) return known;
     let found = known;
     for (const spec of specs) {
-      if (!(spec instanceof Chain) || this.routes.has(spec)) continue;
+      if (!(spec instanceof Chain) || this.resolved.has(spec)) continue;
       found ??= [];
       found.push(spec);
     }
@@ -147,7 +147,7 @@ export class Graph {
         }
         this.byName.set(chain.name, chain);
       }
-      this.routes.set(chain, new Lowering(this, chain).route());
+      this.resolved.set(chain, new Lowering(this, chain).route());
     } catch (error) {
       throw this.blame(chain, error);
     }

@@ -1,13 +1,13 @@
-import { FOLDER } from '../disk/file.ts';
+import { FOLDER } from '../fs/file.ts';
 import type { Graph } from './graph.ts';
-import { Matcher, NONE, type Node, nodeOf, type Source, type Task } from './model.ts';
+import { type FileNode, GlobInput, type Input, NONE, nodeOf, type Task } from './model.ts';
 
 /** What the last build knows that the script does not say. */
-export interface Memory {
+export interface BuildHistory {
   /** The files that the task turned out to read. */
   discovered(task: Task): readonly string[];
   /** Whether the output turned out to be a directory, or undefined if it was never made. */
-  wasFolder(output: Node): boolean | undefined;
+  wasFolder(output: FileNode): boolean | undefined;
   /** Whether the files that the task is handed were edited in place. */
   sawEdit(task: Task): boolean;
 }
@@ -24,7 +24,7 @@ export class Linker {
 
   constructor(
     private readonly graph: Graph,
-    private readonly memory: Memory,
+    private readonly memory: BuildHistory,
     private readonly goals: readonly Task[],
   ) {
     this.takenBy = new Int32Array(graph.tasks.length).fill(-1);
@@ -37,9 +37,9 @@ export class Linker {
 
     this.linkReads(task);
     // A tool may empty its output directory, so what others put in there comes after it.
-    for (const output of task.outputs) this.prefer(graph.outputs.ownerOfFolder(output.folder));
+    for (const output of task.outputs) this.addInferredDep(graph.outputs.ownerOfFolder(output.folder));
     for (const listing of task.patterns)
-      for (const base of listing.bases()) this.prefer(graph.outputs.ownerOfFolder(graph.files.key(base)));
+      for (const base of listing.bases()) this.addInferredDep(graph.outputs.ownerOfFolder(graph.files.key(base)));
     // This task runs again whenever a step that edits its output must, which is known once that step's inputs are made.
     this.inferring = true;
     for (const editor of task.editors) if (this.memory.sawEdit(editor)) this.linkReads(editor);
@@ -50,84 +50,86 @@ export class Linker {
 
   private linkReads(task: Task): void {
     const { graph } = this;
-    for (const named of task.named) this.need(named);
-    if (task.chain.earlier) for (const chain of task.chain.earlier) this.need(graph.lastTask(chain), true);
+    for (const named of task.named) this.addDep(named);
+    if (task.chain.earlier) for (const chain of task.chain.earlier) this.addDep(graph.lastTask(chain), true);
     for (const source of task.members) this.linkSource(source);
     for (const step of task.steps) {
       for (const source of step.inputs) this.linkSource(source);
       for (const source of step.needs) this.linkSource(source);
       for (const call of step.calls) {
         const { file, providers } = graph.programs.lookUp(step, call);
-        const maker = file && graph.outputs.makerOf(file);
-        if (maker) this.need(maker);
-        else if (!file?.exists) graph.lacking.add(task);
-        for (const provider of providers) this.prefer(provider);
+        const maker = file && graph.outputs.producerOf(file);
+        if (maker) this.addDep(maker);
+        else if (!file?.exists) graph.tasksWithMissingInputs.add(task);
+        for (const provider of providers) this.addInferredDep(provider);
       }
     }
     for (const name of this.memory.discovered(task)) {
       const file = graph.files.get(name);
-      this.prefer(graph.outputs.makerOf(file));
+      this.addInferredDep(graph.outputs.producerOf(file));
     }
   }
 
-  private linkSource(source: Source): void {
-    if (source instanceof Matcher) {
+  private linkSource(source: Input): void {
+    if (source instanceof GlobInput) {
       return source.optional ? this.linkSource(source.optional) : this.linkGlob(source);
     }
     const file = nodeOf(source);
     if (!file) return;
     const { outputs, files } = this.graph;
-    const maker = outputs.makerOf(file);
-    if (maker) this.need(maker);
+    const maker = outputs.producerOf(file);
+    if (maker) this.addDep(maker);
     else {
-      const behind = outputs.makerThroughLinks(file);
+      const behind = outputs.producerThroughLinks(file);
       if (behind) {
-        this.need(behind);
+        this.addDep(behind);
         this.task.indirect ??= [];
         this.task.indirect.push(file);
-      } else if (file.look().size >= 0) return;
-      else this.graph.lacking.add(this.task);
+      } else if (file.stat().size >= 0) return;
+      else this.graph.tasksWithMissingInputs.add(this.task);
     }
-    for (const inside of outputs.under(files.keyOf(file))) this.prefer(inside.producer);
-    for (const writer of outputs.patterns.writingIn(file.path)) if (!comesLater(writer, this.task)) this.prefer(writer);
+    for (const inside of outputs.under(files.keyOf(file))) this.addInferredDep(inside.producer);
+    for (const writer of outputs.patterns.writingIn(file.path))
+      if (!comesLater(writer, this.task)) this.addInferredDep(writer);
   }
 
-  private linkGlob(matcher: Matcher): void {
+  private linkGlob(matcher: GlobInput): void {
     const { outputs, files } = this.graph;
     const { listing } = matcher;
-    const declared = new Set<Node>();
+    const declared = new Set<FileNode>();
     for (const base of listing.bases()) {
       const key = files.key(base);
-      this.need(outputs.ownerOfFolder(key));
+      this.addDep(outputs.ownerOfFolder(key));
       for (const output of outputs.under(key)) {
         const producer = output.producer as Task;
         if (comesLater(producer, this.task)) continue;
         const folder = outputs.folders.has(output) || this.memory.wasFolder(output);
         if (!folder && listing.matches(output.path)) {
           declared.add(output);
-          this.need(producer);
-        } else if (listing.reaches(output.path) && (folder ?? mayBeFolder(output))) this.prefer(producer);
+          this.addDep(producer);
+        } else if (listing.reaches(output.path) && (folder ?? mayBeFolder(output))) this.addInferredDep(producer);
         // It was a directory last time, and may be a file now.
-        else if (folder && !outputs.folders.has(output) && listing.matches(output.path)) this.prefer(producer);
+        else if (folder && !outputs.folders.has(output) && listing.matches(output.path)) this.addInferredDep(producer);
       }
     }
-    for (const writer of outputs.patterns.feeding(listing)) if (!comesLater(writer, this.task)) this.prefer(writer);
+    for (const writer of outputs.patterns.feeding(listing))
+      if (!comesLater(writer, this.task)) this.addInferredDep(writer);
     matcher.declared = [...declared];
     outputs.globs.push([this.task, matcher]);
   }
 
-  private need(other: Task | undefined, evenItself = false): void {
-    if (this.inferring) return this.prefer(other && comesLater(other, this.task) ? undefined : other);
+  private addDep(other: Task | undefined, evenItself = false): void {
+    if (this.inferring) return this.addInferredDep(other && comesLater(other, this.task) ? undefined : other);
     if (!other || (other === this.task && !evenItself)) return;
-    this.task.soft?.delete(other);
+    this.task.inferredDeps?.delete(other);
     if (this.takenBy[other.index] !== this.task.index) this.add(other);
   }
 
-  private prefer(other: Task | undefined): void {
+  private addInferredDep(other: Task | undefined): void {
     if (!other || other === this.task || this.takenBy[other.index] === this.task.index) return;
     this.add(other);
-    this.task.soft ??= new Set();
-    this.task.soft.add(other);
+    this.task.inferredDeps ??= new Set();
+    this.task.inferredDeps.add(other);
   }
 
   /** A file is finished only after the steps that may edit it in place, so its readers wait for those too. */
@@ -139,7 +141,7 @@ export class Linker {
       mayRunUnasked(this.graph, other) ||
       other.editors.some((editor) => this.memory.sawEdit(editor)) ||
       this.goals.includes(this.graph.lastTask(other.chain));
-    if (wanted) this.prefer(other.editors.at(-1));
+    if (wanted) this.addInferredDep(other.editors.at(-1));
   }
 }
 
@@ -158,6 +160,6 @@ export function comesLater(other: Task | undefined, task: Task): boolean {
 }
 
 /** A guess for an output that was never made: directories seldom have an extension. */
-function mayBeFolder(output: Node): boolean {
-  return !/[^/]\.[A-Za-z]\w*$/.test(output.name) || output.look().size === FOLDER;
+function mayBeFolder(output: FileNode): boolean {
+  return !/[^/]\.[A-Za-z]\w*$/.test(output.name) || output.stat().size === FOLDER;
 }

@@ -1,8 +1,8 @@
 import { isAbsolute, resolve } from 'node:path';
-import { withSlashes } from '../disk/file-table.ts';
-import { Listing, type Patterns } from '../disk/listing.ts';
-import { ScriptError } from '../errors/errors.ts';
-import { local } from '../machine/local/local.ts';
+import { ScriptError } from '../base/errors.ts';
+import { withSlashes } from '../fs/file-table.ts';
+import { Listing, type Patterns } from '../fs/listing.ts';
+import { local } from '../machines/local/local.ts';
 import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
 import { Executable } from '../script/executable.ts';
 import { Glob, Optional, type Temp } from '../script/files.ts';
@@ -12,12 +12,12 @@ import type { Graph } from './graph.ts';
 import {
   Absolute,
   type Call,
-  Matcher,
+  type FileRef,
+  GlobInput,
+  type Input,
   NONE,
   nodeOf,
-  type Place,
-  type Route,
-  type Source,
+  type ResolvedChain,
   type StatePlace,
   type Step,
   Task,
@@ -31,7 +31,7 @@ export class Lowering {
   private temps: Map<Temp, TempFile> | undefined;
   /** The chains that the step at hand names as files. */
   private named: Task[] | undefined;
-  private lastOutput: Place | undefined;
+  private lastOutput: FileRef | undefined;
 
   constructor(
     private readonly graph: Graph,
@@ -40,13 +40,13 @@ export class Lowering {
     this.dir = graph.folder(chain.options.dir, '');
   }
 
-  route(): Route {
+  route(): ResolvedChain {
     const { chain, graph } = this;
     const active = chain.steps.every(isActive) ? chain.steps : chain.steps.filter(isActive);
     if (active.length === 0) return this.group();
     const steps = new Array<Step>(active.length);
     const named = new Array<readonly Task[]>(active.length);
-    let flow: readonly Source[] = NONE;
+    let flow: readonly Input[] = NONE;
     for (let i = 0; i < active.length; i++) {
       const spec = active[i] as StepSpec;
       const last = i === active.length - 1;
@@ -60,7 +60,7 @@ export class Lowering {
     return { tasks: cutIntoTasks(graph, chain, steps, named), yields: flow };
   }
 
-  private group(): Route {
+  private group(): ResolvedChain {
     const { chain, graph } = this;
     const written = chain.steps.length > 0;
     if (!written && chain.target !== undefined) {
@@ -74,7 +74,7 @@ export class Lowering {
     return { tasks: [task], yields: members };
   }
 
-  private step(spec: StepSpec, flow: readonly Source[], first: boolean, last: boolean): Step {
+  private step(spec: StepSpec, flow: readonly Input[], first: boolean, last: boolean): Step {
     const { chain, graph } = this;
     const { options } = spec;
     const dir = graph.folder(options.dir, this.dir);
@@ -83,12 +83,12 @@ export class Lowering {
         hints: ['put what follows in another chain, with .after(theService)'],
       });
     }
-    let inputs: readonly Source[];
+    let inputs: readonly Input[];
     if (first && chain.sources) inputs = this.sources(chain.sources, this.dir);
     else if (options.input) inputs = this.sources(options.input, dir);
     else inputs = flow.some(isMatcher) ? flow.map(ownCopy) : flow;
 
-    let output: Place | undefined;
+    let output: FileRef | undefined;
     if (last && chain.target !== undefined) output = this.output(chain.target, this.dir);
     else if (options.output !== undefined) output = this.output(options.output, dir);
     else if (!last && writesFile(spec)) output = new TempFile(-1, '');
@@ -136,7 +136,7 @@ export class Lowering {
   }
 
   /** See `Step.inPlace`. */
-  private inPlace(inputs: readonly Source[], output: Place | undefined): Step['inPlace'] {
+  private inPlace(inputs: readonly Input[], output: FileRef | undefined): Step['inPlace'] {
     const [input] = inputs;
     const target = output && nodeOf(output);
     if (!target || !input || inputs.length > 1 || input !== this.lastOutput) return undefined;
@@ -183,7 +183,7 @@ export class Lowering {
     });
   }
 
-  private depfile({ options: { depfile }, dir }: Call, output: Place | undefined): Place | undefined {
+  private depfile({ options: { depfile }, dir }: Call, output: FileRef | undefined): FileRef | undefined {
     if (depfile === undefined) return undefined;
     if (depfile === 'gcc' || typeof depfile === 'object') return new TempFile(-1, '.d');
     if (typeof depfile === 'string') return this.output(depfile, dir);
@@ -192,16 +192,16 @@ export class Lowering {
     return this.output(String(depfile(pathFrom(this.graph.files, dir, file.name))), dir);
   }
 
-  private sources(specs: readonly FileSpec[], dir: string): Source[] {
+  private sources(specs: readonly FileSpec[], dir: string): Input[] {
     // The commonest case by far, in an array with no room to spare.
     if (specs.length === 1 && typeof specs[0] === 'string') return [this.source(specs[0], dir)];
-    const sources: Source[] = [];
+    const sources: Input[] = [];
     for (const spec of specs) {
       if (typeof spec === 'string') sources.push(this.source(spec, dir));
       else if (spec instanceof Chain) this.addChain(spec, sources);
-      else if (spec instanceof Glob) sources.push(new Matcher(this.listing(spec.patterns, dir)));
+      else if (spec instanceof Glob) sources.push(new GlobInput(this.listing(spec.patterns, dir)));
       else if (spec instanceof Optional)
-        sources.push(new Matcher(this.listing(NO_PATTERNS, dir), this.source(spec.path, dir)));
+        sources.push(new GlobInput(this.listing(NO_PATTERNS, dir), this.source(spec.path, dir)));
       else {
         const file = this.temps?.get(spec);
         if (!file) throw new ScriptError('a temp() is used as an input, but no earlier step of this chain writes it');
@@ -211,14 +211,14 @@ export class Lowering {
     return sources;
   }
 
-  private source(path: string, dir: string): Exclude<Place, TempFile> {
+  private source(path: string, dir: string): Exclude<FileRef, TempFile> {
     const place = this.path(path, dir);
     (place instanceof Absolute ? place.file : place).named = true;
     return place;
   }
 
-  private addChain(chain: Chain, sources: Source[]): void {
-    const { tasks, yields } = this.graph.routeOf(chain);
+  private addChain(chain: Chain, sources: Input[]): void {
+    const { tasks, yields } = this.graph.resolve(chain);
     this.named ??= [];
     this.named.push(tasks[tasks.length - 1] as Task);
     for (const source of yields) {
@@ -231,7 +231,7 @@ export class Lowering {
     }
   }
 
-  private output(spec: string | Temp | Optional, dir: string): Place {
+  private output(spec: string | Temp | Optional, dir: string): FileRef {
     if (spec instanceof Optional) {
       this.graph.outputs.optional.add(this.graph.files.get(spec.path, dir));
       return this.output(spec.path, dir);
@@ -247,7 +247,7 @@ export class Lowering {
     return file;
   }
 
-  private path(path: string, dir: string): Exclude<Place, TempFile> {
+  private path(path: string, dir: string): Exclude<FileRef, TempFile> {
     const file = this.graph.files.get(path, dir);
     return isAbsolute(path) ? new Absolute(file, path) : file;
   }
@@ -255,14 +255,14 @@ export class Lowering {
 
 const NO_PATTERNS: Patterns = { include: [], exclude: [], dot: false, dir: '' };
 const isActive = (spec: StepSpec): boolean => spec.active;
-const isMatcher = (source: Source): boolean => source instanceof Matcher;
+const isMatcher = (source: Input): boolean => source instanceof GlobInput;
 const writesFile = ({ work }: StepSpec): boolean => !(work instanceof Executable) || work.takesOutput;
 
 const hasOwnFiles = ({ options, from, to }: Call): boolean =>
   (options.depfile ?? options.stdin ?? options.copyStdout ?? options.copyStderr ?? from ?? to) !== undefined;
 
 /** A glob that is handed on is matched again by the step that takes it. */
-function ownCopy(source: Source): Source {
-  if (!(source instanceof Matcher)) return source;
-  return new Matcher(new Listing(source.listing.cwd, source.listing.patterns), source.optional);
+function ownCopy(source: Input): Input {
+  if (!(source instanceof GlobInput)) return source;
+  return new GlobInput(new Listing(source.listing.cwd, source.listing.patterns), source.optional);
 }

@@ -1,5 +1,5 @@
-import type { File } from '../disk/file.ts';
-import type { Listing } from '../disk/listing.ts';
+import type { File } from '../fs/file.ts';
+import type { Listing } from '../fs/listing.ts';
 import type { Machine } from '../machine/machine.ts';
 import type { Chain, StepSpec } from '../script/chain.ts';
 import type { ExecutableOptions } from '../script/options.ts';
@@ -8,12 +8,12 @@ import type { Word } from '../script/stage.ts';
 import type { Environment } from './environment.ts';
 
 /** A file of the build. */
-export type Node = File<Task>;
+export type FileNode = File<Task>;
 
 /** A file that the script spells as an absolute path, which is how commands then get it. */
 export class Absolute {
   constructor(
-    readonly file: Node,
+    readonly file: FileNode,
     readonly spelling: string,
   ) {}
 }
@@ -28,30 +28,30 @@ export class TempFile {
 }
 
 /** A `glob()` or an `optional()` input as one step sees it: which files it stands for is known only when the step is planned. */
-export class Matcher {
+export class GlobInput {
   /** The declared outputs that match, whether they exist yet or not. */
-  declared: Node[] = [];
+  declared: FileNode[] = [];
   /** The answer when the task was last planned. */
-  matched: readonly Place[] = [];
+  matched: readonly FileRef[] = [];
 
   constructor(
     readonly listing: Listing,
     /** The file of an `optional()`. The listing then has no patterns. */
-    readonly optional?: Node | Absolute,
+    readonly optional?: FileNode | Absolute,
   ) {}
 }
 
 /** Where one file is. */
-export type Place = Node | Absolute | TempFile;
-export type Source = Place | Matcher;
+export type FileRef = FileNode | Absolute | TempFile;
+export type Input = FileRef | GlobInput;
 
 /** Not frozen: V8 goes through a frozen array far more slowly. */
 export const NONE: readonly never[] = [];
 
 /** The lasting file behind a source, if it is one. */
-export function nodeOf(source: Source): Node | undefined {
+export function nodeOf(source: Input): FileNode | undefined {
   if (source instanceof Absolute) return source.file;
-  return source instanceof TempFile || source instanceof Matcher ? undefined : source;
+  return source instanceof TempFile || source instanceof GlobInput ? undefined : source;
 }
 
 /** One program of a step, with every layer of options applied. Steps with no options of their own share it. */
@@ -75,7 +75,7 @@ export interface Call {
 }
 
 /** Where a tool keeps state: a file, a folder with all that is in it, or the files that match a pattern. */
-export type StatePlace = Node | Listing;
+export type StatePlace = FileNode | Listing;
 
 /** An active step with its files resolved. */
 export interface Step {
@@ -85,10 +85,10 @@ export interface Step {
   readonly env: Environment;
   /** Empty for a function step. */
   readonly calls: readonly Call[];
-  readonly inputs: readonly Source[];
-  readonly needs: readonly Source[];
-  readonly output: Place | undefined;
-  readonly makes: readonly Place[];
+  readonly inputs: readonly Input[];
+  readonly needs: readonly Input[];
+  readonly output: FileRef | undefined;
+  readonly makes: readonly FileRef[];
   /** The `glob()` values in `makes`. */
   readonly patterns: readonly Listing[];
   /** The `state` option. Undefined if the step has none. */
@@ -99,7 +99,7 @@ export interface Step {
    */
   readonly inPlace: 'named' | 'temporary' | undefined;
   /** For each call, where it lists what it read. */
-  readonly depfiles: readonly (Place | undefined)[];
+  readonly depfiles: readonly (FileRef | undefined)[];
   /** Undefined for the local machine. */
   readonly machine: Machine | undefined;
   readonly pool: Pool | undefined;
@@ -111,11 +111,11 @@ export interface Step {
  */
 export class Task {
   /** The named outputs of its steps. */
-  outputs: readonly Node[] = NONE;
+  outputs: readonly FileNode[] = NONE;
   /** The patterns by which its steps own further files. */
   patterns: readonly Listing[] = NONE;
   /** The outputs of the chain's earlier tasks that this one is handed and passes on. It may edit them in place. */
-  handed: readonly Node[] = NONE;
+  handed: readonly FileNode[] = NONE;
   /** The chain's later tasks that are handed this one's outputs in that way. */
   editors: readonly Task[] = NONE;
   /** The chain's task before this one, and the last tasks of the chains that it names. */
@@ -123,9 +123,9 @@ export class Task {
   /** All that must finish first. Undefined until the task is selected. */
   deps: readonly Task[] | undefined;
   /** Those of `deps` that are inferred, and give way if they close a cycle. */
-  soft: Set<Task> | undefined;
+  inferredDeps: Set<Task> | undefined;
   /** Inputs that lead to generated files through links, and so are stat'ed only once those are made. */
-  indirect: Node[] | undefined;
+  indirect: FileNode[] | undefined;
   /** Names its record. */
   id = '';
 
@@ -135,7 +135,7 @@ export class Task {
     readonly chain: Chain,
     readonly steps: readonly Step[],
     /** A group's files. */
-    readonly members: readonly Source[] = NONE,
+    readonly members: readonly Input[] = NONE,
   ) {}
 
   /** Whether it declares any output, by path or by pattern. */
@@ -150,8 +150,8 @@ export class Task {
 }
 
 /** A chain, resolved. */
-export interface Route {
+export interface ResolvedChain {
   readonly tasks: readonly Task[];
   /** What naming the chain as a file stands for. */
-  readonly yields: readonly Source[];
+  readonly yields: readonly Input[];
 }

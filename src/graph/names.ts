@@ -1,5 +1,5 @@
 import { basename, resolve } from 'node:path';
-import type { StepFailure } from '../errors/errors.ts';
+import type { StepFailure } from '../base/errors.ts';
 import type { StepInfo } from '../events/events.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
@@ -9,7 +9,7 @@ import { productsOf } from './tasks.ts';
 /** What to call a chain: its name, or else its output, or else where it is written. */
 export function chainName(graph: Graph, chain: Chain): string {
   if (chain.name !== undefined) return chain.name;
-  const made = graph.routes.get(chain)?.tasks.findLast((task) => task.outputs.length > 0);
+  const made = graph.resolved.get(chain)?.tasks.findLast((task) => task.outputs.length > 0);
   return made?.id ?? chain.target ?? graph.locate(chain) ?? 'unnamed';
 }
 

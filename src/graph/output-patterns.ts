@@ -1,6 +1,6 @@
-import type { File } from '../disk/file.ts';
-import { type FileTable, parentName } from '../disk/file-table.ts';
-import type { Listing } from '../disk/listing.ts';
+import type { File } from '../fs/file.ts';
+import { type FileTable, parentName } from '../fs/file-table.ts';
+import type { Listing } from '../fs/listing.ts';
 import { NONE, type Task } from './model.ts';
 
 interface OutputPattern {

@@ -1,39 +1,39 @@
 import { readlinkSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
-import { parentName, withSlashes } from '../disk/file-table.ts';
-import { Listing } from '../disk/listing.ts';
-import { STATE_FOLDER } from '../disk/operations.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { parentName, withSlashes } from '../fs/file-table.ts';
+import { Listing } from '../fs/listing.ts';
+import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Graph } from './graph.ts';
-import { type Matcher, NONE, type Node, type StatePlace, type Task } from './model.ts';
+import { type FileNode, type GlobInput, NONE, type StatePlace, type Task } from './model.ts';
 import { chainName } from './names.ts';
 import { OutputPatterns } from './output-patterns.ts';
 
 const LONGEST_LINK_CHAIN = 40;
 
 /** All declared outputs, and the question of who makes a given path. */
-export class Outputs {
+export class OutputIndex {
   /** Those that the script marks as directories, by a final `/`. */
-  readonly folders = new Set<Node>();
+  readonly folders = new Set<FileNode>();
   /** Those that their steps may leave unwritten. */
-  readonly optional = new Set<Node>();
+  readonly optional = new Set<FileNode>();
   readonly patterns: OutputPatterns;
   /** The globs of the tasks that are linked. */
-  readonly globs: [Task, Matcher][] = [];
-  private readonly all: Node[] = [];
+  readonly globs: [Task, GlobInput][] = [];
+  private readonly all: FileNode[] = [];
   /** Every folder that has an output somewhere under it. */
   private readonly holders = new Set<string>();
   private readonly owners = new Map<string, Task | null>();
   private readonly aliases = new Map<string, string>();
   private readonly stateKeys = new Set<string>();
   private readonly statePatterns: Listing[] = [];
-  private sorted: Node[] | undefined;
+  private sorted: FileNode[] | undefined;
 
   constructor(private readonly graph: Graph) {
     this.patterns = new OutputPatterns(graph.files, (base) => this.addHolder(base));
   }
 
-  declare(file: Node, task: Task): void {
+  declare(file: FileNode, task: Task): void {
     const { graph } = this;
     if (file.producer) {
       const other = file.producer.chain;
@@ -69,7 +69,7 @@ export class Outputs {
   }
 
   /** Whether some step declares the file as its state. */
-  isState(file: Node): boolean {
+  isState(file: FileNode): boolean {
     if (this.statePatterns.some((listing) => listing.matches(file.path))) return true;
     if (this.stateKeys.size === 0) return false;
     for (let key = this.graph.files.keyOf(file), below = ''; key !== below; below = key, key = parentName(key))
@@ -78,7 +78,7 @@ export class Outputs {
   }
 
   /** The declared outputs inside a folder, given by its key. */
-  under(key: string): readonly Node[] {
+  under(key: string): readonly FileNode[] {
     const { files, root } = this.graph;
     if (isAbsolute(key) && root.startsWith(key === '/' ? key : `${key}/`)) {
       return this.all.filter((file) => file.path.startsWith(key === '/' ? key : `${key}/`));
@@ -91,17 +91,17 @@ export class Outputs {
   }
 
   /** The task whose pattern matches the file, or else whose output directory holds it. */
-  ownerOf(file: Node): Task | undefined {
+  ownerOf(file: FileNode): Task | undefined {
     return this.patterns.ownersOf(file)[0] ?? this.ownerOfFolder(file.folder);
   }
 
   /** The task that declares the file, or a directory that holds it. */
-  makerOf(file: Node): Task | undefined {
+  producerOf(file: FileNode): Task | undefined {
     return file.producer ?? this.ownerOf(file);
   }
 
   /** Whether some declared output lies inside the folder. */
-  liesUnder(folder: Node): boolean {
+  liesUnder(folder: FileNode): boolean {
     return this.holders.has(this.graph.files.keyOf(folder));
   }
 
@@ -115,15 +115,15 @@ export class Outputs {
   }
 
   /** The task that makes what the file leads to, where it or a folder above it is a link. */
-  makerThroughLinks(start: Node): Task | undefined {
+  producerThroughLinks(start: FileNode): Task | undefined {
     const { files } = this.graph;
     let file = start;
     for (let hops = 0; hops < LONGEST_LINK_CHAIN; hops++) {
       const real = this.realFolder(file.folder);
       if (real !== file.folder) file = files.get(basename(file.path), real);
-      else if (file.look().symlink) file = files.get(resolve(dirname(file.path), readlinkSync(file.path)));
+      else if (file.stat().symlink) file = files.get(resolve(dirname(file.path), readlinkSync(file.path)));
       else return undefined;
-      const maker = this.makerOf(file);
+      const maker = this.producerOf(file);
       if (maker) return maker;
     }
     return undefined;
@@ -148,7 +148,7 @@ export class Outputs {
     let [low, high] = [0, sorted.length];
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (this.graph.files.keyOf(sorted[middle] as Node) < key) low = middle + 1;
+      if (this.graph.files.keyOf(sorted[middle] as FileNode) < key) low = middle + 1;
       else high = middle;
     }
     return low;

@@ -1,13 +1,13 @@
 import { delimiter, isAbsolute } from 'node:path';
 
-import { errorCode } from '../errors/system.ts';
+import { errorCode } from '../base/system-errors.ts';
 import type { Environment } from './environment.ts';
 import type { Graph } from './graph.ts';
-import type { Call, Node, Step, Task } from './model.ts';
+import type { Call, FileNode, Step, Task } from './model.ts';
 
 /** What a program's name comes to. */
 export interface Lookup {
-  readonly file: Node | undefined;
+  readonly file: FileNode | undefined;
   /** The tasks whose output directories are on `PATH`, and so may yet provide it, or one that comes ahead of it. */
   readonly providers: readonly Task[];
 }
@@ -15,13 +15,13 @@ export interface Lookup {
 const UNTRACKED: Lookup = { file: undefined, providers: [] };
 
 /** A folder on `PATH` that cannot be searched, for whatever reason, holds no program, as it does for `sh`. */
-function isProgram(file: Node): boolean {
-  if (!file.executable) file.forget();
+function isProgram(file: FileNode): boolean {
+  if (!file.executable) file.invalidate();
   try {
-    return file.look().executable;
+    return file.stat().executable;
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
-    file.forget();
+    file.invalidate();
     return false;
   }
 }
@@ -55,7 +55,7 @@ export class Programs {
   }
 
   /** For when something that may be on `PATH` has changed. */
-  forget(): void {
+  invalidate(): void {
     this.byCall = new Map();
     this.byName = new Map();
   }

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import { ScriptError } from '../errors/errors.ts';
-import { targetAdvice } from '../errors/targets.ts';
-import { dropSoftCycles } from './cycles.ts';
+import { ScriptError } from '../base/errors.ts';
+import { dropInferredCycles } from './cycles.ts';
 import type { Graph } from './graph.ts';
-import { Linker, type Memory, mayRunUnasked } from './link.ts';
+import { type BuildHistory, Linker, mayRunUnasked } from './link.ts';
 import type { Task } from './model.ts';
 import { chainName } from './names.ts';
+import { targetAdvice } from './target-advice.ts';
 
 /** The tasks that the targets name. With none: the default chains, or else every chain with an output. */
 export function findTargets(graph: Graph, targets: readonly string[], cwd: string): Task[] {
@@ -18,7 +18,7 @@ export function findTargets(graph: Graph, targets: readonly string[], cwd: strin
   const marked = graph.chains.filter((chain) => chain.options.default);
   if (marked.length > 0) return marked.map((chain) => graph.lastTask(chain));
   const goals: Task[] = [];
-  graph.routes.forEach(({ tasks }, chain) => {
+  graph.resolved.forEach(({ tasks }, chain) => {
     if (chain.options.default !== false && tasks.some(hasOutput)) goals.push(tasks[tasks.length - 1] as Task);
   });
   return goals;
@@ -45,11 +45,11 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
 }
 
 /** All that the goals need, each task after its dependencies. */
-export function select(graph: Graph, goals: readonly Task[], memory: Memory): Task[] {
+export function select(graph: Graph, goals: readonly Task[], memory: BuildHistory): Task[] {
   const linker = new Linker(graph, memory, goals);
   let result = sort(graph, goals, linker);
   if (result.cycle) {
-    dropSoftCycles(goals, (task) => linker.link(task));
+    dropInferredCycles(goals, (task) => linker.link(task));
     result = sort(graph, goals, linker);
   }
   if (!result.cycle) return result.tasks;

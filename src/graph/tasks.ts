@@ -1,15 +1,25 @@
-import { digestText } from '../disk/digest.ts';
-import { Listing } from '../disk/listing.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { digestText } from '../fs/digest.ts';
+import { Listing } from '../fs/listing.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
-import { Matcher, NONE, type Node, nodeOf, type Place, type Source, type Step, Task, TempFile } from './model.ts';
+import {
+  type FileNode,
+  type FileRef,
+  GlobInput,
+  type Input,
+  NONE,
+  nodeOf,
+  type Step,
+  Task,
+  TempFile,
+} from './model.ts';
 
-export function sourcesOf(step: Step): readonly Source[] {
+export function sourcesOf(step: Step): readonly Input[] {
   return step.needs.length === 0 ? step.inputs : step.inputs.concat(step.needs);
 }
 
-export function productsOf({ output, makes }: Step): readonly Place[] {
+export function productsOf({ output, makes }: Step): readonly FileRef[] {
   if (!output) return makes;
   return makes.length === 0 ? [output] : [output, ...makes];
 }
@@ -17,7 +27,7 @@ export function productsOf({ output, makes }: Step): readonly Place[] {
 /** Cuts a chain's steps wherever no temporary file is passed across. `named` holds the chains that each step names. */
 export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: readonly (readonly Task[])[]): Task[] {
   if (steps.length === 1) return [createTask(graph, chain, steps, named[0] ?? NONE, 0)];
-  const lastUse = new Map<Source, number>();
+  const lastUse = new Map<Input, number>();
   steps.forEach((step, index) => {
     for (const source of sourcesOf(step)) if (source instanceof TempFile) lastUse.set(source, index);
   });
@@ -46,9 +56,9 @@ function noteHandedFiles(task: Task): void {
 
 function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly Task[], position: number): Task {
   const task = new Task(graph.tasks.length, chain, steps);
-  const outputs: Node[] = [];
+  const outputs: FileNode[] = [];
   let temps = 0;
-  let main: Node | undefined;
+  let main: FileNode | undefined;
   for (const step of steps) {
     for (const place of productsOf(step)) {
       const file = nodeOf(place);
@@ -66,7 +76,7 @@ function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly T
     if (step.machine?.remote && !step.machine.identifiesPrograms) checkCopiedPatterns(graph, step);
     if (step.pool) graph.declarePool(step.pool);
   }
-  task.outputs = outputs.length === 1 ? [outputs[0] as Node] : outputs;
+  task.outputs = outputs.length === 1 ? [outputs[0] as FileNode] : outputs;
   task.named = named;
   task.id = (main ?? outputs[0])?.name ?? graph.uniqueId(`:${chain.name ?? likeness(steps)}:${position}`);
   checkFlow(task);
@@ -85,8 +95,8 @@ function checkCopiedPatterns(graph: Graph, { patterns, state = NONE, machine }: 
 
 /** A task with no output and no name is known by what it does, so that adding another does not disturb it. */
 function likeness(steps: readonly Step[]): string {
-  const sketch = (source: Source): unknown =>
-    source instanceof Matcher
+  const sketch = (source: Input): unknown =>
+    source instanceof GlobInput
       ? source.optional
         ? sketch(source.optional)
         : source.listing.patterns

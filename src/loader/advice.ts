@@ -1,5 +1,5 @@
-import { didYouMean } from '../errors/suggest.ts';
-import { errorCode, messageOf } from '../errors/system.ts';
+import { didYouMean } from '../base/suggest.ts';
+import { errorCode, messageOf } from '../base/system-errors.ts';
 import { COMPUTED_IMPORT_ADVICE } from './compiled.ts';
 
 const METHODS = ['from', 'run', 'call', 'serve', 'to', 'after', 'step'];

@@ -1,9 +1,9 @@
 import { isBuiltin } from 'node:module';
 import { dirname, extname, join, relative, resolve } from 'node:path';
 import * as esbuild from 'esbuild';
-import { withSlashes } from '../disk/file-table.ts';
-import { tryRead } from '../disk/operations.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { withSlashes } from '../fs/file-table.ts';
+import { tryRead } from '../fs/operations.ts';
 import { COMPUTED_IMPORT_ADVICE, type Compiled } from './compiled.ts';
 import type { Dependencies } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';

@@ -1,6 +1,6 @@
-import { checksumText } from '../disk/checksum.ts';
-import { createStateFolder, removeFile, STATE_FOLDER, tryRead, tryStat, writeAtomically } from '../disk/operations.ts';
-import { BUILD_ID } from '../version.ts';
+import { checksumText } from '../base/checksum.ts';
+import { BUILD_ID } from '../base/version.ts';
+import { createStateFolder, removeFile, STATE_FOLDER, tryRead, tryStat, writeAtomically } from '../fs/operations.ts';
 import { type Dependencies, isCurrent } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';
 

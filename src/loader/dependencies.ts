@@ -1,6 +1,6 @@
 import { readlinkSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
-import { tryLstat, tryRealpath, tryStat } from '../disk/operations.ts';
+import { tryLstat, tryRealpath, tryStat } from '../fs/operations.ts';
 import { readSource } from './source-text.ts';
 
 /** All that the compiler's result depends on. */

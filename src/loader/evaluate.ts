@@ -1,10 +1,10 @@
 import Module from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { ScriptError } from '../errors/errors.ts';
-import { registerCompiledScript } from '../errors/site.ts';
-import { didYouMean } from '../errors/suggest.ts';
-import { errorCode } from '../errors/system.ts';
+import { ScriptError } from '../base/errors.ts';
+import { registerCompiledScript } from '../base/site.ts';
+import { didYouMean } from '../base/suggest.ts';
+import { errorCode } from '../base/system-errors.ts';
 import type { Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
 

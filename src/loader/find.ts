@@ -1,6 +1,6 @@
 import { dirname, join, resolve } from 'node:path';
-import { tryRealpath, tryStat } from '../disk/operations.ts';
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
+import { tryRealpath, tryStat } from '../fs/operations.ts';
 
 export const SCRIPT_NAMES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `tsbuild.config.${extension}`);
 

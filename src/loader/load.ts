@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import { digestText } from '../disk/digest.ts';
-import { Listing } from '../disk/listing.ts';
-import { BuildError, ScriptError } from '../errors/errors.ts';
-import { describeSite } from '../errors/site.ts';
-import { messageOf } from '../errors/system.ts';
+import { BuildError, ScriptError } from '../base/errors.ts';
+import { describeSite } from '../base/site.ts';
+import { messageOf } from '../base/system-errors.ts';
+import { digestText } from '../fs/digest.ts';
+import { Listing } from '../fs/listing.ts';
 import { Registry } from '../script/registry.ts';
 import { adviceOn } from './advice.ts';
 import { type Compiled, readCompiled, saveCompiled } from './compiled.ts';

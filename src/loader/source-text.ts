@@ -1,4 +1,4 @@
-import { tryRead } from '../disk/operations.ts';
+import { tryRead } from '../fs/operations.ts';
 
 /** A source file's text, however an editor saved it: UTF-8 or UTF-16, with a byte-order mark or none. */
 export function readSource(path: string): string | undefined {

@@ -30,22 +30,22 @@ export interface BuildContext {
   /** Has the next build run this program and arguments, should this one be killed outright. */
   onCrash(argv: readonly string[]): void;
   /** @internal Absent where there are no records, and so no next build to clear up. */
-  readonly trail?: Trail | undefined;
+  readonly crashLog?: CrashLog | undefined;
 }
 
 /** @internal The variable that marks every local command with its build, so that its orphans can be proved ours. */
 export const RUN_MARKER = 'TSBUILD_RUN';
 
 /** @internal What a build leaves for the next one to follow, should it be killed outright. */
-export interface Trail {
+export interface CrashLog {
   /** The value of `RUN_MARKER`. */
   readonly marker: string;
   /** A file to create if tsbuild dies, once its commands are gone: what changed after that is not their doing. */
-  readonly deathStamp: string;
+  readonly crashTimeFile: string;
   /** Notes a process that leads a group, before it is given any work. */
   noteGroup(pid: number): void;
   /** Notes the process that will create `deathStamp`. */
-  noteLifeline(pid: number): void;
+  noteWatchdog(pid: number): void;
   /** Notes a temporary folder outside the root. */
   noteScratch(folder: string): void;
 }

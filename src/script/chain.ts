@@ -1,12 +1,12 @@
-import { ScriptError } from '../errors/errors.ts';
-import { captureSite, type Site } from '../errors/site.ts';
-import { didYouMean } from '../errors/suggest.ts';
-import { BOOLEAN, checkOptions, checkValue, FUNCTION, isPath, PATH, type Rules, show } from './check.ts';
+import { BOOLEAN, checkOptions, checkValue, FUNCTION, isPath, PATH, type Rules, show } from '../base/check.ts';
+import { ScriptError } from '../base/errors.ts';
+import { captureSite, type Site } from '../base/site.ts';
+import { didYouMean } from '../base/suggest.ts';
 import { checkExecutable, type Executable } from './executable.ts';
 import { Glob, Optional, Temp } from './files.ts';
+import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './option-rules.ts';
 import type { ChainOptions, RunOptions, ServeOptions, StepFunction, StepOptions } from './options.ts';
 import { currentRegistry } from './registry.ts';
-import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './rules.ts';
 
 /** Files for a step: literal paths, chains (their outputs), `glob()`, `optional()` and `temp()`, in arrays nested at will. */
 export type Files = string | Chain | Glob | Optional | Temp | readonly Files[];

@@ -1,5 +1,5 @@
-import { ScriptError } from '../errors/errors.ts';
-import { isText, show } from './check.ts';
+import { isText, show } from '../base/check.ts';
+import { ScriptError } from '../base/errors.ts';
 import { IN, type Mark, OUT, type Word } from './stage.ts';
 
 /** What can be interpolated into `cmd`: one argument, or an array of them. */

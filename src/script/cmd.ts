@@ -1,4 +1,4 @@
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
 import { type CommandValue, type Token, tokenize } from './cmd-tokens.ts';
 import { Executable, pipe } from './executable.ts';
 import type { Stage, Word } from './stage.ts';

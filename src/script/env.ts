@@ -1,4 +1,4 @@
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
 
 /** A part to add to a variable, made by `prepend` or `append`. */
 export class EnvAddition {

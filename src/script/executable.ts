@@ -1,9 +1,9 @@
 import { isAbsolute, join } from 'node:path';
-import { ScriptError } from '../errors/errors.ts';
-import { checkOptions, checkValue, isPath, show } from './check.ts';
+import { checkOptions, checkValue, isPath, show } from '../base/check.ts';
+import { ScriptError } from '../base/errors.ts';
 import type { Env } from './env.ts';
+import { EXECUTABLE_RULES } from './option-rules.ts';
 import type { ExecutableOptions } from './options.ts';
-import { EXECUTABLE_RULES } from './rules.ts';
 import { hasMark, OUT, type Stage } from './stage.ts';
 
 /** Options with the environment of every layer kept, since `prepend` on top of `prepend` needs both. */

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
-import { Listing, type Patterns } from '../disk/listing.ts';
-import { ScriptError } from '../errors/errors.ts';
-import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type Rule, show } from './check.ts';
+import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type Rule, show } from '../base/check.ts';
+import { ScriptError } from '../base/errors.ts';
+import { Listing, type Patterns } from '../fs/listing.ts';
 import { currentRegistry } from './registry.ts';
 
 /** The options of `files` and `glob`. */

@@ -1,5 +1,5 @@
-import { ScriptError } from '../errors/errors.ts';
-import { describeSite, type Site } from '../errors/site.ts';
+import { ScriptError } from '../base/errors.ts';
+import { describeSite, type Site } from '../base/site.ts';
 
 /** A chain that was declared or changed when no build could take notice of it any more. */
 interface Late {

@@ -1,4 +1,4 @@
-import { ScriptError } from '../errors/errors.ts';
+import { ScriptError } from '../base/errors.ts';
 
 /** A named limit on how many steps run at once. */
 export interface Pool {

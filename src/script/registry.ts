@@ -1,7 +1,7 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import type { Listing } from '../disk/listing.ts';
-import { ScriptError } from '../errors/errors.ts';
-import type { Site } from '../errors/site.ts';
+import { ScriptError } from '../base/errors.ts';
+import type { Site } from '../base/site.ts';
+import type { Listing } from '../fs/listing.ts';
 import type { Chain } from './chain.ts';
 import { LateChains } from './late.ts';
 

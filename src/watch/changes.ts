@@ -1,10 +1,10 @@
 import type { Task } from '../graph/model.ts';
-import { firstMissing } from '../planner/inputs.ts';
-import { State } from '../scheduler/board.ts';
-import type { Job } from '../scheduler/job/job.ts';
-import type { Scheduler } from '../scheduler/scheduler.ts';
-import type { Hints } from './hints.ts';
-import type { Reach } from './reach.ts';
+import { firstMissing } from '../plan/inputs.ts';
+import type { Job } from '../run/job.ts';
+import type { Scheduler } from '../schedule/scheduler.ts';
+import { State } from '../schedule/task-states.ts';
+import type { ChangeSet } from './change-set.ts';
+import type { ReverseIndex } from './reverse-index.ts';
 import type { UnlistedInputs } from './unlisted.ts';
 
 /** What some hints came to. */
@@ -15,7 +15,12 @@ export interface Changes {
 }
 
 /** Asks the planner which of the tasks that some hints concern are really affected. */
-export function findChanges(scheduler: Scheduler, reach: Reach, unlisted: UnlistedInputs, hints: Hints): Changes {
+export function findChanges(
+  scheduler: Scheduler,
+  reach: ReverseIndex,
+  unlisted: UnlistedInputs,
+  hints: ChangeSet,
+): Changes {
   const concerned = reach.follow(hints);
   for (const [task, path] of unlisted.arrivals(hints)) concerned.set(task, [path]);
   const tasks = [...concerned.keys()].filter((task) => {
@@ -25,14 +30,14 @@ export function findChanges(scheduler: Scheduler, reach: Reach, unlisted: Unlist
       // Planning it again brings the error up where it is reported.
       return true;
     } finally {
-      if (scheduler.board.state(task) === State.done) reach.learnGlobs(task);
+      if (scheduler.states.state(task) === State.done) reach.learnGlobs(task);
     }
   });
   return { tasks, paths: [...new Set(tasks.flatMap((task) => concerned.get(task) ?? []))] };
 }
 
 function isAffected(scheduler: Scheduler, task: Task): boolean {
-  const { board, crew, scope, services } = scheduler;
+  const { states: board, running: crew, scope, services } = scheduler;
   const state = board.state(task);
   const job = crew.jobOf(task);
   if (state === State.failed) return !scheduler.failureStands(task);
@@ -48,9 +53,9 @@ function isAffected(scheduler: Scheduler, task: Task): boolean {
 
 /** A running task is planned again when it ends. It counts as affected now if what it reads has other content. */
 function reconsider(scheduler: Scheduler, task: Task, job: Job): boolean {
-  scheduler.reopen(task);
-  if (job.scope !== scheduler.scope) for (const file of job.reading?.files ?? []) file.forget();
-  if (job.cancelled || !job.reading?.isOutdated()) return false;
-  void scheduler.crew.letFinish([job]);
+  scheduler.invalidate(task);
+  if (job.scope !== scheduler.scope) for (const file of job.inputs?.files ?? []) file.invalidate();
+  if (job.cancelled || !job.inputs?.isOutdated()) return false;
+  void scheduler.running.letFinish([job]);
   return true;
 }

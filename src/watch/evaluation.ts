@@ -1,15 +1,15 @@
+import { createScope } from '../engine/prepare.ts';
+import type { Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
 import { isCurrent } from '../loader/compiled.ts';
 import type { Script } from '../loader/load.ts';
-import type { Crew } from '../scheduler/crew.ts';
-import type { Job } from '../scheduler/job/job.ts';
-import type { Scope } from '../scheduler/job/scope.ts';
-import { createScope } from '../scheduler/prepare.ts';
-import type { Settings } from '../scheduler/settings.ts';
-import type { Workspace } from '../scheduler/workspace.ts';
+import type { Job } from '../run/job.ts';
+import type { Scope } from '../run/scope.ts';
+import type { RunningJobs } from '../schedule/running-jobs.ts';
+import type { StateDir } from '../state/state-dir.ts';
 import { type Loading, Overtaken } from './loading.ts';
 
 /** A script, evaluated, and the tasks that the targets need. */
@@ -25,8 +25,8 @@ export class Evaluator {
 
   constructor(
     private readonly events: EventBus,
-    private readonly workspace: Workspace,
-    private readonly crew: Crew,
+    private readonly workspace: StateDir,
+    private readonly crew: RunningJobs,
     private readonly loading: Loading,
   ) {}
 
@@ -50,9 +50,9 @@ export class Evaluator {
       true,
     );
     const tasks = select(graph, goals, scope.planner);
-    const isWanted = ({ task: { id }, reading }: Job): boolean => {
+    const isWanted = ({ task: { id }, inputs: reading }: Job): boolean => {
       const task = tasks.find((each) => each.id === id);
-      return task !== undefined && scope.planner.present(task).command === reading?.present.command;
+      return task !== undefined && scope.planner.signature(task).command === reading?.present.command;
     };
     const unwanted = [...crew.jobs.values()].filter((job) => !isWanted(job));
     await Promise.all([crew.letFinish(unwanted), ...crew.preparing().map((service) => service.started)]);

@@ -1,10 +1,10 @@
 import { dirname } from 'node:path';
-import type { Listing } from '../disk/listing.ts';
-import { tryStat } from '../disk/operations.ts';
-import { type Hints, isEditorFile } from './hints.ts';
+import type { Listing } from '../fs/listing.ts';
+import { tryStat } from '../fs/operations.ts';
+import { type ChangeSet, isEditorFile } from './change-set.ts';
 
 /** The hinted paths that may change what a listing matches. Asking is far cheaper than matching again. */
-export function bearingOn(listing: Listing, hints: Hints): string[] {
+export function bearingOn(listing: Listing, hints: ChangeSet): string[] {
   const { folders } = listing;
   const found = hints.everything ? [listing.cwd] : [...hints.folders].filter((folder) => folders.has(folder));
   for (const [path, moved] of hints.paths) {

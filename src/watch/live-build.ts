@@ -1,37 +1,37 @@
+import { sweep } from '../engine/prepare.ts';
 import type { Task } from '../graph/model.ts';
-import { Outcome } from '../records/record.ts';
-import type { Crew } from '../scheduler/crew.ts';
-import type { Job } from '../scheduler/job/job.ts';
-import { sweep } from '../scheduler/prepare.ts';
-import { type Driver, Scheduler } from '../scheduler/scheduler.ts';
+import type { Job } from '../run/job.ts';
+import type { RunningJobs } from '../schedule/running-jobs.ts';
+import { Scheduler, type SchedulerHooks } from '../schedule/scheduler.ts';
+import { Outcome } from '../state/record.ts';
+import { ChangeSet } from './change-set.ts';
 import { type Changes, findChanges } from './changes.ts';
 import type { Evaluation } from './evaluation.ts';
-import { Hints } from './hints.ts';
-import type { Inbox } from './inbox.ts';
+import type { EventQueue } from './event-queue.ts';
 import { LoopGuard } from './loop-guard.ts';
-import { Reach } from './reach.ts';
+import { ReverseIndex } from './reverse-index.ts';
 import { UnlistedInputs } from './unlisted.ts';
 
 /** One evaluation of the script, kept in memory: its scheduler, and which tasks a change can concern. */
-export class LiveBuild implements Driver {
+export class LiveBuild implements SchedulerHooks {
   readonly watching = true;
   readonly scheduler: Scheduler;
-  readonly reach: Reach;
+  readonly reach: ReverseIndex;
   private readonly unlisted: UnlistedInputs;
   private readonly guard = new LoopGuard();
 
   constructor(
     { scope, tasks, goals }: Evaluation,
-    private readonly crew: Crew,
-    inbox: Inbox,
+    private readonly crew: RunningJobs,
+    inbox: EventQueue,
     startedAt: number,
-    readonly onRest: () => void,
-    readonly onStir: () => void,
+    readonly onIdle: () => void,
+    readonly onWake: () => void,
   ) {
     sweep(scope, tasks);
     this.scheduler = new Scheduler(scope, crew, tasks, goals, this, startedAt);
     const lookAgain = (path: string): void => inbox.onEvent(path, false);
-    this.reach = new Reach(scope, inbox.folders, inbox.recheck, lookAgain);
+    this.reach = new ReverseIndex(scope, inbox.folders, inbox.recheck, lookAgain);
     this.unlisted = new UnlistedInputs(this.scheduler, this.reach, lookAgain);
     for (const id of crew.failures.keys()) if (!this.scheduler.byId.has(id)) crew.failures.delete(id);
   }
@@ -43,7 +43,7 @@ export class LiveBuild implements Driver {
     scheduler.advance();
   }
 
-  onLook(task: Task, job?: Job): void {
+  onTaskChecked(task: Task, job?: Job): void {
     this.reach.learn(task, job);
     this.unlisted.afterFailure(task);
     if (job) this.guard.afterRun(this.scheduler, task, job);
@@ -53,7 +53,7 @@ export class LiveBuild implements Driver {
     return this.reach.knows(path) && !this.scheduler.scope.graph.files.get(path).generated;
   }
 
-  changes(hints: Hints): Changes {
+  changes(hints: ChangeSet): Changes {
     return findChanges(this.scheduler, this.reach, this.unlisted, hints);
   }
 
@@ -63,12 +63,12 @@ export class LiveBuild implements Driver {
     for (const id of crew.failures.keys()) {
       if (scheduler.scope.records.get(id)?.outcome === Outcome.passed) crew.failures.delete(id);
     }
-    for (const task of scheduler.board.tasks) this.reach.learn(task);
-    return this.changes(Object.assign(new Hints(), { everything: true })).tasks;
+    for (const task of scheduler.states.tasks) this.reach.learn(task);
+    return this.changes(Object.assign(new ChangeSet(), { everything: true })).tasks;
   }
 
   rebuild(tasks: readonly Task[]): void {
-    for (const task of tasks) this.scheduler.reopen(task);
+    for (const task of tasks) this.scheduler.invalidate(task);
     this.scheduler.advance();
   }
 

@@ -1,5 +1,5 @@
-import { ScriptError } from '../errors/errors.ts';
-import { ownModules } from '../library/own-modules.ts';
+import { ownModules } from '../api/own-modules.ts';
+import { ScriptError } from '../base/errors.ts';
 import { isCurrent } from '../loader/compiled.ts';
 import type { Script } from '../loader/load.ts';
 import { collectAlone, collectApart, type Registry } from '../script/registry.ts';

@@ -1,8 +1,8 @@
 import { readdirSync, watch } from 'node:fs';
 import { basename, join } from 'node:path';
 import { FSWatcher } from 'chokidar';
-import { errorCode, messageOf } from '../errors/system.ts';
-import type { Listener, Observe } from './folders.ts';
+import { errorCode, messageOf } from '../base/system-errors.ts';
+import type { Listener, Observe } from './dir-watches.ts';
 
 const LIMITS: Readonly<Record<string, string>> = {
   ENOSPC: 'sudo sysctl fs.inotify.max_user_watches=524288',

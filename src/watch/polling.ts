@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { clockTick } from '../disk/file.ts';
-import { entriesOf, tryLstat } from '../disk/operations.ts';
-import type { Observe } from './folders.ts';
+import { clockTick } from '../fs/file.ts';
+import { entriesOf, tryLstat } from '../fs/operations.ts';
+import type { Observe } from './dir-watches.ts';
 
 /** Watches folders by looking every `interval` milliseconds. Only entries that `matter` are stat'ed. */
 export function observeByPolling(interval: number, matters: (path: string) => boolean): Observe {

@@ -1,6 +1,6 @@
-import type { File } from '../disk/file.ts';
-import { tryStat } from '../disk/operations.ts';
-import type { Folders, Listener } from './folders.ts';
+import type { File } from '../fs/file.ts';
+import { tryStat } from '../fs/operations.ts';
+import type { DirWatches, Listener } from './dir-watches.ts';
 
 const EVERY_MS = 500;
 /** Of files and of folders each. It bounds what an idle watcher costs, whatever the size of the project. */
@@ -24,7 +24,7 @@ export class Recheck {
   private readonly timer = setInterval(() => this.look(), EVERY_MS).unref();
 
   constructor(
-    private readonly folders: Folders,
+    private readonly folders: DirWatches,
     private readonly listener: Pick<Listener, 'onEvent'>,
     private readonly matters: (path: string) => boolean,
   ) {}

@@ -1,8 +1,8 @@
 import { relative } from 'node:path';
-import { clock } from '../events/clock.ts';
+import { clock } from '../base/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
-import { Round } from '../scheduler/round.ts';
-import type { Scheduler } from '../scheduler/scheduler.ts';
+import { BuildStats } from '../schedule/build-stats.ts';
+import type { Scheduler } from '../schedule/scheduler.ts';
 
 /** Opens and closes the rounds of a watcher. Changes that come while one is open join it. */
 export class Rounds {
@@ -28,12 +28,12 @@ export class Rounds {
   begin(scheduler: Scheduler, earlier?: Scheduler, startedAt = clock()): void {
     this.events.follow(() => scheduler.progress());
     if (this.open) {
-      if (earlier) scheduler.round.carryOn(earlier.round, (id) => scheduler.byId.get(id));
+      if (earlier) scheduler.stats.carryOn(earlier.stats, (id) => scheduler.byId.get(id));
       return;
     }
     this.open = true;
-    scheduler.round = new Round(scheduler.scope, scheduler.board, startedAt);
-    this.events.emit({ type: 'build-start', total: scheduler.board.total });
+    scheduler.stats = new BuildStats(scheduler.scope, scheduler.states, startedAt);
+    this.events.emit({ type: 'build-start', total: scheduler.states.total });
   }
 
   end(scheduler: Scheduler | undefined, interrupted: boolean): void {
@@ -41,6 +41,6 @@ export class Rounds {
     if (!this.open || !scheduler) return;
     this.open = false;
     scheduler.force = false;
-    scheduler.round.end(scheduler.failing, interrupted, interrupted ? undefined : this.restedAt);
+    scheduler.stats.end(scheduler.failing, interrupted, interrupted ? undefined : this.restedAt);
   }
 }

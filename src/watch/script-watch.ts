@@ -1,10 +1,10 @@
 import { dirname, resolve } from 'node:path';
-import { clockTick } from '../disk/file.ts';
-import { tryLstat } from '../disk/operations.ts';
-import type { BuildError } from '../errors/errors.ts';
+import type { BuildError } from '../base/errors.ts';
+import { clockTick } from '../fs/file.ts';
+import { tryLstat } from '../fs/operations.ts';
 import { isCurrent } from '../loader/compiled.ts';
 import type { Script } from '../loader/load.ts';
-import { type Hints, isEditorFile } from './hints.ts';
+import { type ChangeSet, isEditorFile } from './change-set.ts';
 import { bearingOn } from './listings.ts';
 
 /** Tells when a script must be evaluated again: its sources changed, or the answer to one of its `files()` did. */
@@ -39,7 +39,7 @@ export class ScriptWatch {
   }
 
   /** The paths that outdate the evaluation, or undefined if it still holds. */
-  changes(hints: Hints): string[] | undefined {
+  changes(hints: ChangeSet): string[] | undefined {
     const { script, sources } = this;
     const edited = [...sources].filter((path) => hints.paths.has(path));
     const doubted =

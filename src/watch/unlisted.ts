@@ -1,14 +1,14 @@
 import { basename, dirname, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { clockTick } from '../disk/file.ts';
-import { entriesOf, tryLstat, tryStat } from '../disk/operations.ts';
-import { StepError } from '../errors/errors.ts';
+import { StepError } from '../base/errors.ts';
+import { clockTick } from '../fs/file.ts';
+import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import type { Standing } from '../scheduler/crew.ts';
-import { discoversInputs } from '../scheduler/job/job.ts';
-import type { Scheduler } from '../scheduler/scheduler.ts';
-import { type Hints, isEditorFile } from './hints.ts';
-import type { Reach } from './reach.ts';
+import { discoversInputs } from '../run/job.ts';
+import type { CachedFailure } from '../schedule/running-jobs.ts';
+import type { Scheduler } from '../schedule/scheduler.ts';
+import { type ChangeSet, isEditorFile } from './change-set.ts';
+import type { ReverseIndex } from './reverse-index.ts';
 
 const INCLUDE_OPTION = /^(?:-I|-isystem|-iquote|-idirafter|--include-directory=?)(.*)/s;
 const NAME_CHARACTER = /[\p{L}\p{N}_]/u;
@@ -23,7 +23,7 @@ const MOST_GUESSES = 4;
 export class UnlistedInputs {
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly reach: Reach,
+    private readonly reach: ReverseIndex,
     private readonly lookAgain: (path: string) => void,
   ) {}
 
@@ -45,8 +45,8 @@ export class UnlistedInputs {
   }
 
   /** The failed tasks to try again, each with the file that has turned up. */
-  *arrivals(hints: Hints): Generator<[Task, string]> {
-    const { crew, byId } = this.scheduler;
+  *arrivals(hints: ChangeSet): Generator<[Task, string]> {
+    const { running: crew, byId } = this.scheduler;
     for (const id of crew.failures.keys()) {
       const task = byId.get(id);
       const failure = task && this.failureOf(task);
@@ -63,18 +63,18 @@ export class UnlistedInputs {
     }
   }
 
-  private failureOf(task: Task): { standing: Standing; error: StepError } | undefined {
-    const standing = this.scheduler.crew.failures.get(task.id);
+  private failureOf(task: Task): { standing: CachedFailure; error: StepError } | undefined {
+    const standing = this.scheduler.running.failures.get(task.id);
     if (!(standing?.error instanceof StepError) || !task.steps.some(discoversInputs)) return undefined;
     return { standing, error: standing.error };
   }
 
-  private isArrival(task: Task, standing: Standing, path: string): boolean {
-    const { crew, scope } = this.scheduler;
+  private isArrival(task: Task, standing: CachedFailure, path: string): boolean {
+    const { running: crew, scope } = this.scheduler;
     const changedAt = changedSince(path, standing.startedAt);
     if (changedAt === undefined) return false;
     const file = scope.graph.files.get(path);
-    if (scope.graph.outputs.makerOf(file) === task || namesRead(standing).includes(file.name)) return false;
+    if (scope.graph.outputs.producerOf(file) === task || namesRead(standing).includes(file.name)) return false;
     if (changedAt > standing.since) return true;
     // It dates from the run, so it may be the step's own log. Each such file gets one try.
     const guessed = crew.guesses.get(task.id) ?? new Set();
@@ -106,7 +106,7 @@ export class UnlistedInputs {
 
 const textOf = (error: StepError): string => stripVTControlCharacters(`${error.message}\n${error.stderr}`);
 
-const namesRead = ({ baseline }: Standing): string[] => baseline?.names(0, baseline.discoveredEnd) ?? [];
+const namesRead = ({ baseline }: CachedFailure): string[] => baseline?.names(0, baseline.discoveredEnd) ?? [];
 
 /** The path's ctime, unless that is before `time` even with the lag of the clock that stamps files. */
 function changedSince(path: string, time: number): number | undefined {

@@ -1,18 +1,18 @@
-import { tryStat } from '../disk/operations.ts';
-import { BuildError } from '../errors/errors.ts';
-import { explainDiskError } from '../errors/system.ts';
-import { clock } from '../events/clock.ts';
+import { clock } from '../base/clock.ts';
+import { BuildError } from '../base/errors.ts';
+import { explainDiskError } from '../base/system-errors.ts';
+import type { Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
+import { tryStat } from '../fs/operations.ts';
 import { chainName } from '../graph/names.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
-import { Crew } from '../scheduler/crew.ts';
-import type { Job } from '../scheduler/job/job.ts';
-import type { Settings } from '../scheduler/settings.ts';
-import { Workspace } from '../scheduler/workspace.ts';
+import type { Job } from '../run/job.ts';
+import { RunningJobs } from '../schedule/running-jobs.ts';
+import { StateDir } from '../state/state-dir.ts';
+import type { ChangeSet } from './change-set.ts';
 import { type Evaluation, Evaluator } from './evaluation.ts';
-import type { Hints } from './hints.ts';
-import { Inbox } from './inbox.ts';
+import { EventQueue } from './event-queue.ts';
 import { LiveBuild } from './live-build.ts';
 import { Loading, type OnEvaluating, Overtaken } from './loading.ts';
 import { Rounds } from './rounds.ts';
@@ -40,10 +40,10 @@ export function watch(
 }
 
 class Watcher {
-  private readonly workspace: Workspace;
-  private readonly crew: Crew;
+  private readonly workspace: StateDir;
+  private readonly crew: RunningJobs;
   private readonly evaluator: Evaluator;
-  private readonly inbox: Inbox;
+  private readonly inbox: EventQueue;
   private readonly rounds: Rounds;
   /** Of the last evaluation that succeeded. It is halted while the script is broken. */
   private live: LiveBuild | undefined;
@@ -65,8 +65,8 @@ class Watcher {
     private readonly events: EventBus,
     { poll, onEvaluating, hasKeys }: WatchOptions,
   ) {
-    this.workspace = new Workspace(place.root, events);
-    this.crew = new Crew(settings.jobs);
+    this.workspace = new StateDir(place.root, events);
+    this.crew = new RunningJobs(settings.jobs);
     this.crew.onOverdue = (job) => {
       this.overdue.add(job);
       const chain = chainName(job.scope.graph, job.task.chain);
@@ -74,7 +74,7 @@ class Watcher {
     };
     this.evaluator = new Evaluator(events, this.workspace, this.crew, new Loading(onEvaluating));
     this.rounds = new Rounds(place.root, events);
-    this.inbox = new Inbox(place.root, poll, events, this);
+    this.inbox = new EventQueue(place.root, poll, events, this);
   }
 
   async run(): Promise<void> {
@@ -87,7 +87,7 @@ class Watcher {
     try {
       while (!signal.aborted) await this.turn().catch((error) => this.report(error));
     } finally {
-      await this.crew.dismiss(this.crew.all(), signal.reason);
+      await this.crew.cancelAndWait(this.crew.all(), signal.reason);
       this.retire();
       await Promise.all([...this.retiring, this.inbox.close()]);
       this.rounds.end(this.live?.scheduler, true);
@@ -135,7 +135,7 @@ class Watcher {
     if (this.mustReload) return this.reload();
     if (inbox.folders.starting > 0 && !inbox.hasPaths) return this.sleep();
     if (!inbox.empty) return inbox.midSave ? this.sleep(5) : this.respond(inbox.take());
-    if (this.idle || (live && !live.scheduler.resting)) return this.sleep();
+    if (this.idle || (live && !live.scheduler.idle)) return this.sleep();
     const quiet = clock() - this.changedAt;
     if (quiet < LINGER_MS) return this.sleep(LINGER_MS - quiet);
     this.idle = true;
@@ -146,7 +146,7 @@ class Watcher {
     } finally {
       this.events.emit({ type: 'watch-idle' });
     }
-    live?.scheduler.backlog.reprioritize();
+    live?.scheduler.queue.reprioritize();
   }
 
   /** Until a wake-up, and then until the events that came with it are in. */
@@ -160,7 +160,7 @@ class Watcher {
     await new Promise((resolve) => setImmediate(resolve));
   }
 
-  private async respond(hints: Hints): Promise<void> {
+  private async respond(hints: ChangeSet): Promise<void> {
     const { script, live } = this;
     // After the root is replaced, only an evaluation takes the process into the new one.
     const outdating = script?.changes(hints) ?? (this.rootWasReplaced() ? [] : undefined);

@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { afterAll, beforeAll, describe } from 'vitest';
-import { container } from '../../src/machine/remote/container/container.ts';
-import { slurm } from '../../src/machine/remote/slurm/slurm.ts';
-import { ssh } from '../../src/machine/remote/ssh/ssh.ts';
-import { conformance } from '../machine/conformance.ts';
+import { container } from '../../src/machines/container/container.ts';
+import { slurm } from '../../src/machines/slurm/slurm.ts';
+import { ssh } from '../../src/machines/ssh/ssh.ts';
+import { conformance } from '../support/conformance.ts';
 import { findTool, lacks } from '../support/tools.ts';
 import { PODMAN_TOOLS, Podman } from './servers/podman.ts';
 import { SLURM_TOOLS, useCluster } from './servers/slurm.ts';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, readFileSync, statSync } from 'node:fs';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
-import { COPY, cacheOf, checkout, filesUnder, flagOf, restored, warnings } from '../cache/setup.ts';
+import { COPY, cacheOf, checkout, filesUnder, flagOf, restored, warnings } from '../e2e/cache/setup.ts';
 import { copyLua, findTool, LUA_FLAGS, LUA_TOOLS, lacks, luaScript, type Project, project } from '../support/index.ts';
 import { Nginx } from './servers/nginx.ts';
 

@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { sleeper } from '../machine/conformance.ts';
+import { sleeper } from '../support/conformance.ts';
 import { copyLua, LUA_FLAGS, LUA_TOOLS, lacks, luaScript, type Project, project, until } from '../support/index.ts';
 
 /** A machine with a real server behind it. The functions are called once the server is up. */

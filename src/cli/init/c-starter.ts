@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { Listing } from '../../disk/listing.ts';
-import { tryRead, tryStat } from '../../disk/operations.ts';
+import { Listing } from '../../fs/listing.ts';
+import { tryRead, tryStat } from '../../fs/operations.ts';
 import type { Starter } from './init.ts';
 
 const EXTENSIONS = ['c', 'cc', 'cpp', 'cxx'];

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import { tryLstat } from '../../disk/operations.ts';
-import { ScriptError } from '../../errors/errors.ts';
+import { ScriptError } from '../../base/errors.ts';
+import { tryLstat } from '../../fs/operations.ts';
 import { SCRIPT_NAMES } from '../../loader/find.ts';
-import { printable } from '../../reporters/printable.ts';
+import { printable } from '../../report/printable.ts';
 import { cStarter } from './c-starter.ts';
 import { nodeStarter } from './node-starter.ts';
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { tryRead, tryStat } from '../../disk/operations.ts';
+import { tryRead, tryStat } from '../../fs/operations.ts';
 import { binFolders } from '../../graph/environment.ts';
 import type { Starter } from './init.ts';
 

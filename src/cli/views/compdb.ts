@@ -1,7 +1,7 @@
 import { basename, resolve } from 'node:path';
 import { argumentsOf, pathFrom } from '../../graph/arguments.ts';
 import type { Graph } from '../../graph/graph.ts';
-import { Absolute, type Call, Matcher, nodeOf, type Source, type Step, type Task } from '../../graph/model.ts';
+import { Absolute, type Call, GlobInput, type Input, nodeOf, type Step, type Task } from '../../graph/model.ts';
 
 const SOURCE = /\.(?:c|cc|cp|cpp|cxx|c\+\+|cppm|ixx|m|mm|cu|s)$/i;
 const COMPILER = /(?:^|[-_])(?:g?cc|[cg]\+\+|clang(?:\+\+)?|cl|nvcc|emcc|em\+\+|icp?[cx]|tcc|mpi(?:cc|cxx))(?:[-.]|$)/;
@@ -30,9 +30,9 @@ function isCompiler({ program, options }: Call): boolean {
 /** A call that compiles several sources gets an entry for each alone, since tools expect one source to a command. */
 function entriesOf(graph: Graph, step: Step, call: Call): CompileCommand[] {
   const directory = resolve(graph.root, call.dir);
-  const spell = (source: Source): string[] => {
+  const spell = (source: Input): string[] => {
     if (source instanceof Absolute) return [source.spelling];
-    const files = source instanceof Matcher ? matchesOf(graph, source) : [nodeOf(source)?.name];
+    const files = source instanceof GlobInput ? matchesOf(graph, source) : [nodeOf(source)?.name];
     return files.flatMap((name) => (name === undefined ? [] : pathFrom(graph.files, call.dir, name)));
   };
   // A temporary output has no path until its step runs.
@@ -47,7 +47,7 @@ function entriesOf(graph: Graph, step: Step, call: Call): CompileCommand[] {
   }));
 }
 
-function matchesOf({ files }: Graph, { listing, declared }: Matcher): string[] {
+function matchesOf({ files }: Graph, { listing, declared }: GlobInput): string[] {
   const found = listing.paths.map((path) => files.get(resolve(listing.cwd, path)));
   return [...new Set([...found, ...declared])].map((file) => file.name);
 }

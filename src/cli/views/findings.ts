@@ -1,7 +1,7 @@
 import type { AuditReport } from '../../audit/audit.ts';
 import type { Finding } from '../../audit/judge.ts';
-import { counted, stepTitle } from '../../reporters/phrases.ts';
-import { printable } from '../../reporters/printable.ts';
+import { counted, stepTitle } from '../../report/phrases.ts';
+import { printable } from '../../report/printable.ts';
 
 /** A finding as a compiler would put it, so that editors can jump to the line. */
 export function findingText({ kind, step, location, file, maker, fix }: Finding): string {

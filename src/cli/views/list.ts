@@ -2,7 +2,7 @@ import stringWidth from 'string-width';
 import type { Graph } from '../../graph/graph.ts';
 import { chainName } from '../../graph/names.ts';
 import { findTargets } from '../../graph/select.ts';
-import { printable } from '../../reporters/printable.ts';
+import { printable } from '../../report/printable.ts';
 
 /** Past this, one long name would push every description off the screen. */
 const WIDEST_COLUMN = 32;
@@ -21,7 +21,7 @@ export interface Target {
 /** The chains that have a name, then those that have only an output. */
 export function listTargets(graph: Graph): Target[] {
   const defaults = new Set(findTargets(graph, [], graph.root).map((task) => task.chain));
-  const targets = [...graph.routes].map(([chain, { tasks }]) => ({
+  const targets = [...graph.resolved].map(([chain, { tasks }]) => ({
     name: chainName(graph, chain),
     named: chain.name !== undefined,
     description: chain.options.description,

@@ -1,4 +1,4 @@
-import { printable } from '../../reporters/printable.ts';
+import { printable } from '../../report/printable.ts';
 import type { Box, Picture } from './picture.ts';
 
 const [STALE_FILL, STALE_LINE] = ['#ffd9b3', '#c2410c'];

@@ -1,5 +1,5 @@
 import type { Graph } from '../../graph/graph.ts';
-import { Matcher, nodeOf, type Source, type Step, type Task } from '../../graph/model.ts';
+import { GlobInput, type Input, nodeOf, type Step, type Task } from '../../graph/model.ts';
 import { stepInfo } from '../../graph/names.ts';
 import { productsOf, sourcesOf } from '../../graph/tasks.ts';
 
@@ -25,7 +25,7 @@ export class Picture {
   readonly arrows: Arrow[] = [];
   private readonly ofTask = new Map<Task, Box[]>();
   /** The step that writes each file. */
-  private readonly makers = new Map<Source, Box>();
+  private readonly makers = new Map<Input, Box>();
   private readonly sources = new Map<string, Box>();
 
   /** `stale` holds the ids of steps. */
@@ -85,8 +85,8 @@ export class Picture {
     );
   }
 
-  private originsOf(source: Source): Box[] {
-    if (source instanceof Matcher) {
+  private originsOf(source: Input): Box[] {
+    if (source instanceof GlobInput) {
       const { cwd, patterns } = source.listing;
       const folder = this.graph.files.key(cwd);
       const pattern = patterns.include.map((each) => (folder === '.' ? each : `${folder}/${each}`)).join(' ');

@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
-import { familyOf, processInfo, send } from '../../../src/machine/local/processes.ts';
 import { quoteAll } from '../../../src/machine/shell-words.ts';
+import { familyOf, processInfo, send } from '../../../src/os/processes.ts';
 import { until } from '../../support/until.ts';
 
 /** Short, since sockets go in it. */

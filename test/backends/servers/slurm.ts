@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, readFileSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, vi } from 'vitest';
-import { allProcesses } from '../../../src/machine/local/processes.ts';
+import { allProcesses } from '../../../src/os/processes.ts';
 import { findTool } from '../../support/tools.ts';
 import { Daemon, killAll, serverFolder, standIn } from './daemon.ts';
 

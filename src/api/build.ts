@@ -1,0 +1,87 @@
+import { resolve } from 'node:path';
+import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../base/check.ts';
+import { runBuild } from '../engine/build.ts';
+import type { Project } from '../engine/settings.ts';
+import { digestText } from '../fs/digest.ts';
+import { tryStat } from '../fs/operations.ts';
+import { Graph } from '../graph/graph.ts';
+import { declareChains } from '../loader/declare.ts';
+import { findScript } from '../loader/find.ts';
+import { asScriptError, Script } from '../loader/load.ts';
+import { markUsed } from '../script/late.ts';
+import { collectApart, Registry } from '../script/registry.ts';
+import { CACHE, cacheSettings } from './cache-option.ts';
+import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
+import type { BuildOptions, BuildResult } from './options.ts';
+
+const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN, cache: CACHE };
+
+/**
+ * Builds incrementally, as the `tsbuild` command does. `script` is a function that registers chains, or the path
+ * of a build script or of its folder. Rejects with a `StepError` if a step fails, and a `ScriptError` if the script is wrong.
+ */
+export async function build(script: string | (() => unknown), options: BuildOptions = {}): Promise<BuildResult> {
+  checkValue('the first argument of build()', script, [
+    'a function or a path',
+    (value) => isFunction(value) || isPath(value),
+  ]);
+  const checked = checkOptions('build()', options, RULES);
+  const call = new LibraryCall(checked);
+  const folder = realFolder(checked.root);
+  const { project, registry } = await (typeof script === 'string'
+    ? fromFile(script, folder, checked)
+    : fromFunction(script, folder, checked));
+  const { root } = project.graph;
+  const cache = cacheSettings(checked.cache, root);
+  markUsed(project.graph.resolved.keys());
+  const { totals } = await call
+    .run(root, (settings) => runBuild(project, { ...settings, cache }, call.events))
+    .finally(() => checkLateChains(registry));
+  return { ...totals, script: call.script };
+}
+
+interface Loaded {
+  readonly project: Project;
+  readonly registry: Registry;
+}
+
+/** Throws for a chain that came during the build. One that comes after it has no promise left to reject. */
+function checkLateChains(registry: Registry): void {
+  registry.onLate = (late) => {
+    registry.onLate = undefined;
+    // Only then is it certain that nothing will execute the chain.
+    process.once('beforeExit', () => late.check());
+  };
+  registry.late.check();
+}
+
+async function fromFile(path: string, folder: string, { machine, dryRun, force }: BuildOptions): Promise<Loaded> {
+  const absolute = resolve(folder, path);
+  const place = tryStat(absolute)?.isDirectory() ? findScript(absolute) : findScript(folder, path);
+  const script = new Script(place);
+  script.registry.onLate = undefined;
+  await script.load((await import('./own-modules.ts')).ownModules, collectApart, !dryRun, force);
+  const project = {
+    graph: new Graph(place.root, script.registry.chains, machine),
+    script: place.name,
+    code: () => script.code(),
+  };
+  return { project, registry: script.registry };
+}
+
+async function fromFunction(define: () => unknown, root: string, { machine }: BuildOptions): Promise<Loaded> {
+  const registry = new Registry(root);
+  try {
+    await collectApart(registry, () => declareChains(registry, define));
+  } catch (thrown) {
+    throw asScriptError(thrown, root);
+  }
+  const digest = digestText(String(define));
+  // Two functions that build in one root are two scripts: neither clears away the other's outputs.
+  const project = {
+    graph: new Graph(root, registry.chains, machine),
+    script: `function ${digest}`,
+    code: () => ({ 'the script': digest }),
+  };
+  return { project, registry };
+}

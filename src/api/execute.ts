@@ -1,0 +1,19 @@
+import { checkOptions, checkValue, PATH } from '../base/check.ts';
+import { Graph } from '../graph/graph.ts';
+import { Chain } from '../script/chain.ts';
+import { markUsed } from '../script/late.ts';
+import { RUNNING_RULES, realFolder } from './call.ts';
+import type { ExecuteOptions, Outputs } from './options.ts';
+
+/**
+ * Runs a chain, after the chains that it names, with no records: every active step runs.
+ * Resolves to the paths that the chain yields. Rejects with a `StepError` if a step fails.
+ */
+export async function execute(chain: Chain, options: ExecuteOptions = {}): Promise<Outputs> {
+  checkValue('the first argument of execute()', chain, ['a chain', (value) => value instanceof Chain]);
+  const checked = checkOptions('execute()', options, { ...RUNNING_RULES, cwd: PATH });
+  // Now, before anything is awaited: the caller may switch steps for the next call.
+  const graph = new Graph(realFolder(checked.cwd), [chain], checked.machine);
+  markUsed(graph.resolved.keys());
+  return (await import('./unrecorded.ts')).runUnrecorded(graph, chain, checked);
+}

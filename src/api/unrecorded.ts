@@ -1,0 +1,68 @@
+import { basename, join } from 'node:path';
+import { dirSync } from 'tmp';
+import { clock } from '../base/clock.ts';
+import { look, schedule } from '../engine/build.ts';
+import { createScope } from '../engine/prepare.ts';
+import { moveFile, removeTree, tryLstat } from '../fs/operations.ts';
+import { fileRefsOf } from '../graph/arguments.ts';
+import type { Graph } from '../graph/graph.ts';
+import { nodeOf, TempFile } from '../graph/model.ts';
+import { select } from '../graph/select.ts';
+import { checkInputs } from '../plan/preflight.ts';
+import type { Scope } from '../run/scope.ts';
+import { RunningJobs } from '../schedule/running-jobs.ts';
+import type { Chain } from '../script/chain.ts';
+import { Journal } from '../state/journal.ts';
+import { newOwnerName } from '../state/owner.ts';
+import { RecordStore } from '../state/record-store.ts';
+import { LibraryCall } from './call.ts';
+import type { ExecuteOptions, Outputs } from './options.ts';
+
+const freshFolder = (): string => dirSync({ prefix: 'tsbuild', keep: true }).name;
+
+/** The work of `execute`. Temporary files go to the system's folder, and nothing is left in `cwd` but the outputs. */
+export async function runUnrecorded(graph: Graph, chain: Chain, options: ExecuteOptions): Promise<Outputs> {
+  const call = new LibraryCall({ ...options, force: true });
+  const { yields } = graph.resolve(chain);
+  const goal = graph.lastTask(chain);
+  const kept = new Map<TempFile, string>();
+  let keptIn: string | undefined;
+  const keepTemps: Scope['keepTemps'] = (task, temps) => {
+    for (const source of task === goal ? yields : []) {
+      if (!(source instanceof TempFile) || !tryLstat(temps.absolute(source))) continue;
+      keptIn ??= freshFolder();
+      kept.set(source, join(keptIn, basename(temps.absolute(source))));
+      moveFile(temps.absolute(source), kept.get(source) as string);
+    }
+  };
+  const dispose = (): void => (keptIn === undefined ? undefined : removeTree(keptIn));
+  const folder = freshFolder();
+  try {
+    await call.run(graph.root, async (settings) => {
+      const storage = { records: new RecordStore(undefined), journal: new Journal(folder, newOwnerName(graph.root)) };
+      const crew = new RunningJobs(settings.jobs);
+      const project = { graph, script: '', code: () => ({}) };
+      const scope = { ...createScope(project, settings, call.events, storage, crew.slots, false), keepTemps };
+      try {
+        const tasks = select(graph, [goal], scope.planner);
+        checkInputs(graph);
+        if (options.dryRun) return await look(scope, tasks, [goal], clock());
+        return await schedule(scope, crew, tasks, [goal], clock(), () => {});
+      } finally {
+        await scope.context.close(call.events);
+        storage.journal.close();
+      }
+    });
+  } catch (error) {
+    dispose();
+    throw error;
+  } finally {
+    removeTree(folder);
+  }
+  const paths = fileRefsOf(yields).flatMap(
+    (place) => (place instanceof TempFile ? kept.get(place) : nodeOf(place)?.path) ?? [],
+  );
+  // Not enumerable, so that the result equals a plain array of the paths.
+  const extras = { dispose: { value: dispose }, [Symbol.dispose]: { value: dispose }, script: { value: call.script } };
+  return Object.defineProperties(paths, extras) as Outputs;
+}

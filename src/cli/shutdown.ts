@@ -1,0 +1,110 @@
+import { BuildError, ScriptError } from '../base/errors.ts';
+import { errorCode, explainDiskError } from '../base/system-errors.ts';
+import { Interrupt } from '../os/interrupt.ts';
+import { errorText } from '../report/error-text.ts';
+import { Screen, type Stream } from '../report/screen.ts';
+
+const SIGNALS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
+const SIGPIPE = 13;
+
+/** Lets pending signals and unhandled rejections arrive. */
+export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+
+/** All the ways in which the process can end, so that each stops the build cleanly and none looks like success. */
+export class Shutdown {
+  readonly screen = new Screen((error, stream) => this.outputBroke(error, stream));
+  /** What went wrong outside any step, to be reported at the end. */
+  readonly uncaught: unknown[] = [];
+  /** Receives what is thrown where nobody catches it. */
+  onUncaught = (error: unknown): void => this.fail(error);
+  /** The last call of `process.exit`, in case the caller caught what that threw. */
+  exitCall: ScriptError | undefined;
+  private readonly controller = new AbortController();
+  private readonly reallyExit = process.exit.bind(process);
+  private readonly handlers = new Map<NodeJS.Signals, () => void>();
+  private forcedStatus: number | undefined;
+  private finished = false;
+
+  constructor() {
+    process.on('uncaughtException', (error) => this.onUncaught(error));
+    process.on('unhandledRejection', (error) => this.onUncaught(error));
+    process.on('exit', () => this.checkFinished());
+    process.exit = (code) => {
+      this.exitCall = new ScriptError(`the build script called process.exit(${code ?? ''})`, {
+        hints: ['throw an error to stop the build, or return to let it go on'],
+      });
+      throw this.exitCall;
+    };
+  }
+
+  /** Aborts when the build must stop. */
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  /** Until this is called, signals end the process at once, which is the only way out of a script's endless loop. */
+  catchSignals(): void {
+    if (this.handlers.size > 0) return;
+    for (const name of Object.keys(SIGNALS) as (keyof typeof SIGNALS)[])
+      this.handlers.set(name, () => this.interrupt(name));
+    for (const [name, handler] of this.handlers) process.on(name, handler);
+    this.screen.queue.blocking = false;
+  }
+
+  /** Undoes `catchSignals`. The lifeline and the next build clear up after such an end. */
+  releaseSignals(): void {
+    for (const [name, handler] of this.handlers) process.off(name, handler);
+    this.handlers.clear();
+    this.screen.queue.blocking = true;
+  }
+
+  /** For when nothing is left to clear up: waits for the reader of our output, and lets a signal end that wait. */
+  finishWriting(): void {
+    this.screen.queue.finish(() => this.releaseSignals());
+  }
+
+  interrupt(name: keyof typeof SIGNALS): void {
+    this.forcedStatus ??= 128 + SIGNALS[name];
+    // The terminal has echoed ^C.
+    if (name === 'SIGINT' && this.screen.terminal.stderr) this.screen.midLine = true;
+    this.screen.queue.hurry();
+    this.stop(name);
+  }
+
+  /** Stops the build, and leaves the exit status alone. A second call stops waiting for commands. */
+  stop(name: NodeJS.Signals = 'SIGTERM'): void {
+    if (this.signal.reason instanceof Interrupt) this.signal.reason.hurried = true;
+    else this.controller.abort(new Interrupt(name));
+  }
+
+  /** Stops the build because of an error outside any step. */
+  fail(error: unknown): void {
+    this.uncaught.push(error);
+    if (!this.signal.aborted) this.stop();
+  }
+
+  exit(status: number): never {
+    this.finished = true;
+    this.finishWriting();
+    return this.reallyExit(this.forcedStatus ?? status);
+  }
+
+  private outputBroke(error: unknown, stream: Stream): void {
+    const code = errorCode(error);
+    if (code === 'EPIPE' || code === 'ECONNRESET') {
+      this.forcedStatus ??= 128 + SIGPIPE;
+      this.screen.mute();
+    } else if (code === 'EIO' && this.screen.terminal[stream]) this.forcedStatus ??= 128 + SIGNALS.SIGHUP;
+    else this.uncaught.push(explainDiskError(error, stream));
+    // Not at once: the scheduler may be in the middle of telling of a step.
+    if (!this.signal.aborted) queueMicrotask(() => this.signal.aborted || this.stop());
+  }
+
+  private checkFinished(): void {
+    if (this.finished) return;
+    const error = new BuildError('the build stopped half way: it was waiting for a promise that can never settle');
+    this.finishWriting();
+    this.screen.say(errorText(this.screen, error));
+    process.exitCode = this.forcedStatus ?? 1;
+  }
+}

@@ -1,0 +1,167 @@
+import {
+  chmodSync,
+  type Dirent,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  type Stats,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
+import { dirname } from 'node:path';
+import { errorCode } from '../base/system-errors.ts';
+
+/** tsbuild's own folder, under the root. */
+export const STATE_FOLDER = '.tsbuild';
+
+const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG', 'ERR_INVALID_ARG_VALUE']);
+const QUIET = { throwIfNoEntry: false };
+
+function unlessAbsent(error: unknown): undefined {
+  if (!ABSENT.has(errorCode(error) ?? '')) throw error;
+  return undefined;
+}
+
+export function tryLstat(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, QUIET);
+  } catch (error) {
+    return unlessAbsent(error);
+  }
+}
+
+export function tryStat(path: string): Stats | undefined {
+  try {
+    return statSync(path, QUIET);
+  } catch (error) {
+    return unlessAbsent(error);
+  }
+}
+
+export function tryRead(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    return errorCode(error) === 'EISDIR' ? undefined : unlessAbsent(error);
+  }
+}
+
+export function tryRealpath(path: string): string | undefined {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/** A folder's entries by name; none if it is absent. */
+export function entriesOf(path: string): Dirent[] {
+  try {
+    return readdirSync(path, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1));
+  } catch (error) {
+    return unlessAbsent(error) ?? [];
+  }
+}
+
+export function removeFile(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    unlessAbsent(error);
+  }
+}
+
+/** Removes a folder if it is empty, and says whether it did. */
+export function removeEmptyFolder(path: string): boolean {
+  try {
+    rmdirSync(path);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Only for folders that are wholly tsbuild's own. */
+export function removeTree(path: string): void {
+  const remove = (): void => rmSync(path, { recursive: true, force: true, maxRetries: 2 });
+  const unlock = (folder: string): void => {
+    makeWritable(folder);
+    for (const entry of entriesOf(folder)) if (entry.isDirectory()) unlock(`${folder}/${entry.name}`);
+  };
+  try {
+    remove();
+  } catch {
+    // A step may have left a read-only folder in it.
+    unlock(path);
+    remove();
+  }
+}
+
+/** Lets a folder's owner list it and change its entries. */
+export function makeWritable(folder: string): void {
+  const stats = tryLstat(folder);
+  try {
+    if (stats?.isDirectory() && (stats.mode & 0o700) !== 0o700) chmodSync(folder, (stats.mode & 0o7777) | 0o700);
+  } catch {
+    // The folder is another user's. What is tried in it next fails with the path and the cause.
+  }
+}
+
+/** Renames, or copies and removes where the two paths are on different file systems. */
+export function moveFile(from: string, to: string): void {
+  mkdirSync(dirname(to), { recursive: true });
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    if (errorCode(error) !== 'EXDEV') throw error;
+    // Half a copy must never pass for the file.
+    const draft = `${to}.tsbuild.draft`;
+    try {
+      removeFile(draft);
+      process.getBuiltinModule('node:fs').cpSync(from, draft, { preserveTimestamps: true, verbatimSymlinks: true });
+      renameSync(draft, to);
+    } finally {
+      removeFile(draft);
+    }
+    unlinkSync(from);
+  }
+}
+
+/** Readers see the old content or the new, never a part. */
+export function writeAtomically(path: string, data: string | Uint8Array): void {
+  const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2)}.draft`;
+  try {
+    writeFileSync(draft, data);
+    renameSync(draft, path);
+  } catch (error) {
+    removeFile(draft);
+    throw error;
+  }
+}
+
+/** Removes what `writeAtomically` left in a folder when its process was killed. A write under way there fails. */
+export function removeDrafts(folder: string): void {
+  for (const { name } of entriesOf(folder)) if (name.endsWith('.draft')) removeFile(`${folder}/${name}`);
+}
+
+/** Writes all of it: a write may stop short, as when the disk fills. */
+export function writeFully(fd: number, data: Uint8Array): void {
+  for (let done = 0; done < data.length; ) done += writeSync(fd, data, done);
+}
+
+/** Creates the state folder, which ignores itself in git, and returns its path. */
+export function createStateFolder(root: string): string {
+  const folder = `${root}/${STATE_FOLDER}`;
+  if (!tryLstat(`${folder}/.gitignore`)?.size) {
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(`${folder}/.gitignore`, '*\n');
+  }
+  return folder;
+}

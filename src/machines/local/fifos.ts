@@ -1,0 +1,60 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { resolve } from 'node:path';
+import { systemPath } from '../../os/system-shell.ts';
+
+const BATCH = 16;
+
+/**
+ * Named pipes in a private temporary folder. Node's own pipes are sockets, which a resident shell cannot hand out
+ * and on which a command cannot open /dev/stdout.
+ */
+export class Fifos {
+  private readonly free: string[] = [];
+  private folder: string | undefined;
+  private made = 0;
+  private unavailable = process.platform === 'win32';
+
+  constructor(private readonly onFolder: (folder: string) => void) {}
+
+  /** The path of a pipe that nobody has open, or undefined where none can be made. */
+  take(): string | undefined {
+    while (this.free.length > 0 || this.makeMore()) {
+      const path = this.free.pop() as string;
+      // The temporary folder may be swept during a long watch.
+      if (existsSync(path)) return path;
+    }
+    return undefined;
+  }
+
+  /** Takes back a pipe. One that a stray process still has open must never serve another command. */
+  give(path: string, clean: boolean): void {
+    if (clean) this.free.push(path);
+    else rmSync(path, { force: true });
+  }
+
+  close(): void {
+    this.unavailable = true;
+    this.free.length = 0;
+    if (this.folder) rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  private makeMore(): boolean {
+    if (this.unavailable) return false;
+    try {
+      if (!this.folder || !existsSync(this.folder)) {
+        this.folder = mkdtempSync(resolve(tmpdir(), 'tsbuild-pipes-'));
+        this.onFolder(this.folder);
+      }
+    } catch {
+      return false;
+    }
+    const paths = Array.from({ length: BATCH }, () => `${this.folder}/${this.made++}`);
+    const options = { cwd: '/', env: { PATH: systemPath() }, stdio: 'ignore' } as const;
+    const { status, signal } = spawnSync('mkfifo', ['-m', '600', ...paths], options);
+    if (status === 0) this.free.push(...paths);
+    else this.unavailable = signal === null;
+    return status === 0;
+  }
+}

@@ -1,0 +1,53 @@
+import type { CrashLog } from '../../machine/machine.ts';
+import { endFamily, send } from '../../os/processes.ts';
+import type { Watchdog } from './watchdog.ts';
+
+const SWEEP_MS = 2000;
+
+/** The process groups of one build. None outlives it, even if tsbuild is killed outright. */
+export class Groups {
+  /** As `kill` takes them: a group is its leader's id, negated. */
+  private readonly targets = new Set<number>();
+  /** Groups whose leader has ended and left something running in the background. */
+  private readonly lingering = new Set<number>();
+  private sweeper: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly trail: CrashLog | undefined,
+    private readonly lifeline: Watchdog,
+  ) {}
+
+  /** `target` is a process id, or the negated id of a group's leader. */
+  add(target: number): void {
+    this.targets.add(target);
+    this.lifeline.killOnDeath(this.targets);
+    if (target < 0) this.trail?.noteGroup(-target);
+  }
+
+  /** For when the process, or the group's leader, has ended. */
+  release(target: number): void {
+    if (target < 0 && send(target, 0)) {
+      this.lingering.add(target);
+      // Once a group is empty its id may go to a stranger, so it has to be forgotten soon.
+      this.sweeper ??= setInterval(() => this.sweep(), SWEEP_MS).unref();
+      return;
+    }
+    this.lingering.delete(target);
+    this.targets.delete(target);
+    this.lifeline.killOnDeath(this.targets);
+  }
+
+  async endAll(): Promise<void> {
+    this.sweep();
+    clearInterval(this.sweeper);
+    const { targets } = this;
+    if (targets.size > 0) await endFamily((info) => targets.has(-info.group) || targets.has(info.pid), undefined);
+  }
+
+  private sweep(): void {
+    for (const target of this.lingering) this.release(target);
+    if (this.lingering.size > 0) return;
+    clearInterval(this.sweeper);
+    this.sweeper = undefined;
+  }
+}

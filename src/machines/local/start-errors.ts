@@ -1,0 +1,69 @@
+import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
+import { errorCode, messageOf } from '../../base/system-errors.ts';
+
+const CAUSES: Readonly<Record<string, string>> = {
+  E2BIG: 'the argument list is too long for the system',
+  EACCES: 'permission denied',
+  EAGAIN: 'the system allows no more processes',
+  ELOOP: 'its symbolic links form a loop',
+  EMFILE: 'too many files are open',
+  ENAMETOOLONG: 'the name is too long',
+  ENOENT: 'the interpreter or loader that it needs does not exist',
+  ENOEXEC: 'it is not a program for this system',
+  ENOMEM: 'the system is out of memory',
+  ETXTBSY: 'the file is still open for writing',
+};
+
+export function startError(code: string, message: string, cause?: unknown): Error {
+  return Object.assign(new Error(message, cause === undefined ? undefined : { cause }), { code });
+}
+
+/** The system says ENOENT for a missing program, folder and interpreter alike, so this looks which it was. */
+export function explainStartError(error: unknown, file: string, cwd: string): Error {
+  const code = errorCode(error) ?? 'EINVAL';
+  const found = /^(?:ENOENT|ENOTDIR|EACCES)$/.test(code) ? obstacleTo(file, cwd) : undefined;
+  return found ?? startError(code, CAUSES[code] ?? messageOf(error), error);
+}
+
+/** What can be seen, without trying, to keep the file from starting in that directory. */
+export function obstacleTo(file: string, cwd: string): Error | undefined {
+  const ofFolder = troubleWith(cwd, 'directory');
+  if (ofFolder) return startError(ofFolder.code, `the working directory ${cwd} ${ofFolder.text}`);
+  const ofFile = troubleWith(file, 'file');
+  if (ofFile) return startError(ofFile.code, `${file} ${ofFile.text}`);
+  const interpreter = /^#![ \t]*(\/[^ \t\n]*)/.exec(headOf(file))?.[1];
+  const ofInterpreter = interpreter && troubleWith(interpreter, 'file');
+  if (!ofInterpreter) return undefined;
+  if (interpreter.endsWith('\r')) return startError('ENOENT', 'its #! line ends in CRLF; save it with LF line endings');
+  return startError(
+    ofInterpreter.code,
+    `its #! line names the interpreter ${interpreter}, which ${ofInterpreter.text}`,
+  );
+}
+
+function troubleWith(path: string, kind: 'file' | 'directory'): { code: string; text: string } | undefined {
+  try {
+    const isDirectory = statSync(path).isDirectory();
+    if (isDirectory && kind === 'file') return { code: 'EACCES', text: 'is a directory' };
+    if (!isDirectory && kind === 'directory') return { code: 'ENOTDIR', text: 'is not a directory' };
+    accessSync(path, constants.X_OK);
+    return undefined;
+  } catch (error) {
+    if (errorCode(error) !== 'EACCES') return { code: 'ENOENT', text: 'does not exist' };
+    return { code: 'EACCES', text: kind === 'file' ? 'is not executable' : 'cannot be entered' };
+  }
+}
+
+function headOf(file: string): string {
+  try {
+    const fd = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
+    try {
+      const head = Buffer.alloc(256);
+      return head.toString('utf8', 0, readSync(fd, head));
+    } finally {
+      closeSync(fd);
+    }
+  } catch {
+    return '';
+  }
+}

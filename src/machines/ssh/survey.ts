@@ -1,0 +1,50 @@
+import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { entriesOf, STATE_FOLDER, tryLstat } from '../../fs/operations.ts';
+
+/** One look at some local paths, with every folder and link on the way to them. */
+export class Survey {
+  /** By real path, each folder ahead of what it holds. Undefined for what is absent or cannot be copied. */
+  readonly found = new Map<string, Stats | undefined>();
+  private readonly targets = new Map<string, string>([['/', '/']]);
+
+  /** Looks at a path, and returns where it is once the links among its folders are followed. */
+  locate(path: string): string {
+    const here = join(this.follow(dirname(path)), basename(path));
+    if (here !== '/' && !this.found.has(here)) this.found.set(here, look(here));
+    return here;
+  }
+
+  /** The same, but follows the path itself too if it is a link. */
+  follow(path: string): string {
+    let target = this.targets.get(path);
+    if (target !== undefined) return target;
+    target = this.locate(path);
+    // Set first, so that a cycle of links ends.
+    this.targets.set(path, target);
+    if (this.found.get(target)?.isSymbolicLink()) target = this.follow(resolve(dirname(target), readlinkSync(target)));
+    this.targets.set(path, target);
+    return target;
+  }
+
+  /** Looks at a path and all that is under it, and returns their real paths. Links in it are not followed. */
+  tree(path: string): string[] {
+    const paths = [this.locate(path)];
+    for (const folder of paths) {
+      if (!this.found.get(folder)?.isDirectory()) continue;
+      for (const { name } of entriesOf(folder)) if (name !== STATE_FOLDER) paths.push(this.locate(join(folder, name)));
+    }
+    return paths;
+  }
+}
+
+/** What we may not read is left out: if it matters, the command says so. */
+function look(path: string): Stats | undefined {
+  try {
+    const stats = tryLstat(path);
+    if (stats?.isFile()) accessSync(path, constants.R_OK);
+    return stats?.isFile() || stats?.isDirectory() || stats?.isSymbolicLink() ? stats : undefined;
+  } catch {
+    return undefined;
+  }
+}

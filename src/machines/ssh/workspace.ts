@@ -1,0 +1,94 @@
+import { hostname } from 'node:os';
+import { basename } from 'node:path';
+import { digestText } from '../../fs/digest.ts';
+import { quote } from '../../machine/shell-words.ts';
+import type { Host } from '../remote/host.ts';
+import type { Job } from '../remote/job.ts';
+import { STARTED } from '../remote/scripts.ts';
+import { Disconnection } from '../remote/shell.ts';
+import { formatLedger, type Ledger, parseLedger } from './ledger.ts';
+
+const DEFAULT_DIR = '.cache/tsbuild/ssh';
+const MOST_BUILDS_AT_ONCE = 64;
+
+/** A script of ours failed on the host, as when its disk is full. */
+export class TransferError extends Error {}
+
+/**
+ * Our folder on the host, held by one connection at a time. It has:
+ * - `tree`, the copies, each under its whole local path, so that every relative path leads where it does here;
+ * - `lock`, a link to the id of the process that holds the folder;
+ * - `ledger`, between builds only: what a build that broke off left in `tree` is not trusted;
+ * - `scratch`.
+ */
+export class Workspace {
+  private constructor(
+    private readonly host: Host,
+    /** Absolute, on the host. */
+    readonly folder: string,
+    readonly ledger: Ledger,
+  ) {}
+
+  static async claim(host: Host, root: string, dir: string | undefined, signal: AbortSignal): Promise<Workspace> {
+    const parent = quote((dir ?? DEFAULT_DIR).replace(/^~(\/|$)/, '').replace(/^(?!\/)/, './'));
+    const name = `${basename(root).replace(/\W+/g, '_').slice(0, 40)}-${digestText(hostname() + root).slice(0, 10)}`;
+    const chunks: Uint8Array[] = [];
+    const script = `
+      mkdir -p ${parent}; cd -P ${parent}
+      tsb_n=0
+      while tsb_n=$((tsb_n + 1)); tsb_dir=${name}-$(uname -n)-$tsb_n; [ $tsb_n -le ${MOST_BUILDS_AT_ONCE} ]; do
+        mkdir -p -m 700 "$tsb_dir"
+        if tsb_pid=$(readlink "$tsb_dir/lock") && ! kill -0 "$tsb_pid" 2>/dev/null; then rm -f "$tsb_dir/lock"; fi
+        if ln -s ${host.warden.shell.pid} "$tsb_dir/lock"; then break; fi
+      done
+      [ $tsb_n -le ${MOST_BUILDS_AT_ONCE} ]; cd "./$tsb_dir"
+      printf '%s\\0' "$PWD"
+      if [ -f ledger ] && [ -d tree ]; then
+        find tree ! -type d -newer ledger -exec rm -f {} +
+        cat ledger
+      else tsb_remove tree; fi
+      tsb_remove ledger scratch; mkdir -p tree scratch
+      printf '\\0'; find tree -print0`;
+    await runScript(host, script, { signal, stdout: (chunk) => void chunks.push(chunk) }).catch((error) => {
+      throw error instanceof TransferError ? new Disconnection(`no place for copies: ${error.message}`) : error;
+    });
+    const [folder = '', saved = '', , ...listed] = Buffer.concat(chunks).toString().split('\0').slice(0, -1);
+    const present = listed.map((path) => path.slice('tree'.length));
+    return new Workspace(host, folder, parseLedger(saved, present));
+  }
+
+  /** What turns a local absolute path into that of its copy, when put in front of it. */
+  get tree(): string {
+    return `${this.folder}/tree`;
+  }
+
+  /** Runs a script in the folder. It stops at the first command that fails. */
+  run(script: string, streams: Streams): Promise<void> {
+    return runScript(this.host, `cd ${quote(this.folder)}\n${script}`, streams);
+  }
+
+  /** Leaves the ledger for the next build, and lets go of the folder. */
+  release(signal: AbortSignal): Promise<void> {
+    return this.run(`printf %s ${quote(formatLedger(this.ledger))} > ledger; rm -f lock`, { signal });
+  }
+}
+
+type Streams = Pick<Job, 'signal'> & Partial<Pick<Job, 'stdin' | 'stdout' | 'stderr'>>;
+
+/** Some tools make folders that not even their owner may change. */
+const REMOVE = 'tsb_remove() { rm -rf "$@" 2>/dev/null || { chmod -R u+rwx "$@" || :; rm -rf "$@"; }; }';
+
+async function runScript(host: Host, script: string, streams: Streams): Promise<void> {
+  let complaint = '';
+  const { status } = await host.run({
+    stdout: () => {},
+    ...streams,
+    script: `${REMOVE}; set -e; tsb_say ${STARTED}\n${script}`,
+    stderr: (chunk) => {
+      complaint = (complaint + Buffer.from(chunk)).slice(0, 2000);
+      return streams.stderr?.(chunk);
+    },
+  });
+  streams.signal.throwIfAborted();
+  if (status !== 0) throw new TransferError(complaint.match(/^\D.*/m)?.[0] ?? `a script exited with code ${status}`);
+}

@@ -1,0 +1,120 @@
+import { parentName } from '../fs/file-table.ts';
+import { isNodeModules } from '../fs/node-modules.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { FileNode, Task } from '../graph/model.ts';
+import { sameOutput } from '../plan/stamps.ts';
+import type { TaskRecord } from '../state/record.ts';
+import type { RecordStore } from '../state/record-store.ts';
+import { Coverage } from './classify-stale.ts';
+
+/** The record of a task that has left the script, and those of its outputs that are still just as it wrote them. */
+interface StaleRecord {
+  readonly record: TaskRecord;
+  readonly files: FileNode[];
+}
+
+/** What a build removes before it starts. */
+export interface StaleOutputs {
+  readonly files: FileNode[];
+  /** Those of them that the user may have taken as sources, and that nothing could make again. */
+  readonly doubtful: ReadonlySet<FileNode>;
+  readonly records: TaskRecord[];
+}
+
+/** The records of `script` that no task has any more. `onClaimed` gets each of the others, with its task. */
+export function staleRecords(
+  graph: Graph,
+  records: RecordStore,
+  script: string,
+  onClaimed?: (task: Task, record: TaskRecord) => void,
+): TaskRecord[] {
+  let claimed = 0;
+  for (const task of graph.tasks) {
+    const record = records.get(task.id);
+    if (!record) continue;
+    claimed++;
+    onClaimed?.(task, record);
+  }
+  if (claimed === records.size) return [];
+  const ids = new Set(graph.tasks.map((task) => task.id));
+  return [...records.all()].filter((record) => record.script === script && !ids.has(record.id));
+}
+
+/** A test for the paths in a `node_modules` folder that the record has as a declared output, and not inside another. */
+export function installedIn(record: TaskRecord | undefined): (name: string) => boolean {
+  const names = record?.names(record.discoveredEnd, record.end) ?? [];
+  const declared = names.filter((name) => isNodeModules(name) && !names.includes(parentName(name)));
+  return (name) => declared.some((folder) => `${name}/`.startsWith(`${folder}/`));
+}
+
+/** The recorded outputs that nobody has changed, declared anew, or taken as a source since. */
+export function unclaimedOutputs(graph: Graph, record: TaskRecord): FileNode[] {
+  const found: FileNode[] = [];
+  const isInstalled = installedIn(record);
+  for (let entry = record.discoveredEnd; entry < record.end; entry++) {
+    if (record.isUserProvided(entry) || record.role(entry) === 'preexisting' || isInstalled(record.name(entry)))
+      continue;
+    const file = graph.files.get(record.name(entry));
+    if (!file.producer && !file.named && file.exists && sameOutput(record, entry, file)) found.push(file);
+  }
+  return found;
+}
+
+/**
+ * What a build must remove to equal a clean one: the products of a source that is gone, old outputs that a glob or
+ * a directory would take in or that stand in an output's way, and those that a step no longer declares.
+ * Other orphans stay, since they may be another configuration's.
+ */
+export function findStaleOutputs(
+  graph: Graph,
+  tasks: readonly Task[],
+  records: RecordStore,
+  script: string,
+): StaleOutputs {
+  const dropped = new Set<FileNode>();
+  const orphans = staleRecords(graph, records, script, (task, record) => {
+    if (!dropsOutputs(graph, task, record) || record.script !== script) return;
+    const state = new Set(record.entries(0, record.end).flatMap(({ name, role }) => (role === 'state' ? name : [])));
+    for (const file of unclaimedOutputs(graph, record))
+      if (graph.outputs.producerOf(file) !== task && !state.has(file.name)) dropped.add(file);
+  }).map((record) => ({ record, files: unclaimedOutputs(graph, record) }));
+  const abandoned = new Set([...orphans.flatMap(({ files }) => files), ...dropped]);
+  const near = new Coverage(graph, tasks, records, abandoned);
+  // What has become a source of any chain is safe, whichever targets are asked for.
+  const partial = near.mustRemove.size > 0 && tasks.length < graph.tasks.length;
+  const { nowSources: adopted } = partial ? new Coverage(graph, graph.tasks, records, abandoned) : near;
+  const readers = new Map([...abandoned].map((file): [FileNode, StaleRecord[]] => [file, []]));
+  const doomed = new Map<StaleRecord, FileNode[]>();
+  for (const orphan of orphans) {
+    const { record, files } = orphan;
+    const unclaimed = files.filter((file) => !adopted.has(file));
+    if (files.length === 0 || unclaimed.some((file) => near.mustRemove.has(file))) doomed.set(orphan, unclaimed);
+    for (const name of record.names(0, record.inputsEnd)) {
+      const input = graph.files.get(name);
+      if (readers.has(input)) readers.get(input)?.push(orphan);
+      // With its source gone, a product is no source of anybody's, whatever lies beside it.
+      else if (!input.exists && !graph.outputs.producerOf(input)) doomed.set(orphan, files);
+    }
+  }
+  const going = new Set([...dropped, ...[...doomed.values()].flat()]);
+  for (const file of going) {
+    for (const reader of readers.get(file) ?? []) {
+      doomed.set(reader, reader.files);
+      for (const product of reader.files) going.add(product);
+    }
+  }
+  const doubtful = new Set([...going].filter((file) => adopted.has(file) && !file.realFolder));
+  return { files: [...going], doubtful, records: [...doomed.keys()].map(({ record }) => record) };
+}
+
+/** Declared outputs come first in a record, so the members of a directory need not be gone through. */
+function dropsOutputs(graph: Graph, task: Task, record: TaskRecord): boolean {
+  const { discoveredEnd } = record;
+  const all = record.end - discoveredEnd;
+  const count = task.patterns.length > 0 ? all : Math.min(all, task.outputs.length + 1);
+  for (let i = 0; i < count && record.role(discoveredEnd + i) !== 'state'; i++) {
+    const name = record.name(discoveredEnd + i);
+    if (name !== task.outputs[i]?.name && graph.outputs.producerOf(graph.files.get(name)) !== task) return true;
+  }
+  return false;
+}

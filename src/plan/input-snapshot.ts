@@ -1,0 +1,184 @@
+import { dirname, relative, resolve } from 'node:path';
+import { clockTick, FINE_TICK, FOLDER, hashAll, MISSING, type Stamp } from '../fs/file.ts';
+import { tryRealpath, tryStat } from '../fs/operations.ts';
+import { walk } from '../fs/walk.ts';
+import type { FileNode, Task } from '../graph/model.ts';
+import type { Scope } from '../run/scope.ts';
+import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
+import { InputDirs } from './input-dirs.ts';
+import type { TaskSignature } from './staleness.ts';
+import { CHANGED_DURING_RUN, folderStamp, TRANSIENT_ENTRY } from './stamps.ts';
+
+/** What a task reads, as it stood before the task started, and whether it stayed so. */
+export class InputSnapshot {
+  readonly present: TaskSignature;
+  readonly startedAt: number;
+  /** The declared inputs, and those that the last run discovered. */
+  private readonly before = new Map<FileNode, Stamp>();
+  private readonly known: readonly FileNode[];
+  private readonly folders: InputDirs;
+  private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
+  /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
+  disturbance: 'content' | 'mtime' | undefined;
+
+  /** As the constructor, but other steps' events get through while the inputs are read. */
+  static async take(scope: Scope, task: Task): Promise<InputSnapshot> {
+    const listedAt = Date.now();
+    const present = scope.planner.signature(task);
+    for (const file of present.inputs) file.restat();
+    await hashAll(present.inputs);
+    return new InputSnapshot(scope, task, { present, listedAt });
+  }
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly task: Task,
+    listed?: { present: TaskSignature; listedAt: number },
+  ) {
+    const { planner, graph } = scope;
+    const listedAt = listed?.listedAt ?? Date.now();
+    this.present = listed?.present ?? planner.signature(task);
+    this.known = planner.discovered(task).map((name) => graph.files.get(name));
+    for (const file of this.present.inputs) this.note(file, false, !listed);
+    this.folders = new InputDirs(graph, this.before, listedAt);
+    for (const file of this.known) this.note(file, true);
+    this.startedAt = Date.now();
+  }
+
+  /** All the files that the task is known to read. */
+  get files(): FileNode[] {
+    return [...this.before.keys()];
+  }
+
+  /** Adds a file that a depfile or a function names, from the absolute folder `dir`. */
+  discover(path: string, dir: string, mayBeMissing: boolean): void {
+    const { graph, journal } = this.scope;
+    let absolute = resolve(dir, path);
+    if (absolute.startsWith(`${journal.folder}/`)) return;
+    if (path.includes('..')) {
+      // The system takes `..` from where a linked folder really is.
+      const real = tryRealpath(dirname(path.startsWith('/') ? path : `${dir}/${path}`));
+      if (real !== undefined && real !== tryRealpath(dirname(absolute)))
+        absolute = `${real}/${absolute.slice(dirname(absolute).length + 1)}`;
+    }
+    const near = !path.startsWith('/') && !absolute.startsWith(`${graph.root}/`);
+    const file = graph.files.get(near ? relative(graph.root, absolute) : absolute);
+    const all = file.stat().size === FOLDER ? [file, ...walk(graph.files, file, { followLinks: true })] : [file];
+    for (const each of all) {
+      // One that is there now and gone when the step ends was removed under it.
+      if (graph.outputs.producerOf(each) !== this.task)
+        this.found.set(each, { mayBeMissing: mayBeMissing && !each.exists });
+    }
+  }
+
+  /** Whether the content of a file that the task reads has changed since it started. */
+  isOutdated(): boolean {
+    for (const [file, stamp] of this.before) {
+      if (file.stat().size !== stamp.size) return true;
+      if (file.size >= 0 && file.settledIdentity !== stamp.identity && file.hash() !== stamp.digest) return true;
+    }
+    return false;
+  }
+
+  /**
+   * The entries for the record, once the task has ended. One that did not finish keeps what was known before.
+   * With `forgiveTouch`, a file that was only given a new mtime is recorded as it is now. The files in
+   * `edited` are the task's own to change.
+   */
+  finish(
+    finished: boolean,
+    forgiveTouch: boolean,
+    edited?: ReadonlySet<FileNode>,
+  ): { inputs: Entry[]; discovered: Entry[] } {
+    const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
+    const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
+    const entry = (file: FileNode): Entry => ({
+      name: file.name,
+      stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished, forgiveTouch),
+    });
+    const inputs = this.present.inputs.map(entry);
+    const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
+    return { inputs: this.withStirs(inputs, edited), discovered };
+  }
+
+  /** All this as a record with no outputs, to compare a later state with. */
+  asRecord(): TaskRecord {
+    const entry = (file: FileNode): Entry => ({ name: file.name, stamp: this.before.get(file) as Stamp });
+    const { command, inputs } = this.present;
+    const read = { inputs: inputs.map(entry), discovered: this.known.map(entry) };
+    return TaskRecord.of({
+      id: '',
+      script: '',
+      command,
+      outcome: Outcome.cancelled,
+      duration: 0,
+      ...read,
+      outputs: [],
+    });
+  }
+
+  private note(file: FileNode, discovered: boolean, afresh = true): void {
+    if (this.before.has(file)) return;
+    if (afresh) file.restat();
+    this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
+  }
+
+  private after(file: FileNode, finished: boolean, forgiveTouch: boolean): Stamp {
+    const before = this.before.get(file);
+    file.restat();
+    if (!before && !this.wasSettled(file)) return this.disturbed('content');
+    if (!before) return file.size === FOLDER ? folderStamp(file) : file.stamp();
+    if (file.size !== before.size || (file.size >= 0 && file.hash() !== before.digest))
+      return this.disturbed('content');
+    if (file.size < 0) return before;
+    // A file that was moved away and back, as in an editor's save, may be the very cause of a failure.
+    const moved = !finished && file.ctime >= this.startedAt && file.settledIdentity !== before.identity;
+    if ((file.mtime === before.mtime && !moved) || forgiveTouch) return file.stamp();
+    return this.disturbed('mtime');
+  }
+
+  /** A folder that was visited in two runs in a row, with nothing else amiss, is where the step keeps scratch files. */
+  private withStirs(inputs: Entry[], edited: ReadonlySet<FileNode> | undefined): Entry[] {
+    const stirs = this.folders.changes();
+    for (const file of edited ?? []) stirs.delete(file);
+    if (stirs.size === 0) return inputs;
+    const record = this.scope.records.get(this.task.id);
+    const last = record?.entries(0, record.inputsEnd) ?? [];
+    const usual = new Set(
+      last.filter(({ stamp }) => stamp.size < 0 && stamp.mtime === TRANSIENT_ENTRY).map(({ name }) => name),
+    );
+    const onlyVisits = !this.disturbance && ![...stirs.values()].includes('grown');
+    return inputs.map(({ name, stamp }, index) => {
+      const stir = stirs.get(this.present.inputs[index] as FileNode);
+      if (!stir) return { name, stamp };
+      if (stir === 'visited' && usual.has(name)) return { name, stamp: { ...stamp, mtime: TRANSIENT_ENTRY } };
+      return { name, stamp: { ...this.disturbed('content'), mtime: onlyVisits ? TRANSIENT_ENTRY : 0 } };
+    });
+  }
+
+  /** Nobody looked at a newly discovered file before the task started, so its ctime has to tell. */
+  private wasSettled(file: FileNode): boolean {
+    if (file.size === MISSING) return this.found.get(file)?.mayBeMissing === true || this.wasMissing(file.path);
+    // What a step made was complete when that step ended, which may be only a moment before this one began.
+    return file.ctime < (file.generated ? this.startedAt + 1 : this.startedAt - clockTick(file.ctime));
+  }
+
+  /** Had it been removed during the task, that would show in the nearest folder above it. */
+  private wasMissing(path: string): boolean {
+    const folder = dirname(path);
+    const changed = tryStat(folder)?.ctimeMs;
+    if (changed === undefined) return folder !== path && this.wasMissing(folder);
+    return changed < this.startedAt - clockTick(changed);
+  }
+
+  private disturbed(how: 'content' | 'mtime'): Stamp {
+    if (this.disturbance !== 'content') this.disturbance = how;
+    return CHANGED_DURING_RUN;
+  }
+}
+
+/** A file saved just before the build must not look, by its ctime, as if it was saved during a step. */
+export async function outlastTick(since: number): Promise<void> {
+  const left = since + FINE_TICK + 1 - Date.now();
+  if (left > 0) await new Promise((resolve) => setTimeout(resolve, Math.min(left, FINE_TICK) + 1));
+}

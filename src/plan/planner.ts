@@ -1,0 +1,136 @@
+import type { Reason } from '../events/events.ts';
+import { FOLDER, hashAll } from '../fs/file.ts';
+import { feedsOf, isStream } from '../graph/calls.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { BuildHistory } from '../graph/link.ts';
+import { type FileNode, NONE, type Step, type Task, TempFile } from '../graph/model.ts';
+import { sourcesOf } from '../graph/tasks.ts';
+import type { BuildContext, Machine } from '../machine/machine.ts';
+import type { TaskRecord } from '../state/record.ts';
+import type { RecordStore } from '../state/record-store.ts';
+import { type DescribeContext, describeTask } from './describe.ts';
+import { gatherInputs } from './inputs.ts';
+import { changeSince, type TaskSignature, whyStale } from './staleness.ts';
+import { largeFilesToRead, sameInput } from './stamps.ts';
+import { BuildInfoFinder } from './typescript.ts';
+
+export const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
+const ALWAYS: Reason = { kind: 'always', text: 'its chain always runs' };
+const NO_FILES: Reason = { kind: 'always', text: 'it has no input and no output' };
+const STREAM: Reason = { kind: 'always', text: 'it is fed a stream, whose content is unknown' };
+
+/** Puts the up-to-date rule to one graph and its records. It runs nothing, and writes no file. */
+export class Planner implements BuildHistory, DescribeContext {
+  readonly identities = new Map<Machine, string>();
+  readonly buildInfos: BuildInfoFinder;
+  private readonly asked = new Map<Machine, Promise<void>>();
+  private digests: Record<string, string> | undefined;
+  private readonly amend = (record: TaskRecord): void => this.records.amend(record);
+
+  constructor(
+    readonly graph: Graph,
+    readonly records: RecordStore,
+    private readonly readCode: () => Record<string, string>,
+  ) {
+    this.buildInfos = new BuildInfoFinder(graph);
+  }
+
+  readonly code = (): Record<string, string> => {
+    this.digests ??= this.readCode();
+    return this.digests;
+  };
+
+  discovered(task: Task): readonly string[] {
+    const record = this.records.get(task.id);
+    return record && record.discoveredEnd > record.inputsEnd
+      ? record.names(record.inputsEnd, record.discoveredEnd)
+      : NONE;
+  }
+
+  wasFolder(output: FileNode): boolean | undefined {
+    const task = output.producer as Task;
+    const record = this.records.get(task.id);
+    const entry = (record?.discoveredEnd ?? 0) + task.outputs.indexOf(output);
+    return record && entry < record.end && record.name(entry) === output.name
+      ? record.stamp(entry).size === FOLDER
+      : undefined;
+  }
+
+  /** If one of the task's machines has yet to say who it is, or a large file must be read: a promise to wait for before planning. */
+  prepare(task: Task, build: BuildContext): Promise<void> | undefined {
+    for (const { machine } of task.steps) {
+      if (!machine?.identify || this.identities.has(machine)) continue;
+      let answer = this.asked.get(machine);
+      if (!answer) {
+        answer = (async () => void this.identities.set(machine, (await machine.identify?.(build)) ?? ''))();
+        this.asked.set(machine, answer);
+        answer.catch(() => this.asked.delete(machine));
+      }
+      return answer;
+    }
+    const record = this.records.get(task.id);
+    const unread = record && largeFilesToRead(record, task, this.graph.files);
+    return unread && hashAll(unread);
+  }
+
+  signature(task: Task): TaskSignature {
+    const inputs = gatherInputs(this.graph, task);
+    try {
+      return { inputs, command: describeTask(this, task) };
+    } catch (error) {
+      throw this.graph.blame(task.chain, error);
+    }
+  }
+
+  /** Why the task is stale. Its producers must have finished. */
+  whyStale(task: Task, present = this.signature(task)): Reason | undefined {
+    const own = whyStale(task, this.records.get(task.id), present, this.graph.files, this.amend);
+    return own ?? (task.editors.length > 0 ? this.whyEditAgain(task) : undefined);
+  }
+
+  sawEdit(task: Task): boolean {
+    return this.editedEntries(task).length > 0;
+  }
+
+  /** An edit in place cannot be repeated on its own result, so a stale editor needs the file made afresh. */
+  whyEditAgain(task: Task): Reason | undefined {
+    for (const editor of task.editors) {
+      const record = this.records.get(editor.id);
+      const entries = this.editedEntries(editor);
+      if (!record || entries.length === 0 || !editor.deps) continue;
+      if (!entries.every((entry) => sameInput(record, entry, this.graph.files.get(record.name(entry))))) continue;
+      const reason = this.whyAlways(editor) ?? this.whyStale(editor);
+      if (reason)
+        return { ...reason, text: `a later step edits its output in place, and must run again: ${reason.text}` };
+    }
+    return undefined;
+  }
+
+  private editedEntries(task: Task): number[] {
+    const record = this.records.get(task.id);
+    const entries = Array.from({ length: record?.inputsEnd ?? 0 }, (_, entry) => entry);
+    return entries.filter((entry) => record?.role(entry) === 'edited');
+  }
+
+  /** What differs in the task's command or inputs since `record`, however that run ended. */
+  changeSince(record: TaskRecord, task: Task): Reason | undefined {
+    return changeSince(record, this.signature(task), this.graph.files);
+  }
+
+  /** Why the task runs in every build, if it does. */
+  whyAlways(task: Task): Reason | undefined {
+    if (task.chain.options.always) return ALWAYS;
+    if (task.steps.some(readsStream)) return STREAM;
+    if (task.hasOutputs) return undefined;
+    const hasFiles = (each: Task): boolean =>
+      each.hasOutputs || each.steps.some(hasInputs) || this.discovered(each).length > 0;
+    return this.graph.resolve(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;
+  }
+}
+
+const hasInputs = (step: Step): boolean => sourcesOf(step).some((source) => !(source instanceof TempFile));
+
+function readsStream({ calls }: Step): boolean {
+  for (const call of calls) if (call.options.stdin !== undefined && feedsOf(call).some(isStream)) return true;
+  return false;
+}

@@ -1,0 +1,94 @@
+import { dirname, isAbsolute, join } from 'node:path';
+import { StepError } from '../base/errors.ts';
+import { didYouMean } from '../base/suggest.ts';
+import { entriesOf } from '../fs/operations.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Call, FileNode, Step, Task } from '../graph/model.ts';
+import { chainName, stepDetails } from '../graph/names.ts';
+import { firstMissing, refuseGarbled } from './inputs.ts';
+
+/** Throws for the first input that is missing and that nothing will make. */
+export function checkInputs(graph: Graph): void {
+  const { outputs } = graph;
+  for (const task of graph.tasksWithMissingInputs) {
+    const comes = (file: FileNode): boolean =>
+      outputs.ownerOf(file) !== undefined || outputs.liesUnder(file) || task.indirect?.includes(file) === true;
+    const file = firstMissing(task, comes);
+    if (!file) continue;
+    refuseGarbled(file);
+    throw missingInput(graph, task, file);
+  }
+}
+
+export function missingInput(graph: Graph, task: Task, file: FileNode): StepError {
+  const owner = graph.outputs.producerOf(file);
+  const cause = owner ? `"${chainName(graph, owner.chain)}" did not write` : 'does not exist and which no chain makes';
+  const neighbours = entriesOf(dirname(file.path)).map((entry) => join(dirname(file.name), entry.name));
+  const declared = graph.tasks.flatMap((each) => each.outputs.map((output) => output.name));
+  const hints = [
+    graph.outputs.optional.has(file)
+      ? `that output is optional: name it here as optional('${file.name}') too`
+      : undefined,
+    file.symlink ? 'it is a link that leads nowhere' : undefined,
+    /[*?]/.test(file.name) ? 'a path is never a pattern: use files() or glob()' : undefined,
+    graph.byName.has(file.name) ? `to depend on the chain "${file.name}", pass the chain and not its name` : undefined,
+    didYouMean(file.name, [...neighbours, ...declared]),
+  ];
+  return new StepError(`chain "${chainName(graph, task.chain)}" needs ${file.name}, which ${cause}`, {
+    ...stepDetails(graph, task, task.steps[0]),
+    kind: 'missing-input',
+    hints,
+  });
+}
+
+/** A step that cannot start, and why. */
+export interface Unstartable {
+  readonly task: Task;
+  readonly step: Step;
+  /** One error stands for all the steps that need the same program. */
+  readonly error: StepError;
+}
+
+/** The tasks that need a program which is not installed and which no chain makes. */
+export function missingPrograms(graph: Graph): Unstartable[] {
+  const errors = new Map<string, StepError>();
+  const found: Unstartable[] = [];
+  for (const task of graph.tasksWithMissingInputs) {
+    for (const step of task.steps) {
+      for (const call of step.calls) {
+        if (!isMissing(graph, step, call)) continue;
+        const program = call.program as string;
+        const error = errors.get(program) ?? missingProgram(graph, task, step, call);
+        errors.set(program, error);
+        found.push({ task, step, error });
+      }
+    }
+  }
+  return found;
+}
+
+function isMissing(graph: Graph, step: Step, call: Call): boolean {
+  // Any other machine may have programs that this computer has not.
+  if (step.machine || typeof call.program !== 'string') return false;
+  const { file, providers } = graph.programs.lookUp(step, call);
+  return file ? !graph.outputs.producerOf(file) && !file.exists : providers.length === 0;
+}
+
+function missingProgram(graph: Graph, task: Task, step: Step, call: Call): StepError {
+  const program = call.program as string;
+  const details = stepDetails(graph, task, step);
+  const byPath = program.includes('/') || isAbsolute(program);
+  let hint = 'install it; if a chain makes it, name it there as an output';
+  if (/\s/.test(program)) hint = 'a program is one word: put its arguments in args, or write it with cmd`…`';
+  else if (!byPath && graph.files.get(program, call.dir).exists) hint = `to run the file here, write ./${program}`;
+  else if (!byPath && graph.files.get('package.json').exists && !graph.files.get('node_modules').exists)
+    hint = 'install it; if it comes from package.json, run npm install';
+  const cause = byPath ? 'does not exist' : 'is not on PATH';
+  const label = step.spec.options.label === undefined ? '' : `step "${details.step}" of `;
+  return new StepError(`${label}chain "${details.chain}" needs the program ${program}, which ${cause}`, {
+    ...details,
+    kind: 'start',
+    hints: [hint],
+    stages: [{ args: call.plainHead ?? [program], dir: details.dir, stderr: '', failed: true }],
+  });
+}

@@ -1,0 +1,122 @@
+import { ScriptError } from '../base/errors.ts';
+import { FOLDER, MISSING } from '../fs/file.ts';
+import { Listing } from '../fs/listing.ts';
+import { isNodeModules } from '../fs/node-modules.ts';
+import { walk } from '../fs/walk.ts';
+import type { Graph } from '../graph/graph.ts';
+import { type FileNode, NONE, type StatePlace, type Task } from '../graph/model.ts';
+import { Outcome, type TaskRecord } from '../state/record.ts';
+import { describeTask } from './describe.ts';
+import type { Planner } from './planner.ts';
+import { outputChange, type TaskSignature } from './staleness.ts';
+import { sameOutput } from './stamps.ts';
+import { tscCanResume } from './typescript.ts';
+
+/** The files in which a task's tools keep what they have done: those that it declares, and TypeScript's. */
+export class ToolState {
+  readonly places: readonly StatePlace[];
+  /** Build info files that may be the task's. They are removed before each run, and not recorded. */
+  readonly stray: readonly FileNode[];
+  /** Where the TypeScript projects that emit into the task's outputs keep their build info. */
+  readonly buildInfos: readonly FileNode[];
+  private readonly declared: boolean;
+  private readonly graph: Graph;
+
+  constructor(
+    private readonly planner: Planner,
+    private readonly task: Task,
+  ) {
+    this.graph = planner.graph;
+    const { known, stray } = planner.buildInfos.find(task);
+    this.declared = task.steps.some((step) => step.state);
+    this.buildInfos = known;
+    this.places = [...task.steps.flatMap((step) => step.state ?? NONE), ...known];
+    this.stray = stray.filter((file) => !this.graph.outputs.isState(file));
+  }
+
+  /** Whether the state is TypeScript's, which is consistent even after a run that reports errors. */
+  get isTypeScript(): boolean {
+    return this.buildInfos.some((file) => file.exists);
+  }
+
+  /** The absolute paths that all state lies at or under. */
+  get bases(): string[] {
+    return this.places.flatMap((place) => (place instanceof Listing ? place.bases() : place.path));
+  }
+
+  covers(file: FileNode): boolean {
+    return this.places.some((place) =>
+      place instanceof Listing ? place.matches(file.path) : `${file.path}/`.startsWith(`${place.path}/`),
+    );
+  }
+
+  /** The state that exists now, folders included, each looked at afresh. Outputs are never state. */
+  files(): FileNode[] {
+    const { files, outputs } = this.graph;
+    const found = this.places.flatMap((place) => {
+      if (place instanceof Listing) {
+        place.refresh();
+        return place.paths.map((path) => files.get(path, place.cwd));
+      }
+      if (!place.invalidate().realFolder) return place;
+      return [place, ...walk(files, place, { followLinks: false, skip: (file) => file.producer !== undefined })];
+    });
+    return [...new Set(found)].filter((file) => !file.producer && !outputs.liesUnder(file) && file.invalidate().exists);
+  }
+
+  /** Throws if removing the state would remove a source, the script or installed packages. */
+  check(): void {
+    if (!this.declared) return;
+    const { files, root } = this.graph;
+    const isPrecious = (file: FileNode): boolean =>
+      file.named || isNodeModules(file.name) || Object.hasOwn(this.planner.code(), file.name);
+    const holdsRoot = this.covers(files.get('.')) || this.bases.includes(`${root}/.`);
+    const precious = holdsRoot ? 'the root' : this.files().find(isPrecious)?.name;
+    if (precious === undefined) return;
+    const hints = ['state is removed whenever the step starts afresh: name only files that the tool writes for itself'];
+    throw this.graph.blame(this.task.chain, new ScriptError(`the state option covers ${precious}`, { hints }));
+  }
+
+  /** Whether state and outputs may stay for the coming run: since the last one, inputs were only edited or added. */
+  canResume({ inputs }: TaskSignature): boolean {
+    const { planner, task, graph } = this;
+    const record = planner.records.get(task.id);
+    if (!record || !(this.declared || this.isTypeScript) || task.editors.some((each) => planner.sawEdit(each)))
+      return false;
+    const state = this.files();
+    // A run that did not pass records its state only if it left things fit to go on from.
+    if (record.outcome !== Outcome.passed && state.length === 0) return false;
+    if (!this.isAsRecorded(record, state) || outputChange(task, record, graph.files)) return false;
+    const before = new Set(record.names(0, record.inputsEnd));
+    const now = new Set(inputs.map((file) => file.name));
+    if ([...before].some((name) => !now.has(name)) || describeTask(planner, task, before) !== record.command)
+      return false;
+
+    const added = inputs.filter((file) => !before.has(file.name) && file.size !== FOLDER);
+    const edited = record.entries(0, record.discoveredEnd).flatMap(({ name, stamp }) => {
+      const file = graph.files.get(name).stat();
+      return file.size === stamp.size && (file.size < 0 || file.hash() === stamp.digest) ? [] : file;
+    });
+    const programs = task.steps.flatMap((step) => step.calls.map((call) => graph.programs.lookUp(step, call).file));
+    // Many tools compare times, and would miss a change that looks older than their state.
+    const newest = state.reduce((time, file) => Math.max(time, file.mtime), 0);
+    const wouldBeMissed = (file: FileNode): boolean => file.size === MISSING || file.mtime <= newest + 1;
+    if ([...edited, ...added].some((file) => wouldBeMissed(file) || programs.includes(file))) return false;
+    if (!this.isTypeScript) return true;
+    const written = record
+      .entries(record.discoveredEnd, record.end)
+      .filter(({ role, stamp }) => role !== 'state' && stamp.size >= 0);
+    const unexplained = this.declared ? [] : written.map(({ name }) => graph.files.get(name));
+    return tscCanResume(this.buildInfos, edited, added, unexplained);
+  }
+
+  private isAsRecorded(record: TaskRecord, state: readonly FileNode[]): boolean {
+    let count = 0;
+    for (let entry = record.discoveredEnd; entry < record.end; entry++) {
+      if (record.role(entry) !== 'state') continue;
+      if (!sameOutput(record, entry, this.graph.files.get(record.name(entry)).invalidate())) return false;
+      count++;
+    }
+    return count === state.length;
+  }
+}

@@ -1,0 +1,95 @@
+import { fstatSync, type Stats } from 'node:fs';
+import type Picocolors from 'picocolors';
+import { tryStat } from '../fs/operations.ts';
+import { DESCRIPTORS, type Stream } from './descriptors.ts';
+import { WriteQueue } from './write-queue.ts';
+
+export type { Stream };
+/** A look for a piece of text. */
+export type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green' | 'cyan';
+
+const NEWLINE = 10;
+const GATHER_MS = 50;
+
+/**
+ * All that tsbuild prints goes through here. It writes to the descriptors, since `process.stdout` takes
+ * milliseconds to set up, and queues without limit in front of a slow reader.
+ */
+export class Screen {
+  /** Whether each stream is a terminal. */
+  readonly terminal: Readonly<Record<Stream, boolean>>;
+  /** Whether our own messages may have colours. */
+  readonly colour: boolean;
+  /** Called ahead of each write, so that whatever is drawn below the text can get out of the way. */
+  beforeWrite: (() => void) | undefined;
+  /** Whether the cursor on stderr stands after some text. */
+  midLine = false;
+  /** Holds what a slow reader has yet to take. */
+  readonly queue: WriteQueue;
+  /** Whether both streams end up in one place. */
+  private readonly shared: boolean;
+  private readonly gathered: string[] = [];
+  private colours: ReturnType<typeof Picocolors.createColors> | undefined;
+
+  /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
+  constructor(onBroken: (error: unknown, stream: Stream) => void) {
+    this.queue = new WriteQueue(onBroken);
+    const [out, err] = [fstatSync(DESCRIPTORS.stdout), fstatSync(DESCRIPTORS.stderr)];
+    this.terminal = { stdout: isTerminal(out), stderr: isTerminal(err) };
+    this.shared = out.dev === err.dev && out.ino === err.ino;
+    this.colour = this.terminal.stderr && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  }
+
+  /** Passes data on as it is. */
+  write(stream: Stream, data: string | Uint8Array): void {
+    if (data.length === 0) return;
+    this.flush();
+    this.beforeWrite?.();
+    this.send(stream, data);
+    if (stream === 'stdout' && !this.shared) return;
+    this.midLine = typeof data === 'string' ? !data.endsWith('\n') : data[data.length - 1] !== NEWLINE;
+  }
+
+  /** A message of our own, from the start of a line. */
+  say(text: string): void {
+    this.flush();
+    this.write('stderr', this.midLine ? `\n${text}\n` : `${text}\n`);
+  }
+
+  /** A message that can wait a moment for others: each write wakes the reader, which costs more than a quick step. */
+  saySoon(text: string): void {
+    if (this.gathered.push(text) === 1) setTimeout(() => this.flush(), GATHER_MS).unref();
+  }
+
+  /** Writes the messages that wait. */
+  flush(): void {
+    if (this.gathered.length > 0) this.say(this.gathered.splice(0).join('\n'));
+  }
+
+  /** Writes without `beforeWrite`, for whoever set it. */
+  draw(text: string): void {
+    this.send('stderr', text);
+  }
+
+  /** Drops all that is written from now on. */
+  mute(): void {
+    this.queue.close('stdout');
+    this.queue.close('stderr');
+  }
+
+  paint(style: Style, text: string): string {
+    if (!this.colour) return text;
+    // Required on first use, since loading it sets up `process.stdout`.
+    this.colours ??= (require('picocolors') as typeof Picocolors).createColors(true);
+    return this.colours[style](text);
+  }
+
+  private send(stream: Stream, data: string | Uint8Array): void {
+    this.queue.write(stream, typeof data === 'string' ? Buffer.from(data) : data);
+  }
+}
+
+/** Asking `node:tty` would load the whole network stack. */
+function isTerminal(stats: Stats): boolean {
+  return stats.isCharacterDevice() && stats.rdev !== tryStat('/dev/null')?.rdev;
+}

@@ -1,0 +1,103 @@
+import { isAbsolute, resolve } from 'node:path';
+import { isStream } from '../../graph/calls.ts';
+import type { Invocation } from '../../graph/invocation.ts';
+import type { Machine } from '../../machine/machine.ts';
+import { commandLine, quote, quoteAll } from '../../machine/shell-words.ts';
+import type { CommandOptions, Feed } from '../../script/options.ts';
+
+const BROKEN_PIPE = 141;
+
+interface LineOptions {
+  readonly root: string;
+  readonly machine: Machine | undefined;
+}
+
+/** A step as one line to paste into a POSIX shell that stands in the root. */
+export function shellLine(invocations: readonly Invocation[], options: LineOptions): string {
+  return invocations.map((each) => stageLine(each, options)).join(' | ');
+}
+
+/**
+ * The same for a script under `set -e`, which it stops exactly where the step would fail. Since `sh` looks only
+ * at a pipeline's last stage, an earlier one that fails creates the file that `failureFlag` names.
+ */
+export function scriptLine(
+  invocations: readonly Invocation[],
+  options: LineOptions,
+  failureFlag: () => string,
+): string {
+  const stages = invocations.map((each, i) => {
+    const accepted = acceptedCodes(each.call.options.okExitCodes);
+    return stageLine(each, options, accepted && i < invocations.length - 1 ? [...accepted, BROKEN_PIPE] : accepted);
+  });
+  const last = stages.pop() as string;
+  if (stages.length === 0) {
+    const { copyStdout, copyStderr } = (invocations[0] as Invocation).call.options;
+    // A copy puts the command on the left of &&, where `set -e` lets it fail.
+    return typeof copyStdout === 'string' || typeof copyStderr === 'string' ? `${last} || exit` : last;
+  }
+  const flag = quote(failureFlag());
+  const guarded = stages.map((stage) => `{ ${stage} || [ $? = ${BROKEN_PIPE} ] || : >${flag}; }`);
+  return `${[...guarded, last].join(' | ')}; [ ! -e ${flag} ]`;
+}
+
+function stageLine(
+  { call, argv, feeds, stdout }: Invocation,
+  { root, machine }: LineOptions,
+  accepted?: readonly number[],
+): string {
+  const { stderr, copyStdout, copyStderr } = call.options;
+  const onlyFile = feeds?.length === 1 && isFile(feeds[0] as Feed) ? (feeds[0] as { file: string }).file : undefined;
+  const tees = typeof copyStdout === 'string';
+  const target = stdout === undefined ? '' : ` > ${quote(stdout)}`;
+  let line = onMachine(machine, argv, call, root);
+  if (onlyFile !== undefined) line += ` < ${quote(onlyFile)}`;
+  if (accepted) line = `{ ${line} && :; case $? in ${accepted.join('|') || 'none'}) ;; *) false ;; esac; }`;
+  if (typeof copyStderr === 'string') line = `{ ${line} 2> ${quote(copyStderr)} && cat < ${quote(copyStderr)} >&2; }`;
+  if (tees) {
+    const copy = quote(copyStdout);
+    line = `{ ${line} > ${copy}${stderr === 'merge' && copyStderr === undefined ? ' 2>&1' : ''} && cat < ${copy}; }`;
+  }
+  line += target;
+  if (stderr) line += stderr === 'merge' ? ' 2>&1' : ' 3>&1 1>&2 2>&3';
+  if (feeds && feeds.length > 0 && onlyFile === undefined) line = `${feedLine(feeds)} | ${line}`;
+  if (call.dir === '') return line;
+  // The ./ keeps CDPATH out of it.
+  return `(cd ${quote(isAbsolute(call.dir) || call.dir.startsWith('../') ? call.dir : `./${call.dir}`)} && ${line})`;
+}
+
+function onMachine(
+  machine: Machine | undefined,
+  argv: readonly string[],
+  call: Invocation['call'],
+  root: string,
+): string {
+  const envRecipe = call.env.recipe;
+  if (!machine?.describe) return commandLine(argv, envRecipe);
+  const [program = '', ...args] = argv;
+  const cwd = resolve(root, call.dir);
+  const whole = machine.describeWhole?.({ program, args, cwd, envRecipe }, root);
+  return whole ? quoteAll(whole) : commandLine(machine.describe(argv, cwd), envRecipe);
+}
+
+const isFile = (feed: Feed): feed is { readonly file: string } => typeof feed === 'object' && 'file' in feed;
+
+function acceptedCodes(codes: CommandOptions['okExitCodes']): readonly number[] | undefined {
+  if (typeof codes !== 'function') return codes;
+  return Array.from({ length: 256 }, (_, code) => code).filter((code) => codes(code));
+}
+
+function feedLine(feeds: readonly Feed[]): string {
+  if (feeds.every(isFile)) return `cat -- ${quoteAll(feeds.map(({ file }) => file))}`;
+  const parts = feeds.map((feed) => {
+    if (isFile(feed)) return `cat < ${quote(feed.file)}`;
+    return isStream(feed) ? ": 'a stream from the script'" : printing(feed as string | Uint8Array);
+  });
+  return parts.length === 1 ? (parts[0] as string) : `{ ${parts.join('; ')}; }`;
+}
+
+/** A command that prints exactly this. */
+export function printing(data: string | Uint8Array): string {
+  if (typeof data === 'string' && !data.includes('\0')) return `printf %s ${quote(data)}`;
+  return `printf '${[...Buffer.from(data)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join('')}'`;
+}

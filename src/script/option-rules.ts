@@ -1,0 +1,157 @@
+import {
+  BOOLEAN,
+  FUNCTION,
+  isFunction,
+  isListOf,
+  isObject,
+  isPath,
+  isText,
+  PATH,
+  type Rule,
+  type Rules,
+  TEXT,
+  TEXTS,
+} from '../base/check.ts';
+import { EnvAddition } from './env.ts';
+import { Glob, Optional, Temp } from './files.ts';
+import { isPool } from './pool.ts';
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+const hasOnly = (value: unknown, key: string): boolean =>
+  isObject(value) && Object.keys(value).length === 1 && isPath(value[key]);
+const isOutput = (value: unknown): boolean => isPath(value) || value instanceof Temp;
+const isMade = (value: unknown): boolean => isOutput(value) || value instanceof Optional || value instanceof Glob;
+const isState = (value: unknown): boolean => isPath(value) || value instanceof Glob;
+const isPort = (value: unknown): boolean => Number.isInteger(value) && Number(value) > 0 && Number(value) < 65536;
+const isFeed = (value: unknown): boolean =>
+  typeof value === 'string' ||
+  value instanceof Uint8Array ||
+  hasOnly(value, 'file') ||
+  (isObject(value) && Symbol.asyncIterator in value);
+
+function isEnv(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  return Object.entries(value).every(
+    ([name, each]) =>
+      isPath(name) && !name.includes('=') && (each === undefined || isText(each) || each instanceof EnvAddition),
+  );
+}
+
+function isJson(value: unknown, ancestors: readonly unknown[] = []): boolean {
+  if (value === null || value === undefined || typeof value === 'string' || typeof value === 'boolean') return true;
+  if (typeof value === 'number') return Number.isFinite(value);
+  if (typeof value !== 'object' || ancestors.includes(value)) return false;
+  if ('toJSON' in value) return true;
+  // A Map, a Set or a RegExp would all be recorded as {}, and so never seem to change.
+  if (!Array.isArray(value) && Object.prototype.toString.call(value) !== '[object Object]') return false;
+  const path = [...ancestors, value];
+  return Object.values(value).every((each) => isJson(each, path));
+}
+
+function passing(stream: string): Rule {
+  return [
+    `'append', '${stream}', 'none', { option }, { replace } or a function`,
+    (value) =>
+      value === 'append' ||
+      value === 'none' ||
+      value === stream ||
+      isFunction(value) ||
+      hasOnly(value, 'option') ||
+      hasOnly(value, 'replace'),
+  ];
+}
+
+const COPY: Rule = ['a path or a stream', (value) => isPath(value) || (isObject(value) && isFunction(value.write))];
+const TIMEOUT: Rule = [
+  `a number of milliseconds, from 1 to ${LONGEST_TIMER}`,
+  (value) => typeof value === 'number' && value > 0 && value <= LONGEST_TIMER,
+];
+/** Files are checked one by one as they are flattened. */
+const FILES: Rule = ['files', () => true];
+
+export const OUTPUT: Rule = ['a path or temp()', isOutput];
+export const MACHINE: Rule = [
+  'a machine, with a name and a run function',
+  (value) =>
+    isObject(value) &&
+    isPath(value.name) &&
+    isFunction(value.run) &&
+    (value.slots === undefined || (Number.isInteger(value.slots) && Number(value.slots) > 0)),
+];
+
+const PLACE: Rules = {
+  dir: PATH,
+  env: ['an object of strings, undefined, prepend() or append()', isEnv],
+  inheritEnv: ['true, false or an array of names', (value) => typeof value === 'boolean' || isListOf(value, isPath)],
+};
+
+const RUNNER: Rules = { pool: ["a pool, such as pool('link', 1)", isPool], machine: MACHINE };
+
+export const COMMAND_RULES: Rules = {
+  ...PLACE,
+  args: TEXTS,
+  trailingArgs: TEXTS,
+  depfile: [
+    "'gcc', a path, { option } or a function",
+    (value) => isPath(value) || isFunction(value) || hasOnly(value, 'option'),
+  ],
+  timeout: TIMEOUT,
+  okExitCodes: [
+    'an array of exit codes or a function',
+    (value) => isFunction(value) || isListOf(value, Number.isInteger),
+  ],
+  responseFile: BOOLEAN,
+  stdin: ['text, bytes, { file }, a stream, or an array of those', (value) => isFeed(value) || isListOf(value, isFeed)],
+  stderr: ["'merge' or 'only'", (value) => value === 'merge' || value === 'only'],
+  copyStdout: COPY,
+  copyStderr: COPY,
+  onLine: FUNCTION,
+  terminal: BOOLEAN,
+  pty: BOOLEAN,
+};
+
+export const EXECUTABLE_RULES: Rules = { ...COMMAND_RULES, input: passing('stdin'), output: passing('stdout') };
+
+export const CHAIN_RULES: Rules = {
+  ...PLACE,
+  ...RUNNER,
+  description: TEXT,
+  default: BOOLEAN,
+  always: BOOLEAN,
+  cache: BOOLEAN,
+};
+
+export const CALL_RULES: Rules = {
+  ...PLACE,
+  ...RUNNER,
+  label: TEXT,
+  input: FILES,
+  output: OUTPUT,
+  needs: FILES,
+  makes: [
+    'a path, temp(), optional(), glob(), or an array of those',
+    (value) => isMade(value) || isListOf(value, isMade),
+  ],
+  state: ['a path, a pattern, or an array of those', (value) => isState(value) || isListOf(value, isState)],
+  keepOutput: BOOLEAN,
+  key: ['a JSON value', (value) => isJson(value)],
+  active: BOOLEAN,
+  timeout: TIMEOUT,
+};
+
+export const RUN_RULES: Rules = { ...COMMAND_RULES, ...CALL_RULES };
+
+const { output, makes, state, keepOutput, depfile, pool, terminal, ...SERVICE_BASICS } = RUN_RULES;
+
+export const SERVE_RULES: Rules = {
+  ...SERVICE_BASICS,
+  ready: [
+    'a text, a pattern, a port, or { port, host }',
+    (value) =>
+      isPath(value) ||
+      value instanceof RegExp ||
+      isPort(value) ||
+      (isObject(value) && isPort(value.port) && (value.host === undefined || isPath(value.host))),
+  ],
+};

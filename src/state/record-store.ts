@@ -1,0 +1,182 @@
+import { closeSync, constants, ftruncateSync, openSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { errorCode, explainDiskError } from '../base/system-errors.ts';
+import {
+  createStateFolder,
+  removeFile,
+  STATE_FOLDER,
+  tryRead,
+  tryStat,
+  writeAtomically,
+  writeFully,
+} from '../fs/operations.ts';
+import type { TaskRecord } from './record.ts';
+import { decode, encodeFrame, encodeHeader } from './record-format.ts';
+
+const RECORDS_PER_FRAME = 2000;
+const FRAMES_ALWAYS_ALLOWED = 64;
+const MOST_ATTEMPTS = 3;
+
+const WARNINGS = {
+  damaged: `${STATE_FOLDER}/records is damaged; the steps that it lost will run again`,
+  newer: `${STATE_FOLDER}/records is from a newer tsbuild; all steps will run again`,
+};
+
+/** The records of one root. Only the holder of the lock writes. With no root, they last as long as the object. */
+export class RecordStore {
+  private records = new Map<string, TaskRecord>();
+  private readonly path: string | undefined;
+  private readonly amended = new Set<TaskRecord>();
+  /** The ids that were put or deleted since the file was read. */
+  private readonly changed = new Set<string>();
+  private inode: number | undefined;
+  private frames = 0;
+  private bytes = 0;
+  /** The file cannot be appended to as it stands. */
+  private mustRewrite = false;
+  private fd: number | undefined;
+  private version: string | undefined;
+
+  constructor(root: string | undefined) {
+    this.path = root === undefined ? undefined : `${root}/${STATE_FOLDER}/records`;
+  }
+
+  get size(): number {
+    return this.records.size;
+  }
+
+  get(id: string): TaskRecord | undefined {
+    return this.records.get(id);
+  }
+
+  all(): IterableIterator<TaskRecord> {
+    return this.records.values();
+  }
+
+  /** Reads the file unless it is as this store left it, and says whether it did. */
+  load(warn: (text: string) => void): boolean {
+    if (this.path === undefined || this.currentVersion() === this.version) return false;
+    this.closeFile();
+    this.version = this.currentVersion();
+    this.inode = tryStat(this.path)?.ino;
+    this.changed.clear();
+    const bytes = tryRead(this.path);
+    const { records, frames, problem } = decode(bytes ?? encodeHeader());
+    if (problem) warn(WARNINGS[problem]);
+    this.records = records;
+    this.frames = frames;
+    this.bytes = bytes?.length ?? 0;
+    this.mustRewrite = problem !== undefined;
+    return true;
+  }
+
+  /** On disk before this returns, so that a `kill -9` keeps it. */
+  put(record: TaskRecord): void {
+    this.records.set(record.id, record);
+    if (this.path === undefined) return;
+    this.changed.add(record.id);
+    try {
+      this.write(this.path, this.bytes === 0, [record]);
+    } catch (error) {
+      throw explainDiskError(error, this.path);
+    }
+  }
+
+  /** Notes that a record's stamps were brought up to date in place. Losing that costs only time. */
+  amend(record: TaskRecord): void {
+    this.amended.add(record);
+  }
+
+  delete(id: string): void {
+    if (!this.records.delete(id)) return;
+    this.changed.add(id);
+    this.mustRewrite = true;
+  }
+
+  /** Whether superseded records and small frames have piled up enough to slow a load. */
+  get wantsCompacting(): boolean {
+    return this.mustRewrite || this.frames > FRAMES_ALWAYS_ALLOWED + this.records.size / 16;
+  }
+
+  /** Ends a spell of writing, and compacts the file if that is due. */
+  flush(): void {
+    const amended = [...this.amended].filter((record) => this.records.get(record.id) === record);
+    this.amended.clear();
+    if (this.path === undefined) return;
+    try {
+      this.frames += amended.length;
+      this.write(this.path, this.wantsCompacting, amended);
+      this.changed.clear();
+    } catch (error) {
+      throw explainDiskError(error, this.path);
+    } finally {
+      this.closeFile();
+      this.version = this.currentVersion();
+    }
+  }
+
+  /** If the file was removed or replaced in mid-build: takes in what another build wrote there, and has it rewritten. */
+  catchUp(): void {
+    if (this.path === undefined) return;
+    const stats = tryStat(this.path);
+    if (stats?.ino === this.inode && (stats?.size ?? 0) === this.bytes) return;
+    const { records } = decode(tryRead(this.path) ?? encodeHeader());
+    for (const [id, record] of records) if (!this.changed.has(id)) this.records.set(id, record);
+    this.mustRewrite = true;
+  }
+
+  private write(path: string, prefersRewrite: boolean, news: readonly TaskRecord[]): void {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        this.catchUp();
+        if (this.mustRewrite || prefersRewrite) this.rewrite(path);
+        else if (news.length > 0) this.append(path, encodeFrame(news));
+        return;
+      } catch (error) {
+        // The folder was removed at this very moment.
+        if (errorCode(error) !== 'ENOENT' || attempt === MOST_ATTEMPTS) throw error;
+      }
+    }
+  }
+
+  private append(path: string, frame: Buffer): void {
+    this.fd ??= openSync(path, constants.O_WRONLY | constants.O_APPEND);
+    try {
+      writeFully(this.fd, frame);
+    } catch (error) {
+      // Half a frame would hide all that is appended after it.
+      ftruncateSync(this.fd, this.bytes);
+      throw error;
+    }
+    this.bytes += frame.length;
+    this.frames++;
+  }
+
+  private rewrite(path: string): void {
+    this.closeFile();
+    const all = [...this.records.values()];
+    const parts = [encodeHeader()];
+    for (let i = 0; i < all.length; i += RECORDS_PER_FRAME)
+      parts.push(encodeFrame(all.slice(i, i + RECORDS_PER_FRAME)));
+    const bytes = Buffer.concat(parts);
+    if (all.length === 0) removeFile(path);
+    else {
+      createStateFolder(dirname(dirname(path)));
+      writeAtomically(path, bytes);
+    }
+    this.inode = tryStat(path)?.ino;
+    this.bytes = all.length === 0 ? 0 : bytes.length;
+    this.frames = parts.length - 1;
+    this.mustRewrite = false;
+  }
+
+  private closeFile(): void {
+    if (this.fd !== undefined) closeSync(this.fd);
+    this.fd = undefined;
+  }
+
+  private currentVersion(): string {
+    const stats = tryStat(this.path ?? '');
+    return `${stats?.ino} ${stats?.size} ${stats?.ctimeMs}`;
+  }
+}

@@ -1,0 +1,24 @@
+import { expect, test } from 'vitest';
+import { project } from '../../support/index.ts';
+import { COPY, watching } from './support.ts';
+
+const copyTo = (name) => `${COPY} chain().from('a').run(copy).to('${name}');`;
+
+test('Ctrl-C ends a script that loops for ever on a reload', async () => {
+  const p = project({ a: 'a' }, copyTo('first'));
+  const w = await watching(p);
+  p.script(`${copyTo('first')} console.error('looping'); for (;;);`);
+  await w.printed('looping');
+  expect((await w.stop('SIGINT')).signal).toBe('SIGINT');
+});
+
+test('an edit gives up on a top-level await, and what that script declares later counts for nothing', async () => {
+  const p = project({ a: 'a' }, copyTo('first'));
+  const w = await watching(p);
+  p.script(`console.error('stuck'); await new Promise((go) => { globalThis.go = go; }); ${copyTo('late')}`);
+  await w.printed('stuck');
+  p.script(`globalThis.go(); await new Promise((go) => setImmediate(go)); ${copyTo('fixed')}`);
+  await w.settles('fixed', 'a');
+  expect([p.exists('late'), w.eventsOf('failure')]).toEqual([false, []]);
+  expect((await w.stop('SIGINT')).status).toBe(130);
+});

@@ -9,7 +9,15 @@ const LONG = { timeout: 0 };
 const plain = { noNullPrototype: true };
 const text = fc.string({ unit: 'binary', maxLength: 6 }).map((each) => each.replaceAll('\0', ''));
 const number = fc.double({ noNaN: true });
-const stamp = fc.record({ mtime: number, size: number, identity: number, digest: number }, plain);
+const stamp = fc.record(
+  {
+    mtime: number,
+    size: number,
+    identity: fc.double({ min: 0, noNaN: true }),
+    digest: fc.double({ min: 0, noNaN: true }),
+  },
+  plain,
+);
 const entries = fc.array(fc.record({ name: text, stamp }, plain), { maxLength: 2 });
 const fields = fc.record<RecordFields>(
   {

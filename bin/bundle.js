@@ -19,7 +19,7 @@ const CHUNKS = [
   ['get-tsconfig'],
 ];
 /** One bundle holds all three, so that there is one copy of every class. */
-const ENTRIES = { cli: './src/cli/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
+const ENTRIES = { cli: './src/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
 
 const anyOf = (names) => new RegExp(`^(${names.join('|')})$`);
 const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 16);

@@ -1,28 +1,49 @@
 // Everything exported here is a promise to users for every later release.
 
-export { build } from './api/build.ts';
-export { execute } from './api/execute.ts';
+import { createBuild } from './api/build.ts';
+import * as values from './api/values.ts';
+import { fakeMachine } from './machines/fake.ts';
+
+/**
+ * Builds incrementally, as the `tsbuild` command does. `script` is a function that registers chains, or the path
+ * of a build script or of its folder. Rejects with a `StepError` if a step fails, and a `ScriptError` if the script is wrong.
+ */
+const build = createBuild({ tsbuild: values, 'tsbuild/testing': { fakeMachine } });
+
 export type { BuildOptions, BuildResult, CacheOptions, ExecuteOptions, Outputs } from './api/options.ts';
 export {
+  append,
   BuildError,
-  type FailureKind,
+  chain,
+  cmd,
+  container,
+  executable,
+  execute,
+  files,
+  glob,
+  local,
   MachineError,
+  optional,
+  pipe,
+  pool,
+  prepend,
   ScriptError,
-  type StageResult,
   StepError,
-} from './base/errors.ts';
+  slurm,
+  ssh,
+  temp,
+  wrap,
+} from './api/values.ts';
+export type { FailureKind, StageResult } from './base/errors.ts';
 export type { BuildEvent, Reason, StepInfo, Totals } from './events/events.ts';
 export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts';
-export { type ContainerOptions, container } from './machines/container/container.ts';
-export { local } from './machines/local/local.ts';
-export { type SlurmOptions, slurm } from './machines/slurm/slurm.ts';
-export { type SshOptions, ssh } from './machines/ssh/ssh.ts';
-export { wrap } from './machines/wrap.ts';
-export { type Chain, chain, type Files, type StepHandle } from './script/chain.ts';
-export { cmd } from './script/cmd.ts';
-export { append, type Env, prepend } from './script/env.ts';
-export { type Executable, executable, pipe } from './script/executable.ts';
-export { files, type Glob, glob, type MatchOptions, type Optional, optional, type Temp, temp } from './script/files.ts';
+export type { ContainerOptions } from './machines/container/container.ts';
+export type { SlurmOptions } from './machines/slurm/slurm.ts';
+export type { SshOptions } from './machines/ssh/ssh.ts';
+export type { Chain, Files, StepHandle } from './script/chain.ts';
+export type { Env } from './script/env.ts';
+export type { Executable } from './script/executable.ts';
+export type { Glob, MatchOptions, Optional, Temp } from './script/files.ts';
 export type {
   ChainOptions,
   CommandOptions,
@@ -34,4 +55,5 @@ export type {
   StepFunction,
   StepOptions,
 } from './script/options.ts';
-export { type Pool, pool } from './script/pool.ts';
+export type { Pool } from './script/pool.ts';
+export { build };

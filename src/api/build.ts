@@ -6,6 +6,7 @@ import { digestText } from '../fs/digest.ts';
 import { tryStat } from '../fs/operations.ts';
 import { Graph } from '../graph/graph.ts';
 import { declareChains } from '../loader/declare.ts';
+import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
 import { markUsed } from '../script/late.ts';
@@ -16,11 +17,18 @@ import type { BuildOptions, BuildResult } from './options.ts';
 
 const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN, cache: CACHE };
 
-/**
- * Builds incrementally, as the `tsbuild` command does. `script` is a function that registers chains, or the path
- * of a build script or of its folder. Rejects with a `StepError` if a step fails, and a `ScriptError` if the script is wrong.
- */
-export async function build(script: string | (() => unknown), options: BuildOptions = {}): Promise<BuildResult> {
+/** Makes the library's `build`. A script that it loads imports `modules`, with this `build` added to 'tsbuild'. */
+export function createBuild(modules: OwnModules) {
+  const build = (script: string | (() => unknown), options: BuildOptions = {}): Promise<BuildResult> =>
+    buildWith({ ...modules, tsbuild: { ...modules.tsbuild, build } }, script, options);
+  return build;
+}
+
+async function buildWith(
+  modules: OwnModules,
+  script: string | (() => unknown),
+  options: BuildOptions,
+): Promise<BuildResult> {
   checkValue('the first argument of build()', script, [
     'a function or a path',
     (value) => isFunction(value) || isPath(value),
@@ -29,7 +37,7 @@ export async function build(script: string | (() => unknown), options: BuildOpti
   const call = new LibraryCall(checked);
   const folder = realFolder(checked.root);
   const { project, registry } = await (typeof script === 'string'
-    ? fromFile(script, folder, checked)
+    ? fromFile(modules, script, folder, checked)
     : fromFunction(script, folder, checked));
   const { root } = project.graph;
   const cache = cacheSettings(checked.cache, root);
@@ -45,22 +53,27 @@ interface Loaded {
   readonly registry: Registry;
 }
 
-/** Throws for a chain that came during the build. One that comes after it has no promise left to reject. */
+/** Throws if a chain was declared during the build. One declared later is reported when the process exits. */
 function checkLateChains(registry: Registry): void {
   registry.onLate = (late) => {
     registry.onLate = undefined;
-    // Only then is it certain that nothing will execute the chain.
+    // Until the process exits, `execute` may still run the chain.
     process.once('beforeExit', () => late.check());
   };
   registry.late.check();
 }
 
-async function fromFile(path: string, folder: string, { machine, dryRun, force }: BuildOptions): Promise<Loaded> {
+async function fromFile(
+  modules: OwnModules,
+  path: string,
+  folder: string,
+  { machine, dryRun, force }: BuildOptions,
+): Promise<Loaded> {
   const absolute = resolve(folder, path);
   const place = tryStat(absolute)?.isDirectory() ? findScript(absolute) : findScript(folder, path);
   const script = new Script(place);
   script.registry.onLate = undefined;
-  await script.load((await import('./own-modules.ts')).ownModules, collectApart, !dryRun, force);
+  await script.load(modules, collectApart, !dryRun, force);
   const project = {
     graph: new Graph(place.root, script.registry.chains, machine),
     script: place.name,
@@ -77,7 +90,7 @@ async function fromFunction(define: () => unknown, root: string, { machine }: Bu
     throw asScriptError(thrown, root);
   }
   const digest = digestText(String(define));
-  // Two functions that build in one root are two scripts: neither clears away the other's outputs.
+  // The digest names the script, so that two functions in one root do not remove each other's outputs.
   const project = {
     graph: new Graph(root, registry.chains, machine),
     script: `function ${digest}`,

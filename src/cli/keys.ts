@@ -13,12 +13,12 @@ export class Keys implements Reporter {
   private lent = false;
   private standing = false;
 
-  private constructor(private readonly lifetime: Shutdown) {}
+  private constructor(private readonly shutdown: Shutdown) {}
 
   /** Undefined unless somebody can both type and see. */
-  static ifTerminal(lifetime: Shutdown): Keys | undefined {
+  static ifTerminal(shutdown: Shutdown): Keys | undefined {
     const typed = process.getBuiltinModule('node:tty').isatty(0);
-    return typed && lifetime.screen.terminal.stderr ? new Keys(lifetime) : undefined;
+    return typed && shutdown.screen.terminal.stderr ? new Keys(shutdown) : undefined;
   }
 
   /** Starts to listen. */
@@ -27,7 +27,7 @@ export class Keys implements Reporter {
     process.stdin.pause().setEncoding('utf8');
     process.stdin.on('data', (text: string) => this.onText(text));
     // The terminal is gone.
-    process.stdin.on('error', () => this.lifetime.interrupt('SIGHUP'));
+    process.stdin.on('error', () => this.shutdown.interrupt('SIGHUP'));
     process.on('SIGCONT', () => this.update());
     this.update();
   }
@@ -67,8 +67,8 @@ export class Keys implements Reporter {
   private onText(text: string): void {
     for (const key of text) {
       if (key === '\r' || key === '\n') this.rebuild?.();
-      else if (key === 'q' || key === CTRL_D) this.lifetime.stop();
-      else if (key === CTRL_C) this.lifetime.interrupt('SIGINT');
+      else if (key === 'q' || key === CTRL_D) this.shutdown.stop();
+      else if (key === CTRL_C) this.shutdown.interrupt('SIGINT');
       else if (key === CTRL_Z && process.platform !== 'win32') {
         this.listen(false);
         process.kill(0, 'SIGTSTP');

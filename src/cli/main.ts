@@ -2,9 +2,9 @@ import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { VERSION } from '../base/version.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
-import { statFromHere } from '../fs/quick-stat.ts';
 import { dropAskedColour } from '../graph/environment.ts';
 import { discardCompiled } from '../loader/compiled.ts';
+import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import type { Screen } from '../report/screen.ts';
 import { LEFT_WORK, reportLateChainsAtEnd, reportLateChainsSoon } from './late-chains.ts';
@@ -21,15 +21,15 @@ import { nextTurn } from './shutdown.ts';
 const ACTING: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
 
 /** The `tsbuild` command. `argv` holds the words after its name. It ends the process. */
-export async function main(argv: readonly string[]): Promise<void> {
-  const session = new Session();
+export async function main(argv: readonly string[], modules: OwnModules): Promise<void> {
+  const session = new Session(modules);
   const status = await run(argv, session).catch((error) => session.report(error));
   await nextTurn();
   session.end(status);
 }
 
 async function run(argv: readonly string[], session: Session): Promise<number> {
-  const { lifetime, screen } = session;
+  const { shutdown, screen } = session;
   const request = new Request(argv);
   const { mode } = request;
   const cwd = workingDirectory(request.values('directory'));
@@ -37,7 +37,7 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
 
   dropAskedColour(process.env);
   for (const [name, value] of request.variables) process.env[name] = value;
-  const given = settingsOf(request, cwd, lifetime);
+  const given = settingsOf(request, cwd, shutdown);
   const acts = ACTING.includes(mode) && !request.has('dry-run');
   routeScriptOutput(screen, acts && !request.has('json') ? 'stdout' : 'stderr');
   session.errorsAsData = request.has('json');
@@ -54,12 +54,11 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   }
   reportLateChainsAtEnd(session);
 
-  statFromHere();
   const events = session.listen(await chooseReporters(request, session, cwd, false));
-  const project = await loadProject(place, lifetime, acts, given.force);
+  const project = await loadProject(place, session, acts, given.force);
   if (project.loaded.leftWork) events.warn(LEFT_WORK);
   const settings = settleCacheWord(given, request.afterCache, project.graph);
-  lifetime.catchSignals();
+  shutdown.catchSignals();
   return runMode({ request, project, settings, events, screen });
 }
 

@@ -9,8 +9,8 @@ import { printable, printableJson } from '../report/printable.ts';
 import type { Screen } from '../report/screen.ts';
 import type { Request } from './request.ts';
 
-/** All that a mode works with once the script is loaded. */
-export interface Job {
+/** What a mode needs once the script is loaded. */
+export interface ModeContext {
   readonly request: Request;
   readonly project: Project;
   readonly settings: Settings;
@@ -19,32 +19,32 @@ export interface Job {
 }
 
 /** Does what the request's mode asks, and returns the exit status. */
-export function runMode(job: Job): Promise<number> {
-  switch (job.request.mode) {
+export function runMode(context: ModeContext): Promise<number> {
+  switch (context.request.mode) {
     case 'list':
     case 'completion':
-      return list(job);
+      return list(context);
     case 'clean':
-      return clean(job);
+      return clean(context);
     case 'graph':
-      return graph(job);
+      return graph(context);
     case 'compdb':
-      return compdb(job);
+      return compdb(context);
     case 'audit':
-      return audit(job);
+      return audit(context);
     default:
-      return build(job);
+      return build(context);
   }
 }
 
-async function build({ project, settings, events }: Job): Promise<number> {
+async function build({ project, settings, events }: ModeContext): Promise<number> {
   const { totals, errors } = await runBuild(project, settings, events);
   if (settings.mode === 'question') return errors.length > 0 ? 2 : totals.ran > 0 ? 1 : 0;
   if (errors.some((error) => error instanceof ScriptError)) return 2;
   return errors.length > 0 || totals.failed > 0 ? 1 : 0;
 }
 
-async function list({ request, project, screen }: Job): Promise<number> {
+async function list({ request, project, screen }: ModeContext): Promise<number> {
   const { listTargets, targetLines } = await import('./views/list.ts');
   const targets = listTargets(project.graph);
   const shell = request.value('completion');
@@ -53,7 +53,7 @@ async function list({ request, project, screen }: Job): Promise<number> {
   return 0;
 }
 
-async function clean({ request, project, settings, events, screen }: Job): Promise<number> {
+async function clean({ request, project, settings, events, screen }: ModeContext): Promise<number> {
   const names = await (await import('../outputs/clean.ts')).clean(project, settings, events);
   if (settings.mode === 'dry-run') screen.write('stdout', names.map((name) => `${printable(name)}\n`).join(''));
   else {
@@ -63,7 +63,7 @@ async function clean({ request, project, settings, events, screen }: Job): Promi
   return 0;
 }
 
-async function graph({ request, project, settings, events, screen }: Job): Promise<number> {
+async function graph({ request, project, settings, events, screen }: ModeContext): Promise<number> {
   const stale = new Set<number>();
   const onEvent = (event: BuildEvent): void => {
     if (event.type === 'step-plan') stale.add(event.step.id);
@@ -77,14 +77,14 @@ async function graph({ request, project, settings, events, screen }: Job): Promi
 }
 
 /** With no target it takes every chain, since an editor wants the tests' sources too. */
-async function compdb({ project: { graph }, settings: { targets, cwd }, screen }: Job): Promise<number> {
+async function compdb({ project: { graph }, settings: { targets, cwd }, screen }: ModeContext): Promise<number> {
   const goals = targets.length > 0 ? findTargets(graph, targets, cwd) : graph.tasks;
   const tasks = select(graph, goals, { discovered: () => [], wasFolder: () => undefined, sawEdit: () => false });
   screen.write('stdout', `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, tasks), 2)}\n`);
   return 0;
 }
 
-async function audit({ request, project, settings, events, screen }: Job): Promise<number> {
+async function audit({ request, project, settings, events, screen }: ModeContext): Promise<number> {
   const { runAudit } = await import('../audit/audit.ts');
   const { auditSummary, findingText } = await import('./views/findings.ts');
   const report = await runAudit(project, settings, events, request.values('audit-ignore'));

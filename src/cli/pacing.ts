@@ -5,7 +5,7 @@ import type { Shutdown } from './shutdown.ts';
 export class Pacing implements Reporter {
   private flush: (() => void) | undefined;
 
-  constructor(private readonly lifetime: Shutdown) {}
+  constructor(private readonly shutdown: Shutdown) {}
 
   onEvent(): void {}
 
@@ -14,11 +14,11 @@ export class Pacing implements Reporter {
   }
 
   backlog(most: number): Promise<void> | undefined {
-    return this.lifetime.screen.queue.backlog(most);
+    return this.shutdown.screen.queue.backlog(most);
   }
 
   close(): void {
-    this.lifetime.finishWriting();
+    this.shutdown.finishWriting();
     this.flush?.();
   }
 }

@@ -12,13 +12,13 @@ import type { Session } from './session.ts';
 /** The reporters that a request asks for. `keys` says that `--watch` listens to the keyboard. */
 export async function chooseReporters(
   request: Request,
-  { screen, root, lifetime }: Session,
+  { screen, root, shutdown }: Session,
   cwd: string,
   keys: boolean,
 ): Promise<Reporter[]> {
   const { mode } = request;
   const [json, silent] = [request.has('json'), request.has('silent')];
-  const reporters: Reporter[] = [new Pacing(lifetime)];
+  const reporters: Reporter[] = [new Pacing(shutdown)];
   const trace = request.value('trace');
   if (trace !== undefined) {
     const { TraceReporter } = await import('../report/trace.ts');

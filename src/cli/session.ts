@@ -3,13 +3,14 @@ import { describeSite } from '../base/site.ts';
 import { explainDiskError, messageOf } from '../base/system-errors.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { Reporter } from '../events/events.ts';
+import type { OwnModules } from '../loader/evaluate.ts';
 import { errorText } from '../report/error-text.ts';
 import { Shutdown } from './shutdown.ts';
 
 /** One run of the command: its process, and whoever listens to its events. */
 export class Session {
-  readonly lifetime = new Shutdown();
-  readonly screen = this.lifetime.screen;
+  readonly shutdown = new Shutdown();
+  readonly screen = this.shutdown.screen;
   /** Known once the script is found. */
   root: string | undefined;
   /** Set where the reporters print errors as data, or status 1 has another meaning. */
@@ -20,10 +21,12 @@ export class Session {
   private reporters: readonly Reporter[] = [];
   private events: EventBus | undefined;
 
+  constructor(readonly modules: OwnModules) {}
+
   /** The bus that feeds these reporters. */
   listen(reporters: readonly Reporter[]): EventBus {
     this.reporters = reporters;
-    this.events = new EventBus(reporters, (error) => queueMicrotask(() => this.lifetime.fail(error)));
+    this.events = new EventBus(reporters, (error) => queueMicrotask(() => this.shutdown.fail(error)));
     return this.events;
   }
 
@@ -39,23 +42,23 @@ export class Session {
 
   /** Lets the reporters finish, reports what is left, and exits. */
   end(status: number): never {
-    const { lifetime } = this;
+    const { shutdown } = this;
     const error = this.lastError?.();
     const worst = error ? Math.max(status, this.report(error)) : status;
     for (const reporter of this.reporters) {
       try {
         reporter.close?.();
       } catch (error) {
-        lifetime.uncaught.push(error);
+        shutdown.uncaught.push(error);
       }
     }
-    for (const stray of [...lifetime.uncaught]) this.report(stray);
-    return lifetime.exit(worst || (lifetime.uncaught.length > 0 ? this.leastErrorStatus : 0));
+    for (const stray of [...shutdown.uncaught]) this.report(stray);
+    return shutdown.exit(worst || (shutdown.uncaught.length > 0 ? this.leastErrorStatus : 0));
   }
 
   private explain(thrown: unknown): BuildError {
     const location = thrown instanceof Error && this.root ? describeSite(thrown, this.root) : undefined;
-    if (thrown === this.lifetime.exitCall && thrown instanceof BuildError) thrown.location ??= location;
+    if (thrown === this.shutdown.exitCall && thrown instanceof BuildError) thrown.location ??= location;
     const error = location === undefined ? explainDiskError(thrown) : thrown;
     if (error instanceof BuildError) return error;
     // With no line of the script to point at, it may be our own fault, and then the stack is what a report needs.

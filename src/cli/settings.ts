@@ -4,7 +4,6 @@ import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import type { Settings } from '../engine/settings.ts';
 import type { Graph } from '../graph/graph.ts';
-import { restoreEngine } from './engine-tuning.ts';
 import type { Request } from './request.ts';
 import type { Shutdown } from './shutdown.ts';
 
@@ -30,7 +29,6 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
     signal,
     colour: screen.colour && screen.terminal.stdout && !request.has('json'),
     cache: cache.dir || cache.url ? cache : undefined,
-    beforeWork: restoreEngine,
   };
 }
 

@@ -8,28 +8,27 @@ import { chooseReporters } from './reporters.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
 import { settleCacheWord } from './settings.ts';
-import type { Shutdown } from './shutdown.ts';
 
 const DEFAULT_POLL_MS = 250;
 
 /** Runs `--watch` until it is stopped. */
 export async function runWatch(request: Request, session: Session, place: ScriptPlace, given: Settings): Promise<0> {
-  const { lifetime } = session;
+  const { shutdown, modules } = session;
   const poll = pollInterval(request);
-  const keys = Keys.ifTerminal(lifetime);
+  const keys = Keys.ifTerminal(shutdown);
   const reporters = await chooseReporters(request, session, given.cwd, keys !== undefined);
-  const settings = await settle(given, request.afterCache, place, lifetime);
+  const settings = await settle(given, request.afterCache, place, session);
   // No handler can run while a script loops for ever, so meanwhile Ctrl-C is left to the system.
   const onEvaluating = (evaluating: boolean): void => {
-    if (!evaluating) lifetime.catchSignals();
+    if (!evaluating) shutdown.catchSignals();
     keys?.standBack(evaluating);
-    if (evaluating) lifetime.releaseSignals();
+    if (evaluating) shutdown.releaseSignals();
   };
   const events = session.listen([...(keys ? [keys] : []), ...reporters]);
-  lifetime.onUncaught = (error) => session.report(error);
-  lifetime.catchSignals();
+  shutdown.onUncaught = (error) => session.report(error);
+  shutdown.catchSignals();
   keys?.start(() => watcher.rebuild());
-  const watcher = watch(place, settings, events, { poll, onEvaluating, hasKeys: keys !== undefined });
+  const watcher = watch(place, settings, events, { modules, poll, onEvaluating, hasKeys: keys !== undefined });
   await watcher.done;
   return 0;
 }
@@ -47,9 +46,9 @@ function pollInterval(request: Request): number | undefined {
 }
 
 /** A broken script is the watcher's to wait for, unless only the script could say what the word after `--cache` is. */
-async function settle(given: Settings, word: string | undefined, place: ScriptPlace, lifetime: Shutdown) {
+async function settle(given: Settings, word: string | undefined, place: ScriptPlace, session: Session) {
   if (word === undefined) return given;
-  const project = await loadProject(place, lifetime, true).catch((error) => {
+  const project = await loadProject(place, session, true).catch((error) => {
     if (!/^[./]/.test(word)) throw error;
   });
   return project ? settleCacheWord(given, word, project.graph) : given;

@@ -95,7 +95,6 @@ export async function schedule(
   const beforeWork = (): void => {
     if (working) return;
     working = true;
-    settings.beforeWork?.();
     validateCommands(scheduler);
   };
   const scheduler = new Scheduler(

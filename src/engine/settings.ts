@@ -38,8 +38,6 @@ export interface Settings {
   readonly cache?: CacheSettings | undefined;
   /** Puts another machine in place of a step's own, for one run of it. */
   readonly intercept?: ((task: Task, step: Step, machine: Machine) => Machine) | undefined;
-  /** Called once, when the first stale step is found. */
-  readonly beforeWork?: (() => void) | undefined;
 }
 
 export interface Result {

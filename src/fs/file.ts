@@ -1,7 +1,6 @@
 import { constants, readlinkSync } from 'node:fs';
 import { digestText, hashFile, hashFileSync, SAMPLE_ABOVE, shorten } from './digest.ts';
-import { tryStat } from './operations.ts';
-import { quickLstat } from './quick-stat.ts';
+import { tryLstat, tryStat } from './operations.ts';
 
 const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = constants;
 
@@ -114,7 +113,7 @@ export class File<Maker = unknown> implements Stamp {
   /** Stats the file, through a link, unless that was done already. */
   stat(): this {
     if (this.flags & SEEN) return this;
-    let stats = quickLstat(this.base, this.name);
+    let stats = tryLstat(this.path);
     this.flags = SEEN;
     if (stats && (stats.mode & S_IFMT) === S_IFLNK) {
       this.flags |= SYMLINK;

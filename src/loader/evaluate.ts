@@ -8,8 +8,8 @@ import { errorCode } from '../base/system-errors.ts';
 import type { Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
 
-/** Gives the running copy's modules by the names that scripts import them by. */
-export type OwnModules = (specifier: string) => object | undefined;
+/** The exports of the running tsbuild, by the specifier that a script imports them with. */
+export type OwnModules = Readonly<Record<'tsbuild' | 'tsbuild/testing', object>>;
 
 /** Compiles as CommonJS at `filename`, so that `import()` in the code resolves from there. */
 function evaluateAt(filename: string, expression: string): unknown {
@@ -23,7 +23,8 @@ function compileAt(filename: string, code: string, format?: 'module'): unknown {
 }
 
 /** Runs a compiled script. */
-export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, own: OwnModules): Promise<void> {
+export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, modules: OwnModules): Promise<void> {
+  const own = (specifier: string) => new Map(Object.entries(modules)).get(specifier);
   const filename = join(root, `${name}.compiled`);
   const { sourceMap } = compiled;
   let map: Module.SourceMap | undefined;

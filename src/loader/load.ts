@@ -54,7 +54,7 @@ export class Script implements Dependencies {
         this.leftWork = !(await declareChains(registry, () => evaluate(place, compiled, own)));
       });
     } catch (thrown) {
-      throw asScriptError(thrown, place.root, place.name, own('tsbuild'));
+      throw asScriptError(thrown, place.root, place.name, own.tsbuild);
     }
   }
 

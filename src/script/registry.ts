@@ -21,8 +21,6 @@ export class Registry {
   readonly chains: Chain[] = [];
   /** Every `files()` call, since a change in its answer means that the script must be evaluated again. */
   readonly listings: Listing[] = [];
-  /** Is told the number of chains, as each is added. */
-  onCount: ((chains: number) => void) | undefined;
   /** What was declared or changed after `close`. */
   readonly late: LateChains;
   /** Is told of each addition to `late`. */
@@ -54,7 +52,6 @@ export class Registry {
       return;
     }
     checkStepCount(this.chains.push(chain));
-    this.onCount?.(this.chains.length);
   }
 }
 

@@ -1,6 +1,6 @@
-import { ownModules } from '../api/own-modules.ts';
 import { ScriptError } from '../base/errors.ts';
 import { isCurrent } from '../loader/compiled.ts';
+import type { OwnModules } from '../loader/evaluate.ts';
 import type { Script } from '../loader/load.ts';
 import { collectAlone, collectApart, type Registry } from '../script/registry.ts';
 
@@ -14,10 +14,13 @@ export class Loading {
   /** One that was given up may go on to declare chains, so later ones must keep theirs apart. */
   private collect = collectAlone;
 
-  constructor(private readonly onEvaluating: OnEvaluating) {}
+  constructor(
+    private readonly modules: OwnModules,
+    private readonly onEvaluating: OnEvaluating,
+  ) {}
 
   load(script: Script, signal: AbortSignal): Promise<void> {
-    return script.load(ownModules, (registry, evaluate) => this.evaluate(script, registry, evaluate, signal), true);
+    return script.load(this.modules, (registry, evaluate) => this.evaluate(script, registry, evaluate, signal), true);
   }
 
   private async evaluate(script: Script, registry: Registry, run: () => unknown, signal: AbortSignal): Promise<void> {

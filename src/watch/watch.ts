@@ -5,6 +5,7 @@ import type { Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { tryStat } from '../fs/operations.ts';
 import { chainName } from '../graph/names.ts';
+import type { OwnModules } from '../loader/evaluate.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
 import type { Job } from '../run/job.ts';
@@ -22,6 +23,7 @@ import { ScriptWatch } from './script-watch.ts';
 const LINGER_MS = 30;
 
 interface WatchOptions {
+  readonly modules: OwnModules;
   readonly poll: number | undefined;
   readonly onEvaluating: OnEvaluating;
   /** Whether Enter calls `rebuild`. */
@@ -63,7 +65,7 @@ class Watcher {
     private readonly place: ScriptPlace,
     private settings: Settings,
     private readonly events: EventBus,
-    { poll, onEvaluating, hasKeys }: WatchOptions,
+    { modules, poll, onEvaluating, hasKeys }: WatchOptions,
   ) {
     this.workspace = new StateDir(place.root, events);
     this.crew = new RunningJobs(settings.jobs);
@@ -72,7 +74,7 @@ class Watcher {
       const chain = chainName(job.scope.graph, job.task.chain);
       events.say(`"${chain}" is out of date, and is left to finish first${hasKeys ? '; Enter ends it now' : ''}`);
     };
-    this.evaluator = new Evaluator(events, this.workspace, this.crew, new Loading(onEvaluating));
+    this.evaluator = new Evaluator(events, this.workspace, this.crew, new Loading(modules, onEvaluating));
     this.rounds = new Rounds(place.root, events);
     this.inbox = new EventQueue(place.root, poll, events, this);
   }

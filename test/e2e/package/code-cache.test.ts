@@ -22,25 +22,6 @@ test('is used as it is by a run like an earlier one', async () => {
   expect(statSync(p.path(file)).ino).toBe(ino);
 });
 
-test('is made under the flags that Node starts with, however V8 is tuned for a large graph', async () => {
-  const script = `import { cachedDataVersionTag as tag } from 'node:v8';
-    import { writeFileSync } from 'node:fs';
-    const atStart = tag();
-    for (let i = 0; i < 1500; i++) chain();
-    const tuned = tag() !== atStart;
-    chain().call(({ output }) => writeFileSync(output, \`tuned \${tuned}, restored \${tag() === atStart}\`)).to('out');`;
-  const p = project({}, script);
-  const options = { env: { XDG_CACHE_HOME: p.path('../cache') } };
-  expect((await p.build(options)).stderr).toBe('');
-  expect(p.read('out')).toBe(`tuned ${Number.parseInt(process.versions.node, 10) <= 24}, restored true`);
-
-  const files = () => p.list('../cache/tsbuild').map((name) => statSync(p.path(`../cache/tsbuild/${name}`)).ino);
-  await p.build(options);
-  const before = files();
-  await p.build(options);
-  expect(files()).toEqual(before);
-});
-
 test('is replaced when it is damaged in any way', async () => {
   const { p, options, file } = await warmed();
   const good = readFileSync(p.path(file));

@@ -26,8 +26,8 @@ export type Engine = { readonly api: Api } & Readonly<Record<'build' | 'clean' |
 /** In the file of src/ with this name, less its ending, `from` becomes `to`. */
 export type Mutation = readonly [file: string, from: string, to: string];
 
-/** The lifeline matters only after a `kill -9`, and starting its shell takes longer than all the rest of a build. */
-const NO_LIFELINE: Mutation = ['watchdog', 'this.shell = startShell();', ''];
+/** The watchdog matters only after a `kill -9`, and starting its shell takes longer than all the rest of a build. */
+const NO_WATCHDOG: Mutation = ['watchdog', 'this.shell = startShell();', ''];
 
 const ENTRY = `
 import * as api from './index.ts';
@@ -58,7 +58,7 @@ export async function loadEngine(mutations: readonly Mutation[] = [], repository
     setup: ({ onLoad }) =>
       onLoad({ filter: /\.ts$/ }, ({ path }) => {
         let contents = readFileSync(path, 'utf8');
-        for (const mutation of [NO_LIFELINE, ...mutations]) {
+        for (const mutation of [NO_WATCHDOG, ...mutations]) {
           const [file, from, to] = mutation;
           if (basename(path, '.ts') !== file || !contents.includes(from)) continue;
           contents = contents.replace(from, () => to);

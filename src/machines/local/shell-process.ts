@@ -75,6 +75,8 @@ export class ShellProcess {
     if (this.alive) send(pid, 'SIGSTOP');
     await endFamily((info) => info.pid !== pid && (info.group === pid || info.parent === pid), reason);
     await this.kill();
+    // A fork that was under way at SIGSTOP is completed, and its child may have come too late for the first search.
+    if (send(-pid, 0)) await endFamily((info) => info.group === pid, reason);
   }
 
   kill(): Promise<void> {

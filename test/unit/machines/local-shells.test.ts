@@ -7,6 +7,7 @@ import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { REDIRECT } from '../../../src/machine/redirect.ts';
 import { local } from '../../../src/machines/local/local.ts';
 import { Interrupt } from '../../../src/os/interrupt.ts';
+import { processInfo } from '../../../src/os/processes.ts';
 import { HOSTILE, type StartOptions, sleeper, startOn, testBuild, until } from '../../support/conformance.ts';
 import { lacks } from '../../support/tools.ts';
 
@@ -189,6 +190,24 @@ describe('resident shells', () => {
     expect(result).toMatchObject({ out: 'in', err: 'err\n', code: 2 });
     expect(await parent()).toBe(process.pid);
   });
+});
+
+test('a command that its shell is still forking when it is cancelled is ended too', async () => {
+  const shell = await parent();
+  // The shell is held back until the search for its children is over, and forks just before it is killed.
+  const kill = process.kill.bind(process);
+  kill(shell, 'SIGSTOP');
+  const spy = vi.spyOn(process, 'kill').mockImplementation((pid, signal) => {
+    if (pid === shell && signal === 'SIGKILL') {
+      kill(shell, 'SIGCONT');
+      execFileSync('sh', ['-c', 'until [ -e started ]; do sleep 0.01; done'], { cwd: root, timeout: 20_000 });
+    }
+    return kill(pid, signal);
+  });
+  const cancelled = start(['sh', '-c', 'echo $$ > pid; mv pid started; exec sleep 30']);
+  cancelled.abort();
+  await cancelled.done.finally(() => spy.mockRestore());
+  expect(processInfo(Number(read('started')))).toBeUndefined();
 });
 
 describe.each([

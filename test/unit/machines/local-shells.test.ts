@@ -295,16 +295,16 @@ describe.each([
     expect(child.pids()).toEqual([]);
   });
 
-  test('is marked, and its group noted, where the build leaves a trail', async () => {
+  test('is marked, and its group noted, where the build keeps a crash log', async () => {
     const noted: number[] = [];
-    const trail = {
+    const crashLog = {
       marker: 'this-run',
-      deathStamp: join(root, 'died'),
+      crashTimeFile: join(root, 'died'),
       noteGroup: (pid) => noted.push(pid),
-      noteLifeline() {},
+      noteWatchdog() {},
       noteScratch() {},
     };
-    const build = { ...context.build, trail };
+    const build = { ...context.build, crashLog };
     const { out } = await sh('echo $TSBUILD_RUN $(ps -o pgid= -p $$)', {
       ...path,
       ...setting({ TSBUILD_RUN: 'outer' }),
@@ -312,7 +312,7 @@ describe.each([
     });
     expect(out).toBe(`this-run ${noted[0]}\n`);
     await context.end();
-    expect(fs.existsSync(trail.deathStamp)).toBe(false);
+    expect(fs.existsSync(crashLog.crashTimeFile)).toBe(false);
   });
 
   test('leaves no file open, however it ends', async () => {

@@ -8,7 +8,7 @@ import * as esbuild from 'esbuild';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
-/** Packages that are slow to load. Each group is a file of its own, read when its job comes up. */
+/** Packages that are slow to load. Each group is a file of its own, loaded on first use. */
 const CHUNKS = [
   ['execa'],
   ['fast-glob', 'micromatch'],
@@ -17,6 +17,9 @@ const CHUNKS = [
   ['p-limit'],
   ['string-width'],
   ['get-tsconfig'],
+  ['acorn'],
+  ['ignore'],
+  ['import-meta-resolve'],
 ];
 /** One bundle holds all three, so that there is one copy of every class. */
 const ENTRIES = { cli: './src/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
@@ -47,34 +50,12 @@ async function compile(contents, options) {
   return { text: outputFiles[0].text.replace(/[\u0080-\uffff]/g, escaped), metafile };
 }
 
-/**
- * tsbuild uses only fast-glob's synchronous side. The other sides load Node's streams and ask for the list of cores
- * up front, which is a tenth of a build with nothing to do.
- */
-const FAST_GLOB_STAND_INS = {
-  os: 'module.exports = { platform: () => process.platform, cpus: () => [] };',
-  stream: "module.exports = new Proxy({}, { get: (_, name) => process.getBuiltinModule('node:stream')[name] });",
-  merge2: "module.exports = (...streams) => require('./node_modules/merge2/index.js')(...streams);",
-};
-
-const standInsPlugin = {
-  name: 'stand-ins',
-  setup(build) {
-    const filter = anyOf(Object.keys(FAST_GLOB_STAND_INS));
-    build.onResolve({ filter }, ({ path }) => ({ path, namespace: 'stand-in' }));
-    build.onLoad({ filter, namespace: 'stand-in' }, ({ path }) => ({
-      contents: FAST_GLOB_STAND_INS[path],
-      resolveDir: root,
-    }));
-  },
-};
-
 /** A default export stands for its whole package, as it does when Node imports CommonJS. */
 function compileChunk(packages) {
   const contents = `
     const whole = (it) => (it.__esModule && it.default ? Object.assign(it.default, it) : it);
     module.exports = { ${packages.map((name) => `'${name}': whole(require('${name}'))`)} };`;
-  return compile(contents, { plugins: packages.includes('fast-glob') ? [standInsPlugin] : [] });
+  return compile(contents);
 }
 
 const chunksPlugin = {
@@ -94,9 +75,7 @@ function compileMain() {
   const entries = Object.entries(ENTRIES).map(([name, file]) => `${name}: () => require('${file}')`);
   return compile(`'use strict'; module.exports = { ${entries} };`, {
     external: ['esbuild', '@lydell/node-pty'],
-    define: { __VERSION__: JSON.stringify(version), 'performance.now': '__now' },
-    // The same clock, without the dozen modules that Node loads for `performance`.
-    footer: { js: 'function __now() { return process.uptime() * 1000; }' },
+    define: { __VERSION__: JSON.stringify(version) },
     plugins: [chunksPlugin],
   });
 }
@@ -123,7 +102,7 @@ function licences(results) {
   return ['These packages are bundled in this folder.\n', ...notices].join(`\n${'-'.repeat(80)}\n`);
 }
 
-/** By renaming, since a tsbuild may be starting from dist/ at this moment. */
+/** Replaces the file by renaming, since a tsbuild may be starting from dist/ at this moment. */
 function write(name, text) {
   const file = join(root, 'dist', name);
   if (existsSync(file) && readFileSync(file, 'utf8') === text) return;
@@ -134,11 +113,11 @@ function write(name, text) {
 
 export async function bundle() {
   const [main, ...chunks] = await Promise.all([compileMain(), ...CHUNKS.map(compileChunk)]);
-  // bin/tsbuild.cjs keys the code cache by each file's first line.
-  for (const [index, { text }] of chunks.entries())
-    write(`chunks/${CHUNKS[index][0]}.cjs`, `// ${digest(text)}\n${text}`);
+  for (const [index, { text }] of chunks.entries()) write(`chunks/${CHUNKS[index][0]}.cjs`, text);
+  // bin/tsbuild.cjs keys its code cache by the first line.
   const id = digest(main.text);
   write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll('__BUILD_ID__', `'${id}'`)}`);
+  write('import.cjs', 'module.exports = (url, options) => import(url, options);\n');
   write('index.js', await facade('index'));
   write('testing.js', await facade('testing'));
   write('THIRD-PARTY-LICENSES.txt', licences([main, ...chunks]));

@@ -1,4 +1,4 @@
-import type { Dirent } from 'node:fs';
+import { type Dirent, lstatSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, normalize, relative, resolve } from 'node:path';
 import type FastGlob from 'fast-glob';
 import type Micromatch from 'micromatch';
@@ -16,6 +16,9 @@ export interface Patterns {
   readonly dir: string;
 }
 
+/** Tests a file, given by its path from `cwd` and by its absolute path. */
+type Matcher = (path: string, absolute: string) => boolean;
+
 // Required on first use, and not imported, since `files()` cannot wait for a promise.
 const fastGlob = (): typeof FastGlob => require('fast-glob');
 const micromatch = (): typeof Micromatch => require('micromatch');
@@ -25,7 +28,7 @@ export class Listing {
   private found: readonly string[] | undefined;
   private members: Set<string> | undefined;
   private read = new Set<string>();
-  private tests: { include: RegExp[]; exclude: RegExp[]; folders: RegExp[] } | undefined;
+  private tests: { include: Matcher[]; exclude: Matcher[]; folders: Matcher[] } | undefined;
 
   constructor(
     /** Absolute. */
@@ -76,23 +79,24 @@ export class Listing {
     return this.test(folders, absolute) && !this.test(exclude, absolute);
   }
 
-  private test(patterns: readonly RegExp[], absolute: string): boolean {
+  private test(matchers: readonly Matcher[], absolute: string): boolean {
     const inside = absolute.startsWith(`${this.cwd}/`);
     const path = inside ? absolute.slice(this.cwd.length + 1) : withSlashes(relative(this.cwd, absolute));
-    return patterns.some(
-      (pattern) => pattern.test(path) || (pattern.source.startsWith('^(?:\\/') && pattern.test(absolute)),
-    );
+    return matchers.some((matches) => matches(path, absolute));
   }
 
   private tasks(): FastGlob.Task[] {
     return fastGlob().generateTasks([...this.patterns.include]);
   }
 
-  /** With micromatch, which is what fast-glob matches with, so that both agree. */
+  /** Compiles the patterns with micromatch, which fast-glob also uses, so that both agree. */
   private compile(): NonNullable<Listing['tests']> {
     if (this.tests) return this.tests;
     const { dot, exclude } = this.patterns;
-    const compile = (pattern: string, dots = dot): RegExp => micromatch().makeRe(pattern, { dot: dots, posix: true });
+    const compile = (pattern: string, dots = dot): Matcher => {
+      const regex = micromatch().makeRe(pattern, { dot: dots, posix: true });
+      return isAbsolute(pattern) ? (_, absolute) => regex.test(absolute) : (path) => regex.test(path);
+    };
     const include = this.tasks().flatMap((task) => task.positive);
     const prefixes = include.flatMap((pattern) => {
       const parts = pattern.split('/');
@@ -108,16 +112,26 @@ export class Listing {
   }
 
   private scan(): string[] {
-    const { include, exclude, dot } = this.patterns;
+    const { include } = this.patterns;
     this.read = new Set();
-    const { lstatSync, statSync } = process.getBuiltinModule('node:fs');
-    // fast-glob takes a backslash in `cwd` for a separator, so there it travels as a character that no path has.
-    const real = (path: string): string => resolve(path).replaceAll('\0', '\\');
+    // fast-glob takes a backslash in `cwd` for a separator, so the paths that it derives from `cwd` are mapped back.
+    const cwd = this.cwd.replaceAll('\\', '/');
+    const fromCwd = (path: string): string => resolve(this.cwd, relative(cwd, path));
+    const paths =
+      cwd === withSlashes(this.cwd)
+        ? this.match(include, cwd, resolve)
+        : include.flatMap((pattern) => this.match([pattern], cwd, isAbsolute(pattern) ? resolve : fromCwd));
+    const plain = paths.map((path) => (path.startsWith('.') || isAbsolute(path) ? withSlashes(normalize(path)) : path));
+    return plain.sort().filter((path, index) => path !== plain[index - 1]);
+  }
+
+  /** Runs fast-glob through a file system adapter that records which folders it reads. */
+  private match(patterns: readonly string[], cwd: string, toPath: (path: string) => string): string[] {
     const fs = {
-      readdirSync: (path: string) => this.readFolder(real(path)),
-      statSync: (path: string) => statSync(real(path)),
+      readdirSync: (path: string) => this.readFolder(toPath(path)),
+      statSync: (path: string) => statSync(toPath(path)),
       lstatSync: (path: string) => {
-        const file = real(path);
+        const file = toPath(path);
         this.read.add(dirname(file));
         try {
           return lstatSync(file);
@@ -126,16 +140,9 @@ export class Listing {
           throw Object.assign(new Error(`${file} is left out`), { code: 'ENOENT' });
         }
       },
-    };
-    const paths = fastGlob().sync([...include], {
-      cwd: withSlashes(this.cwd).replaceAll('\\', '\0'),
-      ignore: [...exclude],
-      dot,
-      unique: false,
-      fs: fs as unknown as FastGlob.FileSystemAdapter,
-    });
-    const plain = paths.map((path) => (path.startsWith('.') || isAbsolute(path) ? withSlashes(normalize(path)) : path));
-    return plain.sort().filter((path, index) => path !== plain[index - 1]);
+    } as unknown as FastGlob.FileSystemAdapter;
+    const { exclude, dot } = this.patterns;
+    return fastGlob().sync([...patterns], { cwd, ignore: [...exclude], dot, unique: false, fs });
   }
 
   /** fast-glob would follow a cycle of links until the system stops it, so such links are hidden from it. */
@@ -170,7 +177,7 @@ export class Listing {
     }
   }
 
-  /** Returns only if permission was denied for a path that no pattern needs: fast-glob reads more than it must. */
+  /** Throws, unless permission was denied for a path that no pattern needs. fast-glob reads more than it must. */
   private failIfNeeded(error: unknown, path: string, needs: (reach: PatternReach) => string | undefined): void {
     if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
     const { include, exclude, dot } = this.patterns;

@@ -25,10 +25,11 @@ export class PatternReach {
     return this.include.find((pattern) => this.fits(path, pattern, this.dot, leadingFolders));
   }
 
-  /** Whether the path, taken from the pattern's fixed start, fits one of the variants of the pattern's rest. */
+  /** Whether the path lies under the pattern's literal base, and matches a variant of its wildcard part from there. */
   private fits(path: string, pattern: string, dot: boolean, variants: (glob: string) => string[]): boolean {
-    const { base, glob } = micromatch().scan(pattern);
-    const rest = withSlashes(relative(resolve(this.cwd, base.replace(/\\(.)/g, '$1')), path));
+    const { glob } = micromatch().scan(pattern);
+    const { base } = micromatch().scan(pattern, { unescape: true });
+    const rest = withSlashes(relative(resolve(this.cwd, base), path));
     if (rest === '..' || rest.startsWith('../') || isAbsolute(rest)) return false;
     return variants(glob).some((each) =>
       each === '' || rest === '' ? each === rest : micromatch().isMatch(rest, each, { dot, posix: true }),

@@ -7,15 +7,10 @@ import { tryRead } from '../fs/operations.ts';
 import { COMPUTED_IMPORT_ADVICE, type Compiled } from './compiled.ts';
 import type { Dependencies } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';
+import { externalPath, toFunctionBody } from './function-body.ts';
 import { Resolution } from './resolution.ts';
 import { firstGarbledLine, readSource } from './source-text.ts';
 
-/** Marks the imports that are left to Node, so that they can be found again in the bundle. */
-const EXTERNAL = 'tsbuild-external:';
-const IMPORT_STATEMENT = new RegExp(
-  `^import (?:([^;"]*?(?:"[^"\\n]*" as [^;"]*?)*) from )?"${EXTERNAL}(\\d+)";$`,
-  'gm',
-);
 const LOADERS: Readonly<Record<string, esbuild.Loader>> = {
   '.ts': 'ts',
   '.mts': 'ts',
@@ -35,7 +30,6 @@ const LOADERS: Readonly<Record<string, esbuild.Loader>> = {
  * `noted` fills up as files are read, so that a watcher knows what to watch even if this fails.
  */
 export async function compile({ root, name }: ScriptPlace, noted: Dependencies): Promise<Compiled> {
-  const externals: (readonly [specifier: string, importer: string])[] = [];
   const { sources, settings, candidates } = noted;
   const resolution = new Resolution(noted);
   try {
@@ -55,12 +49,12 @@ export async function compile({ root, name }: ScriptPlace, noted: Dependencies):
       sourcesContent: false,
       logLevel: 'silent',
       define: { 'import.meta': '__meta', __dirname: '__meta.dirname', __filename: '__meta.filename' },
-      plugins: [noting(resolution), localSources(root, name, sources), packages(root, externals)],
+      plugins: [trackDependencies(resolution), localSources(root, name, sources), packages(root)],
     });
     const text = (extension: string): string => outputFiles.find((file) => file.path.endsWith(extension))?.text ?? '';
-    const code = awaitImports(text('.js'), externals);
+    const code = toFunctionBody(text('.js'));
     const { indirect, computed } = importsOf(root, metafile);
-    const reusable = resolution.complete && !code.includes('__glob(');
+    const reusable = resolution.complete && computed.length === 0;
     return { code, sourceMap: text('.map'), root, sources, settings, candidates, indirect, computed, reusable };
   } catch (error) {
     throw explain(error, sources);
@@ -72,7 +66,7 @@ export async function compile({ root, name }: ScriptPlace, noted: Dependencies):
 const isOwn = (specifier: string): boolean => specifier === 'tsbuild' || specifier === 'tsbuild/testing';
 
 /** Notes what a result depends on before esbuild looks at it, so that a change in between is seen the next time. */
-function noting(resolution: Resolution): esbuild.Plugin {
+function trackDependencies(resolution: Resolution): esbuild.Plugin {
   const setup = (build: esbuild.PluginBuild): void => {
     build.onResolve({ filter: /./ }, ({ path, resolveDir }) => {
       if (!isOwn(path) && !isBuiltin(path)) resolution.noteImport(path, resolveDir);
@@ -80,7 +74,7 @@ function noting(resolution: Resolution): esbuild.Plugin {
     });
     build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => void resolution.noteFolder(dirname(path)));
   };
-  return { name: 'noting', setup };
+  return { name: 'track-dependencies', setup };
 }
 
 function importsOf(root: string, { inputs }: esbuild.Metafile): Pick<Compiled, 'indirect' | 'computed'> {
@@ -118,29 +112,19 @@ function localSources(root: string, script: string, sources: Record<string, stri
   return { name: 'local-sources', setup: (build) => build.onLoad({ filter: /./, namespace: 'file' }, load) };
 }
 
-function packages(root: string, externals: (readonly [string, string])[]): esbuild.Plugin {
+/** Leaves packages and Node's modules out of the bundle. */
+function packages(root: string): esbuild.Plugin {
   const setup = (build: esbuild.PluginBuild): void =>
     build.onResolve({ filter: /^[^./]/ }, async ({ path, kind, importer, resolveDir, pluginData }) => {
-      if (pluginData === EXTERNAL) return undefined;
-      const own = isOwn(path);
-      if (!own && !isBuiltin(path)) {
-        const found = await build.resolve(path, { kind, importer, resolveDir, pluginData: EXTERNAL });
+      if (pluginData === 'nested') return undefined;
+      if (!isOwn(path) && !isBuiltin(path)) {
+        const found = await build.resolve(path, { kind, importer, resolveDir, pluginData: 'nested' });
         if (found.errors.length === 0 && !found.external && belongsToScript(found.path)) return { path: found.path };
       }
-      if (kind === 'dynamic-import' && own) return { path, namespace: 'own' };
       if (kind !== 'import-statement') return { path, external: true };
-      externals.push([path, withSlashes(relative(root, resolve(root, importer)))]);
-      return { path: `${EXTERNAL}${externals.length - 1}`, external: true };
+      return { path: externalPath(path, withSlashes(relative(root, resolve(root, importer)))), external: true };
     });
-  return {
-    name: 'packages',
-    setup(build) {
-      setup(build);
-      build.onLoad({ filter: /./, namespace: 'own' }, ({ path }) => ({
-        contents: `module.exports = require(${JSON.stringify(path)})`,
-      }));
-    },
-  };
+  return { name: 'packages', setup };
 }
 
 /** Aliases and workspaces are local code. So is a package of build rules, which must get the running tsbuild. */
@@ -151,39 +135,14 @@ function belongsToScript(path: string): boolean {
   return 'tsbuild' in { ...manifest.dependencies, ...manifest.peerDependencies };
 }
 
-/** Replaces the import statements, and keeps every line where it is. */
-function awaitImports(bundle: string, externals: readonly (readonly [string, string])[]): string {
-  const byClause = new Map<string, string>();
-  const code = bundle.replace(IMPORT_STATEMENT, (statement, clause = '', index) => {
-    const awaited = awaitedImport(clause, externals[index] ?? ['', '']);
-    byClause.set(clause, awaited);
-    return awaited + statement.replace(/[^\n]/g, '');
-  });
-  // For `export * from`, esbuild uses the import above its statement, since real imports are hoisted.
-  return code.replace(/^__reExport\d*\(\S+, (\S+)\);$/gm, (use, name) => (byClause.get(`* as ${name}`) ?? '') + use);
-}
-
-/** `import a, { b as c } from 'x'` becomes `var { default: a, b: c } = await …`. */
-function awaitedImport(clause: string, [specifier, importer]: readonly [string, string]): string {
-  const [, fallback, namespace, named = ''] = /^([^\s,{*]+)?,?\s*(?:\* as (\S+)|\{(.*)\})?$/s.exec(clause) ?? [];
-  const pairs = named
-    .split(',')
-    .map((item) => item.trim().split(' as '))
-    .filter(([imported]) => imported)
-    .map(([imported = '', local = imported]) => [imported.replace(/^"|"$/g, ''), local] as const);
-  if (fallback) pairs.push(['default', fallback]);
-  const names = pairs.map(([imported]) => imported);
-  const call = `await __tsbuild.load(${[specifier, importer, names].map((each) => JSON.stringify(each)).join(', ')})`;
-  const pattern = `{ ${pairs.map(([imported, local]) => `${JSON.stringify(imported)}: ${local}`).join(', ')} }`;
-  return namespace ? `var ${namespace} = ${call}, ${pattern} = ${namespace};` : `var ${pattern} = ${call};`;
-}
-
 function explain(error: unknown, sources: Record<string, string>): unknown {
   const [first] = (error as Partial<esbuild.BuildFailure>).errors ?? [];
   if (!first) return error;
   const { location, notes, text } = first;
-  const shown = location?.lineText?.replace(/^var __meta = .*?\); /, '').trim();
-  // Such an import takes in every file under its folder, whatever it holds.
+  // The line comes from the source, because what esbuild saw of it may have a prefix.
+  const shown =
+    location?.lineText && (sources[location.file]?.split('\n')[location.line - 1] ?? location.lineText).trim();
+  // An import whose path ends in a variable bundles every file under its folder, even those that are not code.
   const openEnded = Object.values(sources).some((source) => /\bimport\(`\.[^`]*\}`\)/.test(source));
   return new ScriptError(`the build script does not compile: ${text}`, {
     location: location ? `${location.file}:${location.line}` : undefined,

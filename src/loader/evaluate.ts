@@ -1,6 +1,7 @@
-import Module from 'node:module';
+import { createRequire, SourceMap } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { compileFunction, constants } from 'node:vm';
 import { ScriptError } from '../base/errors.ts';
 import { registerCompiledScript } from '../base/site.ts';
 import { didYouMean } from '../base/suggest.ts';
@@ -11,69 +12,78 @@ import type { ScriptPlace } from './find.ts';
 /** The exports of the running tsbuild, by the specifier that a script imports them with. */
 export type OwnModules = Readonly<Record<'tsbuild' | 'tsbuild/testing', object>>;
 
-/** Compiles as CommonJS at `filename`, so that `import()` in the code resolves from there. */
-function evaluateAt(filename: string, expression: string): unknown {
-  return compileAt(filename, `module.exports = ${expression}`);
-}
-
-function compileAt(filename: string, code: string, format?: 'module'): unknown {
-  const module = new Module(filename) as Module & { _compile(code: string, filename: string, format?: string): void };
-  module._compile(code, filename, format);
-  return module.exports;
-}
-
 /** Runs a compiled script. */
 export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, modules: OwnModules): Promise<void> {
-  const own = (specifier: string) => new Map(Object.entries(modules)).get(specifier);
+  const own = new Map(Object.entries(modules));
   const filename = join(root, `${name}.compiled`);
   const { sourceMap } = compiled;
-  let map: Module.SourceMap | undefined;
+  let map: SourceMap | undefined;
   registerCompiledScript(filename, (line, column) => {
-    map ??= new Module.SourceMap(JSON.parse(sourceMap));
+    map ??= new SourceMap(JSON.parse(sourceMap));
     // The code starts on the second line of what is evaluated.
     const entry = map.findEntry(line - 2, column - 1);
     if (!('originalSource' in entry)) return undefined;
     return { file: resolve(root, decodeURIComponent(entry.originalSource)), line: entry.originalLine + 1 };
   });
 
-  const runtime = {
+  const helpers = {
+    /** Replaces `import.meta`. */
     meta(source: string): object {
       const file = resolve(root, source);
       const url = pathToFileURL(file).href;
-      // Only a real ES module has Node's own resolver, so one is made up beside the file.
-      const resolveFrom = (specifier: string): string =>
-        (
-          compileAt(`${file}.resolve.mjs`, 'export const meta = import.meta', 'module') as { meta: ImportMeta }
-        ).meta.resolve(specifier);
-      return { url, filename: file, dirname: dirname(file), resolve: resolveFrom };
+      return { url, filename: file, dirname: dirname(file), resolve: (path: string) => resolveImport(path, file) };
     },
+    /** Replaces `import()`. */
+    import: async (specifier: string, options?: object) =>
+      own.get(specifier) ?? importFrom(filename, String(specifier), options),
+    /** Replaces an import statement. */
     async load(specifier: string, importer: string, names: readonly string[]): Promise<object> {
-      const loaded = own(specifier) ?? builtin(specifier) ?? (await importFrom(resolve(root, importer), specifier));
+      const loaded =
+        own.get(specifier) ?? builtin(specifier) ?? (await importPackage(resolve(root, importer), specifier));
       const missing = names.find((each) => !(each in loaded));
       if (missing === undefined) return loaded;
       const known = Object.keys(loaded);
       throw new ScriptError(`'${specifier}' has no export "${missing}"`, {
-        hints: [didYouMean(missing, known) ?? (own(specifier) && `it exports ${known.join(', ')}`)],
+        hints: [didYouMean(missing, known) ?? (own.get(specifier) && `it exports ${known.join(', ')}`)],
       });
     },
   };
-  const require = (specifier: string): unknown => own(specifier) ?? Module.createRequire(filename)(specifier);
-  const header = "async function (__tsbuild, require, module, exports) { 'use strict';";
-  const body = evaluateAt(filename, `${header}\n${compiled.code}\n}`) as (...args: unknown[]) => Promise<void>;
-  await body(runtime, require);
+  const require = (specifier: string): unknown => own.get(specifier) ?? createRequire(filename)(specifier);
+  const code = `'use strict'; return (async () => {\n${compiled.code}\n})();`;
+  // Only an `import()` inside `eval` reaches this loader, which prints a warning when it is used.
+  const options = { filename, importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER };
+  await compileFunction(code, ['__tsbuild', 'require', 'module', 'exports'], options).call(undefined, helpers, require);
 }
 
-/** Node's own modules, without the cost of starting its ES module loader or of touching their lazy parts. */
+/** Gets one of Node's modules without starting the ES module loader or calling the module's lazy getters. */
 function builtin(specifier: string): object | undefined {
   const module = process.getBuiltinModule(specifier);
-  if (!module) return undefined;
-  return Object.defineProperties({ default: module }, Object.getOwnPropertyDescriptors(module));
+  return module && Object.defineProperties({ default: module }, Object.getOwnPropertyDescriptors(module));
 }
 
-async function importFrom(importer: string, specifier: string): Promise<object> {
-  const load = evaluateAt(importer, '(specifier) => import(specifier)') as (specifier: string) => Promise<object>;
+/** The URL that an import in the file `importer` leads to. Node's own resolver takes no importer without a flag. */
+function resolveImport(specifier: string, importer: string): string {
+  const resolver: typeof import('import-meta-resolve') = require('import-meta-resolve');
   try {
-    return await load(specifier);
+    return resolver.resolve(specifier, pathToFileURL(importer).href);
+  } catch (error) {
+    try {
+      // A package manager that keeps no node_modules makes its packages known to `require`.
+      return pathToFileURL(createRequire(importer).resolve(specifier)).href;
+    } catch {
+      throw error;
+    }
+  }
+}
+
+/** Imports through `dist/import.cjs`, because `import()` works without a warning only in a file that Node loaded. */
+function importFrom(importer: string, specifier: string, options?: object): Promise<object> {
+  return createRequire(__filename)('./import.cjs')(resolveImport(specifier, importer), options);
+}
+
+async function importPackage(importer: string, specifier: string): Promise<object> {
+  try {
+    return await importFrom(importer, specifier);
   } catch (error) {
     if (errorCode(error) !== 'ERR_MODULE_NOT_FOUND' || !String(error).includes(`'${specifier}'`)) throw error;
     throw new ScriptError(`cannot find the package '${specifier}'`, { hints: ['install it first'], cause: error });

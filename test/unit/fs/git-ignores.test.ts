@@ -31,7 +31,7 @@ const RULES = [
 test.skipIf(lacks('git'))('ignores the same files as git', async () => {
   const p = project();
   const paths = RULES.flatMap((rules, index) => {
-    p.write(`${index}/.gitignore`, rules).write(`${index}/other/.gitignore`, '!b.txt');
+    p.write(`${index}/.gitignore`, rules).write(`${index}/other/.gitignore`, '!b.txt\n!sub/');
     return FILES.map((name) => `${index}/${name}`);
   });
   for (const path of paths) p.write(path, '');

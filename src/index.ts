@@ -40,7 +40,7 @@ export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts'
 export type { ContainerOptions } from './machines/container/container.ts';
 export type { SlurmOptions } from './machines/slurm/slurm.ts';
 export type { SshOptions } from './machines/ssh/ssh.ts';
-export type { Chain, Files, StepHandle } from './script/chain.ts';
+export type { Chain, Files, RunOptions, ServeOptions, StepHandle, StepOptions } from './script/chain.ts';
 export type { Env } from './script/env.ts';
 export type { Executable } from './script/executable.ts';
 export type { Glob, MatchOptions, Optional, Temp } from './script/files.ts';
@@ -49,11 +49,7 @@ export type {
   CommandOptions,
   ExecResult,
   ExecutableOptions,
-  RunOptions,
-  ServeOptions,
-  StepContext,
-  StepFunction,
-  StepOptions,
 } from './script/options.ts';
 export type { Pool } from './script/pool.ts';
+export type { StepContext, StepFunction } from './script/step-context.ts';
 export { build };

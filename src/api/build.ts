@@ -9,13 +9,14 @@ import { declareChains } from '../loader/declare.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
+import type { Chain } from '../script/chain.ts';
 import { markUsed } from '../script/late.ts';
 import { collectApart, Registry } from '../script/registry.ts';
-import { CACHE, cacheSettings } from './cache-option.ts';
+import { cacheSettings, UNCHECKED } from './cache-option.ts';
 import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
 import type { BuildOptions, BuildResult } from './options.ts';
 
-const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN, cache: CACHE };
+const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN, cache: UNCHECKED };
 
 /** Makes the library's `build`. A script that it loads imports `modules`, with this `build` added to 'tsbuild'. */
 export function createBuild(modules: OwnModules) {
@@ -83,7 +84,7 @@ async function fromFile(
 }
 
 async function fromFunction(define: () => unknown, root: string, { machine }: BuildOptions): Promise<Loaded> {
-  const registry = new Registry(root);
+  const registry = new Registry<Chain>(root);
   try {
     await collectApart(registry, () => declareChains(registry, define));
   } catch (thrown) {

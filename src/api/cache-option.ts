@@ -4,11 +4,9 @@ import { ScriptError } from '../base/errors.ts';
 import type { CacheSettings } from '../engine/settings.ts';
 import type { BuildOptions } from './options.ts';
 
-/** For what may hold a secret: a rule's message would show the value. */
-const CHECKED_APART: Rule = ['', () => true];
-const RULES = { dir: PATH, maxBytes: COUNT, url: CHECKED_APART, readOnly: BOOLEAN, token: CHECKED_APART };
-
-export const CACHE = CHECKED_APART;
+/** Accepts anything. Options that may hold a secret are checked below, because a rule's message shows the value. */
+export const UNCHECKED: Rule = ['', () => true];
+const RULES = { dir: PATH, maxBytes: COUNT, url: UNCHECKED, readOnly: BOOLEAN, token: UNCHECKED };
 
 /** The `cache` option of `build`, checked, as the engine takes it. */
 export function cacheSettings(option: BuildOptions['cache'], root: string): CacheSettings | undefined {

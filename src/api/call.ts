@@ -34,7 +34,7 @@ export class LibraryCall {
       if (event.type === 'step-plan') this.script += event.lines.map((line) => `${line}\n`).join('');
       options.onEvent?.(event);
     };
-    // Not at once: the engine may be in the middle of a change of state.
+    // The abort is deferred, because the engine may be in the middle of a change of state.
     const onError = (error: unknown): void => queueMicrotask(() => this.controller.abort(error));
     this.events = new EventBus([{ onEvent, wantsSkips: options.onEvent !== undefined }], onError);
   }

@@ -12,7 +12,7 @@ import type { ExecuteOptions, Outputs } from './options.ts';
 export async function execute(chain: Chain, options: ExecuteOptions = {}): Promise<Outputs> {
   checkValue('the first argument of execute()', chain, ['a chain', (value) => value instanceof Chain]);
   const checked = checkOptions('execute()', options, { ...RUNNING_RULES, cwd: PATH });
-  // Now, before anything is awaited: the caller may switch steps for the next call.
+  // The graph is made before the first await, since the caller may then switch steps on or off for its next call.
   const graph = new Graph(realFolder(checked.cwd), [chain], checked.machine);
   markUsed(graph.resolved.keys());
   return (await import('./unrecorded.ts')).runUnrecorded(graph, chain, checked);

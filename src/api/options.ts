@@ -49,7 +49,7 @@ export interface ExecuteOptions extends RunningOptions {
   readonly cwd?: string | undefined;
 }
 
-/** What a build came to. */
+/** The result of `build`. */
 export interface BuildResult extends Totals {
   /** After a dry run, the shell script that would do the work. Otherwise empty. */
   readonly script: string;

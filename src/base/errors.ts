@@ -1,4 +1,4 @@
-/** Any error that tsbuild raises on purpose. On its own: the disk or the lock stood in the way. */
+/** Any error that tsbuild raises on purpose. A plain one means trouble with the disk or the lock. */
 export class BuildError extends Error {
   override name = 'BuildError';
   /** Where in the build script, as `file:line`, if that is known. */

@@ -15,12 +15,12 @@ type Translate = (line: number, column: number) => Position | undefined;
 
 const compiledScripts = new Map<string, Translate>();
 
-/** Lets positions in a compiled script be told as positions in its sources. */
+/** Registers how to map positions in a compiled script to positions in its sources. */
 export function registerCompiledScript(file: string, translate: Translate): void {
   compiledScripts.set(file, translate);
 }
 
-/** The line that called `callee`. One frame only: this runs once for every chain. */
+/** Captures the line that called `callee`. It takes one frame only, because it runs for every chain. */
 export function captureSite(callee: (...args: never[]) => unknown): Site {
   const site = {};
   const limit = Error.stackTraceLimit;

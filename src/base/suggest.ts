@@ -12,7 +12,7 @@ export function didYouMean(word: string, known: Iterable<string>): string | unde
   return best === undefined ? undefined : `did you mean ${best}?`;
 }
 
-/** Counts a swap of two neighbours as one edit, since that is the commonest slip. */
+/** Counts a swap of two neighbours as one edit, since that is the commonest typo. */
 function editDistance(a: string, b: string): number {
   let older: number[] = [];
   let above = Array.from({ length: b.length + 1 }, (_, j) => j);

@@ -3,9 +3,9 @@ import { clock } from './clock.ts';
 const PARTS = 10;
 /** A timer that comes this much late was held up by a stall. */
 const STALL_MS = 20;
-/** After a stall at the very end: the time to take in what happened during it. */
+/** Extra time after a stall at the very end, to process the events that arrived during it. */
 const CATCH_UP_MS = 100;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * Calls `onExpiry` after `limit` milliseconds, unless the function that it returns is called first.
@@ -15,7 +15,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  */
 export function startTimeLimit(limit: number | undefined, onExpiry: () => void): () => void {
   if (limit === undefined) return () => {};
-  const part = Math.min(Math.ceil(limit / PARTS), LONGEST_TIMER_MS);
+  const part = Math.min(Math.ceil(limit / PARTS), MAX_TIMER_MS);
   let timer: NodeJS.Timeout | undefined;
   let immediate: NodeJS.Immediate | undefined;
   const expire = (): void => {

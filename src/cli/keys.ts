@@ -6,22 +6,21 @@ const CTRL_C = '\x03';
 const CTRL_D = '\x04';
 const CTRL_Z = '\x1a';
 
-/** The keyboard under `--watch`. It lets go of the terminal while a step has it, and in the background. */
+/** The keyboard under `--watch`. It stops reading while a step uses the terminal, and in the background. */
 export class Keys implements Reporter {
   private rebuild: (() => void) | undefined;
   private listening = false;
-  private lent = false;
-  private standing = false;
+  private terminalInUse = false;
+  private suspended = false;
 
   private constructor(private readonly shutdown: Shutdown) {}
 
-  /** Undefined unless somebody can both type and see. */
+  /** Undefined unless both stdin and stderr are terminals. */
   static ifTerminal(shutdown: Shutdown): Keys | undefined {
     const typed = process.getBuiltinModule('node:tty').isatty(0);
     return typed && shutdown.screen.terminal.stderr ? new Keys(shutdown) : undefined;
   }
 
-  /** Starts to listen. */
   start(rebuild: () => void): void {
     this.rebuild = rebuild;
     process.stdin.pause().setEncoding('utf8');
@@ -37,13 +36,13 @@ export class Keys implements Reporter {
   }
 
   lendTerminal(lent: boolean): void {
-    this.lent = lent;
+    this.terminalInUse = lent;
     this.update();
   }
 
-  /** Leaves the keys to the terminal, which makes a signal of Ctrl-C. */
-  standBack(standing: boolean): void {
-    this.standing = standing;
+  /** Leaves raw mode for a while, so that Ctrl-C sends a signal. */
+  suspend(suspended: boolean): void {
+    this.suspended = suspended;
     this.update();
   }
 
@@ -52,7 +51,7 @@ export class Keys implements Reporter {
   }
 
   private update(): void {
-    this.listen(this.rebuild !== undefined && !this.lent && !this.standing && inForeground());
+    this.listen(this.rebuild !== undefined && !this.terminalInUse && !this.suspended && inForeground());
   }
 
   private listen(on: boolean): void {
@@ -63,7 +62,7 @@ export class Keys implements Reporter {
     else process.stdin.pause();
   }
 
-  /** In raw mode the terminal sends no signals, so those keys are ours to act on too. */
+  /** In raw mode the terminal sends no signals, so Ctrl-C and Ctrl-Z are handled here. */
   private onText(text: string): void {
     for (const key of text) {
       if (key === '\r' || key === '\n') this.rebuild?.();

@@ -6,19 +6,21 @@ import { dropAskedColour } from '../graph/environment.ts';
 import { discardCompiled } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
+import { Script } from '../loader/load.ts';
 import type { Screen } from '../report/screen.ts';
-import { LEFT_WORK, reportLateChainsAtEnd, reportLateChainsSoon } from './late-chains.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
 import { type Mode, Request } from './request.ts';
 import { routeScriptOutput } from './script-output.ts';
 import { Session } from './session.ts';
-import { settingsOf, settleCacheWord } from './settings.ts';
+import { resolveCacheWord, settingsOf } from './settings.ts';
 import { nextTurn } from './shutdown.ts';
 
-/** In the other modes stdout carries data, and nothing on disk may change. */
-const ACTING: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
+const UNAWAITED_WORK =
+  'the build script left a timer, a request or a process running, and a chain that it declares is too late: await it, or unref() it';
+/** The modes that change files. In the others stdout carries data, and nothing on disk may change. */
+const WRITING_MODES: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
 
 /** The `tsbuild` command. `argv` holds the words after its name. It ends the process. */
 export async function main(argv: readonly string[], modules: OwnModules): Promise<void> {
@@ -33,15 +35,15 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   const request = new Request(argv);
   const { mode } = request;
   const cwd = workingDirectory(request.values('directory'));
-  if (await answerWithoutScript(request, cwd, screen)) return 0;
+  if (await runWithoutScript(request, cwd, screen)) return 0;
 
   dropAskedColour(process.env);
   for (const [name, value] of request.variables) process.env[name] = value;
   const given = settingsOf(request, cwd, shutdown);
-  const acts = ACTING.includes(mode) && !request.has('dry-run');
-  routeScriptOutput(screen, acts && !request.has('json') ? 'stdout' : 'stderr');
+  const writes = WRITING_MODES.includes(mode) && !request.has('dry-run');
+  routeScriptOutput(screen, writes && !request.has('json') ? 'stdout' : 'stderr');
   session.errorsAsData = request.has('json');
-  if (mode === 'question') session.leastErrorStatus = 2;
+  if (mode === 'question') session.minErrorStatus = 2;
 
   const place = findScript(cwd, request.value('file'));
   session.root = place.root;
@@ -49,21 +51,22 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   if (process.env.PWD !== undefined) process.env.PWD = place.root;
   if (mode === 'watch') {
     if (given.force) discardCompiled(place);
-    reportLateChainsSoon(session);
     return (await import('./watch-mode.ts')).runWatch(request, session, place, given);
   }
-  reportLateChainsAtEnd(session);
+  Script.onLate = (late) => {
+    session.lastError = () => late.take();
+  };
 
   const events = session.listen(await chooseReporters(request, session, cwd, false));
-  const project = await loadProject(place, session, acts, given.force);
-  if (project.loaded.leftWork) events.warn(LEFT_WORK);
-  const settings = settleCacheWord(given, request.afterCache, project.graph);
+  const project = await loadProject(place, session, writes, given.force);
+  if (project.loaded.leftWork) events.warn(UNAWAITED_WORK);
+  const settings = resolveCacheWord(given, request.afterCache, project.graph);
   shutdown.catchSignals();
   return runMode({ request, project, settings, events, screen });
 }
 
-/** Does the modes that need no script, and says whether this was one. */
-async function answerWithoutScript(request: Request, cwd: string, screen: Screen): Promise<boolean> {
+/** Runs a mode that needs no script. Returns false for any other mode. */
+async function runWithoutScript(request: Request, cwd: string, screen: Screen): Promise<boolean> {
   const { mode } = request;
   if (mode === 'help') (await import('./help.ts')).printHelp();
   else if (mode === 'version') screen.write('stdout', `${VERSION}\n`);
@@ -74,7 +77,7 @@ async function answerWithoutScript(request: Request, cwd: string, screen: Screen
   return true;
 }
 
-/** Where the user stands, after each `-C` in turn. */
+/** The working directory, after each `-C` in turn. */
 function workingDirectory(changes: readonly string[]): string {
   let cwd = tryRealpath('.');
   for (const change of changes) {

@@ -3,7 +3,7 @@ import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { FLAGS, type Flag, type FlagName } from './flags.ts';
 
-/** A command line, taken apart. */
+/** A parsed command line. */
 export interface Parsed {
   /** For each flag that was given, its values in order. A flag with no value has none. */
   readonly flags: ReadonlyMap<FlagName, readonly string[]>;
@@ -11,14 +11,19 @@ export interface Parsed {
   readonly operands: readonly string[];
   /** What follows `--`: targets, whatever they look like. */
   readonly literal: readonly string[];
-  /** The value of `--cache`, if it stood apart and so may have been meant as a target. */
+  /** The value of `--cache`, if it was a separate word and so may have been meant as a target. */
   readonly afterCache: string | undefined;
 }
 
-/** cac turns whatever looks like a number into one, so every value reaches it behind a character that no number has. */
-const TEXT = ':';
+/** Put before a word to keep cac from reading it as a number, a boolean or a flag. No argument can contain it. */
+const ESCAPE = '\0';
+const MISREAD = /^(?:-|true$|false$)/;
 
-/** cac, knowing our flags. */
+const escaped = (word: string): string => (MISREAD.test(word) || !Number.isNaN(Number(word)) ? ESCAPE + word : word);
+const unescaped = (word: string): string => word.replace(ESCAPE, '');
+const camelCase = (name: string): string => name.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+
+/** A cac parser with our flags. */
 export function createParser(): CAC {
   const parser = cac('tsbuild').usage('[options] [NAME=value...] [target...]');
   for (const [name, { short, value, optional, help }] of FLAGS) {
@@ -28,80 +33,85 @@ export function createParser(): CAC {
   return parser;
 }
 
-/**
- * cac misreads `-j4`, lets `--dry-run app` swallow `app` and makes `7` of `007`.
- * So it gets only flags, each as one word of the form `--name=value`.
- */
+/** Parses the words after the command's name. Throws for an unknown flag, or a value that is missing or wrong. */
 export function parse(argv: readonly string[]): Parsed {
-  const rest = argv.toReversed();
+  const { words, afterCache } = normalize(argv);
+  const { args, options } = createParser().parse(['', '', ...words], { run: false });
+  const flags = new Map<FlagName, string[]>();
+  for (const [name, flag] of FLAGS) {
+    const given: (string | true)[] = [options[camelCase(name)] ?? []].flat();
+    const values = given.map((value) => (value === true ? undefined : unescaped(value)));
+    for (const value of values) checkValue(name, flag, value);
+    if (given.length > 0)
+      flags.set(
+        name,
+        values.filter((value) => value !== undefined),
+      );
+  }
+  return { flags, operands: args.map(unescaped), literal: options['--'], afterCache };
+}
+
+/**
+ * Rewrites the forms that cac misreads. It takes `-j4` for two flags, keeps only one of `-C a --directory b`,
+ * lets `--dry-run app` and `--poll app` swallow the target, and turns `007` into 7.
+ */
+function normalize(argv: readonly string[]): { words: string[]; afterCache: string | undefined } {
+  // Operands go first, where no flag can take one for its value.
   const operands: string[] = [];
   const words: string[] = [];
   let afterCache: string | undefined;
-  for (let word = rest.pop(); word !== undefined && word !== '--'; word = rest.pop()) {
-    if (!/^-./s.test(word)) {
-      operands.push(word);
+  let previous: Flag | undefined;
+  for (const [index, word] of argv.entries()) {
+    if (word === '--') return { words: [...operands, ...words, ...argv.slice(index)], afterCache };
+    const isValue = previous?.value !== undefined && (previous.optional ?? /^(?!-\D)/).test(word);
+    if (isValue || !/^-./s.test(word)) {
+      if (isValue && previous === FLAGS.get('cache')) afterCache = word;
+      (isValue ? words : operands).push(escaped(word));
+      previous = undefined;
       continue;
     }
     for (const { name, flag, attached } of word.startsWith('--') ? [longFlag(word)] : shortFlags(word)) {
-      const value = attached ?? takeValue(flag, rest);
-      checkValue(name, flag, value);
-      if (name === 'cache') afterCache = attached === undefined ? value : undefined;
-      words.push(`--${name}=${TEXT}${value ?? ''}`);
+      if (attached !== undefined && flag.value === undefined) throw new ScriptError(`--${name} takes no value`);
+      if (name === 'cache') afterCache = undefined;
+      words.push(`--${camelCase(name)}`, ...(attached === undefined ? [] : [escaped(attached)]));
+      previous = attached === undefined ? flag : undefined;
     }
   }
-  return { flags: words.length > 0 ? collect(words) : new Map(), operands, literal: rest.reverse(), afterCache };
+  return { words: [...operands, ...words], afterCache };
 }
 
-function collect(words: readonly string[]): Parsed['flags'] {
-  const { options } = cac().parse(['', '', ...words], { run: false });
-  const flags = new Map<FlagName, string[]>();
-  for (const name of FLAGS.keys()) {
-    const given: string | string[] | undefined = options[name.replace(/-(.)/g, (_, letter) => letter.toUpperCase())];
-    if (given === undefined) continue;
-    const values = [given].flat().map((value) => value.slice(TEXT.length));
-    flags.set(name, values.filter(Boolean));
-  }
-  return flags;
-}
-
-interface Mention {
+interface FlagUse {
   readonly name: FlagName;
   readonly flag: Flag;
   /** A value in the same word. */
   readonly attached: string | undefined;
 }
 
-function longFlag(word: string): Mention {
+function longFlag(word: string): FlagUse {
   const [, name = '', attached] = /^--([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
   const flag = FLAGS.get(name as FlagName);
   if (!flag) throw unknownFlag(`--${name}`, name, attached);
   return { name: name as FlagName, flag, attached };
 }
 
-function shortFlags(word: string): Mention[] {
+function shortFlags(word: string): FlagUse[] {
   const whole = word.slice(1).replace(/=.*/s, '');
   if (FLAGS.has(whole as FlagName)) throw unknownFlag(`-${whole}`, whole);
-  const mentions: Mention[] = [];
+  const uses: FlagUse[] = [];
   for (let i = 1; i < word.length; i++) {
     const [name, flag] = [...FLAGS].find(([, each]) => each.short === word[i]) ?? [];
     if (!name || !flag) throw unknownFlag(word, whole);
     const attached = (flag.value && word.slice(i + 1).replace(/^=/, '')) || undefined;
-    mentions.push({ name, flag, attached });
+    uses.push({ name, flag, attached });
     if (flag.value) break;
   }
-  return mentions;
-}
-
-function takeValue({ value, optional = /^(?!-\D)/ }: Flag, rest: string[]): string | undefined {
-  const next = rest.at(-1);
-  return value !== undefined && next !== undefined && optional.test(next) ? rest.pop() : undefined;
+  return uses;
 }
 
 function checkValue(name: FlagName, flag: Flag, value: string | undefined): void {
   const choices = flag.choices?.join(' or ');
-  if (flag.value === undefined) {
-    if (value !== undefined) throw new ScriptError(`--${name} takes no value`);
-  } else if (value === '' || (value === undefined && !flag.optional)) {
+  if (flag.value === undefined) return;
+  if (value === '' || (value === undefined && !flag.optional)) {
     const hints = [`write ${flag.short ? `-${flag.short}` : `--${name}`} ${choices ?? flag.value}`];
     if (name === 'jobs') hints.push('or leave it out, to use every core');
     throw new ScriptError(`--${name} needs a value`, { hints });

@@ -5,9 +5,9 @@ import type { Reporter } from '../events/events.ts';
 import { tryStat } from '../fs/operations.ts';
 import { ProgressBar } from '../report/progress-bar.ts';
 import { TextReporter } from '../report/text.ts';
-import { Pacing } from './pacing.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
+import type { Shutdown } from './shutdown.ts';
 
 /** The reporters that a request asks for. `keys` says that `--watch` listens to the keyboard. */
 export async function chooseReporters(
@@ -18,7 +18,7 @@ export async function chooseReporters(
 ): Promise<Reporter[]> {
   const { mode } = request;
   const [json, silent] = [request.has('json'), request.has('silent')];
-  const reporters: Reporter[] = [new Pacing(shutdown)];
+  const reporters: Reporter[] = [backpressure(shutdown)];
   const trace = request.value('trace');
   if (trace !== undefined) {
     const { TraceReporter } = await import('../report/trace.ts');
@@ -42,7 +42,23 @@ export async function chooseReporters(
   return [...reporters, text];
 }
 
-/** Checked first, so that a long build is not run for a trace that cannot be kept. */
+/** Pauses events while the reader of our output is behind. It must be closed before the reporters that print. */
+function backpressure(shutdown: Shutdown): Reporter {
+  let flushEvents: (() => void) | undefined;
+  return {
+    onEvent() {},
+    attach(flush) {
+      flushEvents = flush;
+    },
+    backlog: (limit) => shutdown.screen.queue.backlog(limit),
+    close() {
+      shutdown.finishWriting();
+      flushEvents?.();
+    },
+  };
+}
+
+/** Throws if the trace cannot be written, so that the user learns it before a long build. */
 function writable(path: string): string {
   const stats = tryStat(path);
   if (stats?.isDirectory()) throw new ScriptError(`--trace takes a file, and ${path} is a folder`);

@@ -2,7 +2,7 @@ import { ScriptError } from '../base/errors.ts';
 import type { FlagName } from './flags.ts';
 import { type Parsed, parse } from './parse.ts';
 
-/** The flags that choose what tsbuild does, each with those of `PARTICULAR` that it can take. The first given wins. */
+/** The flags that choose what tsbuild does, each with those of `MODE_FLAGS` that it can take. The first given wins. */
 const MODES = {
   init: [],
   completion: ['list'],
@@ -17,9 +17,9 @@ const MODES = {
 } satisfies Partial<Record<FlagName, FlagName[]>>;
 
 const MODE_NAMES = Object.keys(MODES) as (keyof typeof MODES)[];
-/** Flags that would mislead if a mode ignored them. The cache's are not, so that they can stand in an alias. */
-const PARTICULAR: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json'];
-const COMPANIONS: [FlagName, FlagName[]][] = [
+/** Flags that would mislead if a mode ignored them. Cache flags are not listed, so that a shell alias can hold them. */
+const MODE_FLAGS: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json'];
+const REQUIRES: [FlagName, FlagName[]][] = [
   ['poll', ['watch']],
   ['graph-format', ['graph']],
   ['audit-ignore', ['audit']],
@@ -31,7 +31,7 @@ const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 /** What tsbuild is to do. */
 export type Mode = keyof typeof MODES | 'build' | 'help' | 'version';
 
-/** What the command line asks for, checked for sense. */
+/** What the command line asks for, checked for conflicts. */
 export class Request {
   readonly mode: Mode;
   readonly targets: readonly string[];
@@ -49,7 +49,7 @@ export class Request {
     this.mode = this.has('help') ? 'help' : this.has('version') ? 'version' : this.checkedMode();
   }
 
-  /** The word after `--cache`, which only the script can tell from a target. */
+  /** The word after `--cache`, which may be a folder or a target, depending on the script. */
   get afterCache(): string | undefined {
     return this.parsed.afterCache;
   }
@@ -88,15 +88,15 @@ export class Request {
   private checkedMode(): Mode {
     if (this.has('verbose') && this.has('silent')) throw conflict('verbose', 'silent');
     if (this.has('explain') && this.has('silent')) throw conflict('explain', 'silent');
-    for (const [name, needed] of COMPANIONS) {
+    for (const [name, needed] of REQUIRES) {
       if (!this.has(name) || needed.some((each) => this.has(each))) continue;
       throw new ScriptError(`--${name} has no effect without --${needed[0]}`, { hints: [`add --${needed[0]}`] });
     }
     const mode = MODE_NAMES.find((name) => this.has(name));
     if (!mode) return 'build';
     const allowed: FlagName[] = [mode, ...MODES[mode]];
-    const odd = PARTICULAR.find((name) => this.has(name) && !allowed.includes(name));
-    if (odd) throw conflict(mode, odd);
+    const extra = MODE_FLAGS.find((name) => this.has(name) && !allowed.includes(name));
+    if (extra) throw conflict(mode, extra);
     if (this.targets.length > 0 && (mode === 'init' || mode === 'list' || mode === 'completion')) {
       throw new ScriptError(`--${mode} takes no target, and got "${this.targets[0]}"`);
     }

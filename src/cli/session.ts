@@ -7,15 +7,16 @@ import type { OwnModules } from '../loader/evaluate.ts';
 import { errorText } from '../report/error-text.ts';
 import { Shutdown } from './shutdown.ts';
 
-/** One run of the command: its process, and whoever listens to its events. */
+/** One run of the command: its output, its reporters and its exit status. */
 export class Session {
   readonly shutdown = new Shutdown();
   readonly screen = this.shutdown.screen;
-  /** Known once the script is found. */
+  /** The script's folder, once it is found. */
   root: string | undefined;
-  /** Set where the reporters print errors as data, or status 1 has another meaning. */
+  /** Set under `--json`, where an error must also be printed as text. */
   errorsAsData = false;
-  leastErrorStatus = 1;
+  /** It is 2 under `--question`, where 1 means stale. */
+  minErrorStatus = 1;
   /** Gives an error that is known only once the build is over. */
   lastError: (() => unknown) | undefined;
   private reporters: readonly Reporter[] = [];
@@ -23,21 +24,21 @@ export class Session {
 
   constructor(readonly modules: OwnModules) {}
 
-  /** The bus that feeds these reporters. */
+  /** Makes the event bus for these reporters. */
   listen(reporters: readonly Reporter[]): EventBus {
     this.reporters = reporters;
     this.events = new EventBus(reporters, (error) => queueMicrotask(() => this.shutdown.fail(error)));
     return this.events;
   }
 
-  /** Prints an error that is no step's own, and returns the exit status that it calls for. */
+  /** Prints an error that belongs to no step, and returns the exit status that it calls for. */
   report(thrown: unknown): number {
     const error = this.explain(thrown);
     this.events?.release();
     this.events?.emit({ type: 'failure', error, step: undefined });
     if (!this.events || this.errorsAsData) this.screen.say(errorText(this.screen, error));
     const wrong = error instanceof ScriptError || (error instanceof StepError && error.kind === 'missing-input');
-    return wrong ? 2 : this.leastErrorStatus;
+    return wrong ? 2 : this.minErrorStatus;
   }
 
   /** Lets the reporters finish, reports what is left, and exits. */
@@ -52,8 +53,8 @@ export class Session {
         shutdown.uncaught.push(error);
       }
     }
-    for (const stray of [...shutdown.uncaught]) this.report(stray);
-    return shutdown.exit(worst || (shutdown.uncaught.length > 0 ? this.leastErrorStatus : 0));
+    for (const error of [...shutdown.uncaught]) this.report(error);
+    return shutdown.exit(worst || (shutdown.uncaught.length > 0 ? this.minErrorStatus : 0));
   }
 
   private explain(thrown: unknown): BuildError {
@@ -61,7 +62,7 @@ export class Session {
     if (thrown === this.shutdown.exitCall && thrown instanceof BuildError) thrown.location ??= location;
     const error = location === undefined ? explainDiskError(thrown) : thrown;
     if (error instanceof BuildError) return error;
-    // With no line of the script to point at, it may be our own fault, and then the stack is what a report needs.
+    // An error with no line in the script may be a bug in tsbuild, so its stack is shown.
     const frames = location === undefined && error instanceof Error ? error.stack?.match(/(?<=^ {4})at .*/gm) : [];
     return new BuildError(`an error that nothing caught: ${messageOf(error)}`, { location, hints: frames ?? [] });
   }

@@ -32,14 +32,14 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
   };
 }
 
-/** The message leaves the value out, since it may hold a password. */
+/** Checks `--remote-cache`. The message leaves the value out, since it may hold a password. */
 function checkedUrl(url: string | undefined): string | undefined {
   if (url === undefined || isHttpUrl(url)) return url;
   throw new ScriptError('--remote-cache takes a URL that starts with http:// or https://');
 }
 
 /** In `--cache WORD`, the word is a target if the script has one of that name, and else the cache's folder. */
-export function settleCacheWord(settings: Settings, word: string | undefined, graph: Graph): Settings {
+export function resolveCacheWord(settings: Settings, word: string | undefined, graph: Graph): Settings {
   if (word === undefined) return settings;
   const { files, outputs, byName, root } = graph;
   const isOutput = (base: string): boolean => {

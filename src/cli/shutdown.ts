@@ -10,14 +10,17 @@ const SIGPIPE = 13;
 /** Lets pending signals and unhandled rejections arrive. */
 export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
-/** All the ways in which the process can end, so that each stops the build cleanly and none looks like success. */
+/**
+ * Handles every way in which the process can end, so that each stops the build cleanly and none looks like success.
+ * It replaces `process.exit`, so only the command may use it, and never the library.
+ */
 export class Shutdown {
-  readonly screen = new Screen((error, stream) => this.outputBroke(error, stream));
+  readonly screen = new Screen((error, stream) => this.onOutputError(error, stream));
   /** What went wrong outside any step, to be reported at the end. */
   readonly uncaught: unknown[] = [];
   /** Receives what is thrown where nobody catches it. */
   onUncaught = (error: unknown): void => this.fail(error);
-  /** The last call of `process.exit`, in case the caller caught what that threw. */
+  /** The last call of `process.exit`, kept in case the script catches the error that it throws. */
   exitCall: ScriptError | undefined;
   private readonly controller = new AbortController();
   private readonly reallyExit = process.exit.bind(process);
@@ -51,14 +54,14 @@ export class Shutdown {
     this.screen.queue.blocking = false;
   }
 
-  /** Undoes `catchSignals`. The lifeline and the next build clear up after such an end. */
+  /** Undoes `catchSignals`. If a signal then kills us, the watchdog and the next build clean up. */
   releaseSignals(): void {
     for (const [name, handler] of this.handlers) process.off(name, handler);
     this.handlers.clear();
     this.screen.queue.blocking = true;
   }
 
-  /** For when nothing is left to clear up: waits for the reader of our output, and lets a signal end that wait. */
+  /** Waits for the reader of our output. A signal may kill us meanwhile, so all cleaning up must be done. */
   finishWriting(): void {
     this.screen.queue.finish(() => this.releaseSignals());
   }
@@ -89,14 +92,14 @@ export class Shutdown {
     return this.reallyExit(this.forcedStatus ?? status);
   }
 
-  private outputBroke(error: unknown, stream: Stream): void {
+  private onOutputError(error: unknown, stream: Stream): void {
     const code = errorCode(error);
     if (code === 'EPIPE' || code === 'ECONNRESET') {
       this.forcedStatus ??= 128 + SIGPIPE;
       this.screen.mute();
     } else if (code === 'EIO' && this.screen.terminal[stream]) this.forcedStatus ??= 128 + SIGNALS.SIGHUP;
     else this.uncaught.push(explainDiskError(error, stream));
-    // Not at once: the scheduler may be in the middle of telling of a step.
+    // The stop is deferred, because the scheduler may be in the middle of emitting an event.
     if (!this.signal.aborted) queueMicrotask(() => this.signal.aborted || this.stop());
   }
 

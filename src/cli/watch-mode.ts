@@ -1,27 +1,36 @@
 import { ScriptError } from '../base/errors.ts';
 import type { Settings } from '../engine/settings.ts';
 import type { ScriptPlace } from '../loader/find.ts';
+import { Script } from '../loader/load.ts';
 import { watch } from '../watch/watch.ts';
 import { Keys } from './keys.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
-import { settleCacheWord } from './settings.ts';
+import { resolveCacheWord } from './settings.ts';
 
 const DEFAULT_POLL_MS = 250;
+/** How long the script has to execute a late chain before it is reported. A watcher has no end to wait for. */
+const LATE_CHAIN_GRACE_MS = 500;
 
 /** Runs `--watch` until it is stopped. */
 export async function runWatch(request: Request, session: Session, place: ScriptPlace, given: Settings): Promise<0> {
   const { shutdown, modules } = session;
+  Script.onLate = (late) => {
+    setTimeout(() => {
+      const error = late.take();
+      if (error) session.report(error);
+    }, LATE_CHAIN_GRACE_MS).unref();
+  };
   const poll = pollInterval(request);
   const keys = Keys.ifTerminal(shutdown);
   const reporters = await chooseReporters(request, session, given.cwd, keys !== undefined);
-  const settings = await settle(given, request.afterCache, place, session);
+  const settings = await withCacheWord(given, request.afterCache, place, session);
   // No handler can run while a script loops for ever, so meanwhile Ctrl-C is left to the system.
   const onEvaluating = (evaluating: boolean): void => {
     if (!evaluating) shutdown.catchSignals();
-    keys?.standBack(evaluating);
+    keys?.suspend(evaluating);
     if (evaluating) shutdown.releaseSignals();
   };
   const events = session.listen([...(keys ? [keys] : []), ...reporters]);
@@ -45,11 +54,11 @@ function pollInterval(request: Request): number | undefined {
   });
 }
 
-/** A broken script is the watcher's to wait for, unless only the script could say what the word after `--cache` is. */
-async function settle(given: Settings, word: string | undefined, place: ScriptPlace, session: Session) {
+/** Resolves the word after `--cache`. If that word is plainly a path, a broken script is left for the watcher to report. */
+async function withCacheWord(given: Settings, word: string | undefined, place: ScriptPlace, session: Session) {
   if (word === undefined) return given;
   const project = await loadProject(place, session, true).catch((error) => {
     if (!/^[./]/.test(word)) throw error;
   });
-  return project ? settleCacheWord(given, word, project.graph) : given;
+  return project ? resolveCacheWord(given, word, project.graph) : given;
 }

@@ -4,13 +4,13 @@ import type { BuildEvent, Progress, Reporter } from './events.ts';
 /** How long a series of events may keep the event loop from turning. */
 const TURN_MS = 20;
 /** How many bytes may wait for a slow reader before large outputs pause. */
-const MOST_UNWRITTEN = 2 * 1024 * 1024;
+const MAX_UNWRITTEN = 2 * 1024 * 1024;
 
 /** Hands events to the reporters in order. They wait while a step has the terminal, or a long series is under way. */
 export class EventBus {
   readonly wantsSkips: boolean;
-  private waiting: (() => void)[] | undefined;
-  private lent = false;
+  private deferred: (() => void)[] | undefined;
+  private terminalInUse = false;
   /** A series that has paused, and a promise that settles once it has gone on. */
   private paused: { readonly rest: Iterator<BuildEvent>; readonly resumed: Promise<void> } | undefined;
   private turnEndsAt = 0;
@@ -18,7 +18,7 @@ export class EventBus {
 
   constructor(
     private readonly reporters: readonly Reporter[],
-    /** A reporter that throws must not leave the scheduler half way through a change of state. */
+    /** Receives what a reporter throws, which must not interrupt the scheduler in a change of state. */
     private readonly onError: (error: unknown) => void,
   ) {
     this.wantsSkips = reporters.some((reporter) => reporter.wantsSkips);
@@ -26,26 +26,26 @@ export class EventBus {
   }
 
   emit(event: BuildEvent): void {
-    if (this.waiting) this.waiting.push(() => this.emit(event));
-    else this.tell((reporter) => reporter.onEvent(event));
+    if (this.deferred) this.deferred.push(() => this.emit(event));
+    else this.notify((reporter) => reporter.onEvent(event));
   }
 
-  /** Emits a series with nothing between. It is read at the reader's pace, and lets the event loop turn. */
+  /** Emits a series with no other event in between. It pauses for a slow reader, and to let the event loop turn. */
   emitSeries(series: Iterator<BuildEvent>): void {
-    if (!this.waiting) this.turnEndsAt = clock() + TURN_MS;
+    if (!this.deferred) this.turnEndsAt = clock() + TURN_MS;
     this.whenFree(() => this.advance(series));
   }
 
-  /** Runs `emitAll` once events flow. */
+  /** Runs `emitAll` now, or later if events are being held back. */
   whenFree(emitAll: () => void): void {
-    if (this.waiting) this.waiting.push(() => this.whenFree(emitAll));
+    if (this.deferred) this.deferred.push(() => this.whenFree(emitAll));
     else emitAll();
   }
 
-  /** While more than `most` bytes wait for a slow reader: a promise that settles when they are written. */
-  backlog(most = MOST_UNWRITTEN): Promise<void> | undefined {
+  /** If more than `limit` bytes wait for a slow reader, returns a promise that resolves when they are written. */
+  backlog(limit = MAX_UNWRITTEN): Promise<void> | undefined {
     for (const reporter of this.reporters) {
-      const written = reporter.backlog?.(most);
+      const written = reporter.backlog?.(limit);
       if (written) return written;
     }
     return undefined;
@@ -53,7 +53,7 @@ export class EventBus {
 
   /** Settles when all that was emitted has been written, or is waiting only for the terminal. */
   async drained(): Promise<void> {
-    while (!this.lent) {
+    while (!this.terminalInUse) {
       const pending = this.paused?.resumed ?? this.backlog(0);
       if (!pending) return;
       await pending;
@@ -72,17 +72,17 @@ export class EventBus {
     for (const reporter of this.reporters) reporter.follow?.(progress);
   }
 
-  /** A command takes the terminal. */
+  /** Holds events back until `release`, because a command is using the terminal. */
   hold(): void {
-    this.lent = true;
-    this.waiting ??= [];
-    this.tell((reporter) => reporter.lendTerminal?.(true));
+    this.terminalInUse = true;
+    this.deferred ??= [];
+    this.notify((reporter) => reporter.lendTerminal?.(true));
   }
 
   release(): void {
-    if (!this.lent) return;
-    this.lent = false;
-    this.tell((reporter) => reporter.lendTerminal?.(false));
+    if (!this.terminalInUse) return;
+    this.terminalInUse = false;
+    this.notify((reporter) => reporter.lendTerminal?.(false));
     this.resume();
   }
 
@@ -92,12 +92,12 @@ export class EventBus {
   }
 
   private resume(): void {
-    if (this.lent) return;
-    const { paused, waiting = [] } = this;
-    this.paused = this.waiting = undefined;
+    if (this.terminalInUse) return;
+    const { paused, deferred = [] } = this;
+    this.paused = this.deferred = undefined;
     this.turnEndsAt = clock() + TURN_MS;
     if (paused) this.advance(paused.rest);
-    for (const each of waiting) each();
+    for (const each of deferred) each();
   }
 
   private advance(series: Iterator<BuildEvent>): void {
@@ -106,7 +106,7 @@ export class EventBus {
         this.emit(next.value);
         const pause = this.mayPause && next.value.type === 'output' && this.pause();
         if (!pause) continue;
-        this.waiting ??= [];
+        this.deferred ??= [];
         this.paused = { rest: series, resumed: pause.then(() => this.resume()) };
         return;
       }
@@ -119,7 +119,7 @@ export class EventBus {
     return this.backlog() ?? (clock() > this.turnEndsAt ? new Promise((resolve) => setImmediate(resolve)) : undefined);
   }
 
-  private tell(call: (reporter: Reporter) => void): void {
+  private notify(call: (reporter: Reporter) => void): void {
     for (const reporter of this.reporters) {
       try {
         call(reporter);

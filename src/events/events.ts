@@ -20,7 +20,7 @@ export interface Reason {
   readonly text: string;
 }
 
-/** What a build has come to, counted in steps. */
+/** The outcome of a build, counted in steps. */
 export interface Totals {
   /** Ran and succeeded; in a dry run, would run. */
   readonly ran: number;
@@ -34,7 +34,7 @@ export interface Totals {
   readonly notRun: number;
 }
 
-/** Everything that a build tells. The reporters are made of these, and so is `--json`. Times are in milliseconds. */
+/** An event of a build. All reporters print from these, `--json` too. Times are in milliseconds. */
 export type BuildEvent =
   /** A build, or a round of `--watch`, begins. */
   | { readonly type: 'build-start'; readonly total: number }
@@ -69,7 +69,7 @@ export type BuildEvent =
     }
   /** The details of a failure. They are held until the build is over, so that they come last. */
   | { readonly type: 'failure'; readonly error: BuildError; readonly step: StepInfo | undefined }
-  /** Something to know that fails nothing. */
+  /** A notice or a warning. */
   | { readonly type: 'message'; readonly level: 'info' | 'warning'; readonly text: string }
   /** The build or round is over. `failing` names the chains whose failures stand, from earlier rounds too. */
   | ({
@@ -83,11 +83,11 @@ export type BuildEvent =
   /** Under `--watch`: all is watched, and there is nothing to do until the next change. */
   | { readonly type: 'watch-idle' };
 
-/** @internal How far the build is, for whoever draws it. Asked for at the drawer's own pace. */
+/** @internal How far the build is. A reporter asks for it as often as it needs. */
 export interface Progress {
   readonly done: number;
   readonly total: number;
-  /** From recorded durations; undefined while there are none to go by. */
+  /** The time left, estimated from recorded durations; undefined if there are none. */
   readonly remaining: number | undefined;
 }
 
@@ -100,8 +100,8 @@ export interface Reporter {
   follow?(progress: () => Progress): void;
   /** Called at the start, with a way to have all the events that wait delivered at once. */
   attach?(flush: () => void): void;
-  /** While more than `most` bytes wait for a slow reader: a promise that settles when they are written. */
-  backlog?(most: number): Promise<void> | undefined;
+  /** If more than `limit` bytes wait for a slow reader, returns a promise that resolves when they are written. */
+  backlog?(limit: number): Promise<void> | undefined;
   /** A command takes the terminal, or has given it back. No event comes in between. */
   lendTerminal?(lent: boolean): void;
   /** Called once, when tsbuild is about to exit. */

@@ -6,8 +6,8 @@ const METHODS = ['from', 'run', 'call', 'serve', 'to', 'after', 'step'];
 /** V8 spells out the calls that led to the value, as in `chain(...).from(...).needs is not a function`. */
 const NO_SUCH_METHOD = /^chain\d*\(\.\.\.\)(?:\.(?:from|run|call|serve|to|after)\(\.\.\.\))*\.(\w+) is not a function$/;
 
-/** What to do about something that a script threw, where the mistake is a known one. `exported` is what 'tsbuild' gives. */
-export function adviceOn(thrown: unknown, exported: object): (string | undefined)[] {
+/** Hints for the common mistakes that make a script throw. `exported` holds the exports of 'tsbuild'. */
+export function hintsFor(thrown: unknown, exported: object): (string | undefined)[] {
   const message = messageOf(thrown);
   if (errorCode(thrown) === 'ERR_UNKNOWN_FILE_EXTENSION' || /find package 'tsbuild'/.test(message))
     return [COMPUTED_IMPORT_ADVICE];

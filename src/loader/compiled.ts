@@ -8,7 +8,7 @@ import type { ScriptPlace } from './find.ts';
 export interface Compiled extends Dependencies {
   readonly code: string;
   readonly sourceMap: string;
-  /** The root that it was compiled in. Elsewhere, other settings and packages lie above it. */
+  /** The root that it was compiled in. A moved project is compiled again, since other settings may lie above it. */
   readonly root: string;
   /** The imports that did not resolve to the very path that they spell: the importer, the specifier, the source. */
   readonly indirect: readonly (readonly string[])[];
@@ -34,7 +34,7 @@ export function readCompiled(place: ScriptPlace): Compiled | undefined {
   }
 }
 
-/** With `create` off, a root that was never built is left as it is. */
+/** Saves the compiled script in `.tsbuild`. With `create` off, it does so only if that folder exists. */
 export function saveCompiled(place: ScriptPlace, compiled: Compiled, create: boolean): void {
   if (!compiled.reusable) return;
   try {
@@ -47,7 +47,7 @@ export function saveCompiled(place: ScriptPlace, compiled: Compiled, create: boo
   }
 }
 
-/** Has the next load compile the script again. */
+/** Removes the saved compilation, so that the next load compiles again. */
 export function discardCompiled(place: ScriptPlace): void {
   try {
     removeFile(cachePath(place));
@@ -56,6 +56,6 @@ export function discardCompiled(place: ScriptPlace): void {
   }
 }
 
-/** Only what is bundled is compiled and tracked, and the bundler goes by the fixed parts of a path. */
+/** Only bundled files are compiled and tracked, and esbuild finds them by the literal parts of a path. */
 export const COMPUTED_IMPORT_ADVICE =
   'to import by a computed path, spell out its folder and its ending: import(`./rules/${name}.ts`)';

@@ -5,7 +5,7 @@ import { readSource } from './source-text.ts';
 
 /** All that the compiler's result depends on. */
 export interface Dependencies {
-  /** The text of each source by root-relative path. Comparing text cannot be fooled by a clock. */
+  /** The text of each source by root-relative path. Text is compared, so that timestamps do not matter. */
   readonly sources: Record<string, string>;
   /** The text of each file that steers the compiler, by absolute path; `null` where one is absent. */
   readonly settings: Record<string, string | null>;
@@ -13,10 +13,10 @@ export interface Dependencies {
   readonly candidates: Record<string, string | null>;
 }
 
-/** The compiler, too, takes a file that it may not read for an absent one. */
-function unlessDenied<Value>(look: () => Value | undefined): Value | null {
+/** Treats an unreadable file as absent, as esbuild does. */
+function unlessDenied<Value>(read: () => Value | undefined): Value | null {
   try {
-    return look() ?? null;
+    return read() ?? null;
   } catch {
     return null;
   }
@@ -46,7 +46,7 @@ export function pathsOf(root: string, { sources, settings, candidates }: Depende
     ...Object.keys(sources).map((name) => resolve(root, name)),
     ...probed.flatMap(([path, found]) => (found === null ? [] : path)),
   ];
-  // Not every absent one: that would watch each folder up to the top of the file system.
+  // Absent paths count only in the root or beside a present one, or every folder up to / would be watched.
   const folders = new Set(present.map((path) => dirname(path)));
   const absent = probed
     .map(([path]) => path)
@@ -57,10 +57,10 @@ export function pathsOf(root: string, { sources, settings, candidates }: Depende
 }
 
 /** Linux gives up after this many links too. */
-const MOST_LINKS = 40;
+const MAX_LINKS = 40;
 
-/** The real place of a path that need not exist. Each link on the way is added to `links`. */
-function followLinks(path: string, links: Set<string>, budget = { left: MOST_LINKS }): string {
+/** The real path of a file that need not exist. Each link on the way is added to `links`. */
+function followLinks(path: string, links: Set<string>, budget = { left: MAX_LINKS }): string {
   const parent = dirname(path);
   if (parent === path) return path;
   const place = join(followLinks(parent, links, budget), path.slice(parent.length));

@@ -4,8 +4,9 @@ import { describeSite } from '../base/site.ts';
 import { messageOf } from '../base/system-errors.ts';
 import { digestText } from '../fs/digest.ts';
 import { Listing } from '../fs/listing.ts';
+import type { Chain } from '../script/chain.ts';
 import { Registry } from '../script/registry.ts';
-import { adviceOn } from './advice.ts';
+import { hintsFor } from './advice.ts';
 import { type Compiled, readCompiled, saveCompiled } from './compiled.ts';
 import { declareChains } from './declare.ts';
 import { type Dependencies, pathsOf } from './dependencies.ts';
@@ -18,7 +19,7 @@ type Collect = (registry: Registry, evaluate: () => unknown) => Promise<void>;
 export class Script implements Dependencies {
   /** The `onLate` that each script's registry starts with, since a watcher makes one for each evaluation. */
   static onLate: Registry['onLate'];
-  readonly registry: Registry;
+  readonly registry: Registry<Chain>;
   sources: Compiled['sources'] = {};
   settings: Compiled['settings'] = {};
   candidates: Compiled['candidates'] = {};
@@ -33,7 +34,7 @@ export class Script implements Dependencies {
     this.registry.onLate = Script.onLate;
   }
 
-  /** `writes` is off for modes that must leave a fresh root untouched. `force` compiles even what seems unchanged. */
+  /** Compiles and runs the script. With `writes` off, `.tsbuild` is not created. `force` ignores the saved compilation. */
   async load(own: OwnModules, collect: Collect, writes: boolean, force = false): Promise<void> {
     const { place, registry } = this;
     const saved = force ? undefined : readCompiled(place);
@@ -58,7 +59,7 @@ export class Script implements Dependencies {
     }
   }
 
-  /** What a function step's closure can reach: the digest of each source, by name, and of where imports lead. */
+  /** The digests of all the code that a function step can reach: each source by name, and the targets of the imports. */
   code(): Record<string, string> {
     const names = Object.keys(this.sources).sort();
     const code = Object.fromEntries(names.map((name) => [name, digestText(this.sources[name] ?? '')]));
@@ -73,7 +74,7 @@ export class Script implements Dependencies {
   }
 }
 
-/** Whatever a script threw, with the script's own line. */
+/** Turns whatever a script threw into an error with the script's line. */
 export function asScriptError(
   thrown: unknown,
   root: string,
@@ -86,6 +87,6 @@ export function asScriptError(
     return thrown;
   }
   const kind = thrown instanceof Error && thrown.name !== 'Error' ? `${thrown.name}: ` : '';
-  const hints = adviceOn(thrown, exported);
+  const hints = hintsFor(thrown, exported);
   return new ScriptError(`the build script threw: ${kind}${messageOf(thrown)}`, { location, hints, cause: thrown });
 }

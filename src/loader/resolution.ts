@@ -5,8 +5,8 @@ import { candidateAt, type Dependencies, settingAt } from './dependencies.ts';
 type Json = Readonly<Record<string, unknown>>;
 
 /** What esbuild appends to a path that names no file. */
-const ENDINGS = ['.tsx', '.ts', '.jsx', '.js', '.css', '.json'];
-/** What it tries in place of a JavaScript ending, as TypeScript does. */
+const EXTENSIONS = ['.tsx', '.ts', '.jsx', '.js', '.css', '.json'];
+/** What it tries in place of a JavaScript extension, as TypeScript does. */
 const REWRITES = [
   [/\.jsx?$/, '.ts'],
   [/\.jsx?$/, '.tsx'],
@@ -21,8 +21,8 @@ interface Aliases {
 }
 
 /**
- * Notes every path and setting that has a say in how an import resolves, since esbuild tells only the result.
- * It need not know which candidate wins: one too many costs a needless compile at worst.
+ * Records every path and setting that affects how an import resolves, since esbuild reports only the result.
+ * It need not know which candidate wins, because a needless candidate costs one more compilation at worst.
  */
 export class Resolution {
   /** False once a setting could not be understood, so that what it names is unknown. */
@@ -54,17 +54,17 @@ export class Resolution {
 
   private notePath(path: string, followMain = true): void {
     const found = this.candidate(path);
-    // Also after a hit: `./a?raw` and `./a#b` may name `./a`.
+    // `./a?raw` and `./a#b` may name `./a`, so that is recorded even if the path exists.
     const plain = path.replace(/(?<=[^/\\])[?#][^/\\]*$/, '');
     if (plain !== path) this.notePath(plain);
     if (found !== null && !found.endsWith('/')) return;
-    for (const ending of ENDINGS) {
-      // The first one wins, but for packages, where esbuild has another order.
-      if (this.candidate(path + ending)?.endsWith('/') === false && !path.includes('node_modules')) return;
+    for (const extension of EXTENSIONS) {
+      // The first extension that exists wins, except in packages, where esbuild has another order.
+      if (this.candidate(path + extension)?.endsWith('/') === false && !path.includes('node_modules')) return;
     }
     for (const [from, to] of REWRITES) if (from.test(path)) this.candidate(path.replace(from, to));
     if (found === null) return;
-    for (const ending of ENDINGS) this.candidate(join(path, `index${ending}`));
+    for (const extension of EXTENSIONS) this.candidate(join(path, `index${extension}`));
     const { main, module } = this.json(join(path, 'package.json'));
     for (const entry of followMain ? textsIn([main, module]) : []) this.notePath(resolve(path, entry), false);
   }

@@ -2,9 +2,9 @@ import stringWidth from 'string-width';
 import type { Progress } from '../events/events.ts';
 import { timeSpan } from './phrases.ts';
 
-const WIDEST_BAR = 30;
-const NARROWEST_BAR = 5;
-const MOST_STEPS = 8;
+const MAX_BAR_WIDTH = 30;
+const MIN_BAR_WIDTH = 5;
+const MAX_STEPS = 8;
 
 /** A step that is running, and for how many milliseconds it has been. */
 export interface Running {
@@ -14,7 +14,7 @@ export interface Running {
 
 /** The bar, then a line for each running step, all within `columns` and `rows`. */
 export function barLines(progress: Progress, running: readonly Running[], columns: number, rows: number): string[] {
-  const room = Math.max(0, Math.min(MOST_STEPS, rows - 1));
+  const room = Math.max(0, Math.min(MAX_STEPS, rows - 1));
   const shown = running.length > room ? running.slice(0, Math.max(0, room - 1)) : running;
   const steps = shown.map(({ title, elapsed }) => `${`${(elapsed / 1000).toFixed(1)}s`.padStart(6)}  ${title}`);
   if (running.length > shown.length && room > 0) steps.push(`        and ${running.length - shown.length} more`);
@@ -25,8 +25,8 @@ function bar({ done, total, remaining }: Progress, columns: number): string {
   const count = `${done}/${total}`;
   const left = remaining === undefined || remaining < 500 ? '' : `, ${roughly(remaining)} left`;
   // Sized for the longest text, so that the bar keeps its width as the numbers change.
-  const width = Math.min(WIDEST_BAR, columns - `[] ${total}/${total}, 00m00s left`.length);
-  if (width < NARROWEST_BAR) return count + left;
+  const width = Math.min(MAX_BAR_WIDTH, columns - `[] ${total}/${total}, 00m00s left`.length);
+  if (width < MIN_BAR_WIDTH) return count + left;
   const filled = Math.min(width, Math.floor((width * done) / Math.max(1, total)));
   return `[${'#'.repeat(filled)}${'-'.repeat(width - filled)}] ${count}${left}`;
 }

@@ -3,7 +3,7 @@ import { quoteAll } from '../machine/shell-words.ts';
 import { printable, printableCommand } from './printable.ts';
 import type { Screen } from './screen.ts';
 
-/** What happened, where in the script, and what to do. `root` is given if the user stands elsewhere. */
+/** What happened, where in the script, and what to do. `root` is given if it is not the working directory. */
 export function errorText(screen: Screen, error: BuildError, root?: string): string {
   const [first = '', ...more] = error.message.trimEnd().split('\n').map(printable);
   const details = more;
@@ -18,11 +18,11 @@ export function errorText(screen: Screen, error: BuildError, root?: string): str
   return [`${label} ${first}`, ...details.map((line) => `  ${line}`)].join('\n');
 }
 
-/** Longer than any line that somebody would read or paste. `--dry-run` and `--json` have all of it. */
-const LONGEST_COMMAND = 8000;
+/** A longer command is shortened in errors. `--dry-run` and `--json` show all of it. */
+const MAX_COMMAND_LENGTH = 8000;
 
 function shortened(command: string): string {
-  if (command.length <= LONGEST_COMMAND) return command;
+  if (command.length <= MAX_COMMAND_LENGTH) return command;
   return `${command.slice(0, 1000)} [${command.length - 1500} characters left out] ${command.slice(-500)}`;
 }
 

@@ -3,7 +3,7 @@ import { printable } from './printable.ts';
 import type { Screen, Stream } from './screen.ts';
 
 /** A line is printed in parts past this, so that a service that never ends one cannot fill the memory. */
-const LONGEST_LINE = 65_536;
+const MAX_LINE_LENGTH = 65_536;
 
 /** Prints services' output in whole lines, each behind the service's name. */
 export class LiveLines {
@@ -17,7 +17,7 @@ export class LiveLines {
     const lines = ((this.unfinished.get(key)?.text ?? '') + Buffer.from(data).toString('latin1')).split('\n');
     const text = lines.pop() ?? '';
     this.unfinished.delete(key);
-    if (text.length > LONGEST_LINE) lines.push(text);
+    if (text.length > MAX_LINE_LENGTH) lines.push(text);
     else if (text !== '') this.unfinished.set(key, { step, stream, text });
     this.print(step, stream, lines);
   }

@@ -1,7 +1,7 @@
 import type { StepInfo, Totals } from '../events/events.ts';
 import { printable } from './printable.ts';
 
-const MOST_NAMES = 5;
+const MAX_NAMES = 5;
 
 /** A step in a few words: `build/main.o (cc)`. */
 export function stepTitle({ chain, step }: StepInfo): string {
@@ -19,8 +19,8 @@ export function timeSpan(ms: number): string {
 
 /** The first few names, and how many more there are. */
 export function someNames(names: readonly string[]): string {
-  const shown = names.slice(0, MOST_NAMES).map(printable).join(', ');
-  return names.length > MOST_NAMES ? `${shown} and ${names.length - MOST_NAMES} more` : shown;
+  const shown = names.slice(0, MAX_NAMES).map(printable).join(', ');
+  return names.length > MAX_NAMES ? `${shown} and ${names.length - MAX_NAMES} more` : shown;
 }
 
 /** `1 file`, `2 files`. */

@@ -1,11 +1,11 @@
 import type { BuildEvent, Progress, Reporter, StepInfo } from '../events/events.ts';
 import type { barLines } from './bar-lines.ts';
-import { paced } from './paced.ts';
 import { stepTitle } from './phrases.ts';
 import type { Screen } from './screen.ts';
+import { throttled } from './throttle.ts';
 
 const REDRAW_MS = 100;
-/** From the second column: tmux takes an erase from the top left corner for a clear, and saves the screen. */
+/** Erases from the second column, because tmux takes an erase from the top left corner for a clear, and saves the screen. */
 const ERASE_BELOW = '\r\x1b[C\x1b[J\r';
 const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
 
@@ -28,7 +28,7 @@ export class ProgressBar implements Reporter {
   }
 
   follow(progress: () => Progress): void {
-    this.progress = paced(progress, 0.02);
+    this.progress = throttled(progress, 0.02);
   }
 
   onEvent(event: BuildEvent): void {

@@ -1,13 +1,13 @@
 import { type BuildError, StepError } from '../base/errors.ts';
 import { counted, someNames } from './phrases.ts';
 
-/** One broken template fails every page alike. This finds such failures, so that the error is shown once. */
-export class Repeats {
+/** Groups function steps that fail with the same error, as when a shared template is broken, so that it is shown once. */
+export class RepeatedErrors {
   private readonly groups = new Map<string, { readonly first: string; readonly others: StepError[] }>();
   private latest: StepError[] | undefined;
 
-  /** Whether the error says nothing that an earlier one did not. If so it is kept for `flush`. */
-  absorbs(error: BuildError): boolean {
+  /** Returns whether the error repeats an earlier one, and if so keeps it for `flush`. */
+  isRepeat(error: BuildError): boolean {
     this.latest = undefined;
     if (!(error instanceof StepError) || error.kind !== 'function' || !(error.cause instanceof Error)) return false;
     const key = JSON.stringify([error.location, error.step, error.cause.name, error.cause.message, error.hints]);
@@ -21,8 +21,8 @@ export class Repeats {
     return true;
   }
 
-  /** Gives back the error that was just absorbed, since its step turns out to have output to go under it. */
-  reclaim(): StepError | undefined {
+  /** Removes and returns the last repeat. It is needed after all when its step has output to show. */
+  takeLast(): StepError | undefined {
     const error = this.latest?.pop();
     this.latest = undefined;
     return error;

@@ -5,11 +5,11 @@ import { DESCRIPTORS, type Stream } from './descriptors.ts';
 import { WriteQueue } from './write-queue.ts';
 
 export type { Stream };
-/** A look for a piece of text. */
+/** A text style. */
 export type Style = 'bold' | 'dim' | 'red' | 'yellow' | 'green' | 'cyan';
 
 const NEWLINE = 10;
-const GATHER_MS = 50;
+const BATCH_MS = 50;
 
 /**
  * All that tsbuild prints goes through here. It writes to the descriptors, since `process.stdout` takes
@@ -20,7 +20,7 @@ export class Screen {
   readonly terminal: Readonly<Record<Stream, boolean>>;
   /** Whether our own messages may have colours. */
   readonly colour: boolean;
-  /** Called ahead of each write, so that whatever is drawn below the text can get out of the way. */
+  /** Called ahead of each write, so that the progress bar can erase itself. */
   beforeWrite: (() => void) | undefined;
   /** Whether the cursor on stderr stands after some text. */
   midLine = false;
@@ -28,7 +28,7 @@ export class Screen {
   readonly queue: WriteQueue;
   /** Whether both streams end up in one place. */
   private readonly shared: boolean;
-  private readonly gathered: string[] = [];
+  private readonly batch: string[] = [];
   private colours: ReturnType<typeof Picocolors.createColors> | undefined;
 
   /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
@@ -56,17 +56,17 @@ export class Screen {
     this.write('stderr', this.midLine ? `\n${text}\n` : `${text}\n`);
   }
 
-  /** A message that can wait a moment for others: each write wakes the reader, which costs more than a quick step. */
+  /** Prints a message shortly, batched with others. Each write wakes the reader, which costs more than a quick step. */
   saySoon(text: string): void {
-    if (this.gathered.push(text) === 1) setTimeout(() => this.flush(), GATHER_MS).unref();
+    if (this.batch.push(text) === 1) setTimeout(() => this.flush(), BATCH_MS).unref();
   }
 
   /** Writes the messages that wait. */
   flush(): void {
-    if (this.gathered.length > 0) this.say(this.gathered.splice(0).join('\n'));
+    if (this.batch.length > 0) this.say(this.batch.splice(0).join('\n'));
   }
 
-  /** Writes without `beforeWrite`, for whoever set it. */
+  /** Writes without calling `beforeWrite`. The progress bar draws with this. */
   draw(text: string): void {
     this.send('stderr', text);
   }

@@ -2,11 +2,11 @@ import type { BuildError } from '../base/errors.ts';
 import type { BuildEvent, Progress, Reason, Reporter, StepInfo } from '../events/events.ts';
 import { errorText } from './error-text.ts';
 import { LiveLines } from './live-lines.ts';
-import { paced } from './paced.ts';
 import { someNames, stepTitle, summary } from './phrases.ts';
 import { printable, printableCommand } from './printable.ts';
-import { Repeats } from './repeats.ts';
+import { RepeatedErrors } from './repeats.ts';
 import type { Screen } from './screen.ts';
+import { throttled } from './throttle.ts';
 
 type Event<Type> = Extract<BuildEvent, { type: Type }>;
 
@@ -15,21 +15,21 @@ export interface TextOptions {
   readonly verbose: boolean;
   readonly silent: boolean;
   readonly explain: boolean;
-  /** Nothing runs, so there is nothing to sum up. */
+  /** Set when no step will run, so that no summary is printed. */
   readonly planning: boolean;
-  /** A progress bar shows the steps, so only those with something to say get a line. */
+  /** A progress bar shows the steps, so only those with output get a line. */
   readonly bar: boolean;
   /** Under `--watch`, what to say between rounds. */
   readonly idle?: string | undefined;
-  /** The root, if the user stands elsewhere. */
+  /** The root, if it is not the working directory. */
   readonly root?: string | undefined;
 }
 
 const ENDINGS = { ran: '', restored: ', restored', ready: ', ready', failed: ', failed', cancelled: ', cancelled' };
 /** Beside a bar, only so many failed steps get a line ahead of their errors. */
-const MOST_ANNOUNCED = 5;
+const MAX_ANNOUNCED = 5;
 
-/** The build in plain lines. */
+/** Prints the build as plain lines. */
 export class TextReporter implements Reporter {
   private readonly live: LiveLines;
   private progress: (() => Progress) | undefined;
@@ -37,7 +37,7 @@ export class TextReporter implements Reporter {
   private heading: string | undefined;
   private ended = 0;
   private failed = 0;
-  private readonly repeats = new Repeats();
+  private readonly repeats = new RepeatedErrors();
   private inFailure = false;
   /** The output that follows is that of a step that was interrupted, which even `silent` shows. */
   private inCancelled = false;
@@ -52,7 +52,7 @@ export class TextReporter implements Reporter {
   }
 
   follow(progress: () => Progress): void {
-    this.progress = paced(progress, 0.002);
+    this.progress = throttled(progress, 0.002);
   }
 
   onEvent(event: BuildEvent): void {
@@ -65,14 +65,14 @@ export class TextReporter implements Reporter {
     this.inCancelled = event.type === 'step-end' && event.status === 'cancelled';
     if (event.type === 'step-end' && this.inCancelled && this.options.silent)
       this.heading = stepTitle(event.step) + ENDINGS.cancelled;
-    if (event.type === 'build-end') this.tellRepeats();
-    // A round that no change announces, as after Enter, is set off like the others.
+    if (event.type === 'build-end') this.printRepeats();
+    // A round that starts without a change, as after Enter, gets the same separator as the others.
     if (this.idle && !this.options.silent && (event.type === 'build-start' || this.inFailure)) this.screen.say('');
     if (event.type === 'step-plan') this.plan(event);
     else if (event.type === 'failure') {
       if (event.step) this.live.flush(event.step);
       this.tellWhatRan();
-      if (!this.repeats.absorbs(event.error)) this.tellError(event.error);
+      if (!this.repeats.isRepeat(event.error)) this.tellError(event.error);
     } else if (!this.options.silent) this.narrate(event);
     if (event.type === 'watch-idle') this.idle = true;
     else if (event.type !== 'message') this.idle = false;
@@ -80,7 +80,7 @@ export class TextReporter implements Reporter {
 
   close(): void {
     this.live.flush();
-    this.tellRepeats();
+    this.printRepeats();
     this.screen.flush();
   }
 
@@ -88,7 +88,7 @@ export class TextReporter implements Reporter {
     this.screen.say(errorText(this.screen, error, this.options.root));
   }
 
-  private tellRepeats(): void {
+  private printRepeats(): void {
     for (const line of this.repeats.flush()) this.screen.say(line);
   }
 
@@ -129,7 +129,7 @@ export class TextReporter implements Reporter {
     if (status !== 'ready') this.live.flush(step);
     if (bar && idle && (status === 'ran' || status === 'restored')) this.ranThisRound.add(step.chain);
     const line = `${bar ? '' : this.counter(status)}${stepTitle(step)}${ENDINGS[status]}`;
-    if (status === 'failed' && bar && ++this.failed > MOST_ANNOUNCED) this.heading = line;
+    if (status === 'failed' && bar && ++this.failed > MAX_ANNOUNCED) this.heading = line;
     else if (status === 'ready' || status === 'failed') this.screen.say(line);
     else if (!bar) this.screen.saySoon(line);
     else this.heading = line;
@@ -141,7 +141,7 @@ export class TextReporter implements Reporter {
     return `[${this.ended}/${Math.max(this.ended, this.progress?.().total ?? 0)}] `;
   }
 
-  /** Where the bar left no line for each step, a round of `--watch` still names them. */
+  /** Names the steps of a `--watch` round when the progress bar has left no line for them. */
   private tellWhatRan(): void {
     if (this.ranThisRound.size > 0) this.screen.say(`ran: ${someNames([...this.ranThisRound])}`);
     this.ranThisRound.clear();
@@ -153,7 +153,7 @@ export class TextReporter implements Reporter {
       this.live.add(step, stream, data);
       return;
     }
-    const repeated = this.inFailure ? this.repeats.reclaim() : undefined;
+    const repeated = this.inFailure ? this.repeats.takeLast() : undefined;
     if (repeated) this.tellError(repeated);
     if (this.heading) this.screen.say(this.screen.paint('bold', this.heading));
     this.heading = undefined;

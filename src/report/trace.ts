@@ -7,7 +7,7 @@ import type { Screen } from './screen.ts';
 type Event<Type> = Extract<BuildEvent, { type: Type }>;
 
 const SLOWEST_SHOWN = 5;
-const LONGEST_PATH_SHOWN = 10;
+const MAX_PATH_SHOWN = 10;
 
 /** One step's time, in milliseconds from the start of the build. */
 interface Span {
@@ -40,7 +40,7 @@ export class TraceReporter implements Reporter {
     if (event.type === 'build-start') this.begin();
     else if (event.type === 'step-start') this.starts.set(event.step.id, { ...event, time: this.now() });
     else if (event.type === 'step-end') this.add(event);
-    // Ahead of the failures, which are to be last on the screen.
+    // The report is printed before the failures, which must come last.
     else if (event.type === 'build-end' || (event.type === 'failure' && event.step)) this.close();
   }
 
@@ -82,7 +82,7 @@ export class TraceReporter implements Reporter {
     this.spans.set(step.id, { step, lane, start, duration, details, pathTime, before });
   }
 
-  /** For steps that take no job slot. */
+  /** Picks a lane for a step that takes no job slot. */
   private spareLane(start: number): string {
     let number = 1;
     while ((this.lanes.get(`no slot ${number}`) ?? 0) > start) number++;
@@ -124,7 +124,7 @@ export class TraceReporter implements Reporter {
     const slowest = (spans: Iterable<Span>, count: number): Span[] =>
       [...spans].sort((a, b) => b.duration - a.duration).slice(0, count);
     const path = this.criticalPath();
-    const shown = new Set(slowest(path, LONGEST_PATH_SHOWN));
+    const shown = new Set(slowest(path, MAX_PATH_SHOWN));
     return [
       `critical path: ${timeSpan(path.at(-1)?.pathTime ?? 0)}`,
       ...path.filter((span) => shown.has(span)).map(line),

@@ -7,8 +7,8 @@ import { DESCRIPTORS, nonBlocking, type Stream } from './descriptors.ts';
 const [STALL_MS, TRY_MS] = [2, 20];
 const RETRY_MS = 20;
 /** After `hurry`, how long a reader may keep us waiting in all. */
-const PATIENCE_MS = 2000;
-/** A build with nothing to do writes no more than this, and is spared any slow set-up. */
+const MAX_WAIT_MS = 2000;
+/** A build with nothing to do writes no more than this, so these writes skip any slow set-up of the stream. */
 const [FEW_WRITES, SHORT_BYTES] = [2, 1024];
 
 /**
@@ -30,7 +30,7 @@ export class WriteQueue {
   private attemptedAt = 0;
   /** Since when the reader has taken nothing. */
   private blockedAt: number | undefined;
-  private patience: Record<Stream, number> | undefined;
+  private waitLeft: Record<Stream, number> | undefined;
 
   /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
   constructor(private readonly onBroken: (error: unknown, stream: Stream) => void) {}
@@ -49,15 +49,15 @@ export class WriteQueue {
     this.retrying ??= this.retry();
   }
 
-  /** While more than `most` bytes wait: a promise that settles when all are written. */
-  backlog(most: number): Promise<void> | undefined {
-    return this.size > most ? this.retrying : undefined;
+  /** If more than `limit` bytes are queued, returns a promise that resolves when all are written. */
+  backlog(limit: number): Promise<void> | undefined {
+    return this.size > limit ? this.retrying : undefined;
   }
 
-  /** From now on, a stream whose reader keeps us waiting is given up. */
+  /** Limits the wait for slow readers. Once a stream has used up MAX_WAIT_MS, its output is dropped. */
   hurry(): void {
-    if (this.patience) return;
-    this.patience = { stdout: PATIENCE_MS, stderr: PATIENCE_MS };
+    if (this.waitLeft) return;
+    this.waitLeft = { stdout: MAX_WAIT_MS, stderr: MAX_WAIT_MS };
     this.blockedAt = undefined;
   }
 
@@ -106,18 +106,18 @@ export class WriteQueue {
     this.retrying = undefined;
   }
 
-  /** Returns how many of the bytes are dealt with. */
+  /** Tries one write, and returns how many bytes were written or dropped. */
   private attempt(stream: Stream, bytes: Uint8Array): number {
     if (this.closed.has(stream)) return bytes.length;
-    const { patience, blockedAt } = this;
-    if (patience && blockedAt !== undefined) patience[stream] -= clock() - this.attemptedAt;
+    const { waitLeft, blockedAt } = this;
+    if (waitLeft && blockedAt !== undefined) waitLeft[stream] -= clock() - this.attemptedAt;
     this.attemptedAt = clock();
     this.blockedAt = undefined;
     try {
       return writeSync(this.descriptors[stream] ?? DESCRIPTORS[stream], bytes);
     } catch (error) {
       const full = errorCode(error) === 'EAGAIN';
-      if (full && (!patience || patience[stream] > 0)) {
+      if (full && (!waitLeft || waitLeft[stream] > 0)) {
         this.blockedAt = blockedAt ?? this.attemptedAt;
         return 0;
       }

@@ -4,7 +4,7 @@ import { startTimeLimit } from '../base/time-limit.ts';
 import type { Reason } from '../events/events.ts';
 import type { Task } from '../graph/model.ts';
 import type { OutputSink } from '../machine/machine.ts';
-import type { ServeOptions } from '../script/options.ts';
+import type { ServeOptions } from '../script/chain.ts';
 import type { Stream } from './command/capture.ts';
 import { lineOutlet } from './command/streams.ts';
 import { Job, type TaskResult } from './job.ts';

@@ -5,14 +5,57 @@ import { didYouMean } from '../base/suggest.ts';
 import { checkExecutable, type Executable } from './executable.ts';
 import { Glob, Optional, Temp } from './files.ts';
 import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './option-rules.ts';
-import type { ChainOptions, RunOptions, ServeOptions, StepFunction, StepOptions } from './options.ts';
+import type { ChainOptions, CommandOptions, PlaceOptions, RunnerOptions } from './options.ts';
 import { currentRegistry } from './registry.ts';
+import type { StepFunction } from './step-context.ts';
 
 /** Files for a step: literal paths, chains (their outputs), `glob()`, `optional()` and `temp()`, in arrays nested at will. */
 export type Files = string | Chain | Glob | Optional | Temp | readonly Files[];
 
 /** Chains, in arrays nested at will. */
 export type Chains = Chain | readonly Chains[];
+
+/** The options of any step. */
+export interface StepOptions extends PlaceOptions, RunnerOptions {
+  /** The step's name, in messages and for `.step(label)`. */
+  readonly label?: string | undefined;
+  /** Files of its own, instead of the previous step's output. */
+  readonly input?: Files | undefined;
+  /** The file or directory that it writes. End a directory with `/` to have it created. */
+  readonly output?: string | Temp | undefined;
+  /** More tracked inputs, which stay off the command line. */
+  readonly needs?: Files | undefined;
+  /** More outputs, which stay off the command line. With `glob()`, the step owns just the files that match. */
+  readonly makes?: string | Temp | Optional | Glob | readonly (string | Temp | Optional | Glob)[] | undefined;
+  /**
+   * Paths or patterns in which an incremental tool keeps what it has done. State and outputs both stay for a rerun
+   * when inputs were only edited or added. Otherwise both are removed first.
+   */
+  readonly state?: string | Glob | readonly (string | Glob)[] | undefined;
+  /** Never removes the last outputs before a rerun. For an incremental tool, prefer `state`. */
+  readonly keepOutput?: boolean | undefined;
+  /** Any JSON value. A change reruns the step. */
+  readonly key?: unknown;
+  /** `false` makes it as if the step were not written. */
+  readonly active?: boolean | undefined;
+  /** Milliseconds after which the step and all its processes are ended, and it fails. */
+  readonly timeout?: number | undefined;
+}
+
+/** The options of a command step. */
+export interface RunOptions extends StepOptions, CommandOptions {}
+
+/** The options of a service. */
+export interface ServeOptions
+  extends Omit<RunOptions, 'output' | 'makes' | 'state' | 'keepOutput' | 'depfile' | 'pool' | 'terminal' | 'timeout'> {
+  /**
+   * When the service counts as ready: once a line of its output contains a text or matches a pattern,
+   * or once a port accepts connections. Default: as soon as it is started.
+   */
+  readonly ready?: string | RegExp | number | { readonly port: number; readonly host?: string } | undefined;
+  /** Milliseconds that it may take to get ready. Default: 30,000. */
+  readonly timeout?: number | undefined;
+}
 
 /** A handle on one step of a chain. */
 export interface StepHandle {
@@ -34,7 +77,7 @@ export interface StepSpec {
   active: boolean;
 }
 
-/** @internal Shared by everything that has no options, so that the common case costs nothing. */
+/** @internal One object for all chains and steps without options, which saves an allocation for each. */
 export const NO_OPTIONS = Object.freeze({});
 
 /** Steps that hand a file along. Made by `chain`; its methods return it, to be strung together. */
@@ -149,7 +192,7 @@ export class Chain {
   }
 }
 
-/** A change after the script has finished is lost on the build. */
+/** Records a change that is made after the script has finished, since the build will not see it. */
 function noteChange(chain: Chain, method: string, callee: (...args: never[]) => unknown): void {
   const registry = currentRegistry();
   if (registry?.closed) registry.addLate(chain, captureSite(callee), method);

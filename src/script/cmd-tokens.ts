@@ -34,11 +34,11 @@ const REFUSED_AT_START: readonly (readonly [RegExp, string])[] = [
   [/#/y, 'put comments outside the line'],
 ];
 
-/** Splits the raw text of a `cmd` template into words and operators. Values are never looked into. */
+/** Splits the raw text of a `cmd` template into words and operators. Interpolated values are never parsed. */
 export function tokenize(pieces: readonly string[], values: readonly unknown[]): Token[] {
   const scanner = new Scanner();
   pieces.forEach((piece, index) => {
-    // The two escapes that a template needs for its own sake.
+    // Undo the two escapes that JavaScript itself requires in a template.
     scanner.scan(piece.replace(/\\(?:(`|\$(?=\{))|[\s\S])/g, (all, char) => (char ? `\0${char}` : all)));
     if (index < values.length) scanner.insert(values[index], pieces[index + 1] ?? '', index + 1 === values.length);
   });
@@ -75,7 +75,7 @@ class Scanner {
     return this.tokens;
   }
 
-  /** Takes in what starts at `at`, and returns its length. */
+  /** Consumes the text that starts at `at`, and returns its length. */
   private next(text: string, at: number): number {
     const char = text.charAt(at);
     const following = text.charAt(at + 1);

@@ -33,14 +33,14 @@ export class Executable {
   }
 }
 
-/** @internal Options given for a whole pipeline go to the stage where they make sense, or else to all. */
+/** @internal Adds options to a pipeline: input options to the first stage, output options to the last, others to all. */
 export function extendStages(stages: readonly Stage[], more: ExecutableOptions): Stage[] {
   return stages.map((stage, index) => {
-    const mine: Record<string, unknown> = { ...more };
-    if (index > 0) for (const name of FIRST_STAGE_ONLY) delete mine[name];
-    if (index < stages.length - 1) for (const name of LAST_STAGE_ONLY) delete mine[name];
-    if (stages.length > 1 && stage.options.okExitCodes) delete mine.okExitCodes;
-    return { ...stage, options: extend(stage.options, mine) };
+    const own: Record<string, unknown> = { ...more };
+    if (index > 0) for (const name of FIRST_STAGE_ONLY) delete own[name];
+    if (index < stages.length - 1) for (const name of LAST_STAGE_ONLY) delete own[name];
+    if (stages.length > 1 && stage.options.okExitCodes) delete own.okExitCodes;
+    return { ...stage, options: extend(stage.options, own) };
   });
 }
 

@@ -52,7 +52,7 @@ export class Glob {
   }
 }
 
-// Scripts are not type-checked when they run, and taking a glob for an array is the likeliest slip.
+// Scripts are not type-checked when they run, so using a glob as an array gets an error of its own.
 for (const name of ['map', 'flatMap', 'filter', 'forEach', Symbol.iterator]) {
   Object.defineProperty(Glob.prototype, name, {
     value() {

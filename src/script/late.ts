@@ -1,7 +1,7 @@
 import { ScriptError } from '../base/errors.ts';
 import { describeSite, type Site } from '../base/site.ts';
 
-/** A chain that was declared or changed when no build could take notice of it any more. */
+/** A chain that was declared or changed after its script had finished. */
 interface Late {
   readonly site: Site;
   /** The method that changed it, or undefined if it was declared. */
@@ -10,12 +10,12 @@ interface Late {
 
 const unused = new WeakMap<object, Late>();
 
-/** Tells that `execute` or another build has taken these chains, so that they were not made in vain. */
+/** Records that `execute` or another build uses these chains, so that they are not reported as late. */
 export function markUsed(chains: Iterable<object>): void {
   for (const chain of chains) unused.delete(chain);
 }
 
-/** The chains that came too late for a build. That is no error yet when it happens: `execute` may run them. */
+/** The chains that came too late for a build. They are reported only at the end, since `execute` may still run them. */
 export class LateChains {
   private chains: object[] = [];
 
@@ -37,7 +37,7 @@ export class LateChains {
     if (error) throw error;
   }
 
-  /** The error for those that nothing has run, if there are any. They are then forgotten. */
+  /** Returns an error for the late chains that nothing has run, if there are any, and empties the list. */
   take(): ScriptError | undefined {
     const [first, ...others] = [...new Set(this.chains)].flatMap((chain) => unused.get(chain) ?? []);
     markUsed(this.chains);

@@ -16,7 +16,7 @@ import { EnvAddition } from './env.ts';
 import { Glob, Optional, Temp } from './files.ts';
 import { isPool } from './pool.ts';
 
-const LONGEST_TIMER = 2 ** 31 - 1;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 const hasOnly = (value: unknown, key: string): boolean =>
   isObject(value) && Object.keys(value).length === 1 && isPath(value[key]);
@@ -64,8 +64,8 @@ function passing(stream: string): Rule {
 
 const COPY: Rule = ['a path or a stream', (value) => isPath(value) || (isObject(value) && isFunction(value.write))];
 const TIMEOUT: Rule = [
-  `a number of milliseconds, from 1 to ${LONGEST_TIMER}`,
-  (value) => typeof value === 'number' && value > 0 && value <= LONGEST_TIMER,
+  `a number of milliseconds, from 1 to ${MAX_TIMER_MS}`,
+  (value) => typeof value === 'number' && value > 0 && value <= MAX_TIMER_MS,
 ];
 /** Files are checked one by one as they are flattened. */
 const FILES: Rule = ['files', () => true];

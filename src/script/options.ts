@@ -1,8 +1,5 @@
 import type { Machine } from '../machine/machine.ts';
-import type { Files } from './chain.ts';
 import type { Env } from './env.ts';
-import type { Executable } from './executable.ts';
-import type { Glob, Optional, Temp } from './files.ts';
 import type { Pool } from './pool.ts';
 
 /** Builds the argument list: it gets the arguments so far and the files, and returns the new list. */
@@ -23,7 +20,7 @@ export type Copy = string | { write(chunk: Uint8Array): unknown };
  */
 export type Depfile = 'gcc' | (string & {}) | { readonly option: string } | ((output: string) => string);
 
-/** The options that decide a command's surroundings. */
+/** A command's working directory and environment. */
 export interface PlaceOptions {
   /** The working directory. It composes as root, chain, step, executable; an absolute one starts afresh. */
   readonly dir?: string | undefined;
@@ -71,7 +68,7 @@ export interface ExecutableOptions extends CommandOptions {
   readonly output?: FilePassing | 'stdout' | undefined;
 }
 
-/** The options that say where and how many at once. A step's own win over its chain's. */
+/** Where steps run, and how many at once. A step's options override its chain's. */
 export interface RunnerOptions {
   /** Limits how many steps of this pool run at once. */
   readonly pool?: Pool | undefined;
@@ -91,48 +88,6 @@ export interface ChainOptions extends PlaceOptions, RunnerOptions {
   readonly cache?: boolean | undefined;
 }
 
-/** The options of any step. */
-export interface StepOptions extends PlaceOptions, RunnerOptions {
-  /** The step's name, in messages and for `.step(label)`. */
-  readonly label?: string | undefined;
-  /** Files of its own, instead of the previous step's output. */
-  readonly input?: Files | undefined;
-  /** The file or directory that it writes. End a directory with `/` to have it created. */
-  readonly output?: string | Temp | undefined;
-  /** More tracked inputs, which stay off the command line. */
-  readonly needs?: Files | undefined;
-  /** More outputs, which stay off the command line. With `glob()`, the step owns just the files that match. */
-  readonly makes?: string | Temp | Optional | Glob | readonly (string | Temp | Optional | Glob)[] | undefined;
-  /**
-   * Paths or patterns in which an incremental tool keeps what it has done. State and outputs both stay for a rerun
-   * when inputs were only edited or added. Otherwise both are removed first.
-   */
-  readonly state?: string | Glob | readonly (string | Glob)[] | undefined;
-  /** Never removes the last outputs before a rerun. For an incremental tool, prefer `state`. */
-  readonly keepOutput?: boolean | undefined;
-  /** Any JSON value. A change reruns the step. */
-  readonly key?: unknown;
-  /** `false` makes it as if the step were not written. */
-  readonly active?: boolean | undefined;
-  /** Milliseconds after which the step and all its processes are ended, and it fails. */
-  readonly timeout?: number | undefined;
-}
-
-/** The options of a command step. */
-export interface RunOptions extends StepOptions, CommandOptions {}
-
-/** The options of a service. */
-export interface ServeOptions
-  extends Omit<RunOptions, 'output' | 'makes' | 'state' | 'keepOutput' | 'depfile' | 'pool' | 'terminal' | 'timeout'> {
-  /**
-   * When the service counts as ready: once a line of its output contains a text or matches a pattern,
-   * or once a port accepts connections. Default: as soon as it is started.
-   */
-  readonly ready?: string | RegExp | number | { readonly port: number; readonly host?: string } | undefined;
-  /** Milliseconds that it may take to get ready. Default: 30,000. */
-  readonly timeout?: number | undefined;
-}
-
 /** What a command that a function step ran has printed, and how it ended. */
 export interface ExecResult {
   /** All of stdout, as UTF-8 text. */
@@ -142,24 +97,3 @@ export interface ExecResult {
   /** The exit code of the last stage: 0, unless `okExitCodes` allows another. */
   readonly exitCode: number;
 }
-
-/** What a function step is given. */
-export interface StepContext {
-  /** The inputs, as absolute paths. */
-  readonly inputs: string[];
-  /** The absolute path to write. A last step has one only if it is named, by `.to()` or `output`. */
-  readonly output: string;
-  /** The step's directory, absolute. The process's own working directory is not changed. */
-  readonly dir: string;
-  /** Aborts when the step is cancelled or out of time. */
-  readonly signal: AbortSignal;
-  /** Adds a line to the step's output, formatted as by `console.log`. */
-  log(...values: unknown[]): void;
-  /** Runs a command on the step's machine, in its directory and environment. Rejects with a `StepError` if it fails. */
-  exec(executable: Executable, options?: CommandOptions): Promise<ExecResult>;
-  /** Reports more files that the step read, as a depfile does. Relative paths start at `dir`. */
-  track(...paths: string[]): void;
-}
-
-/** The work of a function step. It may be async. */
-export type StepFunction = (context: StepContext) => unknown;

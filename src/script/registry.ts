@@ -2,28 +2,27 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { ScriptError } from '../base/errors.ts';
 import type { Site } from '../base/site.ts';
 import type { Listing } from '../fs/listing.ts';
-import type { Chain } from './chain.ts';
 import { LateChains } from './late.ts';
 
-/** Past this, Node's default heap runs out, which is a far worse message than ours. */
-const MOST_STEPS = 1_000_000;
+/** With more steps, Node's default heap would run out, and that crash explains nothing. */
+const MAX_STEPS = 1_000_000;
 
 /** Throws if a script has too many steps. A chain with none counts as one. */
 export function checkStepCount(steps: number): void {
-  if (steps <= MOST_STEPS) return;
-  throw new ScriptError(`the script has more than ${MOST_STEPS} steps, which is the limit`, {
+  if (steps <= MAX_STEPS) return;
+  throw new ScriptError(`the script has more than ${MAX_STEPS} steps, which is the limit`, {
     hints: ['split the project into several scripts, or give each step more files'],
   });
 }
 
-/** What one evaluation of a script has declared. */
-export class Registry {
+/** What one evaluation of a script has declared. `Chain` is a type parameter because chain.ts imports this file. */
+export class Registry<Chain extends { readonly site: Site } = { readonly site: Site }> {
   readonly chains: Chain[] = [];
   /** Every `files()` call, since a change in its answer means that the script must be evaluated again. */
   readonly listings: Listing[] = [];
   /** What was declared or changed after `close`. */
   readonly late: LateChains;
-  /** Is told of each addition to `late`. */
+  /** Called for each addition to `late`. */
   onLate: ((late: LateChains) => void) | undefined;
   private open = true;
 
@@ -45,7 +44,7 @@ export class Registry {
     this.onLate?.(this.late);
   }
 
-  /** The limit is checked here too, so that a loop which never ends is stopped before the memory runs out. */
+  /** Adds a chain. The step limit is checked here too, so that a loop which never ends is stopped before the memory runs out. */
   add(chain: Chain): void {
     if (!this.open) {
       this.addLate(chain, chain.site);
@@ -55,19 +54,19 @@ export class Registry {
   }
 }
 
-let only: Registry | undefined;
+let processRegistry: Registry | undefined;
 let concurrent: AsyncLocalStorage<Registry> | undefined;
 
 export function currentRegistry(): Registry | undefined {
-  return concurrent?.getStore() ?? only;
+  return concurrent?.getStore() ?? processRegistry;
 }
 
 /**
- * Evaluates the process's one script. Async context tracking would slow every promise of the build.
- * The registry stays current afterwards, to receive what comes late.
+ * Evaluates the only script of this process, without async context tracking, which would slow every promise.
+ * The registry stays current afterwards, to receive chains that are declared late.
  */
 export async function collectAlone(registry: Registry, evaluate: () => unknown): Promise<void> {
-  only = registry;
+  processRegistry = registry;
   await evaluate();
 }
 

@@ -1,6 +1,6 @@
 import type { ExecutableOptions } from './options.ts';
 
-/** `{in}` or `{out}` in a `cmd` line. It is not text, so no value or file name can be mistaken for it. */
+/** `{in}` or `{out}` in a `cmd` line. It is an object, so that no value or file name can be mistaken for it. */
 export interface Mark {
   readonly mark: 'in' | 'out';
 }

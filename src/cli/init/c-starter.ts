@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { Listing } from '../../fs/listing.ts';
 import { tryRead, tryStat } from '../../fs/operations.ts';
-import type { Starter } from './init.ts';
+import type { Starter } from './starter.ts';
 
 const EXTENSIONS = ['c', 'cc', 'cpp', 'cxx'];
 const MAIN = /^\s*(?:(?:int|void|auto)\s+)?main\s*\(/m;

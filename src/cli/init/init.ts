@@ -6,12 +6,7 @@ import { SCRIPT_NAMES } from '../../loader/find.ts';
 import { printable } from '../../report/printable.ts';
 import { cStarter } from './c-starter.ts';
 import { nodeStarter } from './node-starter.ts';
-
-/** A first script, and what it is for, in a few words. */
-export interface Starter {
-  readonly purpose: string;
-  readonly text: string;
-}
+import type { Starter } from './starter.ts';
 
 const EXAMPLE: Starter = {
   purpose: 'a small example',

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { tryRead, tryStat } from '../../fs/operations.ts';
 import { binFolders } from '../../graph/environment.ts';
-import type { Starter } from './init.ts';
+import type { Starter } from './starter.ts';
 
 const ENTRIES = ['index', 'main'].flatMap((name) =>
   ['ts', 'tsx', 'js', 'jsx'].map((ending) => `src/${name}.${ending}`),
@@ -52,7 +52,7 @@ ${[...chains.values()].join('\n\n')}
   return { purpose: `a Node project (${[...chains.keys()].join(', ')})`, text };
 }
 
-/** Those worth a target. One that calls tsbuild would call itself, and `npm init` writes a test that only fails. */
+/** The npm scripts that get a target. Left out are any that calls tsbuild, and the failing test that `npm init` writes. */
 function npmScripts(folder: string): string[] {
   try {
     const { scripts = {} } = JSON.parse(tryRead(join(folder, 'package.json'))?.toString() ?? '{}');

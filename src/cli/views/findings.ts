@@ -3,7 +3,7 @@ import type { Finding } from '../../audit/judge.ts';
 import { counted, stepTitle } from '../../report/phrases.ts';
 import { printable } from '../../report/printable.ts';
 
-/** A finding as a compiler would put it, so that editors can jump to the line. */
+/** Formats a finding like a compiler's message, so that editors can jump to the line. */
 export function findingText({ kind, step, location, file, maker, fix }: Finding): string {
   const what = {
     read: `read ${file} without declaring it`,

@@ -4,10 +4,10 @@ import { chainName } from '../../graph/names.ts';
 import { findTargets } from '../../graph/select.ts';
 import { printable } from '../../report/printable.ts';
 
-/** Past this, one long name would push every description off the screen. */
-const WIDEST_COLUMN = 32;
+/** The limit keeps one long name from pushing every description off the screen. */
+const MAX_COLUMN_WIDTH = 32;
 
-/** One thing that can be asked for, as `--list --json` gives it. */
+/** A target, as `--list --json` gives it. */
 export interface Target {
   /** The chain's name, or else its output. */
   readonly name: string;
@@ -38,7 +38,7 @@ export function targetLines(targets: readonly Target[]): string {
     const note = `${printable(description)}${marksDefaults && named && isDefault ? ' (default)' : ''}`.trim();
     return { name: printable(name), note, width: note === '' ? 0 : stringWidth(printable(name)) };
   });
-  const column = rows.reduce((most, { width }) => (width > WIDEST_COLUMN ? most : Math.max(most, width)), 0);
+  const column = rows.reduce((most, { width }) => (width > MAX_COLUMN_WIDTH ? most : Math.max(most, width)), 0);
   const line = ({ name, note, width }: (typeof rows)[number]): string =>
     note === '' ? `${name}\n` : `${name}${' '.repeat(Math.max(0, column - width))}  ${note}\n`;
   return rows.map(line).join('');

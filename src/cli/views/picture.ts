@@ -17,7 +17,7 @@ export interface Arrow {
   readonly carriesFile: boolean;
 }
 
-const MOST_OUTPUTS = 4;
+const MAX_OUTPUTS = 4;
 
 /** The selected tasks as boxes and arrows, in no particular format. */
 export class Picture {
@@ -49,7 +49,7 @@ export class Picture {
 
   private stepBox(task: Task, step: Step): Box {
     const { chain, step: name, outputs } = stepInfo(this.graph, task, step);
-    const shown = outputs.slice(0, MOST_OUTPUTS);
+    const shown = outputs.slice(0, MAX_OUTPUTS);
     if (outputs.length > shown.length) shown.push(`and ${outputs.length - shown.length} more`);
     const title = task.chain.name === undefined || chain === name ? name : `${chain}: ${name}`;
     const box = this.add(this.stale.has(step.id) ? 'stale' : 'step', [title, ...shown]);

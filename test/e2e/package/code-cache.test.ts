@@ -1,9 +1,12 @@
 import { chownSync, readFileSync, statSync, utimesSync } from 'node:fs';
+import Module from 'node:module';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { BIN, project, REPOSITORY } from '../../support/index.ts';
 
 const SCRIPT = "chain().from(files('*.in')).run(executable('cp')).to('out');";
+/** Node 22 and later keep the cache themselves. */
+const onNode20 = test.skipIf('enableCompileCache' in Module);
 
 /** A project with a code cache of its own, which holds all that a build with nothing to do needs. */
 async function warmed() {
@@ -15,14 +18,14 @@ async function warmed() {
   return { p, options, file };
 }
 
-test('is used as it is by a run like an earlier one', async () => {
+onNode20('is used as it is by a run like an earlier one', async () => {
   const { p, options, file } = await warmed();
   const { ino } = statSync(p.path(file));
   await p.build(options);
   expect(statSync(p.path(file)).ino).toBe(ino);
 });
 
-test('is replaced when it is damaged in any way', async () => {
+onNode20('is replaced when it is damaged in any way', async () => {
   const { p, options, file } = await warmed();
   const good = readFileSync(p.path(file));
   const garbled = Buffer.from(good).fill(0x5a, 5000, 50_000);
@@ -46,7 +49,7 @@ test.skipIf(process.getuid?.() !== 0)("leaves nothing in another user's home, as
   expect(p.list('../home')).toEqual(['file']);
 });
 
-test('drops its oldest files, and no others', async () => {
+onNode20('drops its oldest files, and no others', async () => {
   const old = Array.from({ length: 60 }, (_, i) => `../cache/tsbuild/tsbuild-${i}.v8`);
   const p = project(Object.fromEntries([...old, '../cache/tsbuild/notes'].map((name) => [name, ''])));
   for (const [i, name] of ['../cache/tsbuild/notes', ...old].entries()) utimesSync(p.path(name), i, i);

@@ -121,6 +121,9 @@ describe('imports', () => {
     ["const value = (await import('./lib/forward.ts')).sep", '/'],
     ["const value = import.meta.resolve('esm').replace(/.*project/, '')", '/node_modules/esm/main.js'],
     ["const value = [import.meta.resolve('fs'), import.meta.resolve('./a b').slice(-6)]", 'node:fs,/a%20b'],
+    ["const name = 'esm'; const value = (await import(name)).named", 'named'],
+    ["const value = await import('absent').catch((error) => error.code)", 'ERR_MODULE_NOT_FOUND'],
+    ["const value = { import: (text) => text }.import('import(1)')", 'import(1)'],
     ["import path from 'path'; const value = path.sep", '/'],
     ["const value = (await import('tsbuild')).chain === chain", 'true'],
   ])('%s', async (statement, expected) => {

@@ -1,8 +1,8 @@
 import { clock } from '../base/clock.ts';
 import type { Progress } from '../events/events.ts';
 
-/** The engine looks at every step to answer. This asks again only so often that it takes `share` of the time. */
-export function paced(progress: () => Progress, share: number): () => Progress {
+/** Limits calls of `progress`, which visits every step, to the fraction `share` of the time. In between, the last answer is reused. */
+export function throttled(progress: () => Progress, share: number): () => Progress {
   let answer: Progress | undefined;
   let due = 0;
   return () => {

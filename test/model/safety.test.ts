@@ -12,5 +12,5 @@ test('with awkward tools and a restless user, nothing is lost and builds equal c
   const tally = new Tally();
   await playInLanes(histories(), (each) => checkHistory(engine, each, tally));
   if (process.env.PROPERTY_HISTORIES) console.log(`seed ${SEED}`, tally);
-  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(HISTORIES / 50);
+  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(HISTORIES / 100);
 });

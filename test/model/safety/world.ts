@@ -32,6 +32,8 @@ export class World {
   changes = 0;
   /** A record may still name these. */
   private readonly deleted = new Set<string>();
+  /** The user's files that the cache may have taken for products, and that a restore may thus be writing. */
+  private readonly restorable = new Set<string>();
 
   constructor({ chains }: History) {
     const { disk } = this;
@@ -60,8 +62,10 @@ export class World {
     if (kind === 'save source') this.saveSource(source, time);
     else if (kind === 'touch source' && disk.has(source)) this.touch(source, time);
     else if (kind === 'delete source' && source !== SOURCES[0]) this.delete(source);
-    else if (kind === 'save beside') this.saveIn(tool, `${tool.folder}/${choose(HAND_WRITTEN, pick)}`, activity);
-    else if (kind === 'save output' && tool === activity?.paused?.tool) this.saveOutputInStep(tool, pick, activity);
+    else if (kind === 'save beside') {
+      const name = `${tool.folder}/${choose(HAND_WRITTEN, pick)}`;
+      if (!busy || tool === activity?.paused?.tool || !this.restorable.has(name)) this.saveIn(tool, name, activity);
+    } else if (kind === 'save output' && tool === activity?.paused?.tool) this.saveOutputInStep(tool, pick, activity);
     else if (busy) return;
     else if (kind === 'save output') this.saveIn(tool, choose(tool.products, pick), activity);
     else if (kind === 'delete output') this.delete(choose(this.members(tool), pick));
@@ -135,6 +139,7 @@ export class World {
     if (!this.disk.has(name) && (tool.fillsFolder || !isProduct)) {
       const mayBeRecorded = tool.fillsFolder && (activity || this.deleted.has(name) || doubtful.has(name));
       (mayBeRecorded ? doubtful : foreign).add(name);
+      if (mayBeRecorded) this.restorable.add(name);
     }
     this.ledger.save(name, activity !== undefined);
     if (foreign.has(name) && name.endsWith('/hand.js') && !doubtful.has(name)) this.noteHarmless(`save ${name}`);

@@ -5,15 +5,15 @@ import { type Api, loadEngine, type Mutation } from './engine.ts';
 import { checkHistory } from './graphs/check.ts';
 import { history } from './graphs/history.ts';
 
-/** What goes wrong, in which file of src/planner, and the text that is replaced to that end. */
+/** What goes wrong, in which file of src/, and the text that is replaced to that end. */
 const MUTATIONS = [
   ['ignores the command', 'staleness', 'command !== record.command', 'false'],
   ['ignores what depfiles name', 'staleness', 'i < discoveredEnd; i++', 'i < inputsEnd; i++'],
   ['ignores outputs', 'staleness', 'sameOutput(record, i, file, amend)', 'true'],
   ['trusts a step that failed', 'staleness', 'return change ?? (record.outcome', 'return change && (record.outcome'],
-  ['ignores the mtime of a source', 'stamps', 'numbers[at + MTIME] !== file.mtime && !file.generated', 'false'],
-  ['trusts an equal mtime', 'stamps', 'numbers[at + IDENTITY] === file.settledIdentity', 'true'],
-  ['never stops a rebuild early', 'stamps', ' && !file.generated', ''],
+  ['ignores the mtime of a source', 'stamps', 'numbers[at + MTIME] !== file.mtime && (', 'false && ('],
+  ['trusts an equal mtime', 'stamps', 'Math.abs(identity) === file.settledIdentity', 'true'],
+  ['never stops a rebuild early', 'stamps', '(!file.generated ||', '(true ||'],
   ['ignores variables', 'describe', "line('env', env.signature)", "''"],
   ['does not look into directories', 'inputs', 'file.stat().size === FOLDER', 'false'],
   ['leaves old outputs for globs to find', 'stale-outputs', 'files: [...going]', 'files: []'],

@@ -48,7 +48,10 @@ export async function clean(script, options) {
   await runClean(project, settings(options), events(options));
 }
 export const watch = (name, options) =>
-  runWatch({ root: options.root, name }, settings(options), events(options), { onEvaluating() {} }).done;
+  runWatch({ root: options.root, name }, settings(options), events(options), {
+    modules: { tsbuild: api },
+    onEvaluating() {},
+  }).done;
 `;
 
 export async function loadEngine(mutations: readonly Mutation[] = [], repository = REPOSITORY): Promise<Engine> {
@@ -108,10 +111,14 @@ async function startWatcher(
   await earlier;
   writeFileSync(join(options.root, SCRIPT), 'globalThis.modelScript();\n');
   Object.assign(globalThis, { modelScript: script });
-  const onEvent = (event: Tsbuild.BuildEvent): void => {
+  // The watcher has made its root the working directory, and that root is soon removed.
+  const handBack = (): void => {
     process.chdir(REPOSITORY);
     release();
+  };
+  const onEvent = (event: Tsbuild.BuildEvent): void => {
+    handBack();
     options.onEvent(event);
   };
-  await watch(SCRIPT, { ...options, onEvent }).finally(release);
+  await watch(SCRIPT, { ...options, onEvent }).finally(handBack);
 }

@@ -1,5 +1,5 @@
-import { existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { cpSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { basename, dirname, join, posix } from 'node:path';
 import * as api from 'tsbuild';
 import { expect, test } from 'vitest';
 import * as rules from '../../../src/script/option-rules.ts';
@@ -58,16 +58,55 @@ test.skipIf(lacks('cc')).each(C_PAGES)('the first script of %s builds a C progra
   expect((await p.build()).started).toEqual([]);
 });
 
-test('every link between pages leads somewhere', () => {
-  const broken = pages.flatMap((page) => {
-    const prose = read(page).replace(/```.*?```|`[^`\n]*`/gs, '');
-    const targets = [...prose.matchAll(/\]\((?!\w+:)([^)#]+)/g)].map(([, target]) => target);
-    return targets
-      .filter((target) => !existsSync(join(REPOSITORY, dirname(page), target)))
-      .map((it) => `${page}: ${it}`);
-  });
-  expect(broken).toEqual([]);
-});
+const withoutBlocks = (page) => read(page).replace(/^ *```.*?^ *```/gms, '');
+
+/** The anchors that GitHub and editors give to a page's headings. */
+const anchorsOf = (page) =>
+  [...withoutBlocks(page).matchAll(/^#+ (.*)$/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+test.skipIf(lacks('npm'))(
+  'every link works in the packed package, which has no build products of the examples',
+  async () => {
+    const { name, version, files } = JSON.parse(read('package.json'));
+    // Without the manifest's scripts, packing builds nothing.
+    const p = project({ 'package.json': JSON.stringify({ name, version, files }) });
+    for (const each of ['README.md', '.gitignore', 'docs', 'fixtures']) {
+      cpSync(join(REPOSITORY, each), p.path(each), {
+        recursive: true,
+        filter: (path) => basename(path) !== 'node_modules',
+      });
+    }
+    const products = ['build/a.o', '.tsbuild/records', 'node_modules/a/index.js', 'package-lock.json'].map(
+      (each) => `fixtures/web/${each}`,
+    );
+    for (const product of products) p.write(product, '');
+    const { stdout } = await p.exec('npm', 'pack', '--dry-run', '--json', '--offline');
+    const packed = JSON.parse(stdout)[0].files.map((file) => file.path);
+    expect(packed).toEqual(expect.arrayContaining([...pages, 'fixtures/web/package.json', 'fixtures/c/src/main.c']));
+    expect(packed.filter((path) => products.includes(path))).toEqual([]);
+
+    const broken = pages.flatMap((page) => {
+      const links = [
+        ...withoutBlocks(page)
+          .replace(/`[^`\n]*`/g, '')
+          .matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]*))?\)/g),
+      ];
+      return links
+        .filter(([, path, anchor]) => {
+          const target = path ? posix.join(dirname(page), path) : page;
+          if (!packed.some((each) => each === target || each.startsWith(`${target}/`))) return true;
+          return anchor !== undefined && !anchorsOf(target).includes(anchor);
+        })
+        .map(([link]) => `${page}: ${link}`);
+    });
+    expect(broken).toEqual([]);
+  },
+);
 
 test('the manual names every export, and its page on scripts every option', () => {
   const lacking = (text, names) => names.filter((name) => !new RegExp(`\`${name}\\b`).test(text));

@@ -37,9 +37,9 @@ export {
 export type { FailureKind, StageResult } from './base/errors.ts';
 export type { BuildEvent, Reason, StepInfo, Totals } from './events/events.ts';
 export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts';
-export type { ContainerOptions } from './machines/container/container.ts';
-export type { SlurmOptions } from './machines/slurm/slurm.ts';
-export type { SshOptions } from './machines/ssh/ssh.ts';
+export type { ContainerOptions } from './machines/container/options.ts';
+export type { SlurmOptions } from './machines/slurm/options.ts';
+export type { SshOptions } from './machines/ssh/options.ts';
 export type { Chain, Files, RunOptions, ServeOptions, StepHandle, StepOptions } from './script/chain.ts';
 export type { Env } from './script/env.ts';
 export type { Executable } from './script/executable.ts';

@@ -7,7 +7,7 @@ const READS_MANIFESTS = /^(?:node|nodejs|esbuild|tsc|tsgo)$/;
 
 /** What one step's commands did to files under the root. */
 export class Footprint {
-  /** By real path, with the other paths that each was reached by. All paths are absolute. */
+  /** Maps each real path to the paths by which it was opened. All paths are absolute. */
   readonly read = new Map<string, Set<string>>();
   readonly written = new Set<string>();
   readonly missed = new Set<string>();
@@ -15,7 +15,7 @@ export class Footprint {
 
   constructor(private readonly root: string) {}
 
-  /** To be called as soon as the command has ended, while the files are as it left them. */
+  /** Adds a command's accesses. Call it as soon as the command has ended, before its files can change. */
   add(accesses: Iterable<Access>): void {
     const written = new Set<string>();
     for (const { kind, path, real: logged, program } of accesses) {
@@ -28,7 +28,7 @@ export class Footprint {
         this.read.set(real, (this.read.get(real) ?? new Set<string>()).add(path));
       }
     }
-    // What is gone again was the command's own scratch.
+    // A file that no longer exists was a temporary file of the command.
     for (const path of written) if (this.isInside(path) && tryLstat(path)) this.written.add(path);
   }
 

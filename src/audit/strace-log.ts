@@ -2,11 +2,11 @@ import { basename, resolve } from 'node:path';
 
 /** One thing that a traced process did to a file. */
 export interface Access {
-  /** `update` opened it for both, and may have done either. `miss` looked for it and found nothing. */
+  /** `update` means opened for both reading and writing. `miss` means that the file was not found. */
   readonly kind: 'read' | 'write' | 'update' | 'miss';
   /** Absolute, as the process spelt it. */
   readonly path: string;
-  /** With links resolved, where the log says. */
+  /** The path with links resolved, if the log gives it. */
   readonly real: string | undefined;
   /** The name of the program that did it. */
   readonly program: string;
@@ -23,8 +23,8 @@ const FORK = /^(?:clone3?|v?fork)$/;
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', t: '\t', r: '\r', v: '\v', f: '\f' };
 
 interface Process {
-  /** Threads share it. */
-  readonly place: { cwd: string };
+  /** Threads share this object with their parent. */
+  readonly fsState: { cwd: string };
   program: string;
 }
 
@@ -37,10 +37,10 @@ export function* readLog(log: Buffer, cwd: string): Generator<Access> {
       if (!error) processes.get(result ?? '');
       continue;
     }
-    if (call === 'fchdir' && !error) self.place.cwd = unescaped(/<([^>]*)>/.exec(args)?.[1] ?? self.place.cwd);
+    if (call === 'fchdir' && !error) self.fsState.cwd = unescaped(/<([^>]*)>/.exec(args)?.[1] ?? self.fsState.cwd);
     const paths = [...args.matchAll(PATH_ARGUMENT)].slice(0, 2);
     const [first, second] = paths.map(([, from, path = '']) =>
-      resolve(from === undefined ? self.place.cwd : unescaped(from), unescaped(path)),
+      resolve(from === undefined ? self.fsState.cwd : unescaped(from), unescaped(path)),
     );
     if (first === undefined) continue;
     const real = opened === undefined ? undefined : unescaped(opened);
@@ -49,7 +49,7 @@ export function* readLog(log: Buffer, cwd: string): Generator<Access> {
     if (error) {
       if (error === 'ENOENT' && (kind === 'read' || call.startsWith('exec'))) yield access('miss');
     } else if (kind) yield access(kind);
-    else if (call === 'chdir') self.place.cwd = first;
+    else if (call === 'chdir') self.fsState.cwd = first;
     else if (call.startsWith('exec')) {
       yield access('read');
       self.program = basename(first);
@@ -70,31 +70,31 @@ function openKind(flags: string): Access['kind'] | undefined {
 /** Follows each process's working directory, which calls such as `rename` do not show. */
 class Processes {
   private readonly known = new Map<string, Process>();
-  private readonly births = new Map<string, { parent: string; thread: boolean }>();
+  private readonly forks = new Map<string, { parent: string; thread: boolean }>();
 
-  /** A child's first lines can come before the line that tells of its birth, so the births are gathered first. */
+  /** Collects the forks first, because a child's lines can come before the line of its fork. */
   constructor(
     log: Buffer,
     private readonly cwd: string,
   ) {
     for (const [, parent = '', call = '', args = '', child = ''] of calls(log)) {
-      if (FORK.test(call)) this.births.set(child, { parent, thread: args.includes('CLONE_FS') });
+      if (FORK.test(call)) this.forks.set(child, { parent, thread: args.includes('CLONE_FS') });
     }
   }
 
   get(pid: string): Process {
     let found = this.known.get(pid);
     if (found) return found;
-    const birth = this.births.get(pid);
-    this.births.delete(pid);
-    const parent = birth ? this.get(birth.parent) : { place: { cwd: this.cwd }, program: '' };
-    found = { place: birth?.thread ? parent.place : { ...parent.place }, program: parent.program };
+    const fork = this.forks.get(pid);
+    this.forks.delete(pid);
+    const parent = fork ? this.get(fork.parent) : { fsState: { cwd: this.cwd }, program: '' };
+    found = { fsState: fork?.thread ? parent.fsState : { ...parent.fsState }, program: parent.program };
     this.known.set(pid, found);
     return found;
   }
 }
 
-/** Line by line, since a log can be longer than a string may be. */
+/** Parses the log line by line, since it can be longer than the longest string. */
 function* calls(log: Buffer): Generator<RegExpExecArray> {
   for (let start = 0, end = log.indexOf(10); end >= 0; start = end + 1, end = log.indexOf(10, start)) {
     const match = LINE.exec(log.toString('latin1', start, end));
@@ -102,7 +102,7 @@ function* calls(log: Buffer): Generator<RegExpExecArray> {
   }
 }
 
-/** strace writes names as C does, with each byte outside ASCII in octal. */
+/** Decodes a name. strace escapes names as C does, with each byte outside ASCII in octal. */
 function unescaped(text: string): string {
   if (!text.includes('\\')) return text;
   const bytes = text.replace(/\\(?:([0-7]{1,3})|(.))/g, (_, octal, letter) =>

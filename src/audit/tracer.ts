@@ -1,16 +1,18 @@
-import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
+import { execaSync } from 'execa';
 import { ScriptError } from '../base/errors.ts';
-import { removeFile, tryRead, tryStat } from '../fs/operations.ts';
+import { removeFile, tryRead } from '../fs/operations.ts';
 import type { Machine } from '../machine/machine.ts';
-import { findProgram } from '../machines/local/find-program.ts';
+import { findProgram } from '../machines/local/program.ts';
+import { findOnPath } from '../os/path-search.ts';
+import { IS_LINUX } from '../os/platform.ts';
+import { SYSTEM_SHELL } from '../os/system-shell.ts';
 import type { Footprint } from './footprint.ts';
 import { readLog, SYSTEM_CALLS } from './strace-log.ts';
 
 /**
- * `-D` keeps the command our own child, so that its exit and our signals are as without strace, and a daemon that
- * it leaves does not hold the step up. Any `status` makes strace write whole lines.
+ * `-D` keeps the command a direct child, so that exits and signals work as without strace, and a daemon that it leaves
+ * does not delay the step. Any `status` option makes strace write whole lines.
  */
 const OPTIONS = ['-D', '-f', '-qq', '-y', '--seccomp-bpf', '-e', 'signal=none', '-e', 'status=successful,failed'];
 
@@ -21,18 +23,15 @@ export class Tracer {
 
   /** Throws unless strace works here. Its logs go in `folder`. */
   constructor(private readonly folder: string) {
-    const places = (process.env.PATH ?? '').split(delimiter).filter((place) => place.startsWith('/'));
-    const strace = places
-      .map((place) => join(place, 'strace'))
-      .find((path) => existsSync(path) && tryStat(path)?.isFile());
+    const strace = findOnPath('strace');
     if (!strace) {
       throw new ScriptError('--audit needs strace, which is not installed', {
-        hints: [process.platform === 'linux' ? 'install the package strace' : 'strace is for Linux only: audit there'],
+        hints: [IS_LINUX ? 'install the package strace' : 'strace is for Linux only: audit there'],
       });
     }
     this.strace = strace;
     const log = this.newLog();
-    const { stderr } = spawnSync(strace, [...this.argumentsFor(log), '/bin/sh', '-c', ':'], { encoding: 'utf8' });
+    const { stderr } = execaSync(strace, [...this.argumentsFor(log), SYSTEM_SHELL, '-c', ':'], { reject: false });
     if (!tryRead(log)?.includes('execve(')) {
       throw new ScriptError('--audit needs strace, which does not work here', {
         hints: [stderr?.trim().split('\n')[0] || undefined, 'it takes strace 5.3 or later, and leave to use ptrace'],
@@ -40,7 +39,7 @@ export class Tracer {
     }
   }
 
-  /** `machine`, noting in `footprint` what its commands do. */
+  /** Wraps `machine`, so that the file accesses of its commands are added to `footprint`. */
   around(machine: Machine, footprint: Footprint): Machine {
     const run: Machine['run'] = async (command) => {
       const log = this.newLog();

@@ -1,4 +1,4 @@
-import { quote } from '../machine/shell-words.ts';
+import { quote } from '../base/quote.ts';
 import { printable } from '../report/printable.ts';
 import { FLAGS, type Flag } from './flags.ts';
 import type { Target } from './views/list.ts';

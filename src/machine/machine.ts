@@ -13,7 +13,7 @@ export interface EnvChange {
   readonly separator: string;
 }
 
-/** The script's own wishes for the environment, for machines that start from a different one. */
+/** The script's environment settings, for machines that start from a different environment. */
 export interface EnvRecipe {
   /** Which of the machine's variables the command sees: all, none, or those named. */
   readonly inherit: boolean | readonly string[];
@@ -27,24 +27,24 @@ export interface BuildContext {
   readonly root: string;
   /** Runs `cleanup` when the build ends, however it ends. The last one given runs first. */
   defer(cleanup: () => void | Promise<void>): void;
-  /** Has the next build run this program and arguments, should this one be killed outright. */
+  /** Has the next build run this program and arguments, if this build is killed without warning. */
   onCrash(argv: readonly string[]): void;
-  /** @internal Absent where there are no records, and so no next build to clear up. */
+  /** @internal Absent in a build without records, which no later build cleans up after. */
   readonly crashLog?: CrashLog | undefined;
 }
 
-/** @internal The variable that marks every local command with its build, so that its orphans can be proved ours. */
+/** @internal The variable that marks every local command with its build, so that its orphans can be identified. */
 export const RUN_MARKER = 'TSBUILD_RUN';
 
-/** @internal What a build leaves for the next one to follow, should it be killed outright. */
+/** @internal Records what the next build must clean up if this one is killed. */
 export interface CrashLog {
   /** The value of `RUN_MARKER`. */
   readonly marker: string;
-  /** A file to create if tsbuild dies, once its commands are gone: what changed after that is not their doing. */
+  /** The file that the watchdog creates after killing the commands. Files changed later were not changed by them. */
   readonly crashTimeFile: string;
   /** Notes a process that leads a group, before it is given any work. */
   noteGroup(pid: number): void;
-  /** Notes the process that will create `deathStamp`. */
+  /** Notes the process that will create `crashTimeFile`. */
   noteWatchdog(pid: number): void;
   /** Notes a temporary folder outside the root. */
   noteScratch(folder: string): void;
@@ -82,9 +82,9 @@ export interface Command {
   readonly signal: AbortSignal;
   /** The build that it belongs to. */
   readonly build: BuildContext;
-  /** @internal The command talks while it runs (a pipeline, a service), so its output cannot wait for a poll. */
+  /** @internal The command's output is needed while it runs, as in a pipeline or a service. */
   readonly live?: boolean | undefined;
-  /** @internal With the real terminal: the streams that go on to another program or a file, and so to their sinks. */
+  /** @internal For a command on the real terminal: which streams still go to their sinks, for a pipe or a redirect. */
   readonly piped?: { readonly stdout: boolean; readonly stderr: boolean } | undefined;
   /** @internal The absolute path of the program, where the graph has found it. */
   readonly resolved?: string | undefined;
@@ -113,10 +113,10 @@ export interface Machine {
   readonly remote?: boolean | undefined;
   /** More text for each step's record, asked for once in a build: an image's id, say. */
   identify?(build: BuildContext): Promise<string>;
-  /** @internal That text changes whenever one of its programs does, so the cache can go by it. */
+  /** @internal True if the text from `identify` changes whenever a program does, so that a cache key can rely on it. */
   readonly identifiesPrograms?: boolean | undefined;
   /** Given a command's words, returns those that would run it on this machine from a local shell. For `--dry-run`. */
   describe?(argv: readonly string[], cwd: string): string[];
-  /** @internal In place of `describe`, where the environment must be set on the far side of those words. */
+  /** @internal Replaces `describe` for a machine on which the environment must be set remotely. */
   describeWhole?(command: Pick<Command, 'program' | 'args' | 'cwd' | 'envRecipe'>, root: string): string[];
 }

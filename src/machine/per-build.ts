@@ -1,6 +1,6 @@
 import type { BuildContext } from './machine.ts';
 
-/** Something that a machine sets up once for each build that uses it, so that two builds share nothing. */
+/** Creates a machine's state once for each build that uses it, so that two builds share nothing. */
 export function perBuild<State>(create: (build: BuildContext) => State): (build: BuildContext) => State {
   const states = new WeakMap<BuildContext, State>();
   return (build) => {

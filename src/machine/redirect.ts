@@ -1,8 +1,8 @@
 import type { OutputSink } from './machine.ts';
 
 /**
- * Stdin or stdout that is nothing but a file says so, which lets the local machine
- * open the file for the command and keep the bytes out of Node. Other machines just stream.
+ * The key under which a stream names the file that it reads or writes. The local machine then opens that file for the
+ * command, so that the bytes do not pass through Node. Other machines use the stream.
  */
 export const REDIRECT = Symbol('redirect');
 

@@ -1,6 +1,6 @@
+import { quote, quoteAll } from '../base/quote.ts';
 import type { EnvChange, EnvRecipe } from './machine.ts';
 
-const HARMLESS = /^[\w@%+=:,./-]+$/;
 const SHELL_NAME = /^[A-Za-z_]\w*$/;
 
 /** Words that a shell would run itself, or take as syntax, in place of the program of that name. */
@@ -11,24 +11,17 @@ const SHADOWED = new Set(
   unset until wait while`.split(/\s+/),
 );
 
-/** One word that any POSIX shell reads back as exactly this text. */
-export function quote(text: string): string {
-  return HARMLESS.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
-}
-
-export const quoteAll = (words: readonly string[]): string => words.map(quote).join(' ');
-
 /** Whether a shell can hold a variable of this name. It drops the others from the environment. */
 export const isShellName = (name: string): boolean => SHELL_NAME.test(name);
 
 /**
- * A simple command for a shell whose own environment is the one to start from: on another machine, or in a dry run.
- * It can follow `exec`, if `forExec` is set.
+ * Spells a command for a shell whose own environment is the starting point, on another machine or in a dry run. With
+ * `forExec`, the result can follow `exec`.
  */
 export function commandLine(argv: readonly string[], { inherit, changes }: EnvRecipe, forExec = false): string {
   const [program = '', ...args] = argv;
   const values = finalValues(inherit, changes);
-  // `env` would take a program with = in its name for a variable, and `nice` is the one other standard prefix.
+  // `env` would read a program with = in its name as a variable, so such a program is started through `nice`.
   const words = quoteAll([...(/=|^-/.test(program) ? ['nice', '-n', '0', '--'] : []), program, ...args]);
   if (inherit === true && values.size === 0) return !forExec && SHADOWED.has(program) ? `env ${words}` : words;
   const flags = inherit === true ? [...values].flatMap(([name, value]) => (value ? [] : ['-u', quote(name)])) : ['-i'];
@@ -67,8 +60,9 @@ function finalValues(inherit: EnvRecipe['inherit'], changes: readonly EnvChange[
 }
 
 /**
- * The old value between two texts, or `alone` where there is no old value. `alone` is the start of one text and the
- * end of the other, so only what lies between is conditional. That needs no quotes within quotes, which bash misreads.
+ * Returns shell text for the variable's old value between `before` and `after`, or for `alone` if it has none. `alone`
+ * is the start of `before` plus the end of `after`, so only the middle is conditional. This avoids nested quotes, which
+ * bash misreads.
  */
 function joined(name: string, before: string, after: string, alone: string): string {
   let start = '';

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
+import { quoteAll } from '../base/quote.ts';
 import { errorCode, messageOf } from '../base/system-errors.ts';
 import type { Machine } from '../machine/machine.ts';
-import { quoteAll } from '../machine/shell-words.ts';
 import { local } from './local/local.ts';
 
 /**
@@ -19,7 +19,7 @@ export function wrap(prefix: readonly string[]): Machine {
   }
   const [program, ...args] = prefix as [string, ...string[]];
   const isPath = program.includes('/');
-  // A script is evaluated in its root.
+  // A relative path resolves against the root here, because a script is evaluated in its root.
   const shown = isPath ? resolve(program) : program;
   return {
     name: quoteAll(prefix),

@@ -1,4 +1,4 @@
-/** How long a command gets between the polite signal and SIGKILL. */
+/** How long a command gets between the first signal and SIGKILL. */
 export const GRACE_MS = 2000;
 
 /** An abort reason that says how to end commands. With any other reason they get SIGTERM. */
@@ -15,7 +15,7 @@ export function politeSignal(reason: unknown): NodeJS.Signals {
   return reason instanceof Interrupt ? reason.signal : 'SIGTERM';
 }
 
-/** Waits until `gone()`, the grace period or the user's patience ends, and says whether it was `gone()`. */
+/** Waits until `gone()` is true, and returns false if the grace period ends or a second Ctrl-C comes first. */
 export async function waitOutGrace(reason: unknown, gone: () => boolean): Promise<boolean> {
   const deadline = Date.now() + GRACE_MS;
   for (let pause = 1; !gone(); pause = Math.min(pause * 2, 25)) {

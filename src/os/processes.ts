@@ -1,30 +1,36 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { errorCode } from '../base/system-errors.ts';
 import { politeSignal, waitOutGrace } from './interrupt.ts';
+import { IS_LINUX, IS_POSIX } from './platform.ts';
+import { runUtility } from './spawn.ts';
 
-/** A living process. Zombies are not. */
+/** A running process. Zombies do not count. */
 export interface ProcessInfo {
   readonly pid: number;
   readonly parent: number;
   readonly group: number;
-  /** When it started. With the id, that tells it from a later process that is given the same id. */
+  /** The start time, which tells the process from a later one with the same id. */
   readonly started: string;
 }
 
-const hasProc = process.platform === 'linux';
-
-function readProc(pid: number, file: string): string | undefined {
+/** Reads a file under /proc, which only Linux has. */
+function readProc(path: string): string | undefined {
   try {
-    return readFileSync(`/proc/${pid}/${file}`, 'latin1');
+    return IS_LINUX ? readFileSync(`/proc/${path}`, 'latin1') : undefined;
   } catch {
     return undefined;
   }
 }
 
-function askPs(selection: readonly string[]): ProcessInfo[] {
-  const { spawnSync } = process.getBuiltinModule('node:child_process');
-  const options = { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' } } as const;
-  const { stdout } = spawnSync('ps', [...selection, '-o', 'pid=,ppid=,pgid=,stat=,lstart='], options);
+/** The fields of a process's `stat` file after the program's name, which may itself hold spaces and parentheses. */
+export function statFields(pid: number | 'self'): string[] | undefined {
+  const stat = readProc(`${pid}/stat`);
+  return stat?.slice(stat.lastIndexOf(')') + 2).split(' ');
+}
+
+function runPs(selection: readonly string[]): ProcessInfo[] {
+  const env = { ...process.env, LC_ALL: 'C', TZ: 'UTC' };
+  const { stdout } = runUtility('ps', [...selection, '-o', 'pid=,ppid=,pgid=,stat=,lstart='], { env });
   return (stdout ?? '').split('\n').flatMap((line) => {
     const [pid, parent, group, state, ...started] = line.trim().split(/\s+/);
     if (!state || state.startsWith('Z')) return [];
@@ -38,23 +44,34 @@ function askPs(selection: readonly string[]): ProcessInfo[] {
 }
 
 export function processInfo(pid: number): ProcessInfo | undefined {
-  if (process.platform === 'win32') return send(pid, 0) ? { pid, parent: 0, group: 0, started: '0' } : undefined;
-  if (!hasProc) return askPs(['-p', String(pid)])[0];
-  const stat = readProc(pid, 'stat');
-  // The fields follow the program's name, which may itself hold spaces and parentheses.
-  const fields = stat?.slice(stat.lastIndexOf(')') + 2).split(' ');
+  if (!IS_POSIX) return send(pid, 0) ? { pid, parent: 0, group: 0, started: '0' } : undefined;
+  if (!IS_LINUX) return runPs(['-p', String(pid)])[0];
+  const fields = statFields(pid);
   if (!fields || fields[0] === 'Z' || fields[0] === 'X') return undefined;
   return { pid, parent: Number(fields[1]), group: Number(fields[2]), started: fields[19] ?? '' };
 }
 
 export function allProcesses(): ProcessInfo[] {
-  if (!hasProc) return askPs(['-A']);
+  if (!IS_LINUX) return runPs(['-A']);
   return readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) ? (processInfo(Number(name)) ?? []) : []));
 }
 
+/** Text that is equal for two processes only if a process id means the same to both. */
+export function hostIdentity(): string {
+  const hostname = process.getBuiltinModule('node:os').hostname();
+  try {
+    return IS_LINUX ? hostname + readlinkSync('/proc/self/ns/pid') : hostname;
+  } catch {
+    return hostname;
+  }
+}
+
+/** Text that changes with each boot, on a system that counts start times from the boot. */
+export const bootIdentity = (): string | undefined => readProc('sys/kernel/random/boot_id');
+
 /** Whether the process was started with this variable. Only Linux can say. */
 export function hasVariable(pid: number, name: string, value: string): boolean {
-  return hasProc && `\0${readProc(pid, 'environ')}`.includes(`\0${name}=${value}\0`);
+  return `\0${readProc(`${pid}/environ`)}`.includes(`\0${name}=${value}\0`);
 }
 
 /** Signals a process, or with a negative id a group, and says whether it was there. */
@@ -74,21 +91,22 @@ export function familyOf(isRoot: (info: ProcessInfo) => boolean): ProcessInfo[] 
   return [...family];
 }
 
-/** Ends a process, its group if it leads one, and their descendants: politely, then by force. */
+const isAmong = (family: readonly ProcessInfo[], { pid, started }: ProcessInfo): boolean =>
+  family.some((member) => member.pid === pid && member.started === started);
+
+/** Ends a process, its group if it leads one, and their descendants, by force after the grace period. */
 export function endTree(pid: number, reason: unknown): Promise<void> {
-  if (process.platform !== 'win32') return endFamily((info) => info.pid === pid || info.group === pid, reason);
-  process.getBuiltinModule('node:child_process').spawnSync('taskkill', ['/pid', String(pid), '/t', '/f']);
+  if (IS_POSIX) return endFamily((info) => info.pid === pid || info.group === pid, reason);
+  runUtility('taskkill', ['/pid', String(pid), '/t', '/f']);
   return Promise.resolve();
 }
 
-/** Settles once none of the family is left, so that its ports and files are free. */
+/** Ends the processes that `familyOf` finds. It settles once all are gone, so that their ports and files are free. */
 export async function endFamily(isRoot: (info: ProcessInfo) => boolean, reason: unknown): Promise<void> {
   let family = familyOf(isRoot);
-  const isKnown = (info: ProcessInfo): boolean =>
-    family.some((member) => member.pid === info.pid && member.started === info.started);
   const gone = (): boolean => {
     if (family.some((member) => processInfo(member.pid)?.started === member.started)) return false;
-    // One may have been forked while the others were being signalled.
+    // The search is repeated, since a process may have been forked while the others were being signalled.
     family = familyOf(isRoot);
     for (const { pid } of family) send(pid, politeSignal(reason));
     return family.length === 0;
@@ -96,8 +114,22 @@ export async function endFamily(isRoot: (info: ProcessInfo) => boolean, reason: 
   for (const { pid } of family) send(pid, politeSignal(reason));
   if (family.length === 0 || (await waitOutGrace(reason, gone))) return;
   await waitOutGrace(undefined, () => {
-    family = familyOf((info) => isRoot(info) || isKnown(info));
+    family = familyOf((info) => isRoot(info) || isAmong(family, info));
     for (const { pid } of family) send(pid, 'SIGKILL');
     return family.length === 0;
   });
+}
+
+/**
+ * Ends a command that has the real terminal. After Ctrl-C it first gets time to end by itself, since it has had the
+ * signal already, and many programs skip their clean-up on a second one.
+ */
+export async function endForeground(pid: number, reason: unknown): Promise<void> {
+  const { isatty } = process.getBuiltinModule('node:tty');
+  const byKeyboard = politeSignal(reason) === 'SIGINT' && IS_POSIX && [0, 1, 2].some(isatty);
+  if (!byKeyboard) return endTree(pid, reason);
+  // The descendants are listed now, since the command leads no group by which to find them after it has ended.
+  const family = familyOf((info) => info.pid === pid);
+  await waitOutGrace(reason, () => processInfo(pid) === undefined);
+  await endFamily((info) => isAmong(family, info), reason);
 }

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { quote } from '../machine/shell-words.ts';
+import { quote } from '../base/quote.ts';
 
 type Digests = Readonly<Record<string, string>>;
 

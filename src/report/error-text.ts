@@ -1,5 +1,5 @@
 import { type BuildError, type StageResult, StepError } from '../base/errors.ts';
-import { quoteAll } from '../machine/shell-words.ts';
+import { quoteAll } from '../base/quote.ts';
 import { printable, printableCommand } from './printable.ts';
 import type { Screen } from './screen.ts';
 

@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { quote, quoteAll } from '../base/quote.ts';
 import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
 import { pathFrom } from '../graph/arguments.ts';
 import { binFolders } from '../graph/environment.ts';
@@ -6,7 +7,6 @@ import { invocationsOf, tempName } from '../graph/invocation.ts';
 import { type FileNode, type FileRef, nodeOf, type Step, type Task, type TempFile } from '../graph/model.ts';
 import { chainName, stepName } from '../graph/names.ts';
 import { productsOf } from '../graph/tasks.ts';
-import { quote, quoteAll } from '../machine/shell-words.ts';
 import { ownedOutputs } from '../outputs/remove.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import { printing, scriptLine } from './command/shell-line.ts';

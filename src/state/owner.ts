@@ -1,70 +1,62 @@
-import { readFileSync, readlinkSync, utimesSync } from 'node:fs';
+import { utimesSync } from 'node:fs';
 import { checksumText } from '../base/checksum.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
-import { processInfo } from '../os/processes.ts';
+import { bootIdentity, hostIdentity, processInfo } from '../os/processes.ts';
 
-/** How often a build shows that it is alive, for those on other hosts, who cannot ask the system. */
+/** How often a build touches its file, so that builds on other hosts can tell that it is alive. */
 export const HEARTBEAT_MS = 1000;
-const SILENCE_MS = 60_000;
+const HEARTBEAT_TIMEOUT_MS = 60_000;
 
-/** A build that has files in `.tsbuild/live`, as their names tell: `<pid>-<birth>-<host>-<root>-<serial>`. */
+/** A build that has files in `.tsbuild/live`. They are named `<pid>-<birth>-<host>-<root>-<serial>`. */
 export interface Owner {
   readonly name: string;
   readonly pid: number;
   readonly born: string;
-  /** Whether its process id means the same here. */
+  /** Whether the build runs on this host, so that its process id can be looked up. */
   readonly local: boolean;
-  /** It works in another root, of which this one is a copy. */
+  /** Whether the build runs in another root, of which this one is a copy. */
   readonly copied: boolean;
 }
 
-const shortly = (text: string): string => (checksumText(text) >>> 0).toString(36);
+const shortHash = (text: string): string => (checksumText(text) >>> 0).toString(36);
 
 let host: string | undefined;
 let boot: string | undefined;
 
 function hostId(): string {
-  if (host !== undefined) return host;
-  let namespace = '';
-  try {
-    namespace = readlinkSync('/proc/self/ns/pid');
-  } catch {
-    // Only Linux has several sets of process ids on one host.
-  }
-  host = shortly(process.getBuiltinModule('node:os').hostname() + namespace);
+  host ??= shortHash(hostIdentity());
   return host;
 }
 
-/** What tells a living process from every other that had or will have its id. Linux counts start times from the boot. */
+/** The start time of a running process, which tells it from every other process that had or will have its id. */
 export function birthOf(pid: number): string | undefined {
-  try {
-    boot ??= shortly(readFileSync('/proc/sys/kernel/random/boot_id', 'latin1'));
-  } catch {
-    boot = '';
+  if (boot === undefined) {
+    const identity = bootIdentity();
+    boot = identity === undefined ? '' : shortHash(identity);
   }
   const started = processInfo(pid)?.started;
   return started === undefined ? undefined : `${started}_${boot}`;
 }
 
-/** A root that was moved keeps its inode, and one that was put back from a copy its path. A copy has neither. */
-function marksOf(root: string): string[] {
+/** Hashes the root's path and inode. A moved root keeps the inode, a restored one the path, and a copy neither. */
+function rootHashes(root: string): string[] {
   const stats = tryStat(root);
-  return [shortly(root), shortly(`${stats?.dev} ${stats?.ino}`)];
+  return [shortHash(root), shortHash(`${stats?.dev} ${stats?.ino}`)];
 }
 
 export function newOwnerName(root: string): string {
   const serial = Math.random().toString(36).slice(2, 8);
-  return `${process.pid}-${birthOf(process.pid) ?? 0}-${hostId()}-${marksOf(root).join('_')}-${serial}`;
+  return `${process.pid}-${birthOf(process.pid) ?? 0}-${hostId()}-${rootHashes(root).join('_')}-${serial}`;
 }
 
 export function parseOwner(fileName: string, root: string): Owner | undefined {
-  const [, name, pid, born = '', itsHost, marks = ''] =
+  const [, name, pid, born = '', ownerHost, hashes = ''] =
     /^((\d+)-(\w+)-(\w+)-(\w+)-\w+)(?:\.lock)?$/.exec(fileName) ?? [];
   if (name === undefined) return undefined;
-  const local = itsHost === hostId();
-  // From another host, neither the path nor the inode need look the same.
-  const copied = local && !marksOf(root).some((mark) => marks.split('_').includes(mark));
+  const local = ownerHost === hostId();
+  // Only a local owner is compared, since another host may see a different path and inode.
+  const copied = local && !rootHashes(root).some((hash) => hashes.split('_').includes(hash));
   return { name, pid: Number(pid), born, local, copied };
 }
 
@@ -73,14 +65,14 @@ export function showAlive(path: string): void {
   try {
     utimesSync(path, new Date(), new Date());
   } catch {
-    // Nobody can take what is not there for abandoned.
+    // The file is gone, so no other build can mistake it for an abandoned one.
   }
 }
 
 /** `path` is the owner's file, which its heartbeat touches. */
 export function isAlive(owner: Owner, path: string): boolean {
   if (owner.local) return !owner.copied && birthOf(owner.pid) === owner.born;
-  return Date.now() - (tryLstat(path)?.mtimeMs ?? 0) < SILENCE_MS;
+  return Date.now() - (tryLstat(path)?.mtimeMs ?? 0) < HEARTBEAT_TIMEOUT_MS;
 }
 
 /** Whether this process descends from the owner, as when a step calls tsbuild. */

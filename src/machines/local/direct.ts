@@ -1,35 +1,36 @@
 import { execa, type Options } from 'execa';
 import type { Command, Exit } from '../../machine/machine.ts';
-import { endForeground } from '../../os/foreground.ts';
+import type { Fifos } from '../../os/fifos.ts';
 import { politeSignal } from '../../os/interrupt.ts';
-import { endTree } from '../../os/processes.ts';
+import { IS_POSIX } from '../../os/platform.ts';
+import { endForeground, endTree } from '../../os/processes.ts';
+import { Cancellation } from './cancellation.ts';
 import { environmentOf } from './environment.ts';
-import type { Fifos } from './fifos.ts';
-import type { Groups } from './groups.ts';
-import { explainStartError, startError } from './start-errors.ts';
-import { Supervision } from './supervision.ts';
-import { Wiring } from './wiring.ts';
+import type { ProcessGroups } from './process-groups.ts';
+import { explainStartError, startError } from './program.ts';
+import { attachPty, requirePty } from './pty.ts';
+import { Stdio } from './stdio.ts';
 
-/** Starts the command from Node. That is slower than a resident shell, and can give a command anything. */
-export async function runDirectly(file: string, command: Command, groups: Groups, fifos: Fifos): Promise<Exit> {
-  const openPty = command.tty === 'pty' ? await (await import('./pty.ts')).loadPty() : undefined;
+/** Starts the command with execa. This is the reference behaviour, which the resident shells must match. */
+export async function runDirectly(file: string, command: Command, groups: ProcessGroups, fifos: Fifos): Promise<Exit> {
+  const openPty = command.tty === 'pty' ? await requirePty() : undefined;
   if (command.signal.aborted) return { signal: politeSignal(command.signal.reason) };
   const env = environmentOf(command);
   if ([...command.args, ...Object.entries(env).flat()].some((text) => text.includes('\0'))) {
     throw startError('EINVAL', 'an argument or a variable holds a NUL character, which no program can be given');
   }
-  // Only the terminal's foreground group may read it, and only that group gets Ctrl-C.
-  const ownGroup = command.tty !== 'terminal' && process.platform !== 'win32';
+  // A command on the real terminal stays in the foreground group, which alone may read it and gets Ctrl-C.
+  const ownGroup = command.tty !== 'terminal' && IS_POSIX;
   let pid: number | undefined;
   let exit: Exit;
-  const supervision = new Supervision(command.signal, async (reason) => {
+  const cancellation = new Cancellation(command.signal, async (reason) => {
     if (pid !== undefined) await (command.tty === 'terminal' ? endForeground : endTree)(pid, reason);
   });
-  const wiring = new Wiring(fifos, supervision.fail);
+  const stdio = new Stdio(fifos, cancellation.fail);
   try {
-    const pty = openPty?.(file, command, wiring, supervision.fail);
-    const stdio = wiring.plan(command, command.tty === 'terminal' ? 'inherit' : pty?.fd);
-    const child = execa(pty?.file ?? file, pty?.args ?? command.args, {
+    const pty = openPty && attachPty(openPty, file, command, stdio);
+    const [program = file, ...args] = [...(pty?.prefix ?? []), file, ...command.args];
+    const child = execa(program, args, {
       cwd: command.cwd,
       env,
       extendEnv: false,
@@ -37,7 +38,7 @@ export async function runDirectly(file: string, command: Command, groups: Groups
       cleanup: false,
       buffer: false,
       reject: false,
-      stdio,
+      stdio: stdio.plan(command, command.tty === 'terminal' ? 'inherit' : pty?.slave),
     } as Options);
     pid = child.pid;
     if (pid === undefined) {
@@ -46,16 +47,16 @@ export async function runDirectly(file: string, command: Command, groups: Groups
     }
     const target = ownGroup ? -pid : pid;
     groups.add(target);
-    wiring.connect(child.stdio);
+    stdio.connect(child.stdio);
     exit = await new Promise((resolve) => {
       child.once('exit', (code, signal) => resolve(signal ? { signal } : { code: code ?? 1 }));
     });
-    supervision.release();
-    await supervision.stopping;
+    cancellation.release();
+    await cancellation.stopping;
     groups.release(target);
   } finally {
-    supervision.release();
-    await wiring.finish();
+    cancellation.release();
+    await stdio.finish();
   }
-  return supervision.verdict(exit);
+  return cancellation.result(exit);
 }

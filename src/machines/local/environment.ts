@@ -1,5 +1,6 @@
+import { quote } from '../../base/quote.ts';
 import { type Command, RUN_MARKER } from '../../machine/machine.ts';
-import { isShellName, quote } from '../../machine/shell-words.ts';
+import { isShellName } from '../../machine/shell-words.ts';
 
 type Variables = Readonly<Record<string, string>>;
 
@@ -7,49 +8,50 @@ type Variables = Readonly<Record<string, string>>;
 const RESERVED =
   /^(?:BASH(?:OPTS|PID|_(?!ENV$).*)?|SHELLOPTS|E?UID|PPID|GROUPS|OPTIND|LINENO|S?RANDOM|SECONDS|EPOCH\w+|HISTCMD|FUNCNAME|DIRSTACK|PIPESTATUS)$/;
 
-/** Variables that shells keep up for themselves. What is inherited of them means nothing, but a script may set them. */
-const HOUSEKEEPING = new Set(['PWD', 'OLDPWD', 'SHLVL', '_']);
+/** Variables that shells maintain themselves. Their inherited values do not matter, but a script may set them. */
+const SHELL_MAINTAINED = new Set(['PWD', 'OLDPWD', 'SHLVL', '_']);
 
-/** What a command that is started directly sees. It matches what a resident shell gives. */
+/** The environment of a command that is started directly. */
 export function environmentOf({ env, envRecipe, cwd, build }: Command): Variables {
   if (envRecipe.inherit !== true) return env;
   const values: Record<string, string> = { ...env };
-  const isScripted = (name: string): boolean => envRecipe.changes.some((change) => change.name === name);
-  if (!isScripted('PWD')) values.PWD = cwd;
-  if (!isScripted('OLDPWD')) delete values.OLDPWD;
+  const isSetByScript = (name: string): boolean => envRecipe.changes.some((change) => change.name === name);
+  if (!isSetByScript('PWD')) values.PWD = cwd;
+  if (!isSetByScript('OLDPWD')) delete values.OLDPWD;
   if (build.crashLog) values[RUN_MARKER] = build.crashLog.marker;
   return values;
 }
 
-/** Whether every shell can set this variable and hand it on. */
+/** Whether every shell can set and export this variable. */
 const isAssignable = (name: string): boolean => isShellName(name) && !RESERVED.test(name);
 
-const stowaways = new WeakMap<Variables, Variables | undefined>();
+const unexportableByEnv = new WeakMap<Variables, Variables | undefined>();
 const NONE: Variables = {};
 
 /**
- * The inherited variables that a shell cannot set, such as bash's exported functions, and so must be started with.
+ * The inherited variables that a shell cannot export and so must be started with, such as bash's exported functions.
  * Undefined if no shell can give the command its environment.
  */
-export function stowawaysOf({ env, envRecipe }: Command): Variables | undefined {
+export function unexportableVars({ env, envRecipe }: Command): Variables | undefined {
   if (envRecipe.inherit !== true) return undefined;
-  for (const { name } of envRecipe.changes) if (HOUSEKEEPING.has(name) || !isAssignable(name)) return undefined;
-  if (!stowaways.has(env)) {
-    const odd = Object.entries(env).filter(([name]) => !isAssignable(name));
-    const found = odd.length === 0 ? NONE : Object.fromEntries(odd);
-    stowaways.set(env, Object.values(env).some((value) => value.includes('\0')) ? undefined : found);
+  for (const { name } of envRecipe.changes) if (SHELL_MAINTAINED.has(name) || !isAssignable(name)) return undefined;
+  if (!unexportableByEnv.has(env)) {
+    const unexportable = Object.entries(env).filter(([name]) => !isAssignable(name));
+    const found = unexportable.length === 0 ? NONE : Object.fromEntries(unexportable);
+    unexportableByEnv.set(env, Object.values(env).some((value) => value.includes('\0')) ? undefined : found);
   }
-  return stowaways.get(env);
+  return unexportableByEnv.get(env);
 }
 
 /** Shell text that turns one environment into another. `pinned` is a variable to leave as it is. */
-export function transition(from: Variables, to: Variables, pinned: string | undefined): string {
+export function envCommands(from: Variables, to: Variables, pinned: string | undefined): string {
   const steps: string[] = [];
-  const isFree = (name: string): boolean => name !== pinned && isAssignable(name);
-  for (const name of Object.keys(from)) if (!Object.hasOwn(to, name) && isFree(name)) steps.push(`unset -v ${name}`);
+  const isSettable = (name: string): boolean => name !== pinned && isAssignable(name);
+  for (const name of Object.keys(from))
+    if (!Object.hasOwn(to, name) && isSettable(name)) steps.push(`unset -v ${name}`);
   for (const [name, value] of Object.entries(to)) {
-    if (from[name] !== value && isFree(name)) steps.push(`export ${quote(`${name}=${value}`)}`);
+    if (from[name] !== value && isSettable(name)) steps.push(`export ${quote(`${name}=${value}`)}`);
   }
-  // bash warns of a locale that it lacks, which is no business of the command's.
+  // Errors are discarded, because bash's warning about a missing locale is not the command's output.
   return steps.length === 0 ? '' : `{ ${steps.join('; ')}; } 2>/dev/null\n`;
 }

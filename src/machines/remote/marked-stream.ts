@@ -1,10 +1,10 @@
 import type { OutputSink } from '../../machine/machine.ts';
 
-/** Starts every mark. No UTF-8 text holds it, so text is never held back as the possible start of one. */
+/** The first byte of every mark. UTF-8 never contains it, so text is never held back as a possible mark. */
 const LEAD = 0xff;
 const NEWLINE = 0x0a;
 
-/** A shell's output: its commands' bytes, and between them marks, each the byte 255, a secret and a line of text. */
+/** Splits a shell's output into its commands' bytes and marks. A mark is the byte 255, a secret and a line of text. */
 export class MarkedStream {
   private readonly chunks: AsyncIterator<Buffer>;
   private readonly mark: Buffer;
@@ -28,7 +28,7 @@ export class MarkedStream {
     }
   }
 
-  /** How much of what is pending is surely no part of a mark. */
+  /** The number of pending bytes that cannot be part of a mark. */
   private safeLength(): number {
     const whole = this.pending.indexOf(this.mark);
     if (whole !== -1) return whole;

@@ -1,20 +1,23 @@
 /**
- * The POSIX shell text that runs on the other side, where nothing of ours is installed.
- * Its names all start with `tsb_`, since assigning to an exported variable would change a command's environment.
+ * The POSIX shell text that runs on a remote host, where tsbuild is not installed. Its names all start with `tsb_`,
+ * since assigning to an exported variable would change a command's environment.
  */
 
+import { quote } from '../../base/quote.ts';
 import type { Command } from '../../machine/machine.ts';
-import { applyChange, commandLine, quote } from '../../machine/shell-words.ts';
+import { applyChange, commandLine } from '../../machine/shell-words.ts';
 import { GRACE_MS } from '../../os/interrupt.ts';
 
-/** Every shell's first words. It answers with its process id on both streams, past whatever a login prints. */
-export const greeting = (secret: string): string => `
+/** Makes a new shell report its process id on both streams, which marks the end of any login messages. */
+export const handshakeScript = (secret: string): string => `
 tsb_say() { printf '\\377${secret}%s\\n' "$*"; }
 trap exit HUP INT TERM
 tsb_say $$; tsb_say $$ >&2
 `;
 
-/** For the shells that run commands. `tsb_find PROGRAM PATH` leaves with the reason if the program cannot start. */
+/**
+ * Functions for the shells that run commands. `tsb_find PROGRAM PATH` reports why a program cannot start, and exits.
+ */
 export const WORKER = `
 tsb_relay() { trap '' HUP INT QUIT TERM; exec cat; }
 tsb_try() { [ -f "$1" ] && [ -x "$1" ] && return; [ -f "$1" ] && tsb_why=EACCES; return 1; }
@@ -27,11 +30,11 @@ tsb_find() {
 `;
 
 /**
- * For the one shell that ends commands. `tsb_end SIGNAL PID...` ends those processes, their groups and their
- * descendants, by force after the grace period. When its input ends, so do the shells in `tsb_busy`:
- * that is what stops a command when the connection breaks or tsbuild is killed.
+ * Functions for the supervisor. `tsb_end SIGNAL PID...` ends those processes, their groups and their descendants, by
+ * force after the grace period. When its input ends, it ends the shells in `tsb_busy`, which stops the commands if the
+ * connection breaks or tsbuild is killed.
  */
-export const WARDEN = `
+export const SUPERVISOR = `
 tsb_processes() {
   if [ -r /proc/self/stat ]; then cat /proc/[0-9]*/stat | LC_ALL=C sed 's/ (.*) / /'
   else ps -A -o pid= -o stat= -o ppid= -o pgid=; fi
@@ -62,25 +65,25 @@ trap exit PIPE
 exec 2>/dev/null
 `;
 
-/** A job says this just before its program starts. Its stdin may be sent from then on. */
+/** A script reports this just before its program starts. Its stdin may be sent from then on. */
 export const STARTED = 'started';
-/** A job says this, or a system error's code, in place of starting. */
+/** A script reports this if its working directory does not exist. */
 export const NO_FOLDER = 'no-folder';
 
 /**
  * Runs `body` in a subshell, then marks both streams with its status. Each stream passes through a `cat`, so that the
- * second pair of marks comes only when no background process is left to write into the next job's output.
+ * second pair of marks comes only when no background process can write into the next script's output.
  */
-export function jobScript(body: string, { fed, merged }: { fed: boolean; merged: boolean }): string {
-  const job = `(exec ${fed ? '' : '</dev/null'} 2>&${merged ? 1 : 3} 3>&- 4>&-\n${body}\n)`;
-  const reported = `{ trap : HUP INT TERM; ${job}; tsb_say $?; tsb_say >&3; } 3>&1 1>&4 2>/dev/null`;
-  // What a job leaves unread of its stdin must never be taken for more script. It is read to its end, since
-  // podman can drop the last output, and so the marks, of a process that exits with input waiting.
-  const after = fed ? 'exec cat >/dev/null' : 'tsb_say; tsb_say >&2';
+export function wrapScript(body: string, { hasStdin, merged }: { hasStdin: boolean; merged: boolean }): string {
+  const subshell = `(exec ${hasStdin ? '' : '</dev/null'} 2>&${merged ? 1 : 3} 3>&- 4>&-\n${body}\n)`;
+  const reported = `{ trap : HUP INT TERM; ${subshell}; tsb_say $?; tsb_say >&3; } 3>&1 1>&4 2>/dev/null`;
+  // Unread stdin is discarded, so that the shell does not run it. It is read to its end, since podman can drop the last
+  // output, and so the marks, of a process that exits with input waiting.
+  const after = hasStdin ? 'exec cat >/dev/null' : 'tsb_say; tsb_say >&2';
   return `{ { ${reported} | tsb_relay >&2; } 4>&1 | tsb_relay; ${after}; }\n`;
 }
 
-/** The body of the job that runs a command. `root` is where the project lies over there. */
+/** The script that runs a command. `root` is the project's path on the host. */
 export function commandScript(command: Pick<Command, 'program' | 'args' | 'cwd' | 'envRecipe'>, root: string): string {
   const { program, args, cwd, envRecipe } = command;
   return [

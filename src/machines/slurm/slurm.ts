@@ -1,23 +1,7 @@
 import { COUNT, checkOptions, isPath, type Rule, TEXTS } from '../../base/check.ts';
 import type { Machine } from '../../machine/machine.ts';
-import { perSetting } from '../remote/per-setting.ts';
-import { currentAllocation, requestArgs } from './request.ts';
-
-/** The options of `slurm`. Inside an allocation, only `slots` and `cpusPerSlot` count. */
-export interface SlurmOptions {
-  /** How many steps run at once, and so how many tasks are asked for. The default is 4, or what the allocation holds. */
-  readonly slots?: number | undefined;
-  /** The CPUs for each slot. The default is 1. */
-  readonly cpusPerSlot?: number | undefined;
-  /** The partition to ask for. */
-  readonly partition?: string | undefined;
-  /** The account to charge. */
-  readonly account?: string | undefined;
-  /** The allocation's time limit, as Slurm writes it: `'30'` minutes, `'2:00:00'`. */
-  readonly time?: string | undefined;
-  /** More arguments for `salloc`, such as `['--mem=8G']`. */
-  readonly args?: readonly string[] | undefined;
-}
+import { perSettings } from '../remote/define.ts';
+import { currentAllocation, requestArgs, type SlurmOptions } from './options.ts';
 
 const NAME: Rule = ['a name', isPath];
 
@@ -34,14 +18,14 @@ export function slurm(options: SlurmOptions = {}): Machine {
   const name = checked.partition ? `slurm ${checked.partition}` : 'slurm';
   const room = currentAllocation()?.cpus.reduce((sum, cpus) => sum + Math.floor(cpus / (checked.cpusPerSlot ?? 1)), 0);
   const slots = checked.slots ?? Math.max(1, room ?? 4);
-  const sessions = perSetting([name, checked], async (build) =>
-    (await import('./cluster.ts')).slurmSessions(build, name, requestArgs(checked, slots)),
+  const connector = perSettings([name, checked], async (build) =>
+    (await import('./cluster.ts')).slurmConnector(build, name, requestArgs(checked, slots)),
   );
   return {
     name,
     slots,
     remote: true,
-    run: async (command) => (await sessions(command.build)).run(command),
+    run: async (command) => (await connector(command.build)).run(command),
     describe: (argv, cwd) => ['srun', '--quiet', ...requestArgs(checked, 1), `--chdir=${cwd}`, ...argv],
   };
 }

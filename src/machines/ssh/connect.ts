@@ -1,24 +1,24 @@
-import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { removeTree } from '../../fs/operations.ts';
+import { dirSync } from 'tmp';
+import { quoteAll } from '../../base/quote.ts';
+import { removeTree, tryRealpath } from '../../fs/operations.ts';
 import type { BuildContext } from '../../machine/machine.ts';
-import { quoteAll } from '../../machine/shell-words.ts';
-import { ask } from '../remote/client.ts';
+import { SYSTEM_TEMP_DIR } from '../../os/system-shell.ts';
+import { runClient } from '../remote/client.ts';
+import { type Connection, Connector } from '../remote/connection.ts';
 import { Host } from '../remote/host.ts';
-import { type Session, Sessions } from '../remote/session.ts';
-import { runInPlace } from '../remote/shared-files.ts';
 import { Disconnection } from '../remote/shell.ts';
-import { Mirror } from './mirror.ts';
-import type { SshOptions } from './ssh.ts';
-import { Workspace } from './workspace.ts';
+import { FileSync } from './file-sync.ts';
+import type { SshOptions } from './options.ts';
+import { RemoteDir } from './remote-dir.ts';
 
 /** A socket's path has room for about 100 bytes, and ssh adds to the one that it is given. */
 const LONGEST_SOCKET_FOLDER = 50;
-/** ssh leaves a signal alone if it starts out ignored, so Ctrl-C on the terminal that it shares does not cut us off. */
-const DEAF_TO_CTRL_C = ['sh', '-c', 'trap "" INT; exec "$@"', 'sh'];
+/** Starts ssh with SIGINT ignored, which it respects, so that Ctrl-C on the shared terminal does not disconnect it. */
+const IGNORE_SIGINT = ['sh', '-c', 'trap "" INT; exec "$@"', 'sh'];
 
-export function sshSessions(build: BuildContext, name: string, address: string, options: SshOptions): Sessions {
-  return new Sessions(build, {
+export function sshConnector(build: BuildContext, name: string, address: string, options: SshOptions): Connector {
+  return new Connector(build, {
     name,
     reachHint: `check that this works: ${quoteAll(['ssh', ...(options.args ?? []), address, 'true'])}`,
     folderHint: options.sharedFiles
@@ -34,7 +34,7 @@ async function open(
   address: string,
   options: SshOptions,
   signal: AbortSignal,
-): Promise<Session> {
+): Promise<Connection> {
   const folder = socketFolder();
   build.onCrash(['rmdir', folder]);
   let host: Host | undefined;
@@ -45,14 +45,14 @@ async function open(
   try {
     const reached = await connect(['ssh', ...(options.args ?? [])], address, `${folder}/socket`, signal);
     host = reached;
-    const workspace = options.sharedFiles ? undefined : await Workspace.claim(reached, build.root, options.dir, signal);
-    const mirror = workspace && new Mirror(name, reached, workspace, build, options.send);
+    const remoteDir = options.sharedFiles ? undefined : await RemoteDir.claim(reached, build.root, options.dir, signal);
+    const sync = remoteDir && new FileSync(name, reached, remoteDir, build, options.send);
     return {
       get lost() {
-        return reached.loss !== undefined;
+        return reached.disconnection !== undefined;
       },
-      run: (command) => mirror?.run(command) ?? runInPlace(reached, command),
-      close: () => (mirror ? mirror.close().finally(disconnect) : disconnect()),
+      run: (command) => sync?.run(command) ?? reached.runInPlace(command),
+      close: () => (sync ? sync.close().finally(disconnect) : disconnect()),
     };
   } catch (error) {
     await disconnect();
@@ -61,19 +61,20 @@ async function open(
 }
 
 function socketFolder(): string {
-  const fits = Buffer.byteLength(tmpdir()) <= LONGEST_SOCKET_FOLDER && !/[%$]/.test(tmpdir());
-  return mkdtempSync(`${fits ? tmpdir() : '/tmp'}/tsbuild-ssh-`);
+  const usual = tryRealpath(tmpdir()) ?? tmpdir();
+  const fits = Buffer.byteLength(usual) <= LONGEST_SOCKET_FOLDER && !/[%$]/.test(usual);
+  return dirSync({ tmpdir: fits ? usual : SYSTEM_TEMP_DIR, template: 'tsbuild-ssh-XXXXXX', keep: true }).name;
 }
 
-/** The first shell's connection carries all the others, and ends with it: no master is left behind by a `kill -9`. */
+/** The supervisor's connection is the master for all the others, so no master outlives a `kill -9`. */
 async function connect(ssh: string[], address: string, socket: string, signal: AbortSignal): Promise<Host> {
   const [config, ownMaster] = await Promise.all([
-    ask({ argv: [...ssh, '-G', address] }, signal),
-    ask({ argv: [...ssh, '-O', 'check', address] }, signal),
+    runClient({ argv: [...ssh, '-G', address] }, signal),
+    runClient({ argv: [...ssh, '-O', 'check', address] }, signal),
   ]);
-  if (!config.ok) throw new Disconnection(config.complaint);
+  if (!config.ok) throw new Disconnection(config.errorText);
   const settings = ['RemoteCommand=none'];
-  // Left to itself, ssh waits for minutes on a host that is down and for ever on one that falls silent.
+  // By default, ssh waits for minutes on a host that is down, and for ever on one that stops answering.
   if (/^connecttimeout none$/m.test(config.text)) settings.push('ConnectTimeout=30');
   if (/^serveraliveinterval 0$/m.test(config.text)) settings.push('ServerAliveInterval=15');
   const shell = (...more: string[]): string[] => [
@@ -86,5 +87,5 @@ async function connect(ssh: string[], address: string, socket: string, signal: A
   ];
   const first = ownMaster.ok ? shell('ControlMaster=no') : shell('ControlMaster=yes', 'ControlPersist=no');
   const more = { argv: shell('ControlMaster=no', 'ClearAllForwardings=yes') };
-  return Host.open({ argv: [...DEAF_TO_CTRL_C, ...first], mayPrompt: true }, more, signal);
+  return Host.open({ argv: [...IGNORE_SIGINT, ...first], mayPrompt: true }, more, signal);
 }

@@ -1,50 +1,50 @@
 import { mkdirSync, readFileSync, readlinkSync, renameSync, type Stats, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { entriesOf, moveFile, removeEmptyFolder, removeFile, tryLstat, tryRealpath } from '../../fs/operations.ts';
-import { type Copy, contentOf, type Ledger, matches } from './ledger.ts';
-import type { Workspace } from './workspace.ts';
+import { contentOf, type Manifest, type ManifestEntry, matches } from './manifest.ts';
+import type { RemoteDir } from './remote-dir.ts';
 
-/** One output that has arrived whole. */
-export interface Delivery {
-  /** Local and real. */
+/** An output that has been downloaded completely. */
+export interface FetchedOutput {
+  /** The local path, with links resolved. */
   readonly output: string;
   /** What the host had at and under that path before the command ran. */
-  readonly before: ReadonlyMap<string, Copy>;
+  readonly before: ReadonlyMap<string, ManifestEntry>;
   /** The local folder, by its real path, where it was unpacked. */
   readonly staging: string;
   /** Whether it names files, which must be given their local paths. */
   readonly isDepfile: boolean;
-  /** Whether a path is the output of another command, which may be half way through it. */
-  isOthers(path: string): boolean;
+  /** Whether a path is the output of another command, which may still be writing it. */
+  isOtherOutput(path: string): boolean;
 }
 
-/** Does here what the command did there. A file that it left alone is left alone, even if it was edited meanwhile. */
-export async function install({ ledger, tree }: Workspace, delivery: Delivery): Promise<void> {
-  const arrived = listArrivals(delivery);
-  await removeDeleted(ledger, delivery, arrived);
+/** Applies the command's changes locally. A file that it did not change is kept, even if it was edited meanwhile. */
+export async function install({ manifest, tree }: RemoteDir, fetched: FetchedOutput): Promise<void> {
+  const arrived = listFetched(fetched);
+  await removeDeleted(manifest, fetched, arrived);
   for (const [path, stats] of arrived) {
-    const staged = delivery.staging + path;
+    const staged = fetched.staging + path;
     const content = await contentOf(staged, stats);
-    if (content === ledger.get(path)?.content || content === delivery.before.get(path)?.content) continue;
-    ledger.set(path, { content, stamp: '' });
+    if (content === manifest.get(path)?.content || content === fetched.before.get(path)?.content) continue;
+    manifest.set(path, { content, stamp: '' });
     if (stats.isDirectory()) {
       mkdirSync(path, { recursive: true });
       continue;
     }
     if (stats.isSymbolicLink()) localizeLink(staged, tree);
-    else if (delivery.isDepfile) localizeDepfile(staged, tree);
+    else if (fetched.isDepfile) localizeDepfile(staged, tree);
     place(staged, path);
   }
 }
 
-function listArrivals({ output, staging, isOthers }: Delivery): Map<string, Stats> {
+function listFetched({ output, staging, isOtherOutput }: FetchedOutput): Map<string, Stats> {
   const arrived = new Map<string, Stats>();
   const above = dirname(staging + output);
   // A link among the folders above it would lead to files that the host never sent.
   const paths = tryRealpath(above) === above ? [output] : [];
   for (const path of paths) {
     const stats = tryLstat(staging + path);
-    if (!stats || isOthers(path) || !(stats.isFile() || stats.isDirectory() || stats.isSymbolicLink())) continue;
+    if (!stats || isOtherOutput(path) || !(stats.isFile() || stats.isDirectory() || stats.isSymbolicLink())) continue;
     arrived.set(path, stats);
     if (stats.isDirectory()) for (const { name } of entriesOf(staging + path)) paths.push(`${path}/${name}`);
   }
@@ -52,19 +52,23 @@ function listArrivals({ output, staging, isOthers }: Delivery): Map<string, Stat
 }
 
 /** Removes what the command removed, or replaced by a folder or the reverse, unless it has changed here since. */
-async function removeDeleted(ledger: Ledger, delivery: Delivery, arrived: ReadonlyMap<string, Stats>): Promise<void> {
-  for (const [path, copy] of [...delivery.before].reverse()) {
+async function removeDeleted(
+  manifest: Manifest,
+  fetched: FetchedOutput,
+  arrived: ReadonlyMap<string, Stats>,
+): Promise<void> {
+  for (const [path, copy] of [...fetched.before].reverse()) {
     const stats = tryLstat(path);
-    if (ledger.get(path) !== copy || arrived.get(path)?.isDirectory() === stats?.isDirectory()) continue;
-    if (isWithinOthers(delivery, path)) continue;
-    ledger.delete(path);
+    if (manifest.get(path) !== copy || arrived.get(path)?.isDirectory() === stats?.isDirectory()) continue;
+    if (isWithinOtherOutput(fetched, path)) continue;
+    manifest.delete(path);
     if (stats?.isDirectory()) removeEmptyFolder(path);
     else if (await matches(copy, path, stats, Date.now())) removeFile(path);
   }
 }
 
-function isWithinOthers({ output, isOthers }: Delivery, path: string): boolean {
-  for (let at = path; at !== output; at = dirname(at)) if (isOthers(at)) return true;
+function isWithinOtherOutput({ output, isOtherOutput }: FetchedOutput, path: string): boolean {
+  for (let at = path; at !== output; at = dirname(at)) if (isOtherOutput(at)) return true;
   return false;
 }
 
@@ -82,11 +86,11 @@ function localizeDepfile(file: string, tree: string): void {
 
 /** The last step is a rename within one folder, so the file is never seen in part, even across file systems. */
 function place(staged: string, path: string): void {
-  const draft = `${dirname(path)}/.tsbuild-${process.pid}.draft`;
+  const tempName = `${dirname(path)}/.tsbuild-${process.pid}.draft`;
   try {
-    moveFile(staged, draft);
-    renameSync(draft, path);
+    moveFile(staged, tempName);
+    renameSync(tempName, path);
   } finally {
-    removeFile(draft);
+    removeFile(tempName);
   }
 }

@@ -1,25 +1,25 @@
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { GitIgnores } from '../../fs/git-ignores.ts';
-import { ask } from '../remote/client.ts';
+import { runClient } from '../remote/client.ts';
 
 const C_FAMILY = /\.(?:[ch](?:|pp|xx|\+\+|p)|cc|hh|mm?|cuh?|inc|inl|def|[it](?:pp|xx|cc)|cppm)$/i;
 
-/** What only git can say. Without git, or outside a repository, nothing is tracked. */
+/** What git reports about the project. Without git, or outside a repository, nothing is tracked. */
 interface Repository {
   readonly tracked: ReadonlySet<string>;
   readonly globalFile: string;
 }
 
-/** The files that go to a host only if they are asked for: those that git ignores, since secrets are among them. */
+/** Finds the files that git ignores. They go to a host only if a step declares them, since they may hold secrets. */
 export class PrivateFiles {
   private repository: Promise<Repository> | undefined;
 
   constructor(private readonly root: string) {}
 
-  /** A test of absolute paths, by the rules as they stand now. `made` lists the files that chains have made. */
+  /** Returns a test of absolute paths against the current rules. `made` lists the files that chains have made. */
   async test(made: () => Iterable<string>, signal: AbortSignal): Promise<(path: string) => boolean> {
-    this.repository ??= askGit(this.root, signal);
+    this.repository ??= queryGit(this.root, signal);
     const { tracked, globalFile } = await this.repository;
     const ignores = new GitIgnores(this.root, globalFile);
     let outputs: Set<string> | undefined;
@@ -31,9 +31,9 @@ export class PrivateFiles {
   }
 }
 
-async function askGit(root: string, signal: AbortSignal): Promise<Repository> {
+async function queryGit(root: string, signal: AbortSignal): Promise<Repository> {
   const git = async (...args: string[]): Promise<string> => {
-    const { ok, text } = await ask({ argv: ['git', ...args], cwd: root }, signal);
+    const { ok, text } = await runClient({ argv: ['git', ...args], cwd: root }, signal);
     return ok ? text : '';
   };
   const [names, configured] = await Promise.all([

@@ -1,15 +1,15 @@
 import { resolve } from 'node:path';
 import { Listing } from '../../fs/listing.ts';
 import type { Command } from '../../machine/machine.ts';
-import type { Claims } from './claims.ts';
-import { isWithin } from './ledger.ts';
+import { LocalScan } from './local-scan.ts';
+import { isWithin } from './manifest.ts';
+import type { OpenOutputs } from './open-outputs.ts';
 import { PrivateFiles } from './private-files.ts';
-import { Survey } from './survey.ts';
+import type { RemoteDir } from './remote-dir.ts';
 import { upload } from './upload.ts';
-import type { Workspace } from './workspace.ts';
 
 const WHOLE_PROJECT = ['**', '!**/node_modules/**'];
-/** Looking for stale copies that no command has asked for may take one part in this many of the time. */
+/** The search for stale copies that no command needs is spaced out to take at most a twentieth of the time. */
 const SWEEP_SHARE = 20;
 
 /** The real paths of a command's files. */
@@ -22,13 +22,13 @@ export interface Located {
 /** Decides what must be on the host before commands start there. */
 export class Sender {
   private readonly includable: Listing;
-  /** Undefined where the script's own patterns say what goes over. */
+  /** Undefined if the `send` option says what is uploaded. */
   private readonly privateFiles: PrivateFiles | undefined;
   private nextSweep = 0;
 
   constructor(
-    private readonly workspace: Workspace,
-    private readonly claims: Claims,
+    private readonly remoteDir: RemoteDir,
+    private readonly openOutputs: OpenOutputs,
     private readonly root: string,
     send: readonly string[] | undefined,
   ) {
@@ -39,42 +39,42 @@ export class Sender {
     this.includable = new Listing(root, { include, exclude, dot: false, dir: '' });
   }
 
-  /** `othersRunning` keeps stale copies from being removed under a running command: they are replaced instead. */
+  /** With `othersRunning`, stale copies are replaced and not removed, since a running command may be reading them. */
   async send(commands: readonly Command[], othersRunning: boolean, signal: AbortSignal): Promise<Located[]> {
-    const { ledger } = this.workspace;
+    const { manifest } = this.remoteDir;
     const time = Date.now();
-    const survey = new Survey();
-    const located = commands.map((command) => this.locate(survey, command));
-    const named = new Set(survey.found.keys());
-    // The last depfile is no guide to what the next run includes, so everything that it could is kept equal.
+    const scan = new LocalScan();
+    const located = commands.map((command) => this.locate(scan, command));
+    const named = new Set(scan.found.keys());
+    // A step with a depfile may include different files this time, so all that it could include are kept up to date.
     const discovers = commands.some((command) => command.depfiles?.length);
-    const withheld = discovers ? await this.surveyProject(survey, commands, signal) : [];
-    const needed = new Set(survey.found.keys());
+    const withheld = discovers ? await this.scanProject(scan, commands, signal) : [];
+    const needed = new Set(scan.found.keys());
     for (const path of withheld) if (!named.has(path)) needed.delete(path);
-    const isFolder = (path: string): boolean => survey.found.get(path)?.isDirectory() ?? false;
+    const isFolder = (path: string): boolean => scan.found.get(path)?.isDirectory() ?? false;
     const listsFolders = located.some(({ inputs, outputs }) => [...inputs, ...outputs.keys()].some(isFolder));
     if (discovers || listsFolders || time >= this.nextSweep) {
       const start = Date.now();
-      for (const path of ledger.keys()) survey.locate(path);
+      for (const path of manifest.keys()) scan.locate(path);
       this.nextSweep = time + SWEEP_SHARE * (Date.now() - start);
     }
-    const isNeeded = (path: string): boolean => needed.has(path) || (othersRunning && !!ledger.get(path)?.content);
-    // What a running command is writing over there is its own affair.
-    const found = new Map([...survey.found].filter(([path]) => named.has(path) || !isWithin(this.claims, path)));
-    // A copy that went over unasked, before git ignored it, is removed.
+    const isNeeded = (path: string): boolean => needed.has(path) || (othersRunning && !!manifest.get(path)?.content);
+    // Outputs that a running command is writing on the host are left alone.
+    const found = new Map([...scan.found].filter(([path]) => named.has(path) || !isWithin(this.openOutputs, path)));
+    // An undeclared copy that was uploaded before git ignored the file is removed.
     for (const path of withheld)
-      if (found.has(path) && !named.has(path) && !ledger.get(path)?.named) found.set(path, undefined);
-    const keptByName = [...named, ...withheld.filter((path) => ledger.get(path)?.named)];
-    await upload(this.workspace, { found, time, isNeeded }, signal);
+      if (found.has(path) && !named.has(path) && !manifest.get(path)?.named) found.set(path, undefined);
+    const keptByName = [...named, ...withheld.filter((path) => manifest.get(path)?.named)];
+    await upload(this.remoteDir, { found, time, isNeeded }, signal);
     for (const path of keptByName) {
-      const copy = ledger.get(path);
+      const copy = manifest.get(path);
       if (copy) copy.named = true;
     }
     return located;
   }
 
-  /** Looks at all that a step with a depfile might include, and returns the paths that must not go over for that. */
-  private async surveyProject(survey: Survey, commands: readonly Command[], signal: AbortSignal): Promise<string[]> {
+  /** Scans all that a step with a depfile might include, and returns the private files, which must not be uploaded. */
+  private async scanProject(scan: LocalScan, commands: readonly Command[], signal: AbortSignal): Promise<string[]> {
     const made = commands.find((command) => command.madeFiles)?.madeFiles ?? (() => []);
     const isPrivate = await this.privateFiles?.test(made, signal);
     const withheld: string[] = [];
@@ -86,21 +86,21 @@ export class Sender {
         continue;
       }
       // A link that git does not ignore can lead to a file that it does.
-      const target = survey.follow(path);
+      const target = scan.follow(path);
       if (target !== path && isPrivate?.(target)) withheld.push(target);
     }
     return withheld;
   }
 
-  private locate(survey: Survey, { program, cwd, inputs, outputs }: Command): Located {
-    survey.follow(cwd);
+  private locate(scan: LocalScan, { program, cwd, inputs, outputs }: Command): Located {
+    scan.follow(cwd);
     const file = resolve(cwd, program);
-    if (program.includes('/') && (!program.startsWith('/') || file.startsWith(`${this.root}/`))) survey.follow(file);
+    if (program.includes('/') && (!program.startsWith('/') || file.startsWith(`${this.root}/`))) scan.follow(file);
     // An output that is a link here may be replaced, or written through.
-    const places = outputs.flatMap((path) => [survey.locate(path), survey.follow(path)]);
+    const places = outputs.flatMap((path) => [scan.locate(path), scan.follow(path)]);
     return {
-      inputs: inputs.map((path) => survey.follow(path)),
-      outputs: new Map(places.map((path) => [path, survey.tree(path)])),
+      inputs: inputs.map((path) => scan.follow(path)),
+      outputs: new Map(places.map((path) => [path, scan.tree(path)])),
     };
   }
 }

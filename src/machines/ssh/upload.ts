@@ -1,85 +1,89 @@
 import { readlinkSync, type Stats } from 'node:fs';
 import { dirname, isAbsolute, relative } from 'node:path';
-import { quote } from '../../machine/shell-words.ts';
+import { quote } from '../../base/quote.ts';
 import { END_OF_ARCHIVE, fileEntry, folderEntry, linkEntry } from './archive.ts';
 import {
   altered,
-  type Copy,
   FOLDER,
   fileContent,
   isFile,
   isWithin,
-  type Ledger,
+  type Manifest,
+  type ManifestEntry,
   matches,
   stampOf,
   unknown,
-} from './ledger.ts';
-import type { Workspace } from './workspace.ts';
+} from './manifest.ts';
+import type { RemoteDir } from './remote-dir.ts';
 
 /** Local paths to bring up to date on the host. */
 export interface Update {
-  /** By real path, each folder ahead of what it holds. */
+  /** Stats by real path, each folder before its contents. */
   readonly found: ReadonlyMap<string, Stats | undefined>;
-  /** A time from before they were looked at. */
+  /** A time from before the scan. */
   readonly time: number;
   /** Whether a path must be there afterwards. If not, a stale copy is only removed. */
   isNeeded(path: string): boolean;
 }
 
-interface Parcel {
+interface UploadItem {
   readonly path: string;
   readonly stats: Stats;
   /** Where it is unpacked first, if it replaces a file that a running command may be reading. */
-  readonly draft: string | undefined;
+  readonly tempName: string | undefined;
 }
 
 /** Sends what differs and removes what is stale, in one exchange, or in none if all is equal. */
-export async function upload(workspace: Workspace, update: Update, signal: AbortSignal): Promise<void> {
-  const { ledger } = workspace;
-  const { stale, parcels } = await compare(ledger, update);
-  if (stale.size === 0 && parcels.length === 0) return;
-  if ([...stale].some((path) => !isFile(ledger.get(path)))) {
-    for (const path of ledger.keys()) if (isWithin(stale, path)) ledger.delete(path);
+export async function upload(remoteDir: RemoteDir, update: Update, signal: AbortSignal): Promise<void> {
+  const { manifest } = remoteDir;
+  const { stale, items } = await compare(manifest, update);
+  if (stale.size === 0 && items.length === 0) return;
+  if ([...stale].some((path) => !isFile(manifest.get(path)))) {
+    for (const path of manifest.keys()) if (isWithin(stale, path)) manifest.delete(path);
   }
-  // Should the exchange break off, these are in doubt.
-  for (const path of stale) ledger.set(path, unknown());
-  for (const { path, draft } of parcels) ledger.set(path, draft ? altered() : unknown());
+  // These entries are marked first, so that they are not trusted if the transfer fails.
+  for (const path of stale) manifest.set(path, unknown());
+  for (const { path, tempName } of items) manifest.set(path, tempName ? altered() : unknown());
   const script = [
     ...batches([...stale].map((path) => quote(`tree${path}`))).map((words) => `tsb_remove ${words.join(' ')}`),
-    ...(parcels.length > 0 ? ['TAR_OPTIONS= tar -xof -'] : []),
-    ...parcels.flatMap(({ path, draft }) => (draft ? `mv -f ${draft} ${quote(`tree${path}`)}` : [])),
+    ...(items.length > 0 ? ['TAR_OPTIONS= tar -xof -'] : []),
+    ...items.flatMap(({ path, tempName }) => (tempName ? `mv -f ${tempName} ${quote(`tree${path}`)}` : [])),
   ];
-  const sent: Ledger = new Map();
-  const stdin = parcels.length > 0 ? pack(parcels, update.time, sent) : undefined;
-  await workspace.run(script.join('\n'), { stdin, signal });
-  for (const path of stale) ledger.delete(path);
-  for (const { path } of parcels) ledger.set(path, sent.get(path) ?? unknown());
+  const sent: Manifest = new Map();
+  const stdin = items.length > 0 ? pack(items, update.time, sent) : undefined;
+  await remoteDir.run(script.join('\n'), { stdin, signal });
+  for (const path of stale) manifest.delete(path);
+  for (const { path } of items) manifest.set(path, sent.get(path) ?? unknown());
 }
 
-async function compare(ledger: Ledger, update: Update): Promise<{ stale: Set<string>; parcels: Parcel[] }> {
+async function compare(manifest: Manifest, update: Update): Promise<{ stale: Set<string>; items: UploadItem[] }> {
   const stale = new Set<string>();
-  const parcels: Parcel[] = [];
+  const items: UploadItem[] = [];
   for (const [path, stats] of update.found) {
-    const copy = stale.size > 0 && isWithin(stale, path) ? undefined : ledger.get(path);
+    const copy = stale.size > 0 && isWithin(stale, path) ? undefined : manifest.get(path);
     if (copy && (await matches(copy, path, stats, update.time))) continue;
     const needed = stats !== undefined && update.isNeeded(path);
     const replaces = needed && stats.isFile() && isFile(copy);
     if (copy && !replaces) stale.add(path);
-    if (needed) parcels.push({ path, stats, draft: replaces ? `scratch/draft-${parcels.length}` : undefined });
+    if (needed) items.push({ path, stats, tempName: replaces ? `scratch/draft-${items.length}` : undefined });
   }
-  return { stale, parcels };
+  return { stale, items };
 }
 
-async function* pack(parcels: readonly Parcel[], time: number, sent: Map<string, Copy>): AsyncGenerator<Buffer> {
-  for (const { path, stats, draft } of parcels) {
-    const name = draft ?? `tree${path}`;
+async function* pack(
+  items: readonly UploadItem[],
+  time: number,
+  sent: Map<string, ManifestEntry>,
+): AsyncGenerator<Buffer> {
+  for (const { path, stats, tempName } of items) {
+    const name = tempName ?? `tree${path}`;
     const stamp = stampOf(stats, time);
     if (stats.isDirectory()) {
       yield folderEntry(name);
       sent.set(path, { content: FOLDER, stamp });
     } else if (stats.isSymbolicLink()) {
       const target = readlinkSync(path);
-      // An absolute link would lead out of the copy.
+      // An absolute link is made relative, since it would lead out of the copy.
       yield linkEntry(name, isAbsolute(target) ? relative(dirname(path), target) || '.' : target);
       sent.set(path, { content: `link ${target}`, stamp });
     } else {
@@ -90,7 +94,7 @@ async function* pack(parcels: readonly Parcel[], time: number, sent: Map<string,
   yield END_OF_ARCHIVE;
 }
 
-/** Few enough words at a time for any system's limit on arguments. */
+/** Splits words into batches that fit any system's limit on arguments. */
 function batches(words: readonly string[], size = 100): string[][] {
   return Array.from({ length: Math.ceil(words.length / size) }, (_, i) => words.slice(i * size, (i + 1) * size));
 }

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
-import { quoteAll } from '../../../src/machine/shell-words.ts';
+import { quoteAll } from '../../../src/base/quote.ts';
 import { familyOf, processInfo, send } from '../../../src/os/processes.ts';
 import { until } from '../../support/until.ts';
 

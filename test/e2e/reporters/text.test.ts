@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { quote } from '../../../src/machine/shell-words.ts';
+import { quote } from '../../../src/base/quote.ts';
 import { summary, timeSpan } from '../../../src/report/phrases.ts';
 import { printableCommand } from '../../../src/report/printable.ts';
 import { BIN, type Project, project } from '../../support/index.ts';

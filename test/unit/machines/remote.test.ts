@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { container, ScriptError, slurm, ssh } from 'tsbuild';
 import { describe, expect, test, vi } from 'vitest';
 import { MarkedStream } from '../../../src/machines/remote/marked-stream.ts';
-import { parseAllocation } from '../../../src/machines/slurm/request.ts';
+import { parseAllocation } from '../../../src/machines/slurm/options.ts';
 import { relocate } from '../../../src/machines/ssh/relocate.ts';
 
 // What needs no server. The rest is in test/backends/.

@@ -1,35 +1,35 @@
 import { hostname } from 'node:os';
 import { basename } from 'node:path';
+import { quote } from '../../base/quote.ts';
 import { digestText } from '../../fs/digest.ts';
-import { quote } from '../../machine/shell-words.ts';
 import type { Host } from '../remote/host.ts';
-import type { Job } from '../remote/job.ts';
+import type { RemoteScript } from '../remote/run-script.ts';
 import { STARTED } from '../remote/scripts.ts';
 import { Disconnection } from '../remote/shell.ts';
-import { formatLedger, type Ledger, parseLedger } from './ledger.ts';
+import { formatManifest, type Manifest, parseManifest } from './manifest.ts';
 
 const DEFAULT_DIR = '.cache/tsbuild/ssh';
 const MOST_BUILDS_AT_ONCE = 64;
 
-/** A script of ours failed on the host, as when its disk is full. */
+/** A transfer script failed on the host, as when its disk is full. */
 export class TransferError extends Error {}
 
 /**
- * Our folder on the host, held by one connection at a time. It has:
+ * The project's folder on the host, held by one connection at a time. It has:
  * - `tree`, the copies, each under its whole local path, so that every relative path leads where it does here;
  * - `lock`, a link to the id of the process that holds the folder;
- * - `ledger`, between builds only: what a build that broke off left in `tree` is not trusted;
+ * - `ledger`, the manifest. It exists only between builds, so that `tree` is not trusted after a build broke off;
  * - `scratch`.
  */
-export class Workspace {
+export class RemoteDir {
   private constructor(
     private readonly host: Host,
-    /** Absolute, on the host. */
+    /** The absolute path on the host. */
     readonly folder: string,
-    readonly ledger: Ledger,
+    readonly manifest: Manifest,
   ) {}
 
-  static async claim(host: Host, root: string, dir: string | undefined, signal: AbortSignal): Promise<Workspace> {
+  static async claim(host: Host, root: string, dir: string | undefined, signal: AbortSignal): Promise<RemoteDir> {
     const parent = quote((dir ?? DEFAULT_DIR).replace(/^~(\/|$)/, '').replace(/^(?!\/)/, './'));
     const name = `${basename(root).replace(/\W+/g, '_').slice(0, 40)}-${digestText(hostname() + root).slice(0, 10)}`;
     const chunks: Uint8Array[] = [];
@@ -39,7 +39,7 @@ export class Workspace {
       while tsb_n=$((tsb_n + 1)); tsb_dir=${name}-$(uname -n)-$tsb_n; [ $tsb_n -le ${MOST_BUILDS_AT_ONCE} ]; do
         mkdir -p -m 700 "$tsb_dir"
         if tsb_pid=$(readlink "$tsb_dir/lock") && ! kill -0 "$tsb_pid" 2>/dev/null; then rm -f "$tsb_dir/lock"; fi
-        if ln -s ${host.warden.shell.pid} "$tsb_dir/lock"; then break; fi
+        if ln -s ${host.supervisor.shell.pid} "$tsb_dir/lock"; then break; fi
       done
       [ $tsb_n -le ${MOST_BUILDS_AT_ONCE} ]; cd "./$tsb_dir"
       printf '%s\\0' "$PWD"
@@ -49,46 +49,46 @@ export class Workspace {
       else tsb_remove tree; fi
       tsb_remove ledger scratch; mkdir -p tree scratch
       printf '\\0'; find tree -print0`;
-    await runScript(host, script, { signal, stdout: (chunk) => void chunks.push(chunk) }).catch((error) => {
+    await runOrThrow(host, script, { signal, stdout: (chunk) => void chunks.push(chunk) }).catch((error) => {
       throw error instanceof TransferError ? new Disconnection(`no place for copies: ${error.message}`) : error;
     });
     const [folder = '', saved = '', , ...listed] = Buffer.concat(chunks).toString().split('\0').slice(0, -1);
     const present = listed.map((path) => path.slice('tree'.length));
-    return new Workspace(host, folder, parseLedger(saved, present));
+    return new RemoteDir(host, folder, parseManifest(saved, present));
   }
 
-  /** What turns a local absolute path into that of its copy, when put in front of it. */
+  /** The prefix that turns a local absolute path into the path of its copy. */
   get tree(): string {
     return `${this.folder}/tree`;
   }
 
   /** Runs a script in the folder. It stops at the first command that fails. */
   run(script: string, streams: Streams): Promise<void> {
-    return runScript(this.host, `cd ${quote(this.folder)}\n${script}`, streams);
+    return runOrThrow(this.host, `cd ${quote(this.folder)}\n${script}`, streams);
   }
 
-  /** Leaves the ledger for the next build, and lets go of the folder. */
+  /** Saves the manifest for the next build, and unlocks the folder. */
   release(signal: AbortSignal): Promise<void> {
-    return this.run(`printf %s ${quote(formatLedger(this.ledger))} > ledger; rm -f lock`, { signal });
+    return this.run(`printf %s ${quote(formatManifest(this.manifest))} > ledger; rm -f lock`, { signal });
   }
 }
 
-type Streams = Pick<Job, 'signal'> & Partial<Pick<Job, 'stdin' | 'stdout' | 'stderr'>>;
+type Streams = Pick<RemoteScript, 'signal'> & Partial<Pick<RemoteScript, 'stdin' | 'stdout' | 'stderr'>>;
 
-/** Some tools make folders that not even their owner may change. */
+/** Removes trees, even those in which a tool has made folders read-only. */
 const REMOVE = 'tsb_remove() { rm -rf "$@" 2>/dev/null || { chmod -R u+rwx "$@" || :; rm -rf "$@"; }; }';
 
-async function runScript(host: Host, script: string, streams: Streams): Promise<void> {
-  let complaint = '';
+async function runOrThrow(host: Host, script: string, streams: Streams): Promise<void> {
+  let errorText = '';
   const { status } = await host.run({
     stdout: () => {},
     ...streams,
-    script: `${REMOVE}; set -e; tsb_say ${STARTED}\n${script}`,
+    text: `${REMOVE}; set -e; tsb_say ${STARTED}\n${script}`,
     stderr: (chunk) => {
-      complaint = (complaint + Buffer.from(chunk)).slice(0, 2000);
+      errorText = (errorText + Buffer.from(chunk)).slice(0, 2000);
       return streams.stderr?.(chunk);
     },
   });
   streams.signal.throwIfAborted();
-  if (status !== 0) throw new TransferError(complaint.match(/^\D.*/m)?.[0] ?? `a script exited with code ${status}`);
+  if (status !== 0) throw new TransferError(errorText.match(/^\D.*/m)?.[0] ?? `a script exited with code ${status}`);
 }

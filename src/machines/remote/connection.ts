@@ -2,35 +2,35 @@ import { MachineError } from '../../base/errors.ts';
 import { unlessAborted } from '../../base/waiting.ts';
 import type { BuildContext, Command, Exit } from '../../machine/machine.ts';
 import { politeSignal } from '../../os/interrupt.ts';
-import type { Outcome } from './job.ts';
+import type { ScriptResult } from './run-script.ts';
 import { NO_FOLDER } from './scripts.ts';
 import { Disconnection } from './shell.ts';
 
 /** A failure to connect that comes sooner than this is tried again by the next command. */
 const QUICK_FAILURE_MS = 2000;
 
-/** A connection, a container or an allocation. */
-export interface Session {
-  /** True once it is of no more use. */
+/** An open ssh connection, running container or Slurm allocation. */
+export interface Connection {
+  /** True once the connection is broken. */
   readonly lost: boolean;
-  run(command: Command): Promise<Outcome>;
+  run(command: Command): Promise<ScriptResult>;
   close(): Promise<void>;
 }
 
 /** What a kind of machine provides. */
 export interface Backend {
   readonly name: string;
-  /** What to try when it is out of reach. */
+  /** The hint for when the machine cannot be reached. */
   readonly reachHint: string;
-  /** What to try when a command's working directory is not there. */
+  /** The hint for when a command's working directory does not exist there. */
   readonly folderHint: string;
   /** The signal aborts when the build ends. */
-  open(signal: AbortSignal): Promise<Session>;
+  open(signal: AbortSignal): Promise<Connection>;
 }
 
-/** A build's session on one machine: opened by the first command, and again by the first one after it is lost. */
-export class Sessions {
-  private current: Promise<Session> | undefined;
+/** Holds a build's connection to one machine. The first command opens it, and reopens it if it was lost. */
+export class Connector {
+  private current: Promise<Connection> | undefined;
   private readonly ended = new AbortController();
 
   constructor(
@@ -51,13 +51,13 @@ export class Sessions {
       });
     }
     try {
-      const session = await unlessAborted(command.signal, this.connected());
-      const { status, refusal } = await session.run(command);
-      if (!refusal) return { code: status };
-      if (refusal === NO_FOLDER)
+      const connection = await unlessAborted(command.signal, this.connected());
+      const { status, startError } = await connection.run(command);
+      if (!startError) return { code: status };
+      if (startError === NO_FOLDER)
         throw new MachineError(`${name} has no folder ${command.cwd}`, { hints: [folderHint] });
-      const cause = refusal === 'ENOENT' ? 'was not found' : 'is not executable';
-      throw Object.assign(new Error(`it ${cause} on ${name}`), { code: refusal });
+      const cause = startError === 'ENOENT' ? 'was not found' : 'is not executable';
+      throw Object.assign(new Error(`it ${cause} on ${name}`), { code: startError });
     } catch (error) {
       if (command.signal.aborted && error === command.signal.reason)
         return { signal: politeSignal(command.signal.reason) };
@@ -65,23 +65,23 @@ export class Sessions {
     }
   }
 
-  private async connected(): Promise<Session> {
+  private async connected(): Promise<Connection> {
     this.current ??= this.open();
     const attempt = this.current;
-    const session = await attempt;
-    if (!session.lost) return session;
-    if (this.current === attempt) this.current = this.open(session);
+    const connection = await attempt;
+    if (!connection.lost) return connection;
+    if (this.current === attempt) this.current = this.open(connection);
     return this.current ?? this.connected();
   }
 
-  private async open(previous?: Session): Promise<Session> {
+  private async open(previous?: Connection): Promise<Connection> {
     await previous?.close();
     const started = Date.now();
     try {
       this.ended.signal.throwIfAborted();
       return await this.backend.open(this.ended.signal);
     } catch (error) {
-      // A slow failure stands for a while, so that under -k a thousand steps do not each wait out a timeout.
+      // A slow failure is remembered for a while, so that under -k each step does not wait for the same timeout.
       const forget = (): void => {
         this.current = undefined;
       };

@@ -1,64 +1,65 @@
-import { mkdtempSync, realpathSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
+import { dirSync } from 'tmp';
 import { MachineError } from '../../base/errors.ts';
+import { quote } from '../../base/quote.ts';
 import { explainDiskError, messageOf } from '../../base/system-errors.ts';
 import { unlessAborted } from '../../base/waiting.ts';
 import { removeTree } from '../../fs/operations.ts';
 import type { BuildContext, Command } from '../../machine/machine.ts';
-import { quote } from '../../machine/shell-words.ts';
 import { Interrupt } from '../../os/interrupt.ts';
 import type { Host } from '../remote/host.ts';
-import type { Outcome } from '../remote/job.ts';
+import type { ScriptResult } from '../remote/run-script.ts';
 import { commandScript, NO_FOLDER } from '../remote/scripts.ts';
 import { Disconnection } from '../remote/shell.ts';
-import { Claims, type Released } from './claims.ts';
-import { download, type Harvest } from './download.ts';
+import { type DownloadRequest, download } from './download.ts';
 import { install } from './install.ts';
-import { unknown } from './ledger.ts';
+import { LocalScan } from './local-scan.ts';
+import { unknown } from './manifest.ts';
+import { OpenOutputs, type Released } from './open-outputs.ts';
 import { relocate } from './relocate.ts';
+import type { RemoteDir } from './remote-dir.ts';
 import { type Located, Sender } from './sender.ts';
-import { Survey } from './survey.ts';
-import type { Workspace } from './workspace.ts';
 
 const SAVE_MS = 10_000;
 
-/** Runs commands on a host that has copies of our files: inputs go over first, and outputs come back after. */
-export class Mirror {
+/** Runs commands on a host that has copies of the files. It uploads inputs first, and downloads outputs afterwards. */
+export class FileSync {
   private readonly sender: Sender;
-  private readonly claims: Claims;
+  private readonly openOutputs: OpenOutputs;
   private readonly closed = new AbortController();
   private readonly stamps: string[] = [];
   private running = 0;
   private batch: { readonly commands: Command[]; readonly sent: Promise<Located[]> } | undefined;
-  private turn: Promise<unknown> = Promise.resolve();
+  private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly name: string,
     private readonly host: Host,
-    private readonly workspace: Workspace,
+    private readonly remoteDir: RemoteDir,
     private readonly build: BuildContext,
     send: readonly string[] | undefined,
   ) {
-    this.claims = new Claims(workspace.ledger);
-    this.sender = new Sender(workspace, this.claims, build.root, send);
+    this.openOutputs = new OpenOutputs(remoteDir.manifest);
+    this.sender = new Sender(remoteDir, this.openOutputs, build.root, send);
   }
 
-  async run(command: Command): Promise<Outcome> {
+  async run(command: Command): Promise<ScriptResult> {
     const { stdin, stdout, stderr, signal } = command;
-    const { tree, folder, ledger } = this.workspace;
+    const { tree, folder, manifest } = this.remoteDir;
     const located = await unlessAborted(signal, this.send(command)).catch(this.explain('to', signal));
-    for (const [output, contents] of located.outputs) this.claims.take(output, contents);
+    for (const [output, contents] of located.outputs) this.openOutputs.take(output, contents);
     const startStamp = this.stamps.pop() ?? `scratch/start-${this.running}`;
     const program = commandScript(relocate(command, tree), tree + this.build.root);
     const script = `true 2>/dev/null > ${quote(`${folder}/${startStamp}`)}\n${program}`;
     let finished = false;
     this.running++;
     try {
-      const outcome = await this.host.run({ script, stdin, stdout, stderr, signal });
-      if (outcome.refusal === NO_FOLDER) for (const path of ledger.keys()) ledger.set(path, unknown());
-      finished = !outcome.refusal && !signal.aborted;
-      return outcome;
+      const result = await this.host.run({ text: script, stdin, stdout, stderr, signal });
+      if (result.startError === NO_FOLDER) for (const path of manifest.keys()) manifest.set(path, unknown());
+      finished = !result.startError && !signal.aborted;
+      return result;
     } finally {
       await this.collect(command, located, finished, startStamp).finally(() => {
         this.running--;
@@ -69,16 +70,16 @@ export class Mirror {
 
   async close(): Promise<void> {
     this.closed.abort();
-    await this.turn;
+    await this.queue;
     // If this fails, the next build sends everything again.
-    if (this.running === 0) await this.workspace.release(AbortSignal.timeout(SAVE_MS)).catch(() => {});
+    if (this.running === 0) await this.remoteDir.release(AbortSignal.timeout(SAVE_MS)).catch(() => {});
   }
 
   /** Commands that come while a transfer is under way share the next one. */
   private async send(command: Command): Promise<Located> {
     if (!this.batch) {
       const commands: Command[] = [];
-      const sent = this.inTurn(() => {
+      const sent = this.serialized(() => {
         this.batch = undefined;
         return this.sender.send(commands, this.running > 0, this.closed.signal);
       });
@@ -89,45 +90,50 @@ export class Mirror {
   }
 
   private async collect(command: Command, located: Located, finished: boolean, startStamp: string): Promise<void> {
-    const released = [...located.outputs.keys()].flatMap((output) => this.claims.release(output, finished) ?? []);
+    const released = [...located.outputs.keys()].flatMap((output) => this.openOutputs.release(output, finished) ?? []);
     const wanted = command.signal.reason instanceof Interrupt ? [] : released.filter((each) => each.written);
-    // A stage that is cut off must still fetch what the stages after it wrote.
+    // A cancelled stage of a pipeline must still fetch what the later stages wrote.
     const signal = wanted.some((each) => each.shared) ? this.closed.signal : command.signal;
     let fetched = false;
     try {
       if (!finished && wanted.length === 0) return;
-      const harvest = { outputs: wanted.map((each) => each.output), inputs: located.inputs, startStamp };
-      await this.fetch(command, wanted, harvest, signal).catch(this.explain('from', signal));
+      const request = { outputs: wanted.map((each) => each.output), inputs: located.inputs, startStamp };
+      await this.fetch(command, wanted, request, signal).catch(this.explain('from', signal));
       fetched = true;
     } finally {
       for (const each of released) {
-        if (each.isCurrent() && !(fetched && each.written)) this.workspace.ledger.set(each.output, unknown());
-        this.claims.close(each);
+        if (each.isCurrent() && !(fetched && each.written)) this.remoteDir.manifest.set(each.output, unknown());
+        this.openOutputs.close(each);
       }
     }
   }
 
-  private async fetch(command: Command, wanted: Released[], harvest: Harvest, signal: AbortSignal): Promise<void> {
+  private async fetch(
+    command: Command,
+    wanted: Released[],
+    request: DownloadRequest,
+    signal: AbortSignal,
+  ): Promise<void> {
     // The run's own folder is cleared after a `kill -9`, and is on the project's file system.
     const scratch = this.build.crashLog ? dirname(this.build.crashLog.crashTimeFile) : tmpdir();
-    const staging = realpathSync(mkdtempSync(`${scratch}/tsbuild-fetch-`));
+    const staging = realpathSync(dirSync({ tmpdir: scratch, prefix: 'tsbuild-fetch', keep: true }).name);
     try {
-      await download(this.workspace, harvest, staging, signal);
-      const depfiles = (command.depfiles ?? []).map((path) => new Survey().follow(path));
-      const isOthers = (path: string): boolean => this.claims.has(path) && !harvest.outputs.includes(path);
+      await download(this.remoteDir, request, staging, signal);
+      const depfiles = (command.depfiles ?? []).map((path) => new LocalScan().follow(path));
+      const isOtherOutput = (path: string): boolean => this.openOutputs.has(path) && !request.outputs.includes(path);
       for (const { output, before, isCurrent } of wanted) {
-        const delivery = { output, before, staging, isDepfile: depfiles.includes(output), isOthers };
-        await this.inTurn(async () => isCurrent() && install(this.workspace, delivery));
+        const item = { output, before, staging, isDepfile: depfiles.includes(output), isOtherOutput };
+        await this.serialized(async () => isCurrent() && install(this.remoteDir, item));
       }
     } finally {
       removeTree(staging);
     }
   }
 
-  /** One change to the ledger at a time. */
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => {});
+  /** Runs `work` after all earlier work, so that the manifest has one writer at a time. */
+  private serialized<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.queue.then(work);
+    this.queue = done.catch(() => {});
     return done;
   }
 
@@ -136,7 +142,7 @@ export class Mirror {
       if (error instanceof Disconnection || error === signal.reason) throw error;
       throw new MachineError(`cannot copy files ${direction} ${this.name}: ${messageOf(explainDiskError(error))}`, {
         cause: error,
-        hints: [`the copies are in ${this.workspace.folder} there; check the free space on both sides`],
+        hints: [`the copies are in ${this.remoteDir.folder} there; check the free space on both sides`],
       });
     };
   }

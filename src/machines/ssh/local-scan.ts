@@ -2,25 +2,25 @@ import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { entriesOf, STATE_FOLDER, tryLstat } from '../../fs/operations.ts';
 
-/** One look at some local paths, with every folder and link on the way to them. */
-export class Survey {
-  /** By real path, each folder ahead of what it holds. Undefined for what is absent or cannot be copied. */
+/** A scan of some local paths, with every folder and link on the way to them. */
+export class LocalScan {
+  /** Stats by real path, each folder before its contents. Undefined for what is absent or cannot be copied. */
   readonly found = new Map<string, Stats | undefined>();
   private readonly targets = new Map<string, string>([['/', '/']]);
 
-  /** Looks at a path, and returns where it is once the links among its folders are followed. */
+  /** Scans a path, and returns it with the links among its parent folders resolved. */
   locate(path: string): string {
     const here = join(this.follow(dirname(path)), basename(path));
-    if (here !== '/' && !this.found.has(here)) this.found.set(here, look(here));
+    if (here !== '/' && !this.found.has(here)) this.found.set(here, statReadable(here));
     return here;
   }
 
-  /** The same, but follows the path itself too if it is a link. */
+  /** Like `locate`, but also resolves the path itself if it is a link. */
   follow(path: string): string {
     let target = this.targets.get(path);
     if (target !== undefined) return target;
     target = this.locate(path);
-    // Set first, so that a cycle of links ends.
+    // The entry is set before following the link, so that a cycle of links ends.
     this.targets.set(path, target);
     if (this.found.get(target)?.isSymbolicLink()) target = this.follow(resolve(dirname(target), readlinkSync(target)));
     this.targets.set(path, target);
@@ -38,8 +38,8 @@ export class Survey {
   }
 }
 
-/** What we may not read is left out: if it matters, the command says so. */
-function look(path: string): Stats | undefined {
+/** An unreadable file is left out. If the command needs it, the command reports the error. */
+function statReadable(path: string): Stats | undefined {
   try {
     const stats = tryLstat(path);
     if (stats?.isFile()) accessSync(path, constants.R_OK);

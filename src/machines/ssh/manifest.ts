@@ -6,25 +6,25 @@ import { clockTick } from '../../fs/file.ts';
 const FORMAT = 1;
 
 /** What the host holds at one path. */
-export interface Copy {
+export interface ManifestEntry {
   /** `folder`, `link` and its target, or `file` with its executable bit and digest. Empty if it is not known. */
   readonly content: string;
-  /** How the local file looked when it had that content. Empty if a later write might look the same. */
+  /** The local file's stamp when it had that content. Empty if a later write could leave the same stamp. */
   stamp: string;
-  /** A command has named it, so it may stay even if git ignores it. */
+  /** A command has declared the path, so the copy may stay even if git ignores it. */
   named?: boolean;
 }
 
-/** By local real path. Whatever is listed, so are the folders above it. */
-export type Ledger = Map<string, Copy>;
+/** What the host holds, by local real path. The parent folders of every entry are listed too. */
+export type Manifest = Map<string, ManifestEntry>;
 
 export const FOLDER = 'folder';
-/** Something may be there, and must be removed before the path is used. */
-export const unknown = (): Copy => ({ content: '', stamp: '' });
-/** A file is there, but not the one that was sent. */
-export const altered = (): Copy => ({ content: 'file', stamp: '' });
+/** The entry for a path whose state is unknown, and which must be removed before it is used. */
+export const unknown = (): ManifestEntry => ({ content: '', stamp: '' });
+/** The entry for a file that differs from the one that was sent. */
+export const altered = (): ManifestEntry => ({ content: 'file', stamp: '' });
 
-export const isFile = (copy: Copy | undefined): boolean => copy?.content.startsWith('file') ?? false;
+export const isFile = (copy: ManifestEntry | undefined): boolean => copy?.content.startsWith('file') ?? false;
 export const fileContent = (stats: Stats, digest: string): string => `file ${stats.mode & 0o100 ? 'x' : '-'} ${digest}`;
 
 /** `now` is a time from before `stats` was taken. */
@@ -40,7 +40,12 @@ export async function contentOf(path: string, stats: Stats): Promise<string> {
 }
 
 /** Whether the local path has the copy's content. A file is read only if it looks different. */
-export async function matches(copy: Copy, path: string, stats: Stats | undefined, now: number): Promise<boolean> {
+export async function matches(
+  copy: ManifestEntry,
+  path: string,
+  stats: Stats | undefined,
+  now: number,
+): Promise<boolean> {
   if (!stats) return false;
   const stamp = stampOf(stats, now);
   if (stamp !== '' && stamp === copy.stamp) return true;
@@ -55,16 +60,16 @@ export function isWithin(tops: { has(path: string): boolean }, path: string): bo
   return false;
 }
 
-export const formatLedger = (ledger: Ledger): string => JSON.stringify([FORMAT, ...ledger]);
+export const formatManifest = (manifest: Manifest): string => JSON.stringify([FORMAT, ...manifest]);
 
-/** The ledger of the paths that are `present` on the host, given the text that the last build left there. */
-export function parseLedger(text: string, present: readonly string[]): Ledger {
-  let saved: Ledger = new Map();
+/** The manifest of the paths that are `present` on the host, given the text that the last build left there. */
+export function parseManifest(text: string, present: readonly string[]): Manifest {
+  let saved: Manifest = new Map();
   try {
     const [format, ...entries] = JSON.parse(text);
     if (format === FORMAT) saved = new Map(entries);
   } catch {
-    // Absent or cut short: then nothing over there is trusted.
+    // The text is missing or truncated, so no copy on the host is trusted.
   }
   return new Map(present.map((path) => [path, saved.get(path) ?? unknown()]));
 }

@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
-import type { Fifos } from './fifos.ts';
+import type { Fifos } from '../../os/fifos.ts';
 
 const WRITE = constants.O_WRONLY | constants.O_NONBLOCK;
 
@@ -28,17 +28,17 @@ export function feed(
     (async () => iterator.return?.())().catch(() => {});
   };
   target.on('error', () => {});
-  // Stdin stays open on a failure, or the command would take half its input for the whole.
+  // Stdin stays open if the source fails, so that the command does not take partial input as complete.
   pump().catch((error) => stopped || onFailure(error));
   return stop;
 }
 
 /** The writing end of a named pipe that one command reads. */
-export class Inlet {
-  /** The command's end. Whoever starts the command closes it. */
+export class FifoWriter {
+  /** The reading end, for the command. Whoever starts the command closes it. */
   readonly childFd: number;
   readonly stream: Socket;
-  private knocker: NodeJS.Timeout | undefined;
+  private reopenTimer: NodeJS.Timeout | undefined;
   private closed = false;
 
   constructor(
@@ -47,24 +47,24 @@ export class Inlet {
   ) {
     this.childFd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     this.stream = new Socket({ fd: openSync(path, WRITE), readable: false, writable: true });
-    this.stream.once('close', () => this.keepKnocking(1));
+    this.stream.once('close', () => this.keepReopening(1));
   }
 
   close(): void {
     this.closed = true;
-    clearTimeout(this.knocker);
+    clearTimeout(this.reopenTimer);
     this.stream.destroy();
-    this.fifos.give(this.path, !this.knock());
+    this.fifos.give(this.path, !this.reopen());
   }
 
-  /** Opening /dev/stdin on a named pipe waits for a writer, and the only one may have been and gone. */
-  private keepKnocking(pause: number): void {
+  /** Reopens the pipe at intervals, because a command that opens /dev/stdin blocks until there is a writer. */
+  private keepReopening(pause: number): void {
     if (this.closed) return;
-    this.knocker = setTimeout(() => this.knock() && this.keepKnocking(Math.min(pause * 2, 100)), pause).unref();
+    this.reopenTimer = setTimeout(() => this.reopen() && this.keepReopening(Math.min(pause * 2, 100)), pause).unref();
   }
 
-  /** Comes and goes as a writer, and says whether there was a reader. */
-  private knock(): boolean {
+  /** Opens the pipe for writing and closes it again. Returns whether it still has a reader. */
+  private reopen(): boolean {
     try {
       closeSync(openSync(this.path, WRITE));
       return true;

@@ -5,36 +5,35 @@ import type { Watchdog } from './watchdog.ts';
 const SWEEP_MS = 2000;
 
 /** The process groups of one build. None outlives it, even if tsbuild is killed outright. */
-export class Groups {
-  /** As `kill` takes them: a group is its leader's id, negated. */
+export class ProcessGroups {
+  /** Process ids as `kill` takes them: a group is its leader's id, negated. */
   private readonly targets = new Set<number>();
   /** Groups whose leader has ended and left something running in the background. */
   private readonly lingering = new Set<number>();
   private sweeper: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly trail: CrashLog | undefined,
-    private readonly lifeline: Watchdog,
+    private readonly crashLog: CrashLog | undefined,
+    private readonly watchdog: Watchdog,
   ) {}
 
-  /** `target` is a process id, or the negated id of a group's leader. */
   add(target: number): void {
     this.targets.add(target);
-    this.lifeline.killOnDeath(this.targets);
-    if (target < 0) this.trail?.noteGroup(-target);
+    this.watchdog.killOnDeath(this.targets);
+    if (target < 0) this.crashLog?.noteGroup(-target);
   }
 
-  /** For when the process, or the group's leader, has ended. */
+  /** Forgets a process or a group whose leader has ended. A group that still has members is kept. */
   release(target: number): void {
     if (target < 0 && send(target, 0)) {
       this.lingering.add(target);
-      // Once a group is empty its id may go to a stranger, so it has to be forgotten soon.
+      // The group is polled, because its id may be reused as soon as it is empty.
       this.sweeper ??= setInterval(() => this.sweep(), SWEEP_MS).unref();
       return;
     }
     this.lingering.delete(target);
     this.targets.delete(target);
-    this.lifeline.killOnDeath(this.targets);
+    this.watchdog.killOnDeath(this.targets);
   }
 
   async endAll(): Promise<void> {

@@ -1,4 +1,18 @@
-import type { SlurmOptions } from './slurm.ts';
+/** The options of `slurm`. Inside an allocation, only `slots` and `cpusPerSlot` count. */
+export interface SlurmOptions {
+  /** How many steps run at once, and so how many tasks are asked for. The default is 4, or what the allocation holds. */
+  readonly slots?: number | undefined;
+  /** The CPUs for each slot. The default is 1. */
+  readonly cpusPerSlot?: number | undefined;
+  /** The partition to ask for. */
+  readonly partition?: string | undefined;
+  /** The account to charge. */
+  readonly account?: string | undefined;
+  /** The allocation's time limit, as Slurm writes it: `'30'` minutes, `'2:00:00'`. */
+  readonly time?: string | undefined;
+  /** More arguments for `salloc`, such as `['--mem=8G']`. */
+  readonly args?: readonly string[] | undefined;
+}
 
 /** A job that holds some nodes. */
 export interface Allocation {
@@ -20,7 +34,7 @@ export function currentAllocation(): Allocation | undefined {
   return id ? parseAllocation(id, cpus) : undefined;
 }
 
-/** What to ask `salloc` or `srun` for. */
+/** The resource arguments for `salloc` or `srun`. */
 export function requestArgs(
   { cpusPerSlot, partition, account, time, args = [] }: SlurmOptions,
   tasks: number,

@@ -1,8 +1,8 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import { systemPath } from '../../os/system-shell.ts';
+import { IS_POSIX } from './platform.ts';
+import { runUtility, systemPath } from './spawn.ts';
 
 const BATCH = 16;
 
@@ -14,7 +14,7 @@ export class Fifos {
   private readonly free: string[] = [];
   private folder: string | undefined;
   private made = 0;
-  private unavailable = process.platform === 'win32';
+  private unavailable = !IS_POSIX;
 
   constructor(private readonly onFolder: (folder: string) => void) {}
 
@@ -22,13 +22,13 @@ export class Fifos {
   take(): string | undefined {
     while (this.free.length > 0 || this.makeMore()) {
       const path = this.free.pop() as string;
-      // The temporary folder may be swept during a long watch.
+      // A pipe can be gone, if the system cleaned its temporary folder during a long watch.
       if (existsSync(path)) return path;
     }
     return undefined;
   }
 
-  /** Takes back a pipe. One that a stray process still has open must never serve another command. */
+  /** Returns a pipe for reuse. One that is not `clean`, because a process still has it open, is removed instead. */
   give(path: string, clean: boolean): void {
     if (clean) this.free.push(path);
     else rmSync(path, { force: true });
@@ -44,6 +44,7 @@ export class Fifos {
     if (this.unavailable) return false;
     try {
       if (!this.folder || !existsSync(this.folder)) {
+        // The tmp package is not used, because every build that runs a command would wait for it to load.
         this.folder = mkdtempSync(resolve(tmpdir(), 'tsbuild-pipes-'));
         this.onFolder(this.folder);
       }
@@ -52,7 +53,7 @@ export class Fifos {
     }
     const paths = Array.from({ length: BATCH }, () => `${this.folder}/${this.made++}`);
     const options = { cwd: '/', env: { PATH: systemPath() }, stdio: 'ignore' } as const;
-    const { status, signal } = spawnSync('mkfifo', ['-m', '600', ...paths], options);
+    const { status, signal } = runUtility('mkfifo', ['-m', '600', ...paths], options);
     if (status === 0) this.free.push(...paths);
     else this.unavailable = signal === null;
     return status === 0;

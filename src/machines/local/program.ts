@@ -1,5 +1,21 @@
 import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { errorCode, messageOf } from '../../base/system-errors.ts';
+import type { Command } from '../../machine/machine.ts';
+import { findOnPath, isAccessibleFile, isProgramPath, pathDirs } from '../../os/path-search.ts';
+import { PATH_NAME } from '../../os/platform.ts';
+
+/** Returns the absolute path of a command's program, or throws. */
+export function findProgram({ program, resolved, cwd, env }: Command): string {
+  // The name is compared, because a machine that runs `{ ...command, program }` passes on the old `resolved`.
+  if (resolved?.endsWith(`/${program}`)) return resolved;
+  if (isProgramPath(program)) return resolve(cwd, program);
+  const dirs = pathDirs(env.PATH || env[PATH_NAME] || undefined);
+  const found = findOnPath(program, dirs);
+  if (found) return found;
+  const forbidden = findOnPath(program, dirs, (path) => isAccessibleFile(path, constants.F_OK));
+  throw forbidden ? startError('EACCES', `${forbidden} is not executable`) : startError('ENOENT', 'not found on PATH');
+}
 
 const CAUSES: Readonly<Record<string, string>> = {
   E2BIG: 'the argument list is too long for the system',
@@ -18,21 +34,21 @@ export function startError(code: string, message: string, cause?: unknown): Erro
   return Object.assign(new Error(message, cause === undefined ? undefined : { cause }), { code });
 }
 
-/** The system says ENOENT for a missing program, folder and interpreter alike, so this looks which it was. */
+/** Finds the real cause of an error, since ENOENT can mean a missing program, directory or interpreter. */
 export function explainStartError(error: unknown, file: string, cwd: string): Error {
   const code = errorCode(error) ?? 'EINVAL';
-  const found = /^(?:ENOENT|ENOTDIR|EACCES)$/.test(code) ? obstacleTo(file, cwd) : undefined;
+  const found = /^(?:ENOENT|ENOTDIR|EACCES)$/.test(code) ? findStartError(file, cwd) : undefined;
   return found ?? startError(code, CAUSES[code] ?? messageOf(error), error);
 }
 
-/** What can be seen, without trying, to keep the file from starting in that directory. */
-export function obstacleTo(file: string, cwd: string): Error | undefined {
-  const ofFolder = troubleWith(cwd, 'directory');
+/** Checks the directory, the file and its interpreter for anything that would keep the program from starting. */
+export function findStartError(file: string, cwd: string): Error | undefined {
+  const ofFolder = problemWith(cwd, 'directory');
   if (ofFolder) return startError(ofFolder.code, `the working directory ${cwd} ${ofFolder.text}`);
-  const ofFile = troubleWith(file, 'file');
+  const ofFile = problemWith(file, 'file');
   if (ofFile) return startError(ofFile.code, `${file} ${ofFile.text}`);
   const interpreter = /^#![ \t]*(\/[^ \t\n]*)/.exec(headOf(file))?.[1];
-  const ofInterpreter = interpreter && troubleWith(interpreter, 'file');
+  const ofInterpreter = interpreter && problemWith(interpreter, 'file');
   if (!ofInterpreter) return undefined;
   if (interpreter.endsWith('\r')) return startError('ENOENT', 'its #! line ends in CRLF; save it with LF line endings');
   return startError(
@@ -41,7 +57,7 @@ export function obstacleTo(file: string, cwd: string): Error | undefined {
   );
 }
 
-function troubleWith(path: string, kind: 'file' | 'directory'): { code: string; text: string } | undefined {
+function problemWith(path: string, kind: 'file' | 'directory'): { code: string; text: string } | undefined {
   try {
     const isDirectory = statSync(path).isDirectory();
     if (isDirectory && kind === 'file') return { code: 'EACCES', text: 'is a directory' };

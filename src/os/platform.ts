@@ -1,0 +1,24 @@
+import { isAbsolute, join } from 'node:path';
+
+/**
+ * The operating system, from which every branch in this folder is chosen. A test can take another system's
+ * branches by setting `TSBUILD_TEST_PLATFORM`, to `darwin` for example.
+ */
+export const PLATFORM = process.env.TSBUILD_TEST_PLATFORM || process.platform;
+
+export const IS_LINUX = PLATFORM === 'linux';
+
+/** Whether the system has `sh`, signals, process groups, named pipes and pseudo-terminals. */
+export const IS_POSIX = PLATFORM !== 'win32';
+
+/** Whether the system's default file system ignores case. */
+export const IGNORES_CASE = PLATFORM === 'darwin' || PLATFORM === 'win32';
+
+export const PATH_NAME = IS_POSIX ? 'PATH' : 'Path';
+export const PATH_SEPARATOR = IS_POSIX ? ':' : ';';
+
+/** The directory in which the user's programs keep their caches. */
+export function userCacheDir(): string {
+  const { XDG_CACHE_HOME: dir } = process.env;
+  return dir && isAbsolute(dir) ? dir : join(process.getBuiltinModule('node:os').homedir(), '.cache');
+}

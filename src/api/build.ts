@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
 import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../base/check.ts';
-import { runBuild } from '../engine/build.ts';
+import { runBuild } from '../engine/run-once.ts';
 import type { Project } from '../engine/settings.ts';
 import { digestText } from '../fs/digest.ts';
 import { tryStat } from '../fs/operations.ts';
-import { Graph } from '../graph/graph.ts';
+import { buildGraph } from '../graph/build-graph.ts';
 import { declareChains } from '../loader/declare.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
@@ -76,7 +76,7 @@ async function fromFile(
   script.registry.onLate = undefined;
   await script.load(modules, collectApart, !dryRun, force);
   const project = {
-    graph: new Graph(place.root, script.registry.chains, machine),
+    graph: buildGraph(place.root, script.registry.chains, process.env, machine),
     script: place.name,
     code: () => script.code(),
   };
@@ -93,7 +93,7 @@ async function fromFunction(define: () => unknown, root: string, { machine }: Bu
   const digest = digestText(String(define));
   // The digest names the script, so that two functions in one root do not remove each other's outputs.
   const project = {
-    graph: new Graph(root, registry.chains, machine),
+    graph: buildGraph(root, registry.chains, process.env, machine),
     script: `function ${digest}`,
     code: () => ({ 'the script': digest }),
   };

@@ -1,5 +1,5 @@
 import { checkOptions, checkValue, PATH } from '../base/check.ts';
-import { Graph } from '../graph/graph.ts';
+import { buildGraph } from '../graph/build-graph.ts';
 import { Chain } from '../script/chain.ts';
 import { markUsed } from '../script/late.ts';
 import { RUNNING_RULES, realFolder } from './call.ts';
@@ -13,7 +13,7 @@ export async function execute(chain: Chain, options: ExecuteOptions = {}): Promi
   checkValue('the first argument of execute()', chain, ['a chain', (value) => value instanceof Chain]);
   const checked = checkOptions('execute()', options, { ...RUNNING_RULES, cwd: PATH });
   // The graph is made before the first await, since the caller may then switch steps on or off for its next call.
-  const graph = new Graph(realFolder(checked.cwd), [chain], checked.machine);
+  const graph = buildGraph(realFolder(checked.cwd), [chain], process.env, checked.machine);
   markUsed(graph.resolved.keys());
   return (await import('./unrecorded.ts')).runUnrecorded(graph, chain, checked);
 }

@@ -1,20 +1,13 @@
 import { basename, join } from 'node:path';
 import { dirSync } from 'tmp';
-import { clock } from '../base/clock.ts';
-import { look, schedule } from '../engine/build.ts';
-import { createScope } from '../engine/prepare.ts';
+import { Engine } from '../engine/engine.ts';
+import { buildGoals } from '../engine/run-once.ts';
+import type { Settings } from '../engine/settings.ts';
 import { moveFile, removeTree, tryLstat } from '../fs/operations.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
 import { nodeOf, TempFile } from '../graph/model.ts';
-import { select } from '../graph/select.ts';
-import { checkInputs } from '../plan/preflight.ts';
-import type { Scope } from '../run/scope.ts';
-import { RunningJobs } from '../schedule/running-jobs.ts';
 import type { Chain } from '../script/chain.ts';
-import { Journal } from '../state/journal.ts';
-import { newOwnerName } from '../state/owner.ts';
-import { RecordStore } from '../state/record-store.ts';
 import { LibraryCall } from './call.ts';
 import type { ExecuteOptions, Outputs } from './options.ts';
 
@@ -27,7 +20,7 @@ export async function runUnrecorded(graph: Graph, chain: Chain, options: Execute
   const goal = graph.lastTask(chain);
   const kept = new Map<TempFile, string>();
   let keptIn: string | undefined;
-  const keepTemps: Scope['keepTemps'] = (task, temps) => {
+  const keepTemps: Settings['beforeCleanup'] = (task, temps) => {
     for (const source of task === goal ? yields : []) {
       if (!(source instanceof TempFile) || !tryLstat(temps.absolute(source))) continue;
       keptIn ??= freshFolder();
@@ -38,20 +31,12 @@ export async function runUnrecorded(graph: Graph, chain: Chain, options: Execute
   const dispose = (): void => (keptIn === undefined ? undefined : removeTree(keptIn));
   const folder = freshFolder();
   try {
-    await call.run(graph.root, async (settings) => {
-      const storage = { records: new RecordStore(undefined), journal: new Journal(folder, newOwnerName(graph.root)) };
-      const crew = new RunningJobs(settings.jobs);
-      const project = { graph, script: '', code: () => ({}) };
-      const scope = { ...createScope(project, settings, call.events, storage, crew.slots, false), keepTemps };
-      try {
-        const tasks = select(graph, [goal], scope.planner);
-        checkInputs(graph);
-        if (options.dryRun) return await look(scope, tasks, [goal], clock());
-        return await schedule(scope, crew, tasks, [goal], clock(), () => {});
-      } finally {
-        await scope.context.close(call.events);
-        storage.journal.close();
-      }
+    await call.run(graph.root, (settings) => {
+      const engine = new Engine(graph.root, call.events, settings.jobs, folder);
+      return buildGoals(engine, { graph, script: '', code: () => ({}) }, [goal], {
+        ...settings,
+        beforeCleanup: keepTemps,
+      });
     });
   } catch (error) {
     dispose();

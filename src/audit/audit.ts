@@ -1,12 +1,12 @@
 import micromatch from 'micromatch';
 import tmp from 'tmp';
-import { runBuild } from '../engine/build.ts';
+import { runBuild } from '../engine/run-once.ts';
 import type { Project, Result, Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { FOLDER } from '../fs/file.ts';
 import { removeTree, STATE_FOLDER } from '../fs/operations.ts';
-import type { Graph } from '../graph/graph.ts';
-import type { Step } from '../graph/model.ts';
+import { NO_HISTORY } from '../graph/link.ts';
+import type { FileNode, Step } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
 import { RecordStore } from '../state/record-store.ts';
 import { Footprint } from './footprint.ts';
@@ -54,7 +54,9 @@ export async function runAudit(
     removeTree(folder);
   }
 
-  relinkByScriptAlone(graph, settings);
+  // A build also orders steps by what they read last time, which a fresh checkout does not know.
+  const history = { ...NO_HISTORY, wasFolder: (output: FileNode) => output.stat().size === FOLDER };
+  const selection = select(graph, findTargets(graph, settings.targets, settings.cwd), history);
   const records = new RecordStore(graph.root);
   records.load(() => {});
   const patterns = ignore.flatMap((pattern) => [pattern, `${pattern.replace(/\/$/, '')}/**`]);
@@ -63,17 +65,7 @@ export async function runAudit(
     name.endsWith('.tsbuildinfo') ||
     micromatch.isMatch(name, patterns, { dot: true });
   const inOrder = [...runs.values()].sort((a, b) => a.step.id - b.step.id);
-  const findings = inOrder.flatMap((run) => judge(graph, run, records.get(run.task.id), isIgnored));
+  const findings = inOrder.flatMap((run) => judge(graph, selection, run, records.get(run.task.id), isIgnored));
   const traced = inOrder.filter(({ step }) => step.calls.length > 0).length;
   return { result, findings, traced, untraced: Math.max(0, result.totals.ran + result.totals.failed - traced) };
-}
-
-/** A build also orders steps by what they read last time. A fresh checkout has no last time. */
-function relinkByScriptAlone(graph: Graph, { targets, cwd }: Settings): void {
-  for (const task of graph.tasks) task.deps = task.inferredDeps = task.indirect = undefined;
-  select(graph, findTargets(graph, targets, cwd), {
-    discovered: () => [],
-    wasFolder: (output) => output.stat().size === FOLDER,
-    sawEdit: () => false,
-  });
 }

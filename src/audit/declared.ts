@@ -2,11 +2,10 @@ import { dirname } from 'node:path';
 import { tryRealpath } from '../fs/operations.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
-import { nodeOf, type Task } from '../graph/model.ts';
-import { sourcesOf } from '../graph/tasks.ts';
+import { nodeOf, sourcesOf, type Task } from '../graph/model.ts';
 
 /** Absolute paths, each standing for all that is under it and for what it links to. */
-export class Coverage {
+export class PathSet {
   private readonly paths = new Set<string>();
 
   constructor(paths: Iterable<string>) {
@@ -26,16 +25,4 @@ export function declaredInputs(graph: Graph, task: Task): string[] {
     ...step.calls.map((call) => graph.programs.lookUp(step, call).file),
   ]);
   return files.flatMap((file) => file?.path ?? []);
-}
-
-/** Whether `task` waits for `other`, directly or not. */
-export function waitsFor(task: Task, other: Task): boolean {
-  const reached = new Set([task]);
-  for (const each of reached) {
-    for (const dep of each.deps ?? []) {
-      if (dep === other) return true;
-      reached.add(dep);
-    }
-  }
-  return false;
 }

@@ -3,8 +3,9 @@ import type { StepInfo } from '../events/events.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
+import type { Selection } from '../graph/selection.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
-import { Coverage, declaredInputs, waitsFor } from './declared.ts';
+import { declaredInputs, PathSet } from './declared.ts';
 import type { Footprint } from './footprint.ts';
 
 /** One thing that the script forgot. */
@@ -29,35 +30,36 @@ export interface Traced {
   readonly footprint: Footprint;
 }
 
-/** Holds what a step did against what the script declares. The graph must be linked by the script alone. */
+/** Holds what a step did against what the script declares. The selection must go by the script alone. */
 export function judge(
   graph: Graph,
+  selection: Selection,
   { task, step, footprint }: Traced,
   record: TaskRecord | undefined,
   isIgnored: (name: string) => boolean,
 ): Finding[] {
   const { root, files, outputs } = graph;
-  const declared = new Coverage(declaredInputs(graph, task));
-  const named = new Coverage(task.outputs.map((file) => file.path));
+  const declared = new PathSet(declaredInputs(graph, task));
+  const named = new PathSet(task.outputs.map((file) => file.path));
   const recordedState = record?.entries(record.discoveredEnd, record.end).filter(({ role }) => role === 'state');
   const state = new Set(recordedState?.map(({ name }) => files.get(name)));
   const isOwn = (path: string): boolean => {
     const file = files.get(path);
     return named.covers(path) || outputs.ownerOf(file) === task || state.has(file) || outputs.isState(file);
   };
-  const discovered = new Coverage(
+  const discovered = new PathSet(
     record?.names(record.inputsEnd, record.discoveredEnd).map((name) => resolve(root, name)) ?? [],
   );
   // A step that failed leaves no depfile to say what it would have tracked.
   const unknown = record?.outcome !== Outcome.passed && (step.depfiles.some(Boolean) || step.calls.length === 0);
-  const makerOf = (path: string): Task | undefined => {
+  const producerOf = (path: string): Task | undefined => {
     const file = files.get(path);
     return file.producer ?? outputs.ownerOf(file);
   };
 
   const findings: Finding[] = [];
   const found = (kind: Finding['kind'], path: string, fix: (literal: string) => string): void => {
-    const maker = makerOf(path);
+    const maker = producerOf(path);
     findings.push({
       kind,
       step: stepInfo(graph, task, step),
@@ -69,8 +71,8 @@ export function judge(
   };
   const addNeeds = (path: string): string => `add to the step's options: needs: [${path}]`;
   const isEarly = (path: string): boolean => {
-    const maker = makerOf(path);
-    return maker !== undefined && maker !== task && !waitsFor(task, maker);
+    const maker = producerOf(path);
+    return maker !== undefined && maker !== task && !selection.allDepsOf(task).has(maker);
   };
 
   for (const [real, spellings] of footprint.read) {

@@ -2,20 +2,18 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { BuildError } from '../base/errors.ts';
 import { explainDiskError, messageOf } from '../base/system-errors.ts';
-import type { CacheSettings } from '../engine/settings.ts';
 import type { Task } from '../graph/model.ts';
 import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
-import type { Scope } from '../run/scope.ts';
 import type { CacheContext } from './context.ts';
 import { isCacheable } from './eligibility.ts';
 import { findMatch } from './find.ts';
 import { Fingerprints, NotAFile } from './fingerprints.ts';
-import { hitOf } from './hit.ts';
-import type { CacheLookup, Hit } from './lazy-cache.ts';
 import { LocalStore } from './local-store.ts';
+import { writeOutputs } from './placement.ts';
 import { ShadowingHeaders } from './shadowing-headers.ts';
 import { type Run, storeRun } from './store.ts';
 import { Transcript } from './transcript.ts';
+import type { CacheLookup, CacheSettings, Hit } from './types.ts';
 
 const STORES_AT_ONCE = 4;
 /** A watcher does not end, so it evicts when it has been idle for this long. */
@@ -23,7 +21,7 @@ const IDLE_MS = 2000;
 /** How long the end of a build waits for uploads before it says so. */
 const QUIET_MS = 2000;
 
-/** The cache of one scope. Nothing that goes wrong in it fails a build: the step runs instead. */
+/** The cache of one build. Nothing that goes wrong in it fails a build: the step runs instead. */
 export class Cache {
   private readonly stores = pLimit(STORES_AT_ONCE);
   private readonly pending = new Set<Promise<unknown>>();
@@ -34,25 +32,34 @@ export class Cache {
   private warned = false;
   private readonly hangUp = (): void => this.parts.remote?.close();
 
-  static async open(scope: Scope, settings: CacheSettings): Promise<Cache> {
+  static async open(
+    build: Pick<CacheContext, 'planner' | 'events' | 'signal' | 'colour'>,
+    settings: CacheSettings,
+  ): Promise<Cache> {
     const { url, token, readOnly = false } = settings;
-    const { root } = scope.graph;
+    const { root } = build.planner.graph;
     const local = new LocalStore(settings);
-    const warn = (text: string): void => scope.events.warn(text);
+    const warn = (text: string): void => build.events.warn(text);
     const remote = url
       ? new (await import('./remote/remote-store.ts')).RemoteStore({ url, token, readOnly }, local, warn)
       : undefined;
-    return new Cache({ scope, local, remote, prints: new Fingerprints(root), lookalikes: new ShadowingHeaders(root) });
+    return new Cache({
+      ...build,
+      local,
+      remote,
+      prints: new Fingerprints(root),
+      lookalikes: new ShadowingHeaders(root),
+    });
   }
 
   private constructor(private readonly parts: CacheContext) {
-    parts.scope.settings.signal.addEventListener('abort', this.hangUp);
+    parts.signal.addEventListener('abort', this.hangUp);
   }
 
   /** Undefined if the task has nothing to do with the cache. Never rejects. */
   async ask(task: Task, mayRestore: boolean, wanted: () => boolean): Promise<CacheLookup | undefined> {
-    const { scope } = this.parts;
-    if (this.closing || !isCacheable(scope, task)) return undefined;
+    const { planner, colour } = this.parts;
+    if (this.closing || !isCacheable(planner, task)) return undefined;
     const looks = !this.spoiled.delete(task) && mayRestore;
     const transcript = new Transcript();
     return {
@@ -60,7 +67,7 @@ export class Cache {
       addOutput: (capture) => transcript.add(capture),
       store: (record, startedAt, strangers) => {
         if (!transcript.isComplete) return;
-        const text = transcript.encode(scope.graph.root, scope.settings.colour);
+        const text = transcript.encode(planner.graph.root, colour);
         const run = { record, startedAt, strangers: strangers.map((file) => file.name), transcript: text };
         void this.attend(this.store(task, run));
       },
@@ -70,41 +77,55 @@ export class Cache {
   /** Finishes what is being stored and uploaded, unless the build was interrupted. */
   async close(): Promise<void> {
     this.closing = true;
-    const { scope, remote } = this.parts;
+    const { events, signal, remote } = this.parts;
     const notice = setTimeout(
-      () => remote?.isUploading && scope.events.say('waiting for uploads to the remote cache'),
+      () => remote?.isUploading && events.say('waiting for uploads to the remote cache'),
       QUIET_MS,
     );
     while (this.pending.size > 0) await Promise.all(this.pending);
     clearTimeout(notice);
     clearTimeout(this.idle);
-    scope.settings.signal.removeEventListener('abort', this.hangUp);
+    signal.removeEventListener('abort', this.hangUp);
     this.hangUp();
     this.evict();
   }
 
   private async find(task: Task, wanted: () => boolean): Promise<Hit | undefined> {
-    const { scope, remote } = this.parts;
+    const { planner, prints, local, remote } = this.parts;
     // Local lookups never wait, and would keep signals and ended commands waiting.
     await nextTurn();
-    await outlastTick(scope.createdAt);
+    await outlastTick(planner.createdAt);
     if (!wanted()) return undefined;
-    const reading = await InputSnapshot.take(scope, task);
+    const reading = await InputSnapshot.take(planner, task);
     const match = await findMatch(this.parts, task, reading.present, wanted);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
-    return hitOf(this.parts, task, reading, match, () => this.spoiled.add(task));
+    const { variant, placed, printed } = match;
+    return {
+      inputs: reading,
+      paths: new Set(variant.outputs.map((output) => output.path)),
+      duration: variant.duration,
+      printed,
+      restore: async (target) => {
+        // Removing the old outputs may have removed files that the variant rests on, so they are checked again.
+        const holds = await prints.hold(variant.beside, false);
+        const done = holds && (await writeOutputs(placed, target, (blob) => local.pathOf(blob)).catch(() => false));
+        if (done)
+          for (const [name, seen] of variant.reads)
+            reading.discover(name, planner.graph.root, seen.startsWith('missing'));
+        else if (!target.cancelled()) this.spoiled.add(task);
+        return done;
+      },
+    };
   }
 
   private async store(task: Task, run: Run): Promise<void> {
-    const { scope, local, remote } = this.parts;
+    const { signal, local, remote } = this.parts;
     const size = run.record.outputs.reduce((sum, { stamp }) => sum + Math.max(0, stamp.size), 0);
     if (size > local.limit && !remote) return;
     // The steps that waited for this one start first.
     await nextTurn();
-    const stored = await this.stores(() =>
-      scope.settings.signal.aborted ? undefined : storeRun(this.parts, task, run),
-    );
+    const stored = await this.stores(() => (signal.aborted ? undefined : storeRun(this.parts, task, run)));
     if (stored) await remote?.share(...stored, true);
   }
 
@@ -131,10 +152,10 @@ export class Cache {
 
   /** Trouble with the project's own files is the step's to report, and so is passed over. */
   private complain(error: unknown): undefined {
-    const { scope, local } = this.parts;
+    const { events, local } = this.parts;
     if (this.warned || !concerns(error, local.dir)) return undefined;
     this.warned = true;
-    scope.events.warn(`the cache in ${local.dir} is not working: ${messageOf(explainDiskError(error, 'to it'))}`);
+    events.warn(`the cache in ${local.dir} is not working: ${messageOf(explainDiskError(error, 'to it'))}`);
     return undefined;
   }
 }

@@ -1,4 +1,5 @@
-import type { Scope } from '../run/scope.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Planner } from '../plan/planner.ts';
 import type { Fingerprints } from './fingerprints.ts';
 import type { LocalStore } from './local-store.ts';
 import type { RemoteStore } from './remote/remote-store.ts';
@@ -6,7 +7,11 @@ import type { ShadowingHeaders } from './shadowing-headers.ts';
 
 /** What finding and storing share. */
 export interface CacheContext {
-  readonly scope: Scope;
+  readonly planner: Planner;
+  readonly events: EventBus;
+  readonly signal: AbortSignal;
+  /** Whether output is shown in colour. */
+  readonly colour: boolean;
   readonly prints: Fingerprints;
   readonly lookalikes: ShadowingHeaders;
   readonly local: LocalStore;

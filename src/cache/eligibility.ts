@@ -1,10 +1,10 @@
 import { isNodeModules } from '../fs/node-modules.ts';
+import { listsOneOfSeveral } from '../graph/arguments.ts';
 import type { Call, Step, Task } from '../graph/model.ts';
-import { listsOneOfSeveral } from '../run/depfiles.ts';
-import type { Scope } from '../run/scope.ts';
+import type { Planner } from '../plan/planner.ts';
 
 /** Whether a task's outputs can stand for running it. Where only its author can know, `cache: true` says so. */
-export function isCacheable({ planner }: Scope, task: Task): boolean {
+export function isCacheable(planner: Planner, task: Task): boolean {
   const { cache } = task.chain.options;
   if (cache === false || task.service || planner.whyAlways(task) || task.steps.some(cannotBeReplayed)) return false;
   // A restore could not remove the packages that are no longer wanted.

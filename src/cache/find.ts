@@ -8,7 +8,8 @@ import { fingerprintInputs, keyOf } from './key.ts';
 import type { LocalStore } from './local-store.ts';
 import { hasKnownModes, withLocalModes } from './modes.ts';
 import { type Placed, placeOutputs } from './placement.ts';
-import { decodeTranscript, type Printed } from './transcript.ts';
+import { decodeTranscript } from './transcript.ts';
+import type { Printed } from './types.ts';
 
 /** A variant that holds here and now. All its blobs are in the local store, and have been checked. */
 export interface Match {
@@ -26,11 +27,11 @@ export async function findMatch(
   present: TaskSignature,
   wanted: () => boolean,
 ): Promise<Match | undefined> {
-  const { scope, prints, lookalikes, local, remote } = parts;
-  const { graph, settings } = scope;
+  const { planner, colour, prints, lookalikes, local, remote } = parts;
+  const { graph } = planner;
   const names = present.inputs.map((file) => file.name);
   const inputs = await fingerprintInputs(graph, task, names, prints);
-  const state = new ToolState(scope.planner, task);
+  const state = new ToolState(planner, task);
   const key = keyOf(graph, task, present.command, inputs, state);
   const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
 
@@ -50,7 +51,7 @@ export async function findMatch(
     if (mayHoldColours(variant, local)) return undefined;
     if (!variant.transcript) return [];
     const bytes = tryRead(local.pathOf(variant.transcript));
-    return bytes && decodeTranscript(bytes, graph.root, settings.colour);
+    return bytes && decodeTranscript(bytes, graph.root, colour);
   };
 
   const firstOf = async (variants: readonly Variant[], from: Match['from']): Promise<Match | undefined> => {

@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
-import type { CacheSettings } from '../engine/settings.ts';
 import { hashFile } from '../fs/digest.ts';
 import { removeFile, tryLstat, tryRead } from '../fs/operations.ts';
 import { type Blob, decodeEntry, encodeEntry, type Variant, withVariant } from './entry.ts';
 import { evict, noteAddition } from './eviction.ts';
+import type { CacheSettings } from './types.ts';
 
 const DEFAULT_LIMIT = 5 * 1024 ** 3;
 

@@ -5,7 +5,7 @@
 import type { Output, Variant } from './entry.ts';
 
 /** Entries that do not give their umask are read as if they had the one of these that fits. */
-const USUAL_UMASKS = [0o022, 0o002, 0o027, 0o007, 0o077];
+const USUAL_UMASKS = [0o022, 0o002];
 
 /** This process's umask. Node's only way to ask sets it for a moment, so that is done once. */
 let known: number | undefined;

@@ -7,6 +7,7 @@ import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import type { Blob, Output } from './entry.ts';
+import type { RestoreTarget } from './types.ts';
 
 /** Where an output goes: the declared output, state or pattern base that it is or lies in, and the names from there down. */
 export interface Placed {
@@ -52,20 +53,15 @@ export function placeOutputs(
   return placed;
 }
 
-export interface Source {
-  pathOf(blob: Blob): string;
-  /** A path that nothing else uses, on the root's file system. */
-  freshPath(): string;
-  cancelled(): boolean;
-  /** What stood at or under the outputs before the task began. A folder among these keeps its mode. */
-  readonly strangers: readonly FileNode[];
-}
-
 /**
  * Writes the outputs, once the way has been cleared. Says false if something else is in the way: a file
  * is overwritten, as the command would, but nothing is deleted and no link in an output directory is followed.
  */
-export async function writeOutputs(placed: readonly Placed[], source: Source): Promise<boolean> {
+export async function writeOutputs(
+  placed: readonly Placed[],
+  source: RestoreTarget,
+  pathOf: (blob: Blob) => string,
+): Promise<boolean> {
   // Links come last, so that nothing can be written through them.
   const ofKind = (kind: Output['kind']): Placed[] => placed.filter(({ output }) => output.kind === kind);
   const modes: [path: string, mode: number][] = [];
@@ -77,10 +73,10 @@ export async function writeOutputs(placed: readonly Placed[], source: Source): P
       // The declared directory may be the user's own link to another disk.
       if (there && !(parts.length === 0 ? tryStat(path) : there)?.isDirectory()) return false;
       if (!there) mkdirSync(path);
-      if (!there || (parts.length === 0 && !source.strangers.includes(base))) modes.push([path, output.mode]);
+      if (!there || (parts.length === 0 && !source.unowned.includes(base))) modes.push([path, output.mode]);
     } else if (there && (output.kind === 'link' || !there.isFile())) return false;
     else if (output.kind === 'link') symlinkSync(output.target, path);
-    else await copyInto(source.pathOf(output), source.freshPath(), path, output.mode);
+    else await copyInto(pathOf(output), source.freshPath(), path, output.mode);
   }
   for (const [path, mode] of modes.reverse()) setFolderMode(path, mode);
   return true;

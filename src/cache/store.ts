@@ -6,6 +6,7 @@ import { clockTick, FOLDER, LINK, MISSING } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
+import { IN_THE_WAY } from '../plan/stamps.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { Entry, RecordFields } from '../state/record.ts';
 import type { CacheContext } from './context.ts';
@@ -31,8 +32,8 @@ export interface Run {
  * record, and nothing is stored if one has changed.
  */
 export async function storeRun(parts: CacheContext, task: Task, run: Run): Promise<[key: string, Variant] | undefined> {
-  const { scope, prints, local } = parts;
-  const { graph } = scope;
+  const { planner, prints, local } = parts;
+  const { graph } = planner;
   const { record, transcript } = run;
   const stamps = new Map(record.inputs.map(({ name, stamp }) => [name, stamp]));
   const declared = record.inputs.map(({ name }) => name);
@@ -54,15 +55,15 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
   const outputs: Output[] = [];
   let rooted = false;
   for (const entry of record.outputs) {
+    if (entry.stamp.size === MISSING || entry.stamp === IN_THE_WAY) continue;
     // Other checkouts must not be given what may be this user's own file.
     if (entry.role === 'preexisting') return undefined;
-    if (entry.stamp.size === MISSING) continue;
     const taken = await takeOutput(parts, entry, run.strangers);
     if (!taken) return undefined;
     outputs.push(taken.output);
     rooted ||= taken.rooted;
   }
-  const state = new ToolState(scope.planner, task);
+  const state = new ToolState(planner, task);
   if (!placeOutputs(graph, task, state, outputs)) return undefined;
   const variant: Variant = {
     reads,
@@ -81,11 +82,11 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
 
 /** `rooted` says that it holds the root's path. */
 async function takeOutput(
-  { scope, local }: CacheContext,
+  { planner, local }: CacheContext,
   { name: path, stamp }: Entry,
   strangers: readonly string[],
 ): Promise<{ output: Output; rooted: boolean } | undefined> {
-  const { root } = scope.graph;
+  const { root } = planner.graph;
   const absolute = resolve(root, path);
   // A link that was there before is the user's way of placing an output directory.
   const placing = stamp.size === LINK && strangers.includes(path);
@@ -128,7 +129,7 @@ async function examine(path: string, expectedSize: number, root: Buffer): Promis
 /** The strangers, but for the folders that restoring makes anyway. */
 async function besideOf({ prints }: CacheContext, { record, strangers }: Run): Promise<Seen[]> {
   const made = new Set<string>();
-  for (const { name } of strangers.length > 0 ? record.outputs : [])
+  for (const { name } of strangers.length > 0 ? record.outputs.filter(({ stamp }) => stamp !== IN_THE_WAY) : [])
     for (let path = name; !made.has(path); path = parentName(path)) made.add(path);
   const beside: Seen[] = [];
   for (const name of strangers) if (!made.has(name)) beside.push([name, (await prints.of(name)).text]);

@@ -6,14 +6,14 @@
 
 import { isListOf, isObject } from '../base/check.ts';
 import { endsName, splitAtPath, startsPath } from '../fs/path-in-text.ts';
-import type { Capture, Stream } from '../run/command/capture.ts';
+import type { Printed } from './types.ts';
 
 /** A task that prints more is not stored. */
 const MOST_BYTES = 16 * 1024 * 1024;
 const COLOUR_CODE = new RegExp(`${'\x1b'}\\[[0-9;]*[mK]`, 'g');
 
 type Run = [Stream, ...string[]];
-export type Printed = readonly (readonly [Stream, Uint8Array])[];
+type Stream = 'stdout' | 'stderr';
 
 const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
 const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
@@ -28,16 +28,16 @@ export class Transcript {
     return this.size <= MOST_BYTES;
   }
 
-  add(capture: Capture): void {
+  add(output: { readonly size: number; pieces(): Printed }): void {
     const runs: [Stream, string][] = [];
-    this.size += capture.size;
+    this.size += output.size;
     if (!this.isComplete) return;
-    capture.replay((stream, chunk) => {
+    for (const [stream, chunk] of output.pieces()) {
       const text = Buffer.from(chunk).toString('latin1');
       const last = runs.at(-1);
       if (last?.[0] === stream) last[1] += text;
       else runs.push([stream, text]);
-    });
+    }
     this.steps.push(runs);
   }
 

@@ -1,8 +1,9 @@
 import { ScriptError } from '../base/errors.ts';
-import { runBuild } from '../engine/build.ts';
+import { runBuild } from '../engine/run-once.ts';
 import type { Project, Settings } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent } from '../events/events.ts';
+import { NO_HISTORY } from '../graph/link.ts';
 import { findTargets, select } from '../graph/select.ts';
 import { counted } from '../report/phrases.ts';
 import { printable, printableJson } from '../report/printable.ts';
@@ -54,7 +55,7 @@ async function list({ request, project, screen }: ModeContext): Promise<number> 
 }
 
 async function clean({ request, project, settings, events, screen }: ModeContext): Promise<number> {
-  const names = await (await import('../outputs/clean.ts')).clean(project, settings, events);
+  const names = await (await import('../engine/run-once.ts')).clean(project, settings, events);
   if (settings.mode === 'dry-run') screen.write('stdout', names.map((name) => `${printable(name)}\n`).join(''));
   else {
     if (request.has('verbose')) for (const name of names) events.say(`removed ${name}`);
@@ -69,8 +70,13 @@ async function graph({ request, project, settings, events, screen }: ModeContext
     if (event.type === 'step-plan') stale.add(event.step.id);
     events.emit(event);
   };
-  const { errors } = await runBuild(project, { ...settings, mode: 'question' }, new EventBus([{ onEvent }], () => {}));
-  const picture = new (await import('./views/picture.ts')).Picture(project.graph, stale);
+  const { errors, selection } = await runBuild(
+    project,
+    { ...settings, mode: 'question' },
+    new EventBus([{ onEvent }], () => {}),
+  );
+  if (!selection) return 1;
+  const picture = new (await import('./views/picture.ts')).Picture(project.graph, selection, stale);
   const { toDot, toMermaid } = await import('./views/picture-formats.ts');
   screen.write('stdout', request.value('graph-format') === 'mermaid' ? toMermaid(picture) : toDot(picture));
   return errors.length > 0 ? 1 : 0;
@@ -79,8 +85,11 @@ async function graph({ request, project, settings, events, screen }: ModeContext
 /** With no target it takes every chain, since an editor wants the tests' sources too. */
 async function compdb({ project: { graph }, settings: { targets, cwd }, screen }: ModeContext): Promise<number> {
   const goals = targets.length > 0 ? findTargets(graph, targets, cwd) : graph.tasks;
-  const tasks = select(graph, goals, { discovered: () => [], wasFolder: () => undefined, sawEdit: () => false });
-  screen.write('stdout', `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, tasks), 2)}\n`);
+  const selection = select(graph, goals, NO_HISTORY);
+  screen.write(
+    'stdout',
+    `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, selection), 2)}\n`,
+  );
   return 0;
 }
 

@@ -1,6 +1,6 @@
 import { ScriptError } from '../base/errors.ts';
 import type { Project } from '../engine/settings.ts';
-import { Graph } from '../graph/graph.ts';
+import { buildGraph } from '../graph/build-graph.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
 import { collectAlone } from '../script/registry.ts';
@@ -34,7 +34,7 @@ export async function loadProject(
   }
   if (shutdown.exitCall) throw asScriptError(shutdown.exitCall, place.root, place.name);
   return {
-    graph: new Graph(place.root, script.registry.chains),
+    graph: buildGraph(place.root, script.registry.chains, process.env),
     script: place.name,
     code: () => script.code(),
     loaded: script,

@@ -1,154 +1,290 @@
 import { clock } from '../base/clock.ts';
-import { explainDiskError } from '../base/system-errors.ts';
-import type { EventBus } from '../events/event-bus.ts';
-import type { Totals } from '../events/events.ts';
+import { ScriptError } from '../base/errors.ts';
+import { explainDiskError, messageOf } from '../base/system-errors.ts';
+import type { Cache } from '../cache/cache.ts';
+import type { CacheLookup, CacheSettings } from '../cache/types.ts';
+import type { Progress, Reason, Totals } from '../events/events.ts';
+import { showOutput } from '../events/show-output.ts';
+import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import { findTargets, select } from '../graph/select.ts';
-import { checkInputs } from '../plan/preflight.ts';
-import { validateCommands } from '../plan/validate-commands.ts';
-import type { Scope } from '../run/scope.ts';
-import { RunningJobs } from '../schedule/running-jobs.ts';
-import { Scheduler } from '../schedule/scheduler.ts';
-import { ServiceNeeds } from '../schedule/service-needs.ts';
-import { TaskStates } from '../schedule/task-states.ts';
-import { StateDir } from '../state/state-dir.ts';
-import { createScope, leftoversOf, sweep } from './prepare.ts';
-import type { Project, Result, Settings } from './settings.ts';
-import { warnOfUnsettled } from './unsettled.ts';
+import { chainName, stepInfo } from '../graph/names.ts';
+import { firstMissing } from '../plan/inputs.ts';
+import type { Planner } from '../plan/planner.ts';
+import { missingInput, missingPrograms } from '../plan/preflight.ts';
+import { CommandHost } from '../run/host.ts';
+import { Job, type JobOptions, type RetryOptions } from '../run/job.ts';
+import type { Service } from '../run/service.ts';
+import { stepError } from '../run/step-fault.ts';
+import type { Decision, Failure, LastRun, Runner, TaskResult } from '../schedule/runner.ts';
+import { Scheduler, type SchedulerHooks } from '../schedule/scheduler.ts';
+import type { Slot } from '../schedule/slots.ts';
+import { Outcome, TaskRecord } from '../state/record.ts';
+import type { Engine } from './engine.ts';
+import { MachineContext } from './machine-context.ts';
+import { ServiceManager } from './service-manager.ts';
+import type { Settings } from './settings.ts';
 
-const NOTHING: Totals = { ran: 0, restored: 0, upToDate: 0, failed: 0, notRun: 0 };
+const DONE: Decision = { kind: 'done' };
+const LATER: Decision = { kind: 'later' };
 
-/** Builds the targets once. It throws for what is wrong before anything runs; later failures are in the result. */
-export async function runBuild(project: Project, settings: Settings, events: EventBus): Promise<Result> {
-  const startedAt = clock();
-  const { graph } = project;
-  const goals = findTargets(graph, settings.targets, settings.cwd);
-  if (goals.length === 0) {
-    const cause =
-      graph.chains.length === 0 ? 'the script registers no chain' : 'no chain is built by default: name a target';
-    events.say(`nothing to build, since ${cause}`);
-  }
-  const workspace = new StateDir(graph.root, events);
-  const crew = new RunningJobs(settings.jobs);
-  const scope = createScope(project, settings, events, workspace, crew.slots, settings.mode === 'build');
-  try {
-    try {
-      if (settings.mode === 'build') await workspace.enter(settings.signal);
-      else workspace.records.load((text) => events.warn(text));
-      const tasks = select(graph, goals, scope.planner);
-      checkInputs(graph);
-      if (settings.mode !== 'build') return await look(scope, tasks, goals, startedAt);
-      sweep(scope, tasks);
-      return await schedule(scope, crew, tasks, goals, startedAt, () => workspace.leave());
-    } finally {
-      await scope.context.close(events);
-      await events.drained();
-      workspace.close();
-    }
-  } catch (error) {
-    if (settings.signal.aborted && error === settings.signal.reason)
-      return { totals: NOTHING, errors: [], interrupted: true };
-    throw explainDiskError(error);
-  }
+/** What a single build and `--watch` do differently. */
+export interface BuildPolicy extends SchedulerHooks {
+  /** Is asked first about each task. It returns undefined to leave the decision to the planner. */
+  beforePlan?(task: Task): Decision | undefined;
+  /** Is asked about a stale task. False means that it cannot run yet, and will be planned again. */
+  mayRun?(task: Task): boolean;
+  /** Is called as a task starts. */
+  beforeJob?(task: Task): RetryOptions;
+  /** Is called with the result of a job or a failed service, before the scheduler gets it. */
+  afterJob?(task: Task, job: Job, result: TaskResult): void;
 }
 
-/** A dry run, or a question. */
-export async function look(
-  scope: Scope,
-  tasks: readonly Task[],
-  goals: readonly Task[],
-  startedAt: number,
-): Promise<Result> {
-  const { graph, events } = scope;
-  const board = new TaskStates(graph.tasks, tasks);
-  events.emit({ type: 'build-start', total: board.total });
-  const { dryRun } = await import('../run/dry-run.ts');
-  const totals = await dryRun(scope, tasks, new ServiceNeeds(board, goals), leftoversOf(scope, tasks));
-  events.emit({
-    type: 'build-end',
-    ...totals,
-    duration: clock() - startedAt,
-    interrupted: false,
-    failing: [],
-  });
-  return { totals, errors: [], interrupted: false };
-}
+/** A real build of one selection. It is the scheduler's runner: it asks the planner and the cache, and starts jobs. */
+export class Build implements Runner<CacheLookup> {
+  readonly scheduler: Scheduler<CacheLookup>;
+  readonly services: ServiceManager;
+  readonly lookUp: Runner<CacheLookup>['lookUp'];
+  /** Treats every task as stale, once. */
+  force: boolean;
+  private readonly machines: MachineContext;
+  private readonly host: CommandHost;
+  private cache: Promise<Cache | undefined> | undefined;
+  private byId: Map<string, Task> | undefined;
+  private relocking: Promise<void> | undefined;
+  /** A later build has taken over the running jobs. */
+  private replaced = false;
 
-/** Runs the tasks to the end. `onServing` is called if all that is left is to keep services running. */
-export async function schedule(
-  scope: Scope,
-  crew: RunningJobs,
-  tasks: readonly Task[],
-  goals: readonly Task[],
-  startedAt: number,
-  onServing: () => void,
-): Promise<Result> {
-  const { events, settings } = scope;
-  const { signal } = settings;
-  let wake = (): void => {};
-  let resting = false;
-  const onRest = (): void => {
-    resting = true;
-    wake();
-  };
-  let working = false;
-  const beforeWork = (): void => {
-    if (working) return;
-    working = true;
-    validateCommands(scheduler);
-  };
-  const scheduler = new Scheduler(
-    scope,
-    crew,
-    tasks,
-    goals,
-    { watching: false, onIdle: onRest, beforeWork },
-    startedAt,
-  );
-  const interrupt = (): void => {
-    scheduler.halt();
-    for (const job of crew.all()) job.cancel(signal.reason);
-    scheduler.advance();
-  };
-  const rest = async (): Promise<void> => {
-    if (!resting) {
-      await new Promise<void>((resolve) => {
-        wake = resolve;
-      });
+  constructor(
+    readonly engine: Engine,
+    readonly planner: Planner,
+    private readonly settings: Settings,
+    private readonly policy: BuildPolicy,
+  ) {
+    const { slots, running, state } = engine;
+    const { cache, signal } = settings;
+    this.force = settings.force;
+    this.machines = new MachineContext(planner.graph.root, state.journal.recoverable ? state.journal : undefined);
+    this.machines.defer(async () => (await this.cache)?.close());
+    this.host = new CommandHost(this.machines, slots, settings, planner.records);
+    this.lookUp =
+      cache && (async (task, { kind }, wanted) => (await this.openCache(cache))?.ask(task, kind !== 'forced', wanted));
+    const hooks: SchedulerHooks = {
+      onIdle: () => policy.onIdle(),
+      onFailure: (task, failure) => policy.onFailure?.(task, failure),
+      onTaskChecked: (task) => policy.onTaskChecked?.(task),
+      onPlanned: (hasWork) => {
+        policy.onPlanned?.(hasWork);
+        this.services.stopUnused((job) => this.taskOf(job));
+      },
+    };
+    this.scheduler = new Scheduler(planner.selection, this, slots, hooks, signal);
+    this.services = new ServiceManager(this.scheduler, planner, running, slots, (task, options) =>
+      this.createJob(task, options),
+    );
+    running.onServiceEnd = (service, result) => this.serviceEnded(service, result);
+    for (const job of running.jobs.values()) {
+      const task = this.taskOf(job);
+      if (task) this.scheduler.follow(task, this.resultOf(task, job));
     }
-    resting = false;
-  };
-  const serving = (): boolean =>
-    !scheduler.halted && [...scheduler.services.needs.targets].some((task) => crew.services.has(task.id));
-
-  events.follow(() => scheduler.progress());
-  events.emit({ type: 'build-start', total: scheduler.states.total });
-  scheduler.failUnstartable();
-  signal.addEventListener('abort', interrupt);
-  try {
-    if (signal.aborted) scheduler.halt();
-    scheduler.advance();
-    for (await rest(); serving(); await rest()) {
-      scheduler.stats.emitFailures();
-      onServing();
-    }
-  } finally {
-    await crew.cancelAndWait(crew.all(), signal.reason);
-    signal.removeEventListener('abort', interrupt);
   }
-  if (scope.context.crashLog && !signal.aborted && !scheduler.services.needs.targets.size) {
+
+  plan(task: Task): Decision {
+    const { planner, scheduler } = this;
+    const { graph } = planner;
+    const { events, running } = this.engine;
+    const preparing = planner.prepare(task, this.machines);
+    if (preparing) return scheduler.halted ? LATER : { kind: 'wait', until: preparing };
+    const decided = this.policy.beforePlan?.(task);
+    if (decided) return decided;
+    if (task.service) return this.services.plan(task, this.settings.signal.aborted);
+    if (task.steps.length === 0) {
+      const missing = firstMissing(task, () => false);
+      if (missing) throw missingInput(graph, task, missing);
+      return DONE;
+    }
+    const hasRun = scheduler.stats.hasWorked(task);
+    const reason = hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force);
+    if (!reason) {
+      if (!hasRun && events.wantsSkips)
+        for (const step of task.steps) events.emit({ type: 'step-skip', step: stepInfo(graph, task, step) });
+      return DONE;
+    }
+    if (scheduler.halted || this.policy.mayRun?.(task) === false) return LATER;
+    // A running task that depends on this one may be reading its output, or rewriting the same sources.
+    const dependants = [...running.jobs.values()].filter((job) =>
+      scheduler.states.awaits(this.taskOf(job) ?? task, task),
+    );
+    const until = dependants.length > 0 ? running.letFinish(dependants) : this.services.startFor(task);
+    return until ? { kind: 'wait', until } : { kind: 'run', reason };
+  }
+
+  async run(task: Task, reason: Reason, slot: Slot, lookup: CacheLookup | undefined): Promise<TaskResult> {
+    const { running, slots, stateLoss } = this.engine;
+    const relocking = this.regainLock();
+    if (relocking) {
+      slots.release(slot);
+      await relocking;
+      return { status: 'cancelled', passed: 0 };
+    }
+    const after = this.scheduler.stats.stepsBefore(task);
+    const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup });
+    stateLoss.noteStart(job);
+    running.start(job);
+    return this.resultOf(task, job);
+  }
+
+  explain(task: Task, thrown: unknown): Failure {
+    const { graph } = this.planner;
+    const [step] = task.steps;
+    const explained = explainDiskError(thrown);
+    const isScripts = explained instanceof ScriptError;
+    const error = isScripts || !step ? graph.blame(task.chain, explained) : stepError(graph, task, step, thrown);
+    return { error, step: step && stepInfo(graph, task, step) };
+  }
+
+  lastRun(task: Task): LastRun | undefined {
+    const record = this.planner.records.get(task.id);
+    return record && { duration: record.duration, failed: record.outcome === Outcome.failed };
+  }
+
+  /** The selected task with this id. */
+  taskById(id: string): Task | undefined {
+    this.byId ??= new Map(this.planner.selection.tasks.map((task) => [task.id, task]));
+    return this.byId.get(id);
+  }
+
+  /** This build's task for a job, which an earlier build may have started. */
+  taskOf(job: Job): Task | undefined {
+    return job.host === this.host ? job.task : this.taskById(job.task.id);
+  }
+
+  /** Emits `build-start`. */
+  begin(): void {
+    this.engine.events.emit({ type: 'build-start', total: this.scheduler.states.total });
+  }
+
+  progress(): Progress {
+    const now = Date.now();
+    const jobs = [...this.engine.running.jobs.values()];
+    return this.scheduler.stats.progress(
+      jobs.map((job) => [job.task, now - (job.inputs?.startedAt ?? now)]),
+      this,
+    );
+  }
+
+  /** Fails every task whose program is not installed, so that all are reported together, and returns those. */
+  failUnstartable(): Task[] {
+    const { graph, selection } = this.planner;
+    return missingPrograms(graph, selection).map(({ task, step, error }) => {
+      this.scheduler.fail(task, { error, step: stepInfo(graph, task, step) });
+      return task;
+    });
+  }
+
+  /** Emits the failures that have not been shown, each with what its step printed. */
+  showFailures(): void {
+    const { events } = this.engine;
+    for (const { error, step, output } of this.scheduler.stats.takeUnshown()) {
+      if (step && output) showOutput(events, { type: 'failure', error, step }, step, output);
+      else events.emit({ type: 'failure', error, step });
+    }
+  }
+
+  /** Emits the remaining failures and `build-end`. */
+  end(failing: readonly Task[], interrupted: boolean, startedAt: number, endedAt = clock()): Totals {
+    const totals = this.scheduler.stats.totals();
+    const names = new Set(failing.map((task) => chainName(this.planner.graph, task.chain)));
+    this.showFailures();
+    this.engine.events.emit({
+      type: 'build-end',
+      ...totals,
+      duration: endedAt - startedAt,
+      interrupted,
+      failing: [...names],
+    });
+    return totals;
+  }
+
+  /** Leaves the running jobs to a later build. */
+  handOver(): void {
+    this.replaced = true;
+    this.scheduler.abandon();
+  }
+
+  /** Waits for the jobs that this build started, then releases its machines and finishes the cache's uploads. */
+  async close(): Promise<void> {
+    const { running, events } = this.engine;
+    await running.waitFor(running.all().filter((job) => job.host === this.host));
+    await this.machines.close(events);
+  }
+
+  private createJob(task: Task, options: Omit<JobOptions, 'signal' | 'halted'>): Job {
+    const { signal, beforeCleanup } = this.settings;
+    const { state, events } = this.engine;
+    const halted = (): boolean => this.scheduler.halted && !this.replaced;
+    return new Job(task, this.planner, state.journal, events, this.host, { ...options, signal, halted, beforeCleanup });
+  }
+
+  private async resultOf(task: Task, job: Job): Promise<TaskResult> {
+    const result = await this.engine.running.resultOf(job);
+    const { files, outputs } = this.planner.graph;
+    if (this.replaced) return result;
+    if (job.host !== this.host) {
+      // An earlier build started the job, so this one's view of its outputs is out of date.
+      for (const file of files.all()) if (outputs.producerOf(file) === task) file.invalidate();
+      this.scheduler.invalidate(task);
+    }
+    const outcome = this.engine.stateLoss.mustRepeat(job, result) ? this.repeat(task, result) : result;
+    this.policy.afterJob?.(task, job, outcome);
+    return outcome;
+  }
+
+  /** Discards a run that the removal of `.tsbuild` may have spoilt, and has all that the task depends on planned again. */
+  private repeat(task: Task, result: TaskResult): TaskResult {
+    const { records, graph, selection } = this.planner;
+    const record = records.get(task.id);
+    this.engine.events.warn(
+      `${STATE_FOLDER} was removed during the build, so the steps that this may have upset run again`,
+    );
+    if (result.status === 'failed') result.failure.output?.discard();
+    if (record) records.put(TaskRecord.of({ ...record.fields(), outcome: Outcome.cancelled }));
+    for (const file of graph.files.all()) file.invalidate();
+    for (const dep of selection.allDepsOf(task)) this.scheduler.invalidate(dep);
+    return { status: 'cancelled', passed: 0 };
+  }
+
+  private serviceEnded({ job }: Service, result: TaskResult): void {
+    const task = this.taskOf(job);
+    if (!task || result.status !== 'failed') return;
+    this.policy.afterJob?.(task, job, result);
+    this.scheduler.fail(task, result.failure);
+    this.scheduler.advance();
+  }
+
+  /** If the lock went to another build, returns a promise for its return. That build may have changed any file by then. */
+  private regainLock(): Promise<void> | undefined {
     try {
-      warnOfUnsettled(
-        scope.planner,
-        tasks.filter((task) => scheduler.stats.hasWorked(task)),
-        events,
-      );
-    } catch {
-      // It is only advice. Whatever is in the way fails the next build, with its cause.
+      this.relocking ??= this.engine.state
+        .regainLock()
+        ?.then(() => {
+          for (const file of this.planner.graph.files.all()) file.invalidate();
+        })
+        .finally(() => {
+          this.relocking = undefined;
+        });
+      return this.relocking;
+    } catch (error) {
+      return Promise.reject(error);
     }
   }
-  await scope.context.close(events);
-  const totals = scheduler.stats.end(scheduler.failing, signal.aborted);
-  await events.drained();
-  return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted };
+
+  /** The cache's code is loaded only when a task is stale. */
+  private openCache(settings: CacheSettings): Promise<Cache | undefined> {
+    const { events } = this.engine;
+    const { signal, colour } = this.settings;
+    this.cache ??= import('../cache/cache.ts')
+      .then(({ Cache }) => Cache.open({ planner: this.planner, events, signal, colour }, settings))
+      .catch((error) => void events.warn(`the cache is not working: ${messageOf(error)}`));
+    return this.cache;
+  }
 }

@@ -1,29 +1,15 @@
 import type { BuildError } from '../base/errors.ts';
+import type { CacheSettings } from '../cache/types.ts';
 import type { Totals } from '../events/events.ts';
-import type { Graph } from '../graph/graph.ts';
-import type { Step, Task } from '../graph/model.ts';
-import type { Machine } from '../machine/machine.ts';
+import type { Selection } from '../graph/selection.ts';
+import type { CommandSettings } from '../run/host.ts';
+import type { JobOptions } from '../run/job.ts';
 
-/** An evaluated script. */
-export interface Project {
-  readonly graph: Graph;
-  /** The script's file name. Several scripts can share a root, and each clears up only after itself. */
-  readonly script: string;
-  /** The digest of each file that a function step's closure can reach. */
-  code(): Record<string, string>;
-}
-
-export interface CacheSettings {
-  /** `true` for the default folder. */
-  readonly dir?: string | true | undefined;
-  readonly maxBytes?: number | undefined;
-  readonly url?: string | undefined;
-  readonly readOnly?: boolean | undefined;
-  readonly token?: string | undefined;
-}
+export type { CacheSettings } from '../cache/types.ts';
+export type { Project } from '../plan/planner.ts';
 
 /** What is asked of a build. */
-export interface Settings {
+export interface Settings extends CommandSettings, Pick<JobOptions, 'beforeCleanup'> {
   readonly targets: readonly string[];
   /** Where targets that are paths start from. */
   readonly cwd: string;
@@ -33,15 +19,14 @@ export interface Settings {
   readonly keepGoing: boolean;
   readonly force: boolean;
   readonly signal: AbortSignal;
-  /** Asks captured tools to keep their colours. */
-  readonly colour: boolean;
   readonly cache?: CacheSettings | undefined;
-  /** Puts another machine in place of a step's own, for one run of it. */
-  readonly intercept?: ((task: Task, step: Step, machine: Machine) => Machine) | undefined;
 }
 
+/** What a build came to. */
 export interface Result {
   readonly totals: Totals;
   readonly errors: readonly BuildError[];
   readonly interrupted: boolean;
+  /** Undefined if the build was interrupted before it had selected its tasks. */
+  readonly selection?: Selection;
 }

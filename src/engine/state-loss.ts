@@ -1,7 +1,8 @@
 import { type Task, TempFile } from '../graph/model.ts';
-import type { Job, TaskResult } from '../run/job.ts';
+import type { Job } from '../run/job.ts';
+import type { TaskResult } from '../schedule/runner.ts';
 
-/** A step may be the one that removes the folder. */
+/** Reruns are limited, since the step itself may be what removes the folder. */
 const MOST_RERUNS = 2;
 
 /** Decides which runs do not count because `.tsbuild` was removed in mid-build, as by `git clean -fdx`. */
@@ -11,7 +12,7 @@ export class StateLoss {
   private readonly reruns = new Map<string, number[]>();
 
   noteStart(job: Job): void {
-    const losses = job.scope.journal.countLosses();
+    const losses = job.journal.countLosses();
     if (losses === 0) this.reruns.clear();
     this.lossesAtStart.set(job, losses);
   }
@@ -20,8 +21,8 @@ export class StateLoss {
    * A failure after a loss gets another try, since generated inputs may have gone too. So does a success whose
    * temporary files were removed under it: its depfile may be among them.
    */
-  callsOff(job: Job, { status }: TaskResult): boolean {
-    const losses = job.scope.journal.countLosses();
+  mustRepeat(job: Job, { status }: TaskResult): boolean {
+    const losses = job.journal.countLosses();
     if (losses === 0) return false;
     const reruns = this.reruns.get(job.task.id) ?? [];
     if (reruns.includes(losses) || reruns.length >= MOST_RERUNS) return false;

@@ -12,7 +12,14 @@ const WARN_AT = 2;
  * proves nothing, since the user may have saved a file during it. The counts are kept in `.tsbuild/unsettled`.
  */
 export function warnOfUnsettled(planner: Planner, succeeded: readonly Task[], events: EventBus): void {
-  if (succeeded.length === 0) return;
+  try {
+    if (succeeded.length > 0) countAndWarn(planner, succeeded, events);
+  } catch {
+    // The warning is only advice. Whatever is in its way fails the next build, with its cause.
+  }
+}
+
+function countAndWarn(planner: Planner, succeeded: readonly Task[], events: EventBus): void {
   const { graph, records } = planner;
   const path = `${graph.root}/${STATE_FOLDER}/unsettled`;
   const counts = readCounts(path);
@@ -39,7 +46,7 @@ function fixFor({ kind }: Reason): string {
   if (kind === 'output')
     return 'Another step changes that file: give each step its own output, or edit the file in a later step of the same chain';
   if (kind === 'command') return 'Make its arguments the same each time';
-  return 'If a step writes that file, declare it in makes or state; otherwise leave it out of the inputs';
+  return 'If it is a source, have the step leave it as it is. If it is a by-product, declare it in makes and take it out of the inputs';
 }
 
 function readCounts(path: string): Map<string, number> {

@@ -4,7 +4,7 @@ import { ScriptError } from '../base/errors.ts';
 import { type FileTable, withSlashes } from '../fs/file-table.ts';
 import type { ExecutableOptions } from '../script/options.ts';
 import { IN, type Word } from '../script/stage.ts';
-import { type Call, type FileRef, GlobInput, type Input } from './model.ts';
+import { type Call, type FileRef, GlobInput, type Input, nodeOf, type Step } from './model.ts';
 
 /** The files of one call, each spelt as the command gets it. */
 export interface CallFiles {
@@ -91,4 +91,12 @@ function programOf(word: Word, files: CallFiles): string {
   }
   // A bare name would be looked for on PATH.
   return program.includes('/') || isAbsolute(program) ? program : `./${program}`;
+}
+
+/** Whether the call compiles several sources, so that its depfile covers only the last. */
+export const listsOneOfSeveral = (step: Step, call: Call): boolean =>
+  call.options.depfile === 'gcc' && countSources(step) > 1;
+
+function countSources(step: Step): number {
+  return fileRefsOf(step.inputs).filter((place) => /\.(c|cc|cpp|cxx|m|mm|S)$/.test(nodeOf(place)?.name ?? '')).length;
 }

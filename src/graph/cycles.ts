@@ -1,4 +1,6 @@
+import type { Linker } from './link.ts';
 import type { Task } from './model.ts';
+import type { Selection } from './selection.ts';
 
 interface Visit {
   readonly task: Task;
@@ -13,7 +15,7 @@ interface Visit {
  * Removes every inferred dependency that lies on a cycle. It goes by strongly connected components
  * (Tarjan's method, without recursion), so the result is the same whichever target was asked for.
  */
-export function dropInferredCycles(goals: readonly Task[], depsOf: (task: Task) => readonly Task[]): void {
+export function dropInferredCycles(selection: Selection, linker: Linker): void {
   const visits = new Map<Task, Visit>();
   const unplaced: Visit[] = [];
   const path: Visit[] = [];
@@ -23,10 +25,10 @@ export function dropInferredCycles(goals: readonly Task[], depsOf: (task: Task) 
     unplaced.push(visit);
     path.push(visit);
   };
-  for (const goal of goals) {
+  for (const goal of selection.goals) {
     if (!visits.has(goal)) enter(goal);
     for (let top = path.at(-1); top; top = path.at(-1)) {
-      const dep = depsOf(top.task)[top.next];
+      const dep = linker.link(top.task)[top.next];
       const seen = dep && visits.get(dep);
       if (dep && !seen) enter(dep);
       else if (seen) {
@@ -40,7 +42,8 @@ export function dropInferredCycles(goals: readonly Task[], depsOf: (task: Task) 
     }
   }
   for (const { task, component } of visits.values()) {
-    const { inferredDeps: soft, deps } = task;
-    if (soft) task.deps = deps?.filter((dep) => !soft.has(dep) || visits.get(dep)?.component !== component);
+    const inferred = linker.inferred.get(task);
+    const stays = (dep: Task): boolean => !inferred?.has(dep) || visits.get(dep)?.component !== component;
+    if (inferred) selection.setDeps(task, selection.depsOf(task).filter(stays));
   }
 }

@@ -86,13 +86,16 @@ export class Environments {
   private readonly known = new Map<string, Environment>();
   private snapshot: Record<string, string> | undefined;
 
-  constructor(readonly root: string) {
-    this.path = [...binFolders(root), ...(process.env.PATH ? [process.env.PATH] : [])].join(delimiter);
+  constructor(
+    readonly root: string,
+    private readonly env: NodeJS.ProcessEnv,
+  ) {
+    this.path = [...binFolders(root), ...(env.PATH ? [env.PATH] : [])].join(delimiter);
     this.plain = new Environment({ inherit: true, changes: [] }, this);
   }
 
   get inherited(): Readonly<Record<string, string>> {
-    this.snapshot ??= dropAskedColour({ ...(process.env as Record<string, string>), [PATH]: this.path });
+    this.snapshot ??= dropAskedColour({ ...(this.env as Record<string, string>), [PATH]: this.path });
     return this.snapshot;
   }
 

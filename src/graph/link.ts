@@ -1,6 +1,7 @@
 import { FOLDER } from '../fs/file.ts';
 import type { Graph } from './graph.ts';
 import { type FileNode, GlobInput, type Input, NONE, nodeOf, type Task } from './model.ts';
+import type { Selection } from './selection.ts';
 
 /** What the last build knows that the script does not say. */
 export interface BuildHistory {
@@ -12,8 +13,13 @@ export interface BuildHistory {
   sawEdit(task: Task): boolean;
 }
 
+/** For a selection that goes by the script alone. */
+export const NO_HISTORY: BuildHistory = { discovered: () => NONE, wasFolder: () => undefined, sawEdit: () => false };
+
 /** Works out what a task must wait for. Only selected tasks are linked, since this stats their sources. */
 export class Linker {
+  /** For each task, the dependencies that are only inferred. They give way if they close a cycle. */
+  readonly inferred = new Map<Task, Set<Task>>();
   /** For each task, the last task that took it as a dependency: a set that costs nothing to clear. */
   private readonly takenBy: Int32Array;
   private task!: Task;
@@ -24,15 +30,15 @@ export class Linker {
 
   constructor(
     private readonly graph: Graph,
-    private readonly memory: BuildHistory,
-    private readonly goals: readonly Task[],
+    private readonly history: BuildHistory,
+    private readonly selection: Selection,
   ) {
     this.takenBy = new Int32Array(graph.tasks.length).fill(-1);
   }
 
   link(task: Task): readonly Task[] {
-    if (task.deps) return task.deps;
-    const { graph } = this;
+    const { graph, selection } = this;
+    if (selection.has(task)) return selection.depsOf(task);
     this.task = task;
 
     this.linkReads(task);
@@ -42,10 +48,10 @@ export class Linker {
       for (const base of listing.bases()) this.addInferredDep(graph.outputs.ownerOfFolder(graph.files.key(base)));
     // This task runs again whenever a step that edits its output must, which is known once that step's inputs are made.
     this.inferring = true;
-    for (const editor of task.editors) if (this.memory.sawEdit(editor)) this.linkReads(editor);
+    for (const editor of task.editors) if (this.history.sawEdit(editor)) this.linkReads(editor);
     this.inferring = false;
-    task.deps = this.deps.length === 0 ? NONE : this.deps.splice(0);
-    return task.deps;
+    selection.setDeps(task, this.deps.length === 0 ? NONE : this.deps.splice(0));
+    return selection.depsOf(task);
   }
 
   private linkReads(task: Task): void {
@@ -60,11 +66,11 @@ export class Linker {
         const { file, providers } = graph.programs.lookUp(step, call);
         const maker = file && graph.outputs.producerOf(file);
         if (maker) this.addDep(maker);
-        else if (!file?.exists) graph.tasksWithMissingInputs.add(task);
+        else if (!file?.exists) this.selection.withMissingInputs.add(task);
         for (const provider of providers) this.addInferredDep(provider);
       }
     }
-    for (const name of this.memory.discovered(task)) {
+    for (const name of this.history.discovered(task)) {
       const file = graph.files.get(name);
       this.addInferredDep(graph.outputs.producerOf(file));
     }
@@ -83,10 +89,10 @@ export class Linker {
       const behind = outputs.producerThroughLinks(file);
       if (behind) {
         this.addDep(behind);
-        this.task.indirect ??= [];
-        this.task.indirect.push(file);
+        const { indirectInputs } = this.selection;
+        if (!indirectInputs.get(this.task)?.push(file)) indirectInputs.set(this.task, [file]);
       } else if (file.stat().size >= 0) return;
-      else this.graph.tasksWithMissingInputs.add(this.task);
+      else this.selection.withMissingInputs.add(this.task);
     }
     for (const inside of outputs.under(files.keyOf(file))) this.addInferredDep(inside.producer);
     for (const writer of outputs.patterns.writingIn(file.path))
@@ -103,7 +109,7 @@ export class Linker {
       for (const output of outputs.under(key)) {
         const producer = output.producer as Task;
         if (comesLater(producer, this.task)) continue;
-        const folder = outputs.folders.has(output) || this.memory.wasFolder(output);
+        const folder = outputs.folders.has(output) || this.history.wasFolder(output);
         if (!folder && listing.matches(output.path)) {
           declared.add(output);
           this.addDep(producer);
@@ -114,22 +120,20 @@ export class Linker {
     }
     for (const writer of outputs.patterns.feeding(listing))
       if (!comesLater(writer, this.task)) this.addInferredDep(writer);
-    matcher.declared = [...declared];
-    outputs.globs.push([this.task, matcher]);
+    this.selection.globs.set(matcher, { task: this.task, declared: [...declared] });
   }
 
   private addDep(other: Task | undefined, evenItself = false): void {
     if (this.inferring) return this.addInferredDep(other && comesLater(other, this.task) ? undefined : other);
     if (!other || (other === this.task && !evenItself)) return;
-    this.task.inferredDeps?.delete(other);
+    this.inferred.get(this.task)?.delete(other);
     if (this.takenBy[other.index] !== this.task.index) this.add(other);
   }
 
   private addInferredDep(other: Task | undefined): void {
     if (!other || other === this.task || this.takenBy[other.index] === this.task.index) return;
     this.add(other);
-    this.task.inferredDeps ??= new Set();
-    this.task.inferredDeps.add(other);
+    this.inferred.set(this.task, (this.inferred.get(this.task) ?? new Set<Task>()).add(other));
   }
 
   /** A file is finished only after the steps that may edit it in place, so its readers wait for those too. */
@@ -139,8 +143,8 @@ export class Linker {
     if (other.editors.length === 0 || other.chain === this.task.chain) return;
     const wanted =
       mayRunUnasked(this.graph, other) ||
-      other.editors.some((editor) => this.memory.sawEdit(editor)) ||
-      this.goals.includes(this.graph.lastTask(other.chain));
+      other.editors.some((editor) => this.history.sawEdit(editor)) ||
+      this.selection.goals.includes(this.graph.lastTask(other.chain));
     if (wanted) this.addInferredDep(other.editors.at(-1));
   }
 }

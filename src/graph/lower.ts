@@ -2,7 +2,7 @@ import { isAbsolute, resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { withSlashes } from '../fs/file-table.ts';
 import { Listing, type Patterns } from '../fs/listing.ts';
-import { local } from '../machines/local/local.ts';
+import { isLocal, type Machine } from '../machine/machine.ts';
 import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
 import { Executable } from '../script/executable.ts';
 import { Glob, Optional, type Temp } from '../script/files.ts';
@@ -36,11 +36,12 @@ export class Lowering {
   constructor(
     private readonly graph: Graph,
     private readonly chain: Chain,
+    private readonly defaultMachine: Machine | undefined,
   ) {
     this.dir = graph.folder(chain.options.dir, '');
   }
 
-  route(): ResolvedChain {
+  resolve(): ResolvedChain {
     const { chain, graph } = this;
     const active = chain.steps.every(isActive) ? chain.steps : chain.steps.filter(isActive);
     if (active.length === 0) return this.group();
@@ -97,7 +98,7 @@ export class Lowering {
     if (output) this.lastOutput = output;
 
     const calls = this.calls(spec, dir);
-    const machine = options.machine ?? chain.options.machine ?? graph.machine;
+    const machine = options.machine ?? chain.options.machine ?? this.defaultMachine;
     const step = {
       id: graph.stepCount++,
       spec,
@@ -114,7 +115,7 @@ export class Lowering {
       state: options.state === undefined ? undefined : [options.state].flat().flatMap((each) => this.state(each, dir)),
       inPlace,
       depfiles: NONE as Step['depfiles'],
-      machine: machine === local ? undefined : machine,
+      machine: machine && isLocal(machine) ? undefined : machine,
       pool: options.pool ?? chain.options.pool,
     };
     if (options.makes) {

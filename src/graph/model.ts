@@ -29,8 +29,6 @@ export class TempFile {
 
 /** A `glob()` or an `optional()` input as one step sees it: which files it stands for is known only when the step is planned. */
 export class GlobInput {
-  /** The declared outputs that match, whether they exist yet or not. */
-  declared: FileNode[] = [];
   /** The answer when the task was last planned. */
   matched: readonly FileRef[] = [];
 
@@ -120,12 +118,6 @@ export class Task {
   editors: readonly Task[] = NONE;
   /** The chain's task before this one, and the last tasks of the chains that it names. */
   named: readonly Task[] = NONE;
-  /** All that must finish first. Undefined until the task is selected. */
-  deps: readonly Task[] | undefined;
-  /** Those of `deps` that are inferred, and give way if they close a cycle. */
-  inferredDeps: Set<Task> | undefined;
-  /** Inputs that lead to generated files through links, and so are stat'ed only once those are made. */
-  indirect: FileNode[] | undefined;
   /** Names its record. */
   id = '';
 
@@ -154,4 +146,15 @@ export interface ResolvedChain {
   readonly tasks: readonly Task[];
   /** What naming the chain as a file stands for. */
   readonly yields: readonly Input[];
+}
+
+/** All that a step is declared to read. */
+export function sourcesOf(step: Step): readonly Input[] {
+  return step.needs.length === 0 ? step.inputs : step.inputs.concat(step.needs);
+}
+
+/** All that a step is declared to write by name. */
+export function productsOf({ output, makes }: Step): readonly FileRef[] {
+  if (!output) return makes;
+  return makes.length === 0 ? [output] : [output, ...makes];
 }

@@ -1,10 +1,9 @@
 import { basename, resolve } from 'node:path';
-import type { StepFailure } from '../base/errors.ts';
+import { ScriptError, type StepFailure } from '../base/errors.ts';
 import type { StepInfo } from '../events/events.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
-import { nodeOf, type Step, type Task } from './model.ts';
-import { productsOf } from './tasks.ts';
+import { nodeOf, productsOf, type Step, type Task } from './model.ts';
 
 /** What to call a chain: its name, or else its output, or else where it is written. */
 export function chainName(graph: Graph, chain: Chain): string {
@@ -33,4 +32,17 @@ export function stepDetails(graph: Graph, task: Task, step: Step | undefined): O
     dir: resolve(graph.root, step?.dir ?? ''),
     location: graph.locate(task.chain),
   };
+}
+
+/** The error for chains that each need the next, and the last the first. */
+export function cycleError(
+  graph: Graph,
+  chains: readonly Chain[],
+  names = chains.map((chain) => chainName(graph, chain)),
+): ScriptError {
+  const places = chains.slice(0, 20).map((chain, i) => `"${names[i]}" is at ${graph.locate(chain)}`);
+  return new ScriptError(`a dependency cycle: ${[...names, names[0]].join(' -> ')}`, {
+    location: chains[0] && graph.locate(chains[0]),
+    hints: [...places.slice(1), 'each needs the next: remove one of these dependencies'],
+  });
 }

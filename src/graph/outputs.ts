@@ -1,12 +1,8 @@
 import { readlinkSync } from 'node:fs';
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
-import { ScriptError } from '../base/errors.ts';
-import { parentName, withSlashes } from '../fs/file-table.ts';
+import { type FileTable, parentName, withSlashes } from '../fs/file-table.ts';
 import { Listing } from '../fs/listing.ts';
-import { STATE_FOLDER } from '../fs/operations.ts';
-import type { Graph } from './graph.ts';
-import { type FileNode, type GlobInput, NONE, type StatePlace, type Task } from './model.ts';
-import { chainName } from './names.ts';
+import { type FileNode, NONE, type StatePlace, type Task } from './model.ts';
 import { OutputPatterns } from './output-patterns.ts';
 
 const LONGEST_LINK_CHAIN = 40;
@@ -18,8 +14,6 @@ export class OutputIndex {
   /** Those that their steps may leave unwritten. */
   readonly optional = new Set<FileNode>();
   readonly patterns: OutputPatterns;
-  /** The globs of the tasks that are linked. */
-  readonly globs: [Task, GlobInput][] = [];
   private readonly all: FileNode[] = [];
   /** Every folder that has an output somewhere under it. */
   private readonly holders = new Set<string>();
@@ -29,33 +23,11 @@ export class OutputIndex {
   private readonly statePatterns: Listing[] = [];
   private sorted: FileNode[] | undefined;
 
-  constructor(private readonly graph: Graph) {
-    this.patterns = new OutputPatterns(graph.files, (base) => this.addHolder(base));
+  constructor(private readonly files: FileTable<Task>) {
+    this.patterns = new OutputPatterns(files, (base) => this.addHolder(base));
   }
 
   declare(file: FileNode, task: Task): void {
-    const { graph } = this;
-    if (file.producer) {
-      const other = file.producer.chain;
-      const twice = other === task.chain;
-      throw new ScriptError(`${file.name} is the output of two ${twice ? 'steps of one chain' : 'chains'}`, {
-        hints: [
-          twice ? undefined : `the other is "${chainName(graph, other)}" at ${graph.locate(other)}`,
-          twice
-            ? 'give each its own output'
-            : "give each its own output; to share a folder, use makes: glob('dist/*.js')",
-        ],
-      });
-    }
-    const key = graph.files.keyOf(file);
-    if (key.startsWith(STATE_FOLDER) && `${key}/`.startsWith(`${STATE_FOLDER}/`)) {
-      throw new ScriptError(`${file.name} cannot be an output: ${STATE_FOLDER} is tsbuild's own folder`);
-    }
-    if (key === '.' || (isAbsolute(key) && graph.root.startsWith(key === '/' ? key : `${key}/`))) {
-      throw new ScriptError(`${file.name} cannot be an output: it holds the script and the sources`, {
-        hints: ['write to a folder of its own, or name each file that the step writes with makes'],
-      });
-    }
     file.producer = task;
     this.all.push(file);
     this.addHolder(file.folder);
@@ -64,7 +36,7 @@ export class OutputIndex {
   declareState(places: readonly StatePlace[]): void {
     for (const place of places) {
       if (place instanceof Listing) this.statePatterns.push(place);
-      else this.stateKeys.add(this.graph.files.keyOf(place));
+      else this.stateKeys.add(this.files.keyOf(place));
     }
   }
 
@@ -72,14 +44,15 @@ export class OutputIndex {
   isState(file: FileNode): boolean {
     if (this.statePatterns.some((listing) => listing.matches(file.path))) return true;
     if (this.stateKeys.size === 0) return false;
-    for (let key = this.graph.files.keyOf(file), below = ''; key !== below; below = key, key = parentName(key))
+    for (let key = this.files.keyOf(file), below = ''; key !== below; below = key, key = parentName(key))
       if (this.stateKeys.has(key)) return true;
     return false;
   }
 
   /** The declared outputs inside a folder, given by its key. */
   under(key: string): readonly FileNode[] {
-    const { files, root } = this.graph;
+    const { files } = this;
+    const { root } = files;
     if (isAbsolute(key) && root.startsWith(key === '/' ? key : `${key}/`)) {
       return this.all.filter((file) => file.path.startsWith(key === '/' ? key : `${key}/`));
     }
@@ -102,21 +75,21 @@ export class OutputIndex {
 
   /** Whether some declared output lies inside the folder. */
   liesUnder(folder: FileNode): boolean {
-    return this.holders.has(this.graph.files.keyOf(folder));
+    return this.holders.has(this.files.keyOf(folder));
   }
 
   ownerOfFolder(key: string): Task | undefined {
     let owner = this.owners.get(key);
     if (owner !== undefined) return owner ?? undefined;
     const parent = parentName(key);
-    owner = this.graph.files.find(key)?.producer ?? (parent === key ? undefined : this.ownerOfFolder(parent));
+    owner = this.files.find(key)?.producer ?? (parent === key ? undefined : this.ownerOfFolder(parent));
     this.owners.set(key, owner ?? null);
     return owner;
   }
 
   /** The task that makes what the file leads to, where it or a folder above it is a link. */
   producerThroughLinks(start: FileNode): Task | undefined {
-    const { files } = this.graph;
+    const { files } = this;
     let file = start;
     for (let hops = 0; hops < LONGEST_LINK_CHAIN; hops++) {
       const real = this.realFolder(file.folder);
@@ -136,7 +109,8 @@ export class OutputIndex {
   private realFolder(key: string): string {
     let real = this.aliases.get(key);
     if (real === undefined) {
-      const { files, root } = this.graph;
+      const { files } = this;
+      const { root } = files;
       real = files.key(withSlashes(dirname(files.throughLinks(resolve(root, key, 'x')))));
       this.aliases.set(key, real);
     }
@@ -148,7 +122,7 @@ export class OutputIndex {
     let [low, high] = [0, sorted.length];
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (this.graph.files.keyOf(sorted[middle] as FileNode) < key) low = middle + 1;
+      if (this.files.keyOf(sorted[middle] as FileNode) < key) low = middle + 1;
       else high = middle;
     }
     return low;

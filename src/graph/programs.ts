@@ -1,9 +1,10 @@
 import { delimiter, isAbsolute } from 'node:path';
 
 import { errorCode } from '../base/system-errors.ts';
-import type { Environment } from './environment.ts';
-import type { Graph } from './graph.ts';
+import type { FileTable } from '../fs/file-table.ts';
+import type { Environment, Environments } from './environment.ts';
 import type { Call, FileNode, Step, Task } from './model.ts';
+import type { OutputIndex } from './outputs.ts';
 
 /** What a program's name comes to. */
 export interface Lookup {
@@ -31,7 +32,11 @@ export class Programs {
   private byCall = new Map<Call, Lookup>();
   private byName = new Map<Environment, Map<string, Lookup>>();
 
-  constructor(private readonly graph: Graph) {}
+  constructor(
+    private readonly files: FileTable<Task>,
+    private readonly outputs: OutputIndex,
+    private readonly environments: Environments,
+  ) {}
 
   /** The file that a call runs, where it is this computer's business. */
   lookUp(step: Step, call: Call): Lookup {
@@ -41,7 +46,7 @@ export class Programs {
     // `{in}` as the program is tracked as the input that it is.
     if (typeof program !== 'string') return UNTRACKED;
     if (program.includes('/') || isAbsolute(program)) {
-      const file = this.graph.files.get(program, call.dir);
+      const file = this.files.get(program, call.dir);
       return step.machine?.remote && isAbsolute(file.name) ? UNTRACKED : { file, providers: [] };
     }
     if (step.machine?.remote) return UNTRACKED;
@@ -61,7 +66,7 @@ export class Programs {
   }
 
   private search(program: string, call: Call): Lookup {
-    const { files, outputs } = this.graph;
+    const { files, outputs } = this;
     const providers: Task[] = [];
     // Not `node_modules/.bin`, or every command of a script with an install step would wait for that step.
     const ahead: Task[] = [];
@@ -71,7 +76,7 @@ export class Programs {
       if (isProgram(file)) return { file, providers: ahead };
       const owner = outputs.ownerOf(file);
       if (owner) providers.push(owner);
-      if (owner && !this.graph.environments.path.split(delimiter).includes(folder)) ahead.push(owner);
+      if (owner && !this.environments.path.split(delimiter).includes(folder)) ahead.push(owner);
     }
     return { file: undefined, providers };
   }

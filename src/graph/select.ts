@@ -4,7 +4,8 @@ import { dropInferredCycles } from './cycles.ts';
 import type { Graph } from './graph.ts';
 import { type BuildHistory, Linker, mayRunUnasked } from './link.ts';
 import type { Task } from './model.ts';
-import { chainName } from './names.ts';
+import { chainName, cycleError } from './names.ts';
+import { Selection } from './selection.ts';
 import { targetAdvice } from './target-advice.ts';
 
 /** The tasks that the targets name. With none: the default chains, or else every chain with an output. */
@@ -44,19 +45,22 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
   throw new ScriptError(`there is no target "${target}"`, { hints: targetAdvice(target, known, onDisk) });
 }
 
-/** All that the goals need, each task after its dependencies. */
-export function select(graph: Graph, goals: readonly Task[], memory: BuildHistory): Task[] {
-  const linker = new Linker(graph, memory, goals);
+/** Selects all that the goals need. It throws for a cycle. */
+export function select(graph: Graph, goals: readonly Task[], history: BuildHistory): Selection {
+  const selection = new Selection(goals, graph.tasks);
+  const linker = new Linker(graph, history, selection);
   let result = sort(graph, goals, linker);
   if (result.cycle) {
-    dropInferredCycles(goals, (task) => linker.link(task));
+    dropInferredCycles(selection, linker);
     result = sort(graph, goals, linker);
   }
-  if (!result.cycle) return result.tasks;
+  selection.tasks = result.tasks;
+  if (!result.cycle) return selection;
   const names = result.tasks.map((task) =>
     task.chain.name === undefined && hasOutput(task) ? task.id : chainName(graph, task.chain),
   );
-  throw graph.cycleError(
+  throw cycleError(
+    graph,
     result.tasks.map((task) => task.chain),
     names,
   );

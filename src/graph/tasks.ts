@@ -1,28 +1,23 @@
+import { isAbsolute } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { digestText } from '../fs/digest.ts';
 import { Listing } from '../fs/listing.ts';
+import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
 import {
   type FileNode,
-  type FileRef,
   GlobInput,
   type Input,
   NONE,
   nodeOf,
+  productsOf,
   type Step,
+  sourcesOf,
   Task,
   TempFile,
 } from './model.ts';
-
-export function sourcesOf(step: Step): readonly Input[] {
-  return step.needs.length === 0 ? step.inputs : step.inputs.concat(step.needs);
-}
-
-export function productsOf({ output, makes }: Step): readonly FileRef[] {
-  if (!output) return makes;
-  return makes.length === 0 ? [output] : [output, ...makes];
-}
+import { chainName } from './names.ts';
 
 /** Cuts a chain's steps wherever no temporary file is passed across. `named` holds the chains that each step names. */
 export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: readonly (readonly Task[])[]): Task[] {
@@ -64,6 +59,7 @@ function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly T
       const file = nodeOf(place);
       if (!file) (place as TempFile).index = temps++;
       else {
+        checkOutput(graph, file, task);
         graph.outputs.declare(file, task);
         outputs.push(file);
         if (place === step.output) main = file;
@@ -82,6 +78,30 @@ function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly T
   checkFlow(task);
   graph.tasks.push(task);
   return task;
+}
+
+function checkOutput(graph: Graph, file: FileNode, task: Task): void {
+  if (file.producer) {
+    const other = file.producer.chain;
+    const twice = other === task.chain;
+    throw new ScriptError(`${file.name} is the output of two ${twice ? 'steps of one chain' : 'chains'}`, {
+      hints: [
+        twice ? undefined : `the other is "${chainName(graph, other)}" at ${graph.locate(other)}`,
+        twice
+          ? 'give each its own output'
+          : "give each its own output; to share a folder, use makes: glob('dist/*.js')",
+      ],
+    });
+  }
+  const key = graph.files.keyOf(file);
+  if (key.startsWith(STATE_FOLDER) && `${key}/`.startsWith(`${STATE_FOLDER}/`)) {
+    throw new ScriptError(`${file.name} cannot be an output: ${STATE_FOLDER} is tsbuild's own folder`);
+  }
+  if (key === '.' || (isAbsolute(key) && graph.root.startsWith(key === '/' ? key : `${key}/`))) {
+    throw new ScriptError(`${file.name} cannot be an output: it holds the script and the sources`, {
+      hints: ['write to a folder of its own, or name each file that the step writes with makes'],
+    });
+  }
 }
 
 /** A machine that copies files is given a pattern's base folder, and that must not be the whole project. */

@@ -120,3 +120,9 @@ export interface Machine {
   /** @internal Replaces `describe` for a machine on which the environment must be set remotely. */
   describeWhole?(command: Pick<Command, 'program' | 'args' | 'cwd' | 'envRecipe'>, root: string): string[];
 }
+
+/** @internal Marks `local`. The property is not enumerable, so a copy with another `run` is a machine of its own. */
+export const LOCAL = Symbol('local');
+
+/** @internal Whether this is `local`, which is the same as naming no machine. */
+export const isLocal = (machine: Machine): boolean => Object.hasOwn(machine, LOCAL);

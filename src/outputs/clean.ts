@@ -1,69 +1,59 @@
-import { explainDiskError } from '../base/system-errors.ts';
-import type { Project, Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { parentName } from '../fs/file-table.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
-import { entriesOf, STATE_FOLDER, tryStat } from '../fs/operations.ts';
+import { entriesOf } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode } from '../graph/model.ts';
-import { findTargets, select } from '../graph/select.ts';
-import { Planner } from '../plan/planner.ts';
+import type { Selection } from '../graph/selection.ts';
+import type { Project } from '../plan/planner.ts';
 import { sameOutput } from '../plan/stamps.ts';
 import type { RecordStore } from '../state/record-store.ts';
-import { StateDir } from '../state/state-dir.ts';
 import { Coverage } from './classify-stale.ts';
 import { recordedOutputs, removeEmptiedFolders, removeOutputs } from './remove.ts';
 import { andMore } from './rescue.ts';
 import { staleRecords, unclaimedOutputs } from './stale-outputs.ts';
 import { Trash } from './trash.ts';
 
-/** Removes what the targets' steps made, or with no target what any step made. Returns the names, sorted. */
-export async function clean(project: Project, settings: Settings, events: EventBus): Promise<string[]> {
+/** Removes what the selected tasks made or, with no selection, what any task made. Returns the names, sorted. */
+export function removeAllOutputs(
+  project: Project,
+  selection: Selection | undefined,
+  records: RecordStore,
+  events: EventBus,
+  dryRun: boolean,
+): string[] {
   const { graph } = project;
-  const goals = settings.targets.length > 0 ? findTargets(graph, settings.targets, settings.cwd) : undefined;
-  if (!tryStat(`${graph.root}/${STATE_FOLDER}`)) return [];
-  const workspace = new StateDir(graph.root, events);
-  const { records } = workspace;
-  try {
-    if (settings.mode === 'build') await workspace.enter(settings.signal);
-    else records.load((text) => events.warn(text));
-    const tasks = goals ? select(graph, goals, new Planner(graph, records, project.code)) : graph.tasks;
-    const orphans = goals ? [] : staleRecords(graph, records, project.script);
-    const claims = tasks.map((task) => recordedOutputs(graph, task, records.get(task.id)));
-    const made = claims.flatMap(({ intact }) => intact);
-    const abandoned = new Set([
-      ...orphans.flatMap((record) => unclaimedOutputs(graph, record)),
-      ...made.filter((file) => !graph.outputs.producerOf(file)),
-    ]);
-    const { nowSources: adopted } = new Coverage(graph, graph.tasks, records, abandoned);
-    for (const file of abandoned.size > 0 ? toolsOf(project) : []) adopted.add(file);
-    const outputs = [...made, ...abandoned].filter((file) => !abandoned.has(file) || !adopted.has(file));
-    const doomed = [...new Set([...outputs, ...claims.flatMap(({ state }) => state)])];
-    for (const { preexisting } of claims) {
-      const [first] = preexisting;
-      if (first && isNodeModules(first.name)) events.say(`kept ${first.name}, which only a package manager empties`);
-      else if (first) events.say(`kept ${andMore(preexisting)}, which was there before its step first ran`);
-    }
-    for (const { name } of claims.flatMap(({ altered }) => altered)) {
-      events.say(`kept ${name}, which was changed after its step wrote it`);
-    }
-    const ids = [...tasks, ...orphans].map(({ id }) => id);
-    const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
-    if (settings.mode !== 'build') return sortedNames(wouldGo(graph, files));
-    const trash = new Trash(() => graph.root);
-    const removed = removeOutputs(files, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
-    trash.close();
-    // The folders made for an output outlast it if its step failed.
-    const attempted = tasks.flatMap((task) => (records.get(task.id) ? task.outputs : []));
-    removeEmptiedFolders(graph, [...removed, ...attempted]);
-    for (const id of ids) records.delete(id);
-    return sortedNames(removed);
-  } catch (error) {
-    if (settings.signal.aborted && error === settings.signal.reason) return [];
-    throw explainDiskError(error);
-  } finally {
-    workspace.close();
+  const tasks = selection?.tasks ?? graph.tasks;
+  const orphans = selection ? [] : staleRecords(graph, records, project.script);
+  const claims = tasks.map((task) => recordedOutputs(graph, task, records.get(task.id)));
+  const made = claims.flatMap(({ intact }) => intact);
+  const abandoned = new Set([
+    ...orphans.flatMap((record) => unclaimedOutputs(graph, record)),
+    ...made.filter((file) => !graph.outputs.producerOf(file)),
+  ]);
+  const { nowSources: adopted } = new Coverage(graph, graph.tasks, records, abandoned);
+  for (const file of abandoned.size > 0 ? toolsOf(project) : []) adopted.add(file);
+  const outputs = [...made, ...abandoned].filter((file) => !abandoned.has(file) || !adopted.has(file));
+  const doomed = [...new Set([...outputs, ...claims.flatMap(({ state }) => state)])];
+  for (const { preexisting } of claims) {
+    const [first] = preexisting;
+    if (first && isNodeModules(first.name)) events.say(`kept ${first.name}, which only a package manager empties`);
+    else if (first) events.say(`kept ${andMore(preexisting)}, which was there before its step first ran`);
   }
+  for (const { name } of claims.flatMap(({ altered }) => altered)) {
+    events.say(`kept ${name}, which was changed after its step wrote it`);
+  }
+  const ids = [...tasks, ...orphans].map(({ id }) => id);
+  const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
+  if (dryRun) return sortedNames(wouldGo(graph, files));
+  const trash = new Trash(() => graph.root);
+  const removed = removeOutputs(files, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
+  trash.close();
+  // The folders made for an output outlast it if its step failed.
+  const attempted = tasks.flatMap((task) => (records.get(task.id) ? task.outputs : []));
+  removeEmptiedFolders(graph, [...removed, ...attempted]);
+  for (const id of ids) records.delete(id);
+  return sortedNames(removed);
 }
 
 const sortedNames = (files: readonly FileNode[]): string[] => files.map((file) => file.name).sort();

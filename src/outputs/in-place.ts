@@ -1,8 +1,8 @@
 import { hashAll } from '../fs/file.ts';
 import { tryLstat } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import type { Planner } from '../plan/planner.ts';
 import { CHANGED_DURING_RUN } from '../plan/stamps.ts';
-import type { Scope } from '../run/scope.ts';
 import { type Entry, type RecordFields, TaskRecord } from '../state/record.ts';
 import { membersOf } from './members.ts';
 import { removeOutputs } from './remove.ts';
@@ -25,7 +25,7 @@ export class HandedFiles {
   private readonly producers: readonly Task[];
 
   constructor(
-    private readonly scope: Scope,
+    private readonly planner: Planner,
     private readonly task: Task,
   ) {
     this.producers = [...new Set(task.handed.map((file) => file.producer as Task))];
@@ -34,7 +34,7 @@ export class HandedFiles {
 
   /** Finds out whether the task has edited the files. */
   async check(): Promise<void> {
-    const { records, graph } = this.scope;
+    const { records, graph } = this.planner;
     if (this.task.handed.some((file) => !file.invalidate().exists)) return;
     const recorded = new Set(
       this.producers
@@ -54,7 +54,7 @@ export class HandedFiles {
   restamp(task: Task, fields: RecordFields): RecordFields {
     if (this.edited.size === 0) return fields;
     const known = new Map(fields.inputs.map((entry) => [entry.name, entry]));
-    const inputs = this.scope.planner.signature(task).inputs.map((file): Entry => {
+    const inputs = this.planner.signature(task).inputs.map((file): Entry => {
       const { name } = file;
       if (!this.edited.has(file)) return known.get(name) ?? { name, stamp: CHANGED_DURING_RUN };
       return { name, stamp: { ...file.stamp(), identity: file.settledIdentity }, role: 'edited' };
@@ -64,7 +64,7 @@ export class HandedFiles {
 
   /** After the task has passed: updates the records of those that made the files, or were handed them earlier. */
   accept(): void {
-    const { records, graph } = this.scope;
+    const { records, graph } = this.planner;
     if (this.edited.size === 0) return;
     for (const producer of this.producers) {
       for (const earlier of producer.editors.filter((editor) => editor.index < this.task.index)) {
@@ -89,25 +89,23 @@ export class HandedFiles {
 
   /** After the task has failed: removes what it has half edited, so that the earlier tasks make it again. */
   discard(): void {
-    const { records, graph } = this.scope;
+    const { records, graph } = this.planner;
     const entries = this.producers.flatMap((producer) => outputsOf(records.get(producer.id)));
     const spared = new Set(entries.filter(({ role }) => role === 'preexisting').map(({ name }) => name));
     const isHalf = (file: FileNode): boolean =>
       this.before.get(file) !== editSignature(file.path) && !spared.has(file.name);
     const trash = new Trash(() => graph.root);
-    // With no records nothing would make the files again, so they stay.
-    if (this.scope.context.crashLog)
-      removeOutputs(
-        [...this.edited].filter((file) => file.exists && isHalf(file)),
-        trash,
-        () => false,
-      );
+    removeOutputs(
+      [...this.edited].filter((file) => file.exists && isHalf(file)),
+      trash,
+      () => false,
+    );
     trash.close();
   }
 
   private list(): FileNode[] {
     return this.task.handed.flatMap((file) =>
-      file.invalidate().realFolder ? [file, ...membersOf(this.scope.graph, file)] : file,
+      file.invalidate().realFolder ? [file, ...membersOf(this.planner.graph, file)] : file,
     );
   }
 }

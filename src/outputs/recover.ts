@@ -1,5 +1,4 @@
-import { basename, isAbsolute, resolve } from 'node:path';
-import { endOrphans, releaseMachines } from '../engine/orphans.ts';
+import { isAbsolute, resolve } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { clockTick, type File, FOLDER } from '../fs/file.ts';
 import { FileTable } from '../fs/file-table.ts';
@@ -7,27 +6,22 @@ import { Listing } from '../fs/listing.ts';
 import { tryLstat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import { sameOutput } from '../plan/stamps.ts';
-import { CRASH_TIME_FILE, readJournal, removeJournal, type Started } from '../state/journal.ts';
-import { parseOwner } from '../state/owner.ts';
+import { CRASH_TIME_FILE, type Started } from '../state/journal.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { removeOutputs } from './remove.ts';
 import { type DisplacedFile, rescue, tryPutBack } from './rescue.ts';
 import { Trash } from './trash.ts';
 
-/** Clears up after a build that was killed outright, from the folder that it left. It can be killed and run again. */
-export async function recover(root: string, folder: string, records: RecordStore, events: EventBus): Promise<void> {
-  const { unfinished, outside } = readJournal(folder);
-  const owner = parseOwner(basename(folder), root);
-  // A folder that was copied from another root tells of processes and outside files that are none of our business.
-  const copied = owner?.copied ?? false;
-  const ended = owner?.local && !copied ? await endOrphans(owner.name, outside) : 0;
-  if (ended > 0) events.say(`ended ${ended} ${ended === 1 ? 'process' : 'processes'} that a killed build left running`);
-  if (!copied) releaseMachines(outside);
-
+/** Undoes the writes of the tasks that a killed build left unfinished. `folder` is that build's journal. */
+export function undoUnfinished(
+  { root, folder, unfinished, copied, outlived }: KilledBuild,
+  records: RecordStore,
+  events: EventBus,
+): void {
   const stamp = tryLstat(`${folder}/${CRASH_TIME_FILE}`);
   // Copying gives every file a new ctime, so that the stamp no longer says anything about the others.
   const died = stamp && !copied && stamp.ctimeMs === stamp.mtimeMs ? stamp.ctimeMs : undefined;
-  const undoing = new Undoing(new FileTable(root), records, { died, outlived: ended > 0, copied });
+  const undoing = new Undoing(new FileTable(root), records, { died, outlived, copied });
   for (const started of unfinished) undoing.survey(started);
   rescue(root, undoing.doubtful, 'a build that was killed may have left it half written', events);
   const trash = new Trash(() => root);
@@ -36,7 +30,17 @@ export async function recover(root: string, folder: string, records: RecordStore
   const displaced = unfinished.flatMap((started) => undoing.putBack(started, trash));
   trash.close();
   rescue(root, displaced, 'a build that was killed had set it aside, and its place is taken', events);
-  removeJournal(folder);
+}
+
+/** A build that was killed outright. */
+export interface KilledBuild {
+  readonly root: string;
+  readonly folder: string;
+  readonly unfinished: readonly Started[];
+  /** It worked in another root, of which this one is a copy. */
+  readonly copied: boolean;
+  /** Some of its commands ran on after it. */
+  readonly outlived: boolean;
 }
 
 interface Death {

@@ -4,7 +4,7 @@ import { parentName } from '../fs/file-table.ts';
 import { makeWritable, removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
-import { sameOutput } from '../plan/stamps.ts';
+import { IN_THE_WAY, sameOutput } from '../plan/stamps.ts';
 import type { TaskRecord } from '../state/record.ts';
 import { installedIn } from './stale-outputs.ts';
 import type { Trash } from './trash.ts';
@@ -40,7 +40,7 @@ export function recordedOutputs(graph: Graph, task: Task, record: TaskRecord | u
     if (swapped || unreached?.has(parentName(file.name))) {
       unreached ??= new Set();
       unreached.add(file.name);
-    } else if (placed) continue;
+    } else if (placed || size === IN_THE_WAY.size) continue;
     else if (record.role(entry) === 'state') {
       if (file.producer || file.named) continue;
       claim.state.push(file);

@@ -1,17 +1,18 @@
 import { mkdirSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
+import type { EventBus } from '../events/event-bus.ts';
 import { hashFile } from '../fs/digest.ts';
 import { FOLDER, hashAll, SPECIAL } from '../fs/file.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
 import { entriesOf, moveFile, removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
-import { type FileNode, GlobInput, nodeOf, type Task } from '../graph/model.ts';
+import { type FileNode, GlobInput, nodeOf, productsOf, sourcesOf, type Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
-import { productsOf, sourcesOf } from '../graph/tasks.ts';
-import { watchdogOf } from '../machines/local/watchdog.ts';
+import type { Planner } from '../plan/planner.ts';
 import type { TaskSignature } from '../plan/staleness.ts';
+import { IN_THE_WAY } from '../plan/stamps.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import { unforeseenFolders } from '../plan/unforeseen-dirs.ts';
-import type { Scope } from '../run/scope.ts';
+import type { Journal } from '../state/journal.ts';
 import { type Entry, USER_PROVIDED } from '../state/record.ts';
 import { matchesOf, membersOf } from './members.ts';
 import { recordedOutputs, removeOutputs, unlockFolders } from './remove.ts';
@@ -28,6 +29,8 @@ const namesOf = (files: readonly FileNode[]): string[] | undefined =>
   files.length > 0 ? files.map((file) => file.name) : undefined;
 const isAtOrUnder = (file: FileNode, places: readonly FileNode[]): boolean =>
   places.some((place) => file === place || file.path.startsWith(`${place.path}/`));
+
+const toldOfUnrecorded = new WeakSet<EventBus>();
 
 /** How a run begins. */
 export interface Start {
@@ -59,6 +62,10 @@ export class OutputTransaction {
   /** The outputs that are left in place whatever happens: `keepOutput` ones, and `node_modules`. */
   private readonly lasting: readonly FileNode[];
   private readonly installed: readonly FileNode[];
+  /** Those of `old` that leave the trash only if they are made again with this digest. */
+  private readonly oldDigests = new Map<FileNode, number>();
+  /** Other people's files that keep an output directory standing. The task runs again when one goes. */
+  private readonly obstacles: FileNode[] = [];
   private readonly trash: Trash;
   private readonly folders: [path: string, Stats | undefined][] = [];
   /** State and outputs were left in place for the tool to go on from. */
@@ -66,8 +73,10 @@ export class OutputTransaction {
   private begun = false;
 
   constructor(
-    private readonly scope: Scope,
     private readonly task: Task,
+    private readonly planner: Planner,
+    private readonly journal: Journal,
+    private readonly events: EventBus,
   ) {
     const keeping = task.steps.filter((step) => step.spec.options.keepOutput);
     this.installed = task.outputs.filter((file) => isNodeModules(file.name));
@@ -75,20 +84,19 @@ export class OutputTransaction {
     // With no records, there is no .tsbuild to keep a trash in.
     let scratch: string | undefined;
     const temporary = (): string => {
-      scratch ??= scope.journal.freshPath();
+      scratch ??= journal.freshPath();
       return scratch;
     };
-    this.trash = new Trash(scope.context.crashLog ? () => scope.graph.root : temporary);
+    this.trash = new Trash(journal.recoverable ? () => planner.graph.root : temporary);
   }
 
   /** Leaves the outputs as a clean build would find them, or as the last run left them if the tool can go on from there. */
   begin(start: Start): void {
     const { task, backups: aside } = this;
-    const { graph, journal, context } = this.scope;
+    const { journal } = this;
+    const { graph } = this.planner;
     const ownFolders = this.clearOutputs(start);
     if (!task.hasOutputs && !this.state?.places.length) return;
-    // If tsbuild is killed, the lifeline notes the time, so that recovery spares what is changed after it.
-    if (context.crashLog) watchdogOf(context);
     const bases = task.patterns.flatMap((listing) => listing.bases());
     const holders = [
       ...task.outputs.map((file) => graph.files.keyOf(file)),
@@ -132,7 +140,8 @@ export class OutputTransaction {
   /** The entries for the record: the declared outputs, the further files that the task wrote, and its state. */
   async collect(): Promise<Entry[]> {
     const { task } = this;
-    const { planner, graph, events } = this.scope;
+    const { planner, events } = this;
+    const { graph } = this.planner;
     const members = this.members();
     const sources = members.length > 0 && this.before.size > 0 ? this.sources() : undefined;
     const isOwn = (file: FileNode): boolean => !this.before.has(file) || this.kept.has(file);
@@ -148,7 +157,7 @@ export class OutputTransaction {
     await hashAll([...task.outputs, ...written, ...state].filter((file) => !file.stat().symlink));
     for (const [file, keptAt] of this.backups) if (await hasSameBytes(file, keptAt)) this.remade.add(file);
     const foreign = written.filter((file) => !isOwn(file));
-    if (this.scope.context.crashLog) this.reportPreexisting(foreign);
+    if (this.journal.recoverable) this.reportPreexisting(foreign);
 
     const entry = (file: FileNode, role?: Entry['role']): Entry => {
       const stamp = file.outputStamp();
@@ -157,13 +166,21 @@ export class OutputTransaction {
     return [
       ...task.outputs.map((file) => entry(file)),
       ...written.map((file) => entry(file, isOwn(file) ? undefined : 'preexisting')),
+      ...this.obstacles
+        .filter((file) => !written.includes(file))
+        .map(({ name }): Entry => ({ name, stamp: IN_THE_WAY, role: 'preexisting' })),
       ...state.map((file) => entry(file, 'state')),
     ];
   }
 
   /** What stood at or under the outputs and still does, and is not among the members that `finish` gave. */
   unowned(finished: readonly Entry[]): FileNode[] {
-    const own = new Set(finished.slice(this.task.outputs.length).map((entry) => entry.name));
+    const own = new Set(
+      finished
+        .slice(this.task.outputs.length)
+        .filter(({ stamp }) => stamp !== IN_THE_WAY)
+        .map((entry) => entry.name),
+    );
     return [...this.before.keys()].filter((file) => !own.has(file.name) && tryLstat(file.path));
   }
 
@@ -172,7 +189,8 @@ export class OutputTransaction {
    * ran to its end and failed only for errors in the code, which leaves its outputs whole.
    */
   async rollback(typeErrors: boolean): Promise<Entry[]> {
-    const { graph, records, events } = this.scope;
+    const { events } = this;
+    const { graph, records } = this.planner;
     if (this.begun) {
       const state = this.state?.files() ?? [];
       const all = [...this.members(false), ...this.task.outputs, ...state].filter((file) => file.exists);
@@ -200,12 +218,14 @@ export class OutputTransaction {
 
   /** Ends the transaction. If the task passed, its record must be written first. */
   end(passed: boolean): void {
-    const { graph, journal, events } = this.scope;
+    const { journal, events } = this;
+    const { graph } = this.planner;
     if (passed && this.begun) {
       const unreplaced = [...this.backups].filter(([file]) => !file.stat().exists);
       rescue(graph.root, unreplaced, 'it was edited, and its step does not make it any more', events);
       const gone = this.old.filter((file) => !tryLstat(file.path));
-      this.trash.drop(this.old.filter((file) => tryLstat(file.path)));
+      const isSuperseded = (file: FileNode): boolean => (this.oldDigests.get(file) ?? file.digest) === file.digest;
+      this.trash.drop(this.old.filter((file) => tryLstat(file.path) && isSuperseded(file)));
       this.reportRemoved(gone, 'its step does not make it any more');
       this.removeEmptiedAbove(gone);
       for (const [file, keptAt] of this.backups) {
@@ -217,6 +237,16 @@ export class OutputTransaction {
         events.say(
           `${andMore(edited)} was edited, and is made again: the edit is in ${this.trash.describe(edited[0])}`,
         );
+      const unknown = this.trash.files.find(
+        (file) => this.backups.has(file as FileNode) && !edited.includes(file as FileNode),
+      );
+      // After the records are lost this can apply to every output, so it is said once in a build.
+      if (unknown && journal.recoverable && !toldOfUnrecorded.has(events)) {
+        toldOfUnrecorded.add(events);
+        events.say(
+          `${unknown.name} was in no record, and is replaced: the old file is ${this.trash.describe(unknown)}`,
+        );
+      }
     }
     this.trash.close();
     if (this.begun) journal.end(this.task.id);
@@ -226,12 +256,15 @@ export class OutputTransaction {
   /** Removes what the task made last time, and notes all else that is at its outputs. Returns its folders that are left. */
   private clearOutputs({ present, forced, restoring }: Start): FileNode[] {
     const { task, backups: aside, trash } = this;
-    const { graph, records, journal, planner } = this.scope;
+    const { journal, planner } = this;
+    const { graph, records } = this.planner;
     const state = new ToolState(planner, task);
     state.check();
     this.state = state;
     const claim = recordedOutputs(graph, task, records.get(task.id));
-    const canResume = !forced && state.canResume(present);
+    const staying = forced ? 'nothing' : state.whatStays(present);
+    const canResume = staying !== 'nothing';
+    const { isIncremental } = state;
     this.resumed = canResume && !restoring;
     this.preexisting = new Set(claim.preexisting);
     // A restore replaces each file in one step, so a server that reads them never misses one.
@@ -239,10 +272,20 @@ export class OutputTransaction {
     const stays = (file: FileNode): boolean => this.resumed || this.isLasting(file) || isReplaced(file);
 
     // The state goes first: without it, a tool trusts none of its outputs.
-    const oldState = this.resumed ? [] : [...new Set([...claim.state, ...state.files()])];
+    const keepsState = this.resumed && staying === 'both';
+    const oldState = keepsState ? [] : [...new Set([...claim.state, ...state.files(), ...state.stray])];
     unlockFolders(claim.intact);
-    removeOutputs([...oldState, ...state.stray], trash);
+    removeOutputs(oldState, trash);
+    const unrecorded = trash.files.filter(
+      (file) => !claim.state.includes(file as FileNode) && graph.outputs.isState(file as FileNode),
+    );
+    if (unrecorded[0] && journal.recoverable)
+      this.events.say(
+        `moved ${andMore(unrecorded)} to ${dirname(trash.describe(unrecorded[0]))}: it is named as state, and no record has it`,
+      );
     const going = claim.intact.filter((file) => !stays(file) && !state.covers(file));
+    // An incremental tool leaves most outputs alone, so an edit made to one during a run passes for its work.
+    if (isIncremental) for (const file of going) this.oldDigests.set(file, file.digest);
     removeOutputs(going, trash);
     this.old = [...going, ...claim.intactState];
     for (const file of claim.intact) if (file.exists) this.kept.add(file);
@@ -272,7 +315,8 @@ export class OutputTransaction {
 
   /** Removes the folders that setting files aside has emptied, and warns of one that a clean build would not find. */
   private removeEmptied(ownFolders: readonly FileNode[], restoring: boolean): void {
-    const { graph, events, context } = this.scope;
+    const { events } = this;
+    const { graph } = this.planner;
     const isUnwanted = (file: FileNode): boolean =>
       file.realFolder && !graph.outputs.folders.has(file) && !this.resumed && !this.isLasting(file);
     const unmarked = this.task.outputs.filter(isUnwanted);
@@ -281,10 +325,11 @@ export class OutputTransaction {
       this.before.delete(folder.invalidate());
       this.kept.delete(folder);
     }
-    for (const folder of restoring || !context.crashLog ? [] : unmarked.filter((each) => each.exists)) {
+    for (const folder of restoring || !this.journal.recoverable ? [] : unmarked.filter((each) => each.exists)) {
       const inside = [...this.before.keys()].find(
         (file) => file !== folder && !file.realFolder && isAtOrUnder(file, [folder]),
       );
+      if (inside) this.obstacles.push(inside);
       const name = inside?.name ?? `${folder.name}/${entriesOf(folder.path)[0]?.name ?? ''}`;
       events.warn(
         `chain "${chainName(graph, this.task.chain)}" finds the folder ${folder.name}, where a clean build finds none: it holds ${name}, which is not the step's to remove. Move that away or, if the tool can write into an existing folder, name the output '${folder.name}/'`,
@@ -307,13 +352,13 @@ export class OutputTransaction {
       !this.kept.has(file) && !file.realFolder && !this.state?.covers(file);
     const held = new Set(this.trash.files);
     const moved = files.filter((file) => held.has(file) && !this.state?.covers(file));
-    if (!moved[0] || !this.scope.context.crashLog || ![...this.before.keys()].some(isForeign)) return;
-    this.scope.events.say(`moved ${andMore(moved)} to ${dirname(this.trash.describe(moved[0]))}: ${why}`);
+    if (!moved[0] || !this.journal.recoverable || ![...this.before.keys()].some(isForeign)) return;
+    this.events.say(`moved ${andMore(moved)} to ${dirname(this.trash.describe(moved[0]))}: ${why}`);
   }
 
   /** Says which preexisting files are newly tracked, and which of the tracked ones the task no longer writes. */
   private reportPreexisting(tracked: readonly FileNode[]): void {
-    const { events } = this.scope;
+    const { events } = this;
     const matters = (file: FileNode): boolean => file.stat().size >= 0 && !isAtOrUnder(file, this.installed);
     const fresh = tracked.filter((file) => !this.preexisting.has(file) && matters(file));
     const still = new Set(tracked);
@@ -350,7 +395,7 @@ export class OutputTransaction {
 
   /** All that is in the output directories or matches the output patterns, but for state. Outputs are looked at afresh. */
   private members(refusesOverlap = true): FileNode[] {
-    const { graph } = this.scope;
+    const { graph } = this.planner;
     const folders = this.task.outputs.filter(
       (output) => output.invalidate().stat().size === FOLDER && (!output.symlink || this.isPlaced(output)),
     );

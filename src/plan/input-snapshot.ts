@@ -1,11 +1,12 @@
 import { dirname, relative, resolve } from 'node:path';
 import { clockTick, FINE_TICK, FOLDER, hashAll, MISSING, type Stamp } from '../fs/file.ts';
+import { isNodeModules } from '../fs/node-modules.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import type { FileNode, Task } from '../graph/model.ts';
-import type { Scope } from '../run/scope.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
 import { InputDirs } from './input-dirs.ts';
+import type { Planner } from './planner.ts';
 import type { TaskSignature } from './staleness.ts';
 import { CHANGED_DURING_RUN, folderStamp, TRANSIENT_ENTRY } from './stamps.ts';
 
@@ -17,28 +18,29 @@ export class InputSnapshot {
   private readonly before = new Map<FileNode, Stamp>();
   private readonly known: readonly FileNode[];
   private readonly folders: InputDirs;
+  private touchedLastTime: Set<string> | undefined;
   private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
   /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
   disturbance: 'content' | 'mtime' | undefined;
 
   /** As the constructor, but other steps' events get through while the inputs are read. */
-  static async take(scope: Scope, task: Task): Promise<InputSnapshot> {
+  static async take(planner: Planner, task: Task): Promise<InputSnapshot> {
     const listedAt = Date.now();
-    const present = scope.planner.signature(task);
+    const present = planner.signature(task);
     for (const file of present.inputs) file.restat();
     await hashAll(present.inputs);
-    return new InputSnapshot(scope, task, { present, listedAt });
+    return new InputSnapshot(planner, task, { present, listedAt });
   }
 
   constructor(
-    private readonly scope: Scope,
+    private readonly planner: Planner,
     private readonly task: Task,
     listed?: { present: TaskSignature; listedAt: number },
   ) {
-    const { planner, graph } = scope;
+    const { graph } = planner;
     const listedAt = listed?.listedAt ?? Date.now();
     this.present = listed?.present ?? planner.signature(task);
-    this.known = planner.discovered(task).map((name) => graph.files.get(name));
+    this.known = planner.history.discovered(task).map((name) => graph.files.get(name));
     for (const file of this.present.inputs) this.note(file, false, !listed);
     this.folders = new InputDirs(graph, this.before, listedAt);
     for (const file of this.known) this.note(file, true);
@@ -52,9 +54,8 @@ export class InputSnapshot {
 
   /** Adds a file that a depfile or a function names, from the absolute folder `dir`. */
   discover(path: string, dir: string, mayBeMissing: boolean): void {
-    const { graph, journal } = this.scope;
+    const { graph } = this.planner;
     let absolute = resolve(dir, path);
-    if (absolute.startsWith(`${journal.folder}/`)) return;
     if (path.includes('..')) {
       // The system takes `..` from where a linked folder really is.
       const real = tryRealpath(dirname(path.startsWith('/') ? path : `${dir}/${path}`));
@@ -82,19 +83,19 @@ export class InputSnapshot {
 
   /**
    * The entries for the record, once the task has ended. One that did not finish keeps what was known before.
-   * With `forgiveTouch`, a file that was only given a new mtime is recorded as it is now. The files in
+   * The files in
    * `edited` are the task's own to change.
    */
   finish(
     finished: boolean,
-    forgiveTouch: boolean,
+
     edited?: ReadonlySet<FileNode>,
   ): { inputs: Entry[]; discovered: Entry[] } {
     const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
     const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
     const entry = (file: FileNode): Entry => ({
       name: file.name,
-      stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished, forgiveTouch),
+      stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished),
     });
     const inputs = this.present.inputs.map(entry);
     const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
@@ -123,7 +124,7 @@ export class InputSnapshot {
     this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
   }
 
-  private after(file: FileNode, finished: boolean, forgiveTouch: boolean): Stamp {
+  private after(file: FileNode, finished: boolean): Stamp {
     const before = this.before.get(file);
     file.restat();
     if (!before && !this.wasSettled(file)) return this.disturbed('content');
@@ -133,8 +134,26 @@ export class InputSnapshot {
     if (file.size < 0) return before;
     // A file that was moved away and back, as in an editor's save, may be the very cause of a failure.
     const moved = !finished && file.ctime >= this.startedAt && file.settledIdentity !== before.identity;
-    if ((file.mtime === before.mtime && !moved) || forgiveTouch) return file.stamp();
-    return this.disturbed('mtime');
+    if ((file.mtime === before.mtime && !moved) || this.touchesItself(file)) return file.stamp();
+    return { ...this.disturbed('mtime'), mtime: TRANSIENT_ENTRY };
+  }
+
+  /**
+   * Whether it is the step that gives this input a new mtime and leaves its content. That is assumed if the same happened
+   * in its last run, since it would otherwise rerun for ever. Package managers do it to their lockfiles.
+   */
+  private touchesItself(file: FileNode): boolean {
+    const { task } = this;
+    const isTouch = ({ stamp }: Entry): boolean =>
+      stamp.size === CHANGED_DURING_RUN.size && stamp.mtime === TRANSIENT_ENTRY;
+    const record = this.planner.records.get(task.id);
+    this.touchedLastTime ??= new Set(
+      record
+        ?.entries(0, record.discoveredEnd)
+        .filter(isTouch)
+        .map(({ name }) => name),
+    );
+    return this.touchedLastTime.has(file.name) || task.outputs.some(({ name }) => isNodeModules(name));
   }
 
   /** A folder that was visited in two runs in a row, with nothing else amiss, is where the step keeps scratch files. */
@@ -142,7 +161,7 @@ export class InputSnapshot {
     const stirs = this.folders.changes();
     for (const file of edited ?? []) stirs.delete(file);
     if (stirs.size === 0) return inputs;
-    const record = this.scope.records.get(this.task.id);
+    const record = this.planner.records.get(this.task.id);
     const last = record?.entries(0, record.inputsEnd) ?? [];
     const usual = new Set(
       last.filter(({ stamp }) => stamp.size < 0 && stamp.mtime === TRANSIENT_ENTRY).map(({ name }) => name),

@@ -5,15 +5,16 @@ import { isToolCache } from '../fs/node-modules.ts';
 import { walk } from '../fs/walk.ts';
 import type { Graph } from '../graph/graph.ts';
 import { comesLater } from '../graph/link.ts';
-import { Absolute, type FileNode, GlobInput, type Input, nodeOf, type Task } from '../graph/model.ts';
+import { Absolute, type FileNode, GlobInput, type Input, NONE, nodeOf, type Task } from '../graph/model.ts';
+import type { Selection } from '../graph/selection.ts';
 
 /** Every file that the task is declared to read, as things stand: globs matched, folders opened, programs found. */
-export function gatherInputs(graph: Graph, task: Task): FileNode[] {
+export function gatherInputs(graph: Graph, selection: Selection, task: Task): FileNode[] {
   const inputs: FileNode[] = [];
-  if (task.indirect) for (const file of task.indirect) file.invalidate();
+  for (const file of selection.indirectInputs.get(task) ?? NONE) file.invalidate();
   for (const step of task.steps) {
-    addSources(graph, task, step.inputs, inputs);
-    addSources(graph, task, step.needs, inputs);
+    addSources(graph, selection, task, step.inputs, inputs);
+    addSources(graph, selection, task, step.needs, inputs);
     for (const call of step.calls) {
       const { file } = graph.programs.lookUp(step, call);
       if (file && file.producer !== task) inputs.push(file);
@@ -22,11 +23,17 @@ export function gatherInputs(graph: Graph, task: Task): FileNode[] {
   return inputs;
 }
 
-function addSources(graph: Graph, task: Task, sources: readonly Input[], inputs: FileNode[]): void {
+function addSources(
+  graph: Graph,
+  selection: Selection,
+  task: Task,
+  sources: readonly Input[],
+  inputs: FileNode[],
+): void {
   for (const source of sources) {
     if (source instanceof GlobInput) {
-      match(graph, task, source);
-      addSources(graph, task, source.matched, inputs);
+      match(graph, selection, task, source);
+      addSources(graph, selection, task, source.matched, inputs);
       continue;
     }
     const file = nodeOf(source);
@@ -34,16 +41,16 @@ function addSources(graph: Graph, task: Task, sources: readonly Input[], inputs:
     inputs.push(file);
     // A folder that only holds outputs may have been made since it was looked at.
     if (file.stat().size === MISSING && !file.assumedGone) file.invalidate();
-    if (file.stat().size === FOLDER) for (const member of membersOf(graph, task, file)) inputs.push(member);
+    if (file.stat().size === FOLDER) for (const member of membersOf(graph, selection, task, file)) inputs.push(member);
   }
 }
 
 /** What a task does not wait for, it must not see: that would differ between a clean build and the next. */
-function hiddenFrom(task: Task): (maker: Task | undefined) => boolean {
+function hiddenFrom(selection: Selection, task: Task): (maker: Task | undefined) => boolean {
   let deps: Set<Task> | undefined;
   return (maker) => {
     if (!maker) return false;
-    deps ??= new Set(task.deps);
+    deps ??= new Set(selection.depsOf(task));
     return comesLater(maker, task) || !deps.has(maker);
   };
 }
@@ -54,7 +61,7 @@ export function isToolState({ outputs }: Graph, file: FileNode): boolean {
   return outputs.isState(file) && !file.producer;
 }
 
-function match(graph: Graph, task: Task, matcher: GlobInput): void {
+function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInput): void {
   const { files, outputs } = graph;
   const { listing, optional } = matcher;
   if (optional) {
@@ -63,7 +70,7 @@ function match(graph: Graph, task: Task, matcher: GlobInput): void {
     matcher.matched = file.stat().size === MISSING ? [] : [optional];
     return;
   }
-  const hidden = hiddenFrom(task);
+  const hidden = hiddenFrom(selection, task);
   const dir = graph.folder(listing.cwd, '');
   const found = new Map<FileNode, FileNode | Absolute>();
   const asksForState = (file: FileNode): boolean =>
@@ -79,16 +86,16 @@ function match(graph: Graph, task: Task, matcher: GlobInput): void {
     found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
   }
   const absolute = listing.patterns.include.every((pattern) => isAbsolute(pattern));
-  for (const file of matcher.declared) {
+  for (const file of selection.globs.get(matcher)?.declared ?? NONE) {
     if (!found.has(file) && file.stat().size !== FOLDER && !isUnwritten(graph, file))
       found.set(file, absolute ? new Absolute(file, file.path) : file);
   }
   matcher.matched = [...found].sort(([a], [b]) => (a.name < b.name ? -1 : 1)).map(([, place]) => place);
 }
 
-function membersOf(graph: Graph, task: Task, folder: FileNode): FileNode[] {
+function membersOf(graph: Graph, selection: Selection, task: Task, folder: FileNode): FileNode[] {
   const { files, outputs } = graph;
-  const hidden = hiddenFrom(task);
+  const hidden = hiddenFrom(selection, task);
   const skip = (file: FileNode): boolean =>
     hidden(file.producer ?? outputs.patterns.ownersOf(file)[0]) ||
     file.assumedGone ||

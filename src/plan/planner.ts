@@ -1,60 +1,60 @@
 import type { Reason } from '../events/events.ts';
-import { FOLDER, hashAll } from '../fs/file.ts';
+import { hashAll } from '../fs/file.ts';
 import { feedsOf, isStream } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { BuildHistory } from '../graph/link.ts';
-import { type FileNode, NONE, type Step, type Task, TempFile } from '../graph/model.ts';
-import { sourcesOf } from '../graph/tasks.ts';
+import { type Step, sourcesOf, type Task, TempFile } from '../graph/model.ts';
+import type { Selection } from '../graph/selection.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { type DescribeContext, describeTask } from './describe.ts';
+import { RecordedHistory } from './history.ts';
 import { gatherInputs } from './inputs.ts';
 import { changeSince, type TaskSignature, whyStale } from './staleness.ts';
 import { largeFilesToRead, sameInput } from './stamps.ts';
 import { BuildInfoFinder } from './typescript.ts';
 
-export const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
+/** An evaluated script. */
+export interface Project {
+  readonly graph: Graph;
+  /** The script's file name. Several scripts can share a root, and each removes only its own stale outputs. */
+  readonly script: string;
+  /** The digest of each file that a function step's closure can reach. */
+  code(): Record<string, string>;
+}
+
+const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
 const ALWAYS: Reason = { kind: 'always', text: 'its chain always runs' };
 const NO_FILES: Reason = { kind: 'always', text: 'it has no input and no output' };
 const STREAM: Reason = { kind: 'always', text: 'it is fed a stream, whose content is unknown' };
 
 /** Puts the up-to-date rule to one graph and its records. It runs nothing, and writes no file. */
-export class Planner implements BuildHistory, DescribeContext {
+export class Planner implements DescribeContext {
   readonly identities = new Map<Machine, string>();
   readonly buildInfos: BuildInfoFinder;
   private readonly asked = new Map<Machine, Promise<void>>();
   private digests: Record<string, string> | undefined;
   private readonly amend = (record: TaskRecord): void => this.records.amend(record);
 
+  readonly graph: Graph;
+  readonly history: RecordedHistory;
+  /** When the planner was made. A file from before then cannot have been edited during a step. */
+  readonly createdAt = Date.now();
+
   constructor(
-    readonly graph: Graph,
+    readonly project: Project,
+    readonly selection: Selection,
     readonly records: RecordStore,
-    private readonly readCode: () => Record<string, string>,
   ) {
-    this.buildInfos = new BuildInfoFinder(graph);
+    this.graph = project.graph;
+    this.history = new RecordedHistory(records);
+    this.buildInfos = new BuildInfoFinder(project.graph);
   }
 
   readonly code = (): Record<string, string> => {
-    this.digests ??= this.readCode();
+    this.digests ??= this.project.code();
     return this.digests;
   };
-
-  discovered(task: Task): readonly string[] {
-    const record = this.records.get(task.id);
-    return record && record.discoveredEnd > record.inputsEnd
-      ? record.names(record.inputsEnd, record.discoveredEnd)
-      : NONE;
-  }
-
-  wasFolder(output: FileNode): boolean | undefined {
-    const task = output.producer as Task;
-    const record = this.records.get(task.id);
-    const entry = (record?.discoveredEnd ?? 0) + task.outputs.indexOf(output);
-    return record && entry < record.end && record.name(entry) === output.name
-      ? record.stamp(entry).size === FOLDER
-      : undefined;
-  }
 
   /** If one of the task's machines has yet to say who it is, or a large file must be read: a promise to wait for before planning. */
   prepare(task: Task, build: BuildContext): Promise<void> | undefined {
@@ -74,7 +74,7 @@ export class Planner implements BuildHistory, DescribeContext {
   }
 
   signature(task: Task): TaskSignature {
-    const inputs = gatherInputs(this.graph, task);
+    const inputs = gatherInputs(this.graph, this.selection, task);
     try {
       return { inputs, command: describeTask(this, task) };
     } catch (error) {
@@ -88,16 +88,12 @@ export class Planner implements BuildHistory, DescribeContext {
     return own ?? (task.editors.length > 0 ? this.whyEditAgain(task) : undefined);
   }
 
-  sawEdit(task: Task): boolean {
-    return this.editedEntries(task).length > 0;
-  }
-
   /** An edit in place cannot be repeated on its own result, so a stale editor needs the file made afresh. */
   whyEditAgain(task: Task): Reason | undefined {
     for (const editor of task.editors) {
       const record = this.records.get(editor.id);
-      const entries = this.editedEntries(editor);
-      if (!record || entries.length === 0 || !editor.deps) continue;
+      const entries = this.history.editedEntries(editor);
+      if (!record || entries.length === 0 || !this.selection.has(editor)) continue;
       if (!entries.every((entry) => sameInput(record, entry, this.graph.files.get(record.name(entry))))) continue;
       const reason = this.whyAlways(editor) ?? this.whyStale(editor);
       if (reason)
@@ -106,10 +102,9 @@ export class Planner implements BuildHistory, DescribeContext {
     return undefined;
   }
 
-  private editedEntries(task: Task): number[] {
-    const record = this.records.get(task.id);
-    const entries = Array.from({ length: record?.inputsEnd ?? 0 }, (_, entry) => entry);
-    return entries.filter((entry) => record?.role(entry) === 'edited');
+  /** Why the task must run in this build: it is forced, it always runs, or it is stale. */
+  whyRun(task: Task, forced: boolean, signature = this.signature(task)): Reason | undefined {
+    return (forced ? FORCED : this.whyAlways(task)) ?? this.whyStale(task, signature);
   }
 
   /** What differs in the task's command or inputs since `record`, however that run ended. */
@@ -123,7 +118,7 @@ export class Planner implements BuildHistory, DescribeContext {
     if (task.steps.some(readsStream)) return STREAM;
     if (task.hasOutputs) return undefined;
     const hasFiles = (each: Task): boolean =>
-      each.hasOutputs || each.steps.some(hasInputs) || this.discovered(each).length > 0;
+      each.hasOutputs || each.steps.some(hasInputs) || this.history.discovered(each).length > 0;
     return this.graph.resolve(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;
   }
 }

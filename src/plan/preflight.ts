@@ -3,16 +3,21 @@ import { StepError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { entriesOf } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
+import { invocationsOf } from '../graph/invocation.ts';
 import type { Call, FileNode, Step, Task } from '../graph/model.ts';
+import { GlobInput } from '../graph/model.ts';
 import { chainName, stepDetails } from '../graph/names.ts';
+import type { Selection } from '../graph/selection.ts';
 import { firstMissing, refuseGarbled } from './inputs.ts';
 
 /** Throws for the first input that is missing and that nothing will make. */
-export function checkInputs(graph: Graph): void {
+export function checkInputs(graph: Graph, selection: Selection): void {
   const { outputs } = graph;
-  for (const task of graph.tasksWithMissingInputs) {
+  for (const task of selection.withMissingInputs) {
     const comes = (file: FileNode): boolean =>
-      outputs.ownerOf(file) !== undefined || outputs.liesUnder(file) || task.indirect?.includes(file) === true;
+      outputs.ownerOf(file) !== undefined ||
+      outputs.liesUnder(file) ||
+      selection.indirectInputs.get(task)?.includes(file) === true;
     const file = firstMissing(task, comes);
     if (!file) continue;
     refuseGarbled(file);
@@ -50,10 +55,10 @@ export interface Unstartable {
 }
 
 /** The tasks that need a program which is not installed and which no chain makes. */
-export function missingPrograms(graph: Graph): Unstartable[] {
+export function missingPrograms(graph: Graph, selection: Selection): Unstartable[] {
   const errors = new Map<string, StepError>();
   const found: Unstartable[] = [];
-  for (const task of graph.tasksWithMissingInputs) {
+  for (const task of selection.withMissingInputs) {
     for (const step of task.steps) {
       for (const call of step.calls) {
         if (!isMissing(graph, step, call)) continue;
@@ -91,4 +96,16 @@ function missingProgram(graph: Graph, task: Task, step: Step, call: Call): StepE
     hints: [hint],
     stages: [{ args: call.plainHead ?? [program], dir: details.dir, stderr: '', failed: true }],
   });
+}
+
+/** Any other way of passing files was checked when the script was evaluated. */
+const mayRefuse = ({ program, options }: Call): boolean =>
+  typeof program !== 'string' || typeof options.input === 'function' || typeof options.output === 'function';
+
+/** Throws if a task's files cannot be put into its commands. A step with a glob is left out, as its files are not known yet. */
+export function validateCommands(graph: Graph, task: Task): void {
+  for (const step of task.steps) {
+    if (step.calls.some(mayRefuse) && !step.inputs.some((input) => input instanceof GlobInput))
+      invocationsOf(graph, step, (name) => name);
+  }
 }

@@ -5,7 +5,7 @@ import { isToolCache } from '../fs/node-modules.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
 import { commandDifference, listDifference } from './differences.ts';
-import { type Amend, CHANGED_DURING_RUN, sameInput, sameOutput } from './stamps.ts';
+import { type Amend, CHANGED_DURING_RUN, IN_THE_WAY, sameInput, sameOutput } from './stamps.ts';
 
 /** What a task would run, and on what, as things stand. */
 export interface TaskSignature {
@@ -75,8 +75,13 @@ export function outputChange(
   for (let i = discoveredEnd; i < end; i++) {
     let file = outputs[i - discoveredEnd];
     if (!file) {
-      if (record.role(i) === 'state') continue;
+      const role = record.role(i);
+      if (role === 'state') continue;
       file = files.get(record.name(i));
+      if (role === 'preexisting' && record.stamp(i).size === IN_THE_WAY.size) {
+        if (file.exists) continue;
+        return { kind: 'output', text: `${file.name} no longer keeps its output directory standing` };
+      }
       // The script has since given this file of the output directory to another step.
       if (file.producer || isToolCache(file.name)) continue;
       file.writer = task;

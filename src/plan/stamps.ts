@@ -8,7 +8,10 @@ import type { TaskRecord } from '../state/record.ts';
 /** Recorded for an input that changed while its step ran. No file ever equals it. */
 export const CHANGED_DURING_RUN: Stamp = { mtime: 0, size: -9, identity: 0, digest: 0 };
 
-/** In an input folder's stamp, in place of an mtime: a file came and went there while the step ran. */
+/** Recorded for a file that kept an output directory standing when its step began. It counts only as being there. */
+export const IN_THE_WAY: Stamp = { mtime: 0, size: -5, identity: 1, digest: 1 };
+
+/** In an input folder's stamp, in place of an mtime: a file came and went there while the step ran. In a file's: it was only touched. */
 export const TRANSIENT_ENTRY = 1;
 
 /** Told of a record whose stamp was brought up to date, so that the next build need not read the file again. */

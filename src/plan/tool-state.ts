@@ -10,12 +10,12 @@ import { describeTask } from './describe.ts';
 import type { Planner } from './planner.ts';
 import { outputChange, type TaskSignature } from './staleness.ts';
 import { sameOutput } from './stamps.ts';
-import { tscCanResume } from './typescript.ts';
+import { runsOnlyTsc, tscCanResume } from './typescript.ts';
 
 /** The files in which a task's tools keep what they have done: those that it declares, and TypeScript's. */
 export class ToolState {
   readonly places: readonly StatePlace[];
-  /** Build info files that may be the task's. They are removed before each run, and not recorded. */
+  /** Build info files that may be the task's. They are removed with the state, and not recorded. */
   readonly stray: readonly FileNode[];
   /** Where the TypeScript projects that emit into the task's outputs keep their build info. */
   readonly buildInfos: readonly FileNode[];
@@ -37,6 +37,11 @@ export class ToolState {
   /** Whether the state is TypeScript's, which is consistent even after a run that reports errors. */
   get isTypeScript(): boolean {
     return this.buildInfos.some((file) => file.exists);
+  }
+
+  /** Whether the task has a tool that may go on from earlier runs. */
+  get isIncremental(): boolean {
+    return this.declared || this.isTypeScript;
   }
 
   /** The absolute paths that all state lies at or under. */
@@ -77,20 +82,24 @@ export class ToolState {
     throw this.graph.blame(this.task.chain, new ScriptError(`the state option covers ${precious}`, { hints }));
   }
 
-  /** Whether state and outputs may stay for the coming run: since the last one, inputs were only edited or added. */
-  canResume({ inputs }: TaskSignature): boolean {
+  /** What may stay for the coming run. State and outputs do if, since the last one, inputs were only edited or added. */
+  whatStays({ inputs }: TaskSignature): 'both' | 'outputs' | 'nothing' {
     const { planner, task, graph } = this;
     const record = planner.records.get(task.id);
-    if (!record || !(this.declared || this.isTypeScript) || task.editors.some((each) => planner.sawEdit(each)))
-      return false;
+    if (
+      !record ||
+      !(this.declared || (this.isTypeScript && runsOnlyTsc(graph.root, task))) ||
+      task.editors.some((each) => planner.history.sawEdit(each))
+    )
+      return 'nothing';
     const state = this.files();
     // A run that did not pass records its state only if it left things fit to go on from.
-    if (record.outcome !== Outcome.passed && state.length === 0) return false;
-    if (!this.isAsRecorded(record, state) || outputChange(task, record, graph.files)) return false;
+    if (record.outcome !== Outcome.passed && state.length === 0) return 'nothing';
+    if (!this.isAsRecorded(record, state) || outputChange(task, record, graph.files)) return 'nothing';
     const before = new Set(record.names(0, record.inputsEnd));
     const now = new Set(inputs.map((file) => file.name));
     if ([...before].some((name) => !now.has(name)) || describeTask(planner, task, before) !== record.command)
-      return false;
+      return 'nothing';
 
     const added = inputs.filter((file) => !before.has(file.name) && file.size !== FOLDER);
     const edited = record.entries(0, record.discoveredEnd).flatMap(({ name, stamp }) => {
@@ -98,16 +107,17 @@ export class ToolState {
       return file.size === stamp.size && (file.size < 0 || file.hash() === stamp.digest) ? [] : file;
     });
     const programs = task.steps.flatMap((step) => step.calls.map((call) => graph.programs.lookUp(step, call).file));
-    // Many tools compare times, and would miss a change that looks older than their state.
-    const newest = state.reduce((time, file) => Math.max(time, file.mtime), 0);
-    const wouldBeMissed = (file: FileNode): boolean => file.size === MISSING || file.mtime <= newest + 1;
-    if ([...edited, ...added].some((file) => wouldBeMissed(file) || programs.includes(file))) return false;
-    if (!this.isTypeScript) return true;
+    if ([...edited, ...added].some((file) => file.size === MISSING || programs.includes(file))) return 'nothing';
     const written = record
       .entries(record.discoveredEnd, record.end)
       .filter(({ role, stamp }) => role !== 'state' && stamp.size >= 0);
     const unexplained = this.declared ? [] : written.map(({ name }) => graph.files.get(name));
-    return tscCanResume(this.buildInfos, edited, added, unexplained);
+    if (this.isTypeScript && !tscCanResume(this.buildInfos, edited, added, unexplained)) return 'nothing';
+    // Many tools compare times, and would miss a change that looks older than their state.
+    const newest = state.reduce((time, file) => Math.max(time, file.mtime), 0);
+    if ([...edited, ...added].every((file) => file.mtime > newest + 1)) return 'both';
+    // Without its build info, tsc writes every output again.
+    return this.declared ? 'nothing' : 'outputs';
   }
 
   private isAsRecorded(record: TaskRecord, state: readonly FileNode[]): boolean {

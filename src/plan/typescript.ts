@@ -10,8 +10,7 @@ import { isNodeModules } from '../fs/node-modules.ts';
 import { entriesOf, tryRead, tryStat } from '../fs/operations.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
-import { type FileNode, nodeOf, type Task } from '../graph/model.ts';
-import { sourcesOf } from '../graph/tasks.ts';
+import { type FileNode, nodeOf, sourcesOf, type Task } from '../graph/model.ts';
 
 const BUILD_INFO = '.tsbuildinfo';
 const CONFIG = /^[tj]sconfig.*\.json$/;
@@ -29,6 +28,7 @@ interface Project {
   readonly config: string;
   readonly paths: Paths;
   readonly noEmit: boolean;
+  readonly references: readonly string[];
 }
 
 /** Finds the build info files of tasks. */
@@ -38,8 +38,8 @@ export class BuildInfoFinder {
   constructor(private readonly graph: Graph) {}
 
   /**
-   * `known` are those of the projects that emit into the task's outputs, whether they exist or not. `stray` ones lie
-   * near the outputs and fit no project that was found, so they may be the task's too.
+   * `known` are those of the projects that emit into the task's outputs, whether they exist or not. `stray` ones
+   * may be the task's too: they belong to a referenced project that no chain makes, or fit no project that was found.
    */
   find(task: Task): { known: FileNode[]; stray: FileNode[] } {
     const { files, outputs } = this.graph;
@@ -60,9 +60,16 @@ export class BuildInfoFinder {
     );
     const all = [...projects, ...overridden];
     const isFree = (file: FileNode): boolean => !file.producer && (outputs.ownerOf(file) ?? task) === task;
-    const known = all.filter((project) => this.emitsInto(project, task, targets)).map(buildInfoOf);
+    const own = all.filter((project) => this.emitsInto(project, task, targets));
+    const known = own.map(buildInfoOf);
+    const isUnclaimed = ({ paths: { outDir } }: Project): boolean =>
+      !outDir || !outputs.ownerOfFolder(files.key(outDir));
+    const referenced = readProjects(own.flatMap((project) => project.references))
+      .filter(isUnclaimed)
+      .map(buildInfoOf);
     const explained = new Set(all.map(buildInfoOf));
     const stray = nearby.filter((path) => path.endsWith(BUILD_INFO) && !explained.has(path));
+    stray.push(...referenced.filter((path) => !known.includes(path)));
     const asFiles = (paths: string[]): FileNode[] => [...new Set(paths)].sort().map((path) => files.get(path));
     return {
       known: asFiles(known).filter(isFree),
@@ -110,7 +117,8 @@ export class BuildInfoFinder {
     for (const dir of workDirs) {
       const scripts = lines.flatMap(splitWords).filter((word) => /\.(?:sh|[cm]?[jt]s)$/.test(word));
       const texts = [...lines, ...scripts.map((word) => smallText(resolve(dir, word)))];
-      if (texts.some((text) => /\b(?:npm|pnpm|yarn|bun|node --run)\b/.test(text))) texts.push(...packageScripts(dir));
+      if (texts.some((text) => /\b(?:npm|pnpm|yarn|bun|node --run)\b/.test(text)))
+        texts.push(...Object.values(packageScripts(dir)).filter(isString));
       for (const line of texts.flatMap((text) => text.split('\n')).filter((each) => /\bts(?:c|go)\b/.test(each))) {
         const words = splitWords(line);
         const paths: Paths = {};
@@ -145,12 +153,40 @@ function smallText(path: string): string {
   return stats?.isFile() && stats.size <= LARGEST_SCRIPT ? String(tryRead(path) ?? '') : '';
 }
 
-function packageScripts(dir: string): string[] {
+function packageScripts(dir: string): Record<string, unknown> {
   try {
-    return Object.values(JSON.parse(smallText(`${dir}/package.json`)).scripts).filter(isString);
+    return { ...JSON.parse(smallText(`${dir}/package.json`)).scripts };
   } catch {
-    return [];
+    return {};
   }
+}
+
+/**
+ * Whether the task runs `tsc` and nothing else, directly or through a package script. Any other command may expect to
+ * find no outputs, as `tsc -b && sed -i … dist/*.js` does.
+ */
+export function runsOnlyTsc(root: string, { steps }: Task): boolean {
+  const [call, ...others] = steps.flatMap((step) => step.calls);
+  if (!call || steps.length > 1 || others.length > 0) return false;
+  const scripts = packageScripts(resolve(root, call.dir));
+  const isTsc = (line: string, depth: number): boolean => {
+    const [program = '', ...rest] = line.split(/\s+/).filter((word) => word !== '' && !word.startsWith('-'));
+    const name = basename(program);
+    if (/[;&|`$()<>\n]/.test(line) || depth > 4) return false;
+    if (/^ts(?:c|go)(?:\.js)?$/.test(name)) return true;
+    if (/^(?:npx|bunx|exec|sh|bash)$/.test(name)) return isTsc(rest.join(' '), depth + 1);
+    if (!/^(?:npm|pnpm|yarn|bun|node)$/.test(name)) return false;
+    const [script = '', ...args] = rest[0] === 'run' ? rest.slice(1) : rest;
+    if (!Object.hasOwn(scripts, script)) return isTsc(rest.join(' '), depth + 1);
+    const hasHooks = `pre${script}` in scripts || `post${script}` in scripts;
+    return (
+      !hasHooks &&
+      args.length === 0 &&
+      !/\s-(?!s\b|-silent\b|-run\b)/.test(line) &&
+      isTsc(String(scripts[script]), depth + 1)
+    );
+  };
+  return isTsc([call.program, ...call.head, ...call.tail].flat().filter(isString).join(' '), 0);
 }
 
 /** The projects at these paths, each a configuration or its folder, and those that they refer to. */
@@ -166,8 +202,9 @@ function readProjects(starts: readonly string[]): Project[] {
       const from = (path: string): string => withSlashes(resolve(dirname(config), path));
       const paths: Paths = {};
       for (const option of PATH_OPTIONS) if (compilerOptions[option]) paths[option] = from(compilerOptions[option]);
-      projects.push({ config, paths, noEmit: compilerOptions.noEmit === true });
-      for (const { path } of references) configs.add(configOf(from(path)));
+      const referred = references.map(({ path }) => configOf(from(path)));
+      projects.push({ config, paths, noEmit: compilerOptions.noEmit === true, references: referred });
+      for (const path of referred) configs.add(path);
     } catch {
       // If the step runs tsc, that reports the broken configuration.
     }

@@ -9,12 +9,13 @@ import type { Planner } from './planner.ts';
  * directory with matches among its `members`. To be asked before the task's new record is put.
  */
 export function unforeseenFolders(planner: Planner, task: Task, members: readonly FileNode[]): string[] {
-  const { graph } = planner;
+  const { graph, selection, history } = planner;
   const warnings: string[] = [];
   for (const output of members.length > 0 ? task.outputs : []) {
-    if (output.size !== FOLDER || graph.outputs.folders.has(output) || planner.wasFolder(output)) continue;
-    for (const [reader, { listing }] of graph.outputs.globs) {
-      if (!listing.reaches(output.path) || comesLater(task, reader) || reader.deps?.includes(task)) continue;
+    if (output.size !== FOLDER || graph.outputs.folders.has(output) || history.wasFolder(output)) continue;
+    for (const [{ listing }, { task: reader }] of selection.globs) {
+      if (!listing.reaches(output.path) || comesLater(task, reader) || selection.depsOf(reader).includes(task))
+        continue;
       if (!members.some(({ path }) => path.startsWith(`${output.path}/`) && listing.matches(path))) continue;
       const chain = chainName(graph, reader.chain);
       warnings.push(

@@ -10,8 +10,8 @@ import type { CommandOptions, ExecResult } from '../script/options.ts';
 import type { Stream } from './command/capture.ts';
 import { runPipeline } from './command/pipeline.ts';
 import { shellLine } from './command/shell-line.ts';
+import type { RunningStep } from './running-step.ts';
 import { faultOf, StepFault } from './step-fault.ts';
-import type { StepRun } from './step-run.ts';
 
 const OVER = new ScriptError('exec() was called after its function step had ended', { hints: ['await it'] });
 const LATE = Symbol('late');
@@ -25,7 +25,7 @@ export class Commands {
     for (const controller of this.running.keys()) controller.abort(this.run.controller.signal.reason);
   };
 
-  constructor(private readonly run: StepRun) {}
+  constructor(private readonly run: RunningStep) {}
 
   exec(executable: Executable, options: CommandOptions): Promise<ExecResult> {
     const controller = new AbortController();
@@ -48,28 +48,18 @@ export class Commands {
     controller: AbortController,
   ): Promise<ExecResult> {
     const { run } = this;
-    const { slots, events } = run.scope;
+    const { host, task, events } = run.job;
     const calls = callsFor(run, executable, options);
     run.controller.signal.throwIfAborted();
     if (this.over) throw OVER;
     run.controller.signal.addEventListener('abort', this.stopAll);
     if (!wantsTerminal(calls)) return runCalls(run, calls, controller);
 
-    const seat = await slots.take(slots.terminal, run.task.index, controller.signal);
-    if (!seat) throw controller.signal.reason;
-    await events.drained();
-    events.hold();
-    try {
-      return await runCalls(run, calls, controller);
-    } finally {
-      events.release();
-      slots.release(seat);
-      slots.dispatch();
-    }
+    return host.withTerminal(task, events, controller.signal, () => runCalls(run, calls, controller));
   }
 }
 
-function callsFor({ scope: { graph }, step, task }: StepRun, executable: Executable, given: CommandOptions): Call[] {
+function callsFor({ job: { graph, task }, step }: RunningStep, executable: Executable, given: CommandOptions): Call[] {
   const options = checkOptions('exec()', given, COMMAND_RULES);
   const calls = callsOf(graph, checkExecutable('exec()', executable), options, {
     dir: graph.folder(options.dir, step.dir),
@@ -82,7 +72,7 @@ function callsFor({ scope: { graph }, step, task }: StepRun, executable: Executa
   return calls;
 }
 
-async function runCalls(run: StepRun, calls: readonly Call[], controller: AbortController): Promise<ExecResult> {
+async function runCalls(run: RunningStep, calls: readonly Call[], controller: AbortController): Promise<ExecResult> {
   const invocations = calls.map(plainInvocation);
   const limit = timeoutOf(calls);
   const endTimeLimit = startTimeLimit(limit, () => controller.abort(LATE));
@@ -98,7 +88,7 @@ async function runCalls(run: StepRun, calls: readonly Call[], controller: AbortC
       ? new StepFault('timeout', `a command timed out after ${limit} ms`, { stages })
       : faultOf(result);
     if (fault) {
-      throw run.error(fault, shellLine(invocations, { root: run.scope.graph.root, machine: run.step.machine }));
+      throw run.error(fault, shellLine(invocations, { root: run.job.graph.root, machine: run.step.machine }));
     }
     const text = (wanted: Stream): string =>
       Buffer.concat(printed.flatMap(([stream, chunk]) => (stream === wanted ? [chunk] : []))).toString();

@@ -9,14 +9,15 @@ import { collectApart, Registry } from '../script/registry.ts';
 import type { StepContext, StepFunction } from '../script/step-context.ts';
 import { asStepOf } from '../state/lock.ts';
 import { Commands } from './exec.ts';
+import type { RunningStep } from './running-step.ts';
 import { StepFault } from './step-fault.ts';
-import type { StepRun } from './step-run.ts';
 
 /** Runs a function step. Its commands end with it. */
-export async function callFunction(run: StepRun): Promise<void> {
-  const { scope, step, temps, capture, inputs: reading } = run;
+export async function callFunction(run: RunningStep): Promise<void> {
+  const { step, capture } = run;
+  const { graph, temps, journal, events } = run.job;
   const { signal } = run.controller;
-  const dir = resolve(scope.graph.root, step.dir);
+  const dir = resolve(graph.root, step.dir);
   const commands = new Commands(run);
   const context: StepContext = {
     inputs: fileRefsOf(step.inputs).map((place) => temps.absolute(place)),
@@ -27,20 +28,20 @@ export async function callFunction(run: StepRun): Promise<void> {
     exec: (executable, options = {}) => commands.exec(executable, options),
     track(...paths) {
       for (const path of paths) checkValue('each argument of track()', path, PATH);
-      for (const path of paths) reading.discover(path, dir, true);
+      for (const path of paths) run.discover(path, dir, true);
     },
   };
   // Gives files() the build's root, and keeps the function's chains out of a script that is being evaluated.
-  const registry = new Registry(scope.graph.root);
+  const registry = new Registry(graph.root);
   registry.close();
   const call = (): Promise<void> => collectApart(registry, () => (step.spec.work as StepFunction)(context));
   try {
     signal.throwIfAborted();
-    await outcomeOf(() => asStepOf(scope.journal.marker, call), signal);
+    await outcomeOf(() => asStepOf(journal.marker, call), signal);
     // Only a warning: the function may have had its reasons not to execute a chain that it made.
     const unused = registry.late.take();
     if (unused) {
-      scope.events.warn(
+      events.warn(
         `${unused.location ?? run.info.chain}: a function step cannot add to the build or change it: run this chain with execute()`,
       );
     }
@@ -51,7 +52,7 @@ export async function callFunction(run: StepRun): Promise<void> {
   }
 }
 
-function explain(cause: unknown, { step, info, capture }: StepRun): unknown {
+function explain(cause: unknown, { step, info, capture }: RunningStep): unknown {
   if (cause instanceof StepFault) return cause;
   if (cause instanceof StepError && cause.chain === info.chain) {
     // A failed command that the function did not catch fails the step as its own command would.

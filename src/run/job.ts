@@ -1,245 +1,280 @@
 import { clock } from '../base/clock.ts';
-import type { BuildError } from '../base/errors.ts';
-import type { CacheLookup, Hit } from '../cache/lazy-cache.ts';
-import type { Reason, StepInfo } from '../events/events.ts';
+import type { CacheLookup, Hit } from '../cache/types.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Reason } from '../events/events.ts';
+import { showOutput } from '../events/show-output.ts';
 import { wantsTerminal } from '../graph/calls.ts';
+import type { Graph } from '../graph/graph.ts';
 import { type Step, type Task, TempFile } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { HandedFiles } from '../outputs/in-place.ts';
 import { OutputTransaction } from '../outputs/transaction.ts';
 import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
 import { firstMissing, firstUnwritten } from '../plan/inputs.ts';
+import type { Planner } from '../plan/planner.ts';
 import { missingInput } from '../plan/preflight.ts';
 import { reportsOnlyTypeErrors } from '../plan/typescript.ts';
+import type { TaskResult } from '../schedule/runner.ts';
 import type { Slot } from '../schedule/slots.ts';
+import type { Journal } from '../state/journal.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
-import type { Capture } from './command/capture.ts';
-import { showOutput } from './command/show-output.ts';
-import type { Scope } from './scope.ts';
-import { StepFault } from './step-fault.ts';
-import { StepRun, stepError } from './step-run.ts';
+import type { CommandHost } from './host.ts';
+import type { StepOwner } from './running-step.ts';
+import { StepFault, stepError } from './step-fault.ts';
+import { StepRun } from './step-run.ts';
 import { Temps } from './temps.ts';
 
-/** A failure, with what the step printed, held until it is the right time to show it. */
-export interface Failure {
-  readonly error: BuildError;
-  readonly step?: StepInfo | undefined;
-  readonly capture?: Capture | undefined;
+/** What earlier runs of a task under `--watch` mean for this one. */
+export interface RetryOptions {
+  /** If the task fails and its output directory was removed meanwhile, it ends as cancelled and so runs again. */
+  readonly mayRetry?: boolean;
 }
 
-export type TaskResult =
-  { readonly status: 'ran' | 'restored' | 'cancelled' } | { readonly status: 'failed'; readonly failure: Failure };
-
-export interface JobOptions {
+export interface JobOptions extends RetryOptions {
   readonly reason: Reason;
-  /** The steps that it had to wait for. */
+  /** The ids of the steps that it had to wait for. */
   readonly after: readonly number[];
-  /** See `Reading.settle`. */
-  readonly forgiveTouch?: boolean;
-  /** A failure is called off if the outputs were pulled from under the step, so that it is planned again. */
-  readonly mayRetry?: boolean;
-  /** What the cache said, if it is on and takes the task. */
-  readonly ticket?: CacheLookup | undefined;
-  /** Once this says so, no further step starts. */
+  /** A service's job starts with none, and takes one for each step before the service itself. */
+  readonly slot?: Slot;
+  /** The cache's answer, if it is on and takes the task. */
+  readonly lookup?: CacheLookup | undefined;
+  /** Aborts when the whole build is interrupted. */
+  readonly signal: AbortSignal;
+  /** Once this returns true, no further step starts. */
   halted(): boolean;
   /** Runs a last step that is a service, in place of `StepRun.run`. */
   serve?(run: StepRun): Promise<void>;
+  /** Called when the task has passed, before its temporary files are removed. */
+  readonly beforeCleanup?: ((task: Task, temps: Temps) => void) | undefined;
 }
 
-/** One run of a task: its steps in order, between a look at what it reads and a record of what it did. */
-export class Job {
+/** One run of a task: it stamps the inputs, clears the old outputs, runs or restores the steps, and writes the record. */
+export class Job implements StepOwner {
+  readonly graph: Graph;
+  readonly temps: Temps;
+  /** The inputs as they were at the start. */
   inputs: InputSnapshot | undefined;
   /** How many of its steps have passed. */
   passed = 0;
-  /** Its failure was called off: see `mayRetry`. */
+  /** It was cancelled for the reason that `mayRetry` gives. */
   outputDirRemoved = false;
+  private slot: Slot | undefined;
   private current: StepRun | undefined;
-  /** Ends the wait for a later step's seat. */
-  private queueing: AbortController | undefined;
+  /** Ends the wait for a later step's slot. */
+  private slotWait: AbortController | undefined;
   private cancellation: { reason: unknown } | undefined;
   private handed: HandedFiles | undefined;
-  private readonly temps: Temps;
   private readonly outputs: OutputTransaction;
+  /** The shell lines of the current step, and of the steps before it that make the temporary files it reads. */
   private readonly lines: string[] = [];
   private duration = 0;
 
   constructor(
-    readonly scope: Scope,
     readonly task: Task,
-    /** A service's job starts with none, and takes one for each step before the service itself. */
-    private slot: Slot | undefined,
+    private readonly planner: Planner,
+    readonly journal: Journal,
+    readonly events: EventBus,
+    readonly host: CommandHost,
     private readonly options: JobOptions,
   ) {
-    this.temps = new Temps(scope);
-    this.outputs = new OutputTransaction(scope, task);
+    this.graph = planner.graph;
+    this.slot = options.slot;
+    this.temps = new Temps(planner.graph.files, journal);
+    this.outputs = new OutputTransaction(task, planner, journal, events);
   }
 
   get cancelled(): boolean {
     return this.cancellation !== undefined;
   }
 
-  private get forced(): boolean {
-    return this.options.reason.kind === 'forced';
-  }
-
   cancel(reason?: unknown): void {
     this.cancellation ??= { reason };
     this.current?.controller.abort(reason);
-    this.queueing?.abort(reason);
+    this.slotWait?.abort(reason);
   }
 
-  /** Never rejects. The seat is free when it settles. */
+  /** Never rejects. The slot is free when it settles. */
   async run(): Promise<TaskResult> {
-    const { scope, task, outputs: writing } = this;
-    const { ticket } = this.options;
+    const { task, options } = this;
     let step = task.steps[0] as Step;
     try {
-      if (ticket?.hit) return await this.restore(ticket.hit);
-      if (task.steps.some(discoversInputs)) await outlastTick(scope.createdAt);
-      if (task.handed.length > 0) {
-        this.handed = new HandedFiles(scope, task);
-        // An edit within the clock tick in which the files were written would not show.
-        await outlastTick(Date.now());
-      }
-      this.inputs = await InputSnapshot.take(scope, task);
-      const missing = firstMissing(task, () => false) ?? firstUnwritten(scope.graph, task);
-      if (missing) throw missingInput(scope.graph, task, missing);
-      writing.begin({ present: this.inputs.present, forced: this.forced });
+      if (task.hasOutputs) this.host.startWatchdog();
+      if (options.lookup?.hit) return await this.restore(options.lookup.hit);
+      const inputs = await this.stampInputs();
+      this.outputs.begin({ present: inputs.present, forced: options.reason.kind === 'forced' });
       for (step of task.steps) {
-        if (this.passed > 0 || (!this.slot && !step.spec.service)) await this.moveOn(step);
+        if (this.passed > 0 || (!this.slot && !step.spec.service)) await this.moveOnTo(step);
         // A command that takes the terminal must not write ahead of what is waiting to be shown.
-        if (wantsTerminal(step.calls)) await scope.events.drained();
+        if (wantsTerminal(step.calls)) await this.events.drained();
         if (this.cancellation) throw this.cancellation.reason;
-        await this.runStep(step, this.inputs);
-        if (this.current) ticket?.addOutput(this.current.capture);
+        await this.runStep(step, inputs);
+        if (this.current) options.lookup?.addOutput(this.current.capture);
         this.passed++;
       }
       await this.handed?.check();
-      this.record(Outcome.passed, await writing.collect());
-      this.announce('ran');
-      scope.keepTemps?.(task, this.temps);
+      this.record(Outcome.passed, await this.outputs.collect());
+      this.endStep('ran');
+      options.beforeCleanup?.(task, this.temps);
       return { status: 'ran' };
     } catch (thrown) {
-      return await this.unwind(step, thrown);
+      return await this.rollBack(step, thrown);
     } finally {
-      if (this.slot) scope.slots.release(this.slot);
-      this.tidy();
+      if (this.slot) this.host.slots.release(this.slot);
+      this.temps.remove();
     }
   }
 
-  /** One that does not come off ends as cancelled, and so has the task planned again. */
+  private async stampInputs(): Promise<InputSnapshot> {
+    const { task, planner, graph } = this;
+    if (task.steps.some(discoversInputs)) await outlastTick(planner.createdAt);
+    if (task.handed.length > 0) {
+      this.handed = new HandedFiles(planner, task);
+      // An edit within the clock tick in which the files were written would not show.
+      await outlastTick(Date.now());
+    }
+    this.inputs = await InputSnapshot.take(planner, task);
+    const missing = firstMissing(task, () => false) ?? firstUnwritten(graph, task);
+    if (missing) throw missingInput(graph, task, missing);
+    return this.inputs;
+  }
+
+  /** Restores the outputs from the cache. If that fails the job ends as cancelled, and the task then runs as usual. */
   private async restore(hit: Hit): Promise<TaskResult> {
-    this.inputs = hit.reading;
+    const { task, outputs, events, options } = this;
+    const startedAt = clock();
+    this.inputs = hit.inputs;
     this.duration = hit.duration;
-    this.outputs.begin({ present: hit.reading.present, forced: false, restoring: hit.paths });
-    if (!(await hit.restore(this.outputs.unowned([]), () => this.cancelled))) this.cancel();
+    outputs.begin({ present: hit.inputs.present, forced: false, restoring: hit.paths });
+    const target = {
+      freshPath: () => this.journal.freshPath(),
+      cancelled: () => this.cancelled,
+      unowned: outputs.unowned([]),
+    };
+    if (!(await hit.restore(target))) this.cancel();
     if (this.cancellation) throw this.cancellation.reason;
-    this.record(Outcome.passed, await this.outputs.collect());
-    hit.announce(this.options.reason, this.options.after);
+    this.record(Outcome.passed, await outputs.collect());
+    const duration = (clock() - startedAt) / task.steps.length;
+    events.whenFree(() => {
+      for (const [index, each] of task.steps.entries()) {
+        const step = stepInfo(this.graph, task, each);
+        events.emit({
+          type: 'step-start',
+          step,
+          reason: options.reason,
+          command: undefined,
+          lane: undefined,
+          terminal: false,
+        });
+        events.emit({ type: 'step-end', step, status: 'restored', duration, after: this.stepsBefore(each) });
+        for (const [stream, data] of hit.printed[index] ?? [])
+          events.emit({ type: 'output', step, stream, data, live: false });
+      }
+    });
     return { status: 'restored' };
   }
 
-  /** Ends the step before, and takes the seat that the next one needs. */
-  private async moveOn(step: Step): Promise<void> {
-    const { slots } = this.scope;
-    this.announce('ran');
+  /** Ends the step before, and takes the slot that the next one needs. */
+  private async moveOnTo(step: Step): Promise<void> {
+    const { slots } = this.host;
+    this.endStep('ran');
     const queue = step.spec.service ? undefined : slots.queueOf(step);
     if (queue !== this.slot?.queue) {
       if (this.slot) slots.release(this.slot);
       this.slot = undefined;
-      this.queueing = new AbortController();
-      if (queue && !this.cancelled) this.slot = await slots.take(queue, this.task.index, this.queueing.signal);
+      this.slotWait = new AbortController();
+      if (queue && !this.cancelled) this.slot = await slots.take(queue, this.task.index, this.slotWait.signal);
       else slots.dispatch();
     }
     if (this.options.halted()) this.cancel();
   }
 
-  private runStep(step: Step, reading: InputSnapshot): Promise<void> {
-    const { events } = this.scope;
-    const run = new StepRun(this.scope, this.task, step, this.temps, reading, this.outputs.state);
+  private runStep(step: Step, inputs: InputSnapshot): Promise<void> {
+    const { events, options } = this;
+    const run = new StepRun(this, step, inputs, this.outputs.state);
     const { info, command, takesTerminal: terminal } = run;
     this.current = run;
-    if (command === undefined || !step.inputs.some((source) => source instanceof TempFile)) this.lines.length = 0;
+    if (command === undefined || !step.inputs.some((input) => input instanceof TempFile)) this.lines.length = 0;
     if (command !== undefined) this.lines.push(command);
-    events.emit({
-      type: 'step-start',
-      step: info,
-      reason: this.options.reason,
-      command,
-      lane: this.slot?.lane,
-      terminal,
-    });
+    events.emit({ type: 'step-start', step: info, reason: options.reason, command, lane: this.slot?.lane, terminal });
     if (terminal) events.hold();
-    const work = step.spec.service && this.options.serve ? this.options.serve(run) : run.run();
+    const work = step.spec.service && options.serve ? options.serve(run) : run.run();
     return terminal ? work.finally(() => events.release()) : work;
   }
 
-  private async unwind(step: Step, thrown: unknown): Promise<TaskResult> {
-    const vanished = thrown instanceof StepFault && thrown.kind === 'missing-output';
-    this.outputDirRemoved = !this.cancelled && this.options.mayRetry === true && this.outputs.wasDirRemoved(vanished);
+  /** Removes what the task has half written, and records that it did not pass. */
+  private async rollBack(step: Step, thrown: unknown): Promise<TaskResult> {
+    const kind = thrown instanceof StepFault ? thrown.kind : undefined;
+    this.outputDirRemoved =
+      !this.cancelled && this.options.mayRetry === true && this.outputs.wasDirRemoved(kind === 'missing-output');
     if (this.outputDirRemoved) this.cancel();
-    const { scope, task, current, cancelled } = this;
+    const { graph, task, current, cancelled, passed } = this;
     try {
-      const exited = !cancelled && thrown instanceof StepFault && thrown.kind === 'exit-code';
-      const standing = await this.outputs.rollback(exited && reportsOnlyTypeErrors(current?.capture.text() ?? ''));
+      const typeErrors = !cancelled && kind === 'exit-code' && reportsOnlyTypeErrors(current?.capture.text() ?? '');
+      const remaining = await this.outputs.rollback(typeErrors);
       await this.handed?.check();
-      this.record(cancelled ? Outcome.cancelled : Outcome.failed, standing);
-      this.handed?.discard();
+      this.record(cancelled ? Outcome.cancelled : Outcome.failed, remaining);
+      // With no records nothing would make the handed files again, so they stay.
+      if (this.journal.recoverable) this.handed?.discard();
     } catch {
-      // The disk is in the way. The old record cannot vouch for outputs that are not as it has them.
+      // The disk cannot be written. The old record does not match the outputs, so the task is stale anyway.
     }
-    this.announce(cancelled ? 'cancelled' : 'failed');
-    if (cancelled) return { status: 'cancelled' };
-    // The line to paste makes the temporary files that the step reads, too.
-    const error = stepError(scope, task, step, thrown, current?.command && this.lines.join(' && '));
-    return { status: 'failed', failure: { error, step: stepInfo(scope.graph, task, step), capture: current?.capture } };
+    this.endStep(cancelled ? 'cancelled' : 'failed');
+    if (cancelled) return { status: 'cancelled', passed };
+    const error = stepError(graph, task, step, thrown, current?.command && this.lines.join(' && '));
+    return {
+      status: 'failed',
+      passed,
+      failure: { error, step: stepInfo(graph, task, step), output: current?.capture },
+    };
   }
 
   private record(outcome: Outcome, outputs: readonly Entry[]): void {
-    const { scope, task, inputs: reading, current, handed } = this;
+    const { task, inputs, current, handed } = this;
+    const { records, project } = this.planner;
+    const { lookup } = this.options;
     const passed = outcome === Outcome.passed;
-    if (!reading || task.service) return this.outputs.end(passed);
+    if (!inputs || task.service) return this.outputs.end(passed);
     const spent = this.duration + (current ? clock() - current.startedAt : 0);
-    const duration = passed ? spent : (scope.records.get(task.id)?.duration ?? spent);
-    const read = reading.finish(passed, this.options.forgiveTouch ?? false, handed?.edited);
-    const { command } = reading.present;
-    const fields = { id: task.id, script: scope.script, command, outcome, duration, ...read, outputs };
-    scope.records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
+    const duration = passed ? spent : (records.get(task.id)?.duration ?? spent);
+    const read = inputs.finish(passed, handed?.edited);
+    const fields = {
+      id: task.id,
+      script: project.script,
+      command: inputs.present.command,
+      outcome,
+      duration,
+      ...read,
+      outputs,
+    };
+    records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
     if (passed) handed?.accept();
     this.outputs.end(passed);
-    const { ticket } = this.options;
-    if (ticket && !ticket.hit && passed && !reading.disturbance && !handed?.edited.size)
-      ticket.store(fields, reading.startedAt, this.outputs.unowned(outputs));
+    if (lookup && !lookup.hit && passed && !inputs.disturbance && !handed?.edited.size)
+      lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
   }
 
-  /** Tells that the current step has ended. A failed step's output waits for its failure to be shown. */
-  private announce(status: 'ran' | 'failed' | 'cancelled'): void {
-    const { events } = this.scope;
-    const run = this.current;
+  /** Emits the end of the current step. A failed step's output is shown later, with its failure. */
+  private endStep(status: 'ran' | 'failed' | 'cancelled'): void {
+    const { events, current: run } = this;
     this.current = undefined;
     if (!run) return;
     const { info: step, capture } = run;
     const duration = clock() - run.startedAt;
-    const after = run.step === this.task.steps[0] ? this.options.after : [step.id - 1];
     this.duration += duration;
-    // A service's step ended, for all to see, when it was ready.
+    // A service emitted its end when it got ready.
     if (run.step.spec.service && run.ready) return;
-    const end = { type: 'step-end', step, status, duration, after } as const;
-    // A step that is cancelled while the build goes on will run again, and print again.
-    const interrupted = status === 'cancelled' && this.scope.settings.signal.aborted;
-    if (status === 'ran' || interrupted) showOutput(events, end, step, capture);
+    const end = { type: 'step-end', step, status, duration, after: this.stepsBefore(run.step) } as const;
+    // A step that is cancelled while the build goes on will run again and print again, so its output is dropped.
+    if (status === 'ran' || (status === 'cancelled' && this.options.signal.aborted))
+      showOutput(events, end, step, capture);
     else {
       events.emit(end);
       if (status === 'cancelled') capture.discard();
     }
   }
 
-  private tidy(): void {
-    try {
-      this.temps.remove();
-    } catch {
-      // The whole folder goes when the build ends.
-    }
+  private stepsBefore(step: Step): readonly number[] {
+    return step === this.task.steps[0] ? this.options.after : [step.id - 1];
   }
 }
 

@@ -1,21 +1,19 @@
 import { stripVTControlCharacters } from 'node:util';
 import { clock } from '../base/clock.ts';
 import { startTimeLimit } from '../base/time-limit.ts';
-import type { Reason } from '../events/events.ts';
-import type { Task } from '../graph/model.ts';
 import type { OutputSink } from '../machine/machine.ts';
+import type { TaskResult } from '../schedule/runner.ts';
 import type { ServeOptions } from '../script/chain.ts';
 import type { Stream } from './command/capture.ts';
 import { lineOutlet } from './command/streams.ts';
-import { Job, type TaskResult } from './job.ts';
-import type { Scope } from './scope.ts';
+import type { Job } from './job.ts';
 import { StepFault } from './step-fault.ts';
 import type { StepRun } from './step-run.ts';
 
 const READY_WITHIN_MS = 30_000;
-const KNOCK_EVERY_MS = 25;
+const PROBE_EVERY_MS = 25;
 
-/** One life of a long-running step. */
+/** One run of a service, from its start until it is stopped or restarted. */
 export class Service {
   readonly job: Job;
   /** Settles with nothing once it is ready, or with its ending if that comes first. */
@@ -25,14 +23,12 @@ export class Service {
   ready = false;
   private onReady = (): void => {};
 
+  /** `createJob` makes the task's job, which calls the given function for the last step. */
   constructor(
-    scope: Scope,
-    task: Task,
-    reason: Reason,
+    createJob: (serve: (run: StepRun) => Promise<void>) => Job,
     private readonly after: readonly number[],
-    halted: () => boolean,
   ) {
-    this.job = new Job(scope, task, undefined, { reason, after, halted, serve: (run) => this.serve(run) });
+    this.job = createJob((run) => this.serve(run));
     const ready = new Promise<undefined>((resolve) => {
       this.onReady = () => resolve(undefined);
     });
@@ -41,10 +37,10 @@ export class Service {
   }
 
   private async serve(run: StepRun): Promise<void> {
-    const { events } = run.scope;
+    const { events } = run.job;
     const { controller, info: step } = run;
-    const { ready: sign } = run.step.spec.options;
-    const address = addressOf(sign);
+    const { ready: condition } = run.step.spec.options;
+    const address = addressOf(condition);
     if (address && (await accepts(address))) {
       throw new StepFault('start', `port ${address.port} is already in use`, {
         hints: ['stop what listens there, or use another port'],
@@ -69,7 +65,7 @@ export class Service {
       this.onReady();
     };
     const sink = (stream: Stream): OutputSink => {
-      const lines = lineOutlet((line) => matches(sign, stripVTControlCharacters(line)) && becomeReady());
+      const lines = lineOutlet((line) => matches(condition, stripVTControlCharacters(line)) && becomeReady());
       return (chunk) => {
         events.emit({ type: 'output', step, stream, data: Buffer.from(chunk), live: true });
         if (this.ready) return events.backlog();
@@ -77,14 +73,14 @@ export class Service {
         return undefined;
       };
     };
-    const knock = async (): Promise<void> => {
+    const probe = async (): Promise<void> => {
       while (address && !over && !(await accepts(address)))
-        await new Promise((resolve) => setTimeout(resolve, KNOCK_EVERY_MS));
+        await new Promise((resolve) => setTimeout(resolve, PROBE_EVERY_MS));
       becomeReady();
     };
     try {
       const running = run.runCommands(sink('stdout'), sink('stderr'));
-      if (address || sign === undefined) void knock();
+      if (address || condition === undefined) void probe();
       await running;
       throw new StepFault('exit-code', 'the service ended by itself, with exit code 0');
     } catch (error) {
@@ -96,19 +92,21 @@ export class Service {
   }
 }
 
-function matches(sign: ServeOptions['ready'], line: string): boolean {
-  return typeof sign === 'string' ? line.includes(sign) : sign instanceof RegExp && line.search(sign) >= 0;
+function matches(condition: ServeOptions['ready'], line: string): boolean {
+  return typeof condition === 'string'
+    ? line.includes(condition)
+    : condition instanceof RegExp && line.search(condition) >= 0;
 }
 
-function addressOf(sign: ServeOptions['ready']): { port: number; host?: string } | undefined {
-  if (typeof sign === 'number') return { port: sign };
-  return typeof sign === 'object' && 'port' in sign ? sign : undefined;
+function addressOf(condition: ServeOptions['ready']): { port: number; host?: string } | undefined {
+  if (typeof condition === 'number') return { port: condition };
+  return typeof condition === 'object' && 'port' in condition ? condition : undefined;
 }
 
 /** With no host named, either loopback address will do: servers differ in which they take for `localhost`. */
 async function accepts({ port, host }: { port: number; host?: string }): Promise<boolean> {
   const { connect } = process.getBuiltinModule('node:net');
-  const knock = (address: string): Promise<boolean> =>
+  const probe = (address: string): Promise<boolean> =>
     new Promise((resolve) => {
       const socket = connect({ port, host: address, timeout: 1000 });
       const answer = (open: boolean): void => {
@@ -119,5 +117,5 @@ async function accepts({ port, host }: { port: number; host?: string }): Promise
       socket.on('connect', () => answer(socket.localPort !== port));
       socket.on('error', () => answer(false)).on('timeout', () => answer(false));
     });
-  return (await Promise.all((host === undefined ? ['127.0.0.1', '::1'] : [host]).map(knock))).includes(true);
+  return (await Promise.all((host === undefined ? ['127.0.0.1', '::1'] : [host]).map(probe))).includes(true);
 }

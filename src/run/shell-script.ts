@@ -4,13 +4,20 @@ import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
 import { pathFrom } from '../graph/arguments.ts';
 import { binFolders } from '../graph/environment.ts';
 import { invocationsOf, tempName } from '../graph/invocation.ts';
-import { type FileNode, type FileRef, nodeOf, type Step, type Task, type TempFile } from '../graph/model.ts';
+import {
+  type FileNode,
+  type FileRef,
+  nodeOf,
+  productsOf,
+  type Step,
+  type Task,
+  type TempFile,
+} from '../graph/model.ts';
 import { chainName, stepName } from '../graph/names.ts';
-import { productsOf } from '../graph/tasks.ts';
 import { ownedOutputs } from '../outputs/remove.ts';
+import type { Planner } from '../plan/planner.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import { printing, scriptLine } from './command/shell-line.ts';
-import type { Scope } from './scope.ts';
 
 const SCRATCH = `${STATE_FOLDER}/dry-run`;
 
@@ -19,10 +26,10 @@ export class ShellScript {
   private readonly folders = new Set(['.']);
   private usesScratch = false;
 
-  constructor(private readonly scope: Scope) {}
+  constructor(private readonly planner: Planner) {}
 
   opening(): string[] {
-    const { root } = this.scope.graph;
+    const { root } = this.planner.graph;
     const bins = binFolders(root).filter(
       (folder, i) => (i === 0 && tryStat(`${root}/package.json`)) || tryStat(folder),
     );
@@ -53,7 +60,7 @@ export class ShellScript {
   }
 
   linesOf(task: Task, step: Step): string[] {
-    const { graph } = this.scope;
+    const { graph } = this.planner;
     if (step.calls.length === 0) {
       return [
         `# chain ${JSON.stringify(chainName(graph, task.chain))} calls a function: ${JSON.stringify(stepName(step))}`,
@@ -78,7 +85,7 @@ export class ShellScript {
   }
 
   private clearWay(task: Task, step: Step): string[] {
-    const { graph, records } = this.scope;
+    const { graph, records } = this.planner;
     const outputs = productsOf(step).flatMap((place) => nodeOf(place) ?? []);
     const isIn = (file: FileNode): boolean => outputs.some((output) => `${file.path}/`.startsWith(`${output.path}/`));
     const matches = (file: FileNode): boolean => step.patterns.some((listing) => listing.matches(file.path));
@@ -87,7 +94,7 @@ export class ShellScript {
       ...outputs.filter((file) => file.stat().size >= 0),
     ]);
     // The script always starts afresh: whether a tool could go on from its state depends on the steps before it.
-    const state = step === task.steps[0] ? new ToolState(this.scope.planner, task) : undefined;
+    const state = step === task.steps[0] ? new ToolState(this.planner, task) : undefined;
     state?.check();
     const oldState = state ? [...state.files(), ...state.stray] : [];
     const lines = this.remove([...oldState, ...(step.spec.options.keepOutput ? [] : old)]);
@@ -102,6 +109,6 @@ export class ShellScript {
   }
 
   private path(file: FileNode): string {
-    return pathFrom(this.scope.graph.files, '', file.name);
+    return pathFrom(this.planner.graph.files, '', file.name);
   }
 }

@@ -1,5 +1,9 @@
-import { BuildError, type FailureKind, MachineError, type StepFailure } from '../base/errors.ts';
+import { BuildError, type FailureKind, MachineError, StepError, type StepFailure } from '../base/errors.ts';
+import { describeSite } from '../base/site.ts';
 import { errorCode, explainDiskError, messageOf } from '../base/system-errors.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Step, Task } from '../graph/model.ts';
+import { stepDetails } from '../graph/names.ts';
 import type { PipelineResult } from './command/pipeline.ts';
 
 /** What went wrong in a step, before it is told which chain it belongs to. */
@@ -48,4 +52,20 @@ export function faultOf({ stages, trouble }: PipelineResult): StepFault | undefi
   }
   if (failed.signal) return new StepFault('signal', `${program} was ended by ${failed.signal}`, { stages });
   return new StepFault('exit-code', `${program} ended with exit code ${failed.exitCode}`, { stages });
+}
+
+/** What was thrown around a step, as the error that users see. `command` is a line that they can paste. */
+export function stepError(graph: Graph, task: Task, step: Step, thrown: unknown, command?: string): StepError {
+  if (thrown instanceof StepError) return thrown;
+  const { kind, message, details } = asFault(thrown);
+  const place = stepDetails(graph, task, step);
+  const { cause } = details;
+  const thrownAt = kind === 'function' && cause instanceof Error ? describeSite(cause, graph.root) : undefined;
+  return new StepError(`chain "${place.chain}" failed at step "${place.step}": ${message}`, {
+    ...place,
+    command,
+    ...details,
+    location: thrownAt ?? place.location,
+    kind,
+  });
 }

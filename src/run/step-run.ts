@@ -1,30 +1,27 @@
+import { resolve } from 'node:path';
 import { clock } from '../base/clock.ts';
-import { StepError } from '../base/errors.ts';
-import { describeSite } from '../base/site.ts';
+import type { StepError } from '../base/errors.ts';
 import { startTimeLimit } from '../base/time-limit.ts';
 import type { StepInfo } from '../events/events.ts';
 import { moveFile, tryLstat } from '../fs/operations.ts';
+import { listsOneOfSeveral } from '../graph/arguments.ts';
 import { timeoutOf, wantsTerminal } from '../graph/calls.ts';
 import { type Invocation, invocationsOf } from '../graph/invocation.ts';
-import { type FileNode, type FileRef, nodeOf, type Step, type Task, TempFile } from '../graph/model.ts';
-import { stepDetails, stepInfo } from '../graph/names.ts';
-import { productsOf, sourcesOf } from '../graph/tasks.ts';
+import { type FileNode, type FileRef, nodeOf, productsOf, type Step, sourcesOf, TempFile } from '../graph/model.ts';
+import { chainName, stepInfo } from '../graph/names.ts';
 import type { OutputSink } from '../machine/machine.ts';
-import { local } from '../machines/local/local.ts';
 import { editSignature } from '../outputs/in-place.ts';
 import { type InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import { Capture } from './command/capture.ts';
 import { runPipeline, type Setup } from './command/pipeline.ts';
 import { shellLine } from './command/shell-line.ts';
-import { readDepfiles } from './depfiles.ts';
-import { withMadeFiles } from './made-files.ts';
-import type { Scope } from './scope.ts';
-import { asFault, faultOf, StepFault } from './step-fault.ts';
-import type { Temps } from './temps.ts';
+import { readDepfile } from './depfiles.ts';
+import type { RunningStep, StepOwner } from './running-step.ts';
+import { faultOf, StepFault, stepError } from './step-fault.ts';
 
 /** One run of one step: its commands or its function, its time limit, and what it printed. */
-export class StepRun {
+export class StepRun implements RunningStep {
   readonly info: StepInfo;
   readonly capture: Capture;
   readonly controller = new AbortController();
@@ -36,14 +33,12 @@ export class StepRun {
   private readonly invocations: readonly Invocation[];
 
   constructor(
-    readonly scope: Scope,
-    readonly task: Task,
+    readonly job: StepOwner,
     readonly step: Step,
-    readonly temps: Temps,
-    readonly inputs: InputSnapshot,
+    private readonly inputs: InputSnapshot,
     private readonly state: ToolState | undefined,
   ) {
-    const { graph, journal } = scope;
+    const { graph, task, temps, journal } = job;
     this.info = stepInfo(graph, task, step);
     this.capture = new Capture(() => journal.freshPath());
     this.invocations = invocationsOf(graph, step, temps.path);
@@ -84,7 +79,7 @@ export class StepRun {
     } finally {
       endTimeLimit();
     }
-    readDepfiles(this);
+    this.readDepfiles();
     if (unedited !== undefined) this.moveEditedInput(unedited);
     this.checkOutputs();
   }
@@ -95,10 +90,8 @@ export class StepRun {
   }
 
   setup(stdout: OutputSink, stderr: OutputSink, signal: AbortSignal = this.controller.signal): Setup {
-    const { scope, task, step, temps } = this;
-    const { graph, settings } = scope;
-    const own = step.machine ?? local;
-    const machine = settings.intercept?.(task, step, own) ?? own;
+    const { step } = this;
+    const { graph, task, temps, host } = this.job;
     const inputs = this.inputs.files.filter((file) => file.exists).map((file) => file.path);
     // What earlier steps of the task wrote.
     for (const source of task.steps.length > 1 ? sourcesOf(step) : []) {
@@ -107,29 +100,47 @@ export class StepRun {
     }
     const written = [...productsOf(step), ...step.depfiles.filter((place) => place instanceof TempFile)];
     return {
-      machine: step.machine && step.depfiles.some(Boolean) ? withMadeFiles(machine, scope) : machine,
-      build: scope.context,
+      machine: host.machineOf(graph, task, step),
+      build: host.build,
       signal,
       stdout,
       stderr,
       inputs,
       outputs: [...written.map((place) => temps.absolute(place)), ...this.furtherOutputs()],
       depfiles: step.depfiles.flatMap((place) => (place ? temps.absolute(place) : [])),
-      colour: settings.colour,
+      colour: host.settings.colour,
       live: step.spec.service,
       resolved: (call) => (step.machine ? undefined : graph.programs.lookUp(step, call).file?.path),
     };
   }
 
-  /** What went wrong, told of this step. */
+  discover(path: string, dir: string, mayBeMissing: boolean): void {
+    if (!resolve(dir, path).startsWith(`${this.job.journal.folder}/`)) this.inputs.discover(path, dir, mayBeMissing);
+  }
+
   error(thrown: unknown, command = this.command): StepError {
-    return stepError(this.scope, this.task, this.step, thrown, command);
+    return stepError(this.job.graph, this.job.task, this.step, thrown, command);
+  }
+
+  private readDepfiles(): void {
+    const { graph, task, temps, events } = this.job;
+    for (const [index, call] of this.step.calls.entries()) {
+      const depfile = this.step.depfiles[index];
+      const names =
+        depfile && readDepfile(temps.absolute(depfile), call.options.depfile === 'gcc', nodeOf(depfile)?.name);
+      if (names && listsOneOfSeveral(this.step, call)) {
+        events.warn(
+          `chain "${chainName(graph, task.chain)}" compiles several sources at once, and the compiler lists only the last one's headers: give each source a chain`,
+        );
+      }
+      for (const name of names ?? []) this.discover(name, resolve(graph.root, call.dir), false);
+    }
   }
 
   /** A failed compile still says which headers it read, and a watcher must wait for those. */
   private salvageDepfiles(): void {
     try {
-      readDepfiles(this);
+      this.readDepfiles();
     } catch {
       // The failure that came first is the one to tell.
     }
@@ -137,7 +148,8 @@ export class StepRun {
 
   /** Where else the step writes. State and handed files matter only to a machine that copies files. */
   private furtherOutputs(): string[] {
-    const { step, task, temps } = this;
+    const { step } = this;
+    const { task, temps } = this.job;
     const bases = step.patterns.flatMap((listing) => listing.bases());
     if (!step.machine?.remote || step.machine.identifiesPrograms) return bases;
     const handed = step.inPlace === 'temporary' ? (step.inputs as FileRef[]) : task.handed;
@@ -149,21 +161,22 @@ export class StepRun {
   private async handedSignature(): Promise<string> {
     // An edit within the clock tick in which the file was written would not show.
     await outlastTick(Date.now());
-    return editSignature(this.temps.absolute(this.step.inputs[0] as FileRef));
+    return editSignature(this.job.temps.absolute(this.step.inputs[0] as FileRef));
   }
 
   /** If the step has edited its temporary input in place of writing its output, the input becomes the output. */
   private moveEditedInput(unedited: string): void {
     const [from, to] = [this.step.inputs[0], this.step.output].map((place) =>
-      this.temps.absolute(place as FileRef),
+      this.job.temps.absolute(place as FileRef),
     ) as [string, string];
     if (!tryLstat(to) && tryLstat(from) && editSignature(from) !== unedited) moveFile(from, to);
   }
 
   private checkOutputs(): void {
-    const { step, task, temps } = this;
+    const { step } = this;
+    const { task, temps } = this.job;
     for (const place of productsOf(step)) {
-      if (tryLstat(temps.absolute(place)) || this.scope.graph.outputs.optional.has(nodeOf(place) as FileNode)) continue;
+      if (tryLstat(temps.absolute(place)) || this.job.graph.outputs.optional.has(nodeOf(place) as FileNode)) continue;
       if (place instanceof TempFile && step.spec.options.output === undefined && place === step.output) {
         // A function need not write the file that it is offered, unless a command goes on to read it.
         const isRead = task.steps.some((later) => later.calls.length > 0 && later.inputs.includes(place));
@@ -182,19 +195,4 @@ export class StepRun {
       });
     }
   }
-}
-
-export function stepError({ graph }: Scope, task: Task, step: Step, thrown: unknown, command?: string): StepError {
-  if (thrown instanceof StepError) return thrown;
-  const { kind, message, details } = asFault(thrown);
-  const place = stepDetails(graph, task, step);
-  const { cause } = details;
-  const thrownAt = kind === 'function' && cause instanceof Error ? describeSite(cause, graph.root) : undefined;
-  return new StepError(`chain "${place.chain}" failed at step "${place.step}": ${message}`, {
-    ...place,
-    command,
-    ...details,
-    location: thrownAt ?? place.location,
-    kind,
-  });
 }

@@ -1,40 +1,48 @@
 import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
+import type { FileTable } from '../fs/file-table.ts';
 import { removeTree, STATE_FOLDER } from '../fs/operations.ts';
 import { type TempPath, tempName } from '../graph/invocation.ts';
 import { type FileRef, nodeOf, TempFile } from '../graph/model.ts';
-import type { Scope } from './scope.ts';
+import type { Journal } from '../state/journal.ts';
 
-/** One job's temporary files: a folder of its own, so that their names are the same in every build. */
+/** One job's temporary files. They get a folder of their own, so that their names are the same in every build. */
 export class Temps {
   private folder: string | undefined;
 
-  constructor(private readonly scope: Scope) {}
+  constructor(
+    private readonly files: FileTable,
+    private readonly journal: Journal,
+  ) {}
 
   get used(): boolean {
     return this.folder !== undefined;
   }
 
   readonly path: TempPath = (name) => {
-    const { journal, graph } = this.scope;
     if (this.folder === undefined) {
-      const fresh = journal.freshPath();
+      const fresh = this.journal.freshPath();
       mkdirSync(fresh, { recursive: true });
-      this.folder = graph.files.key(fresh);
+      this.folder = this.files.key(fresh);
     }
     return `${this.folder}/${name}`;
   };
 
-  /** For a line to be pasted, when the job's own folder is gone. */
-  readonly lastingPath: TempPath = (name) =>
-    this.scope.context.crashLog ? `${STATE_FOLDER}/${name}` : this.path(name);
+  /** The path for a line that the user may paste later, when the job's own folder is gone. */
+  readonly lastingPath: TempPath = (name) => (this.journal.recoverable ? `${STATE_FOLDER}/${name}` : this.path(name));
 
-  absolute(place: FileRef): string {
-    if (place instanceof TempFile) return resolve(this.scope.graph.root, this.path(tempName(place)));
-    return nodeOf(place)?.path as string;
+  /** Where a file is, be it temporary or not. */
+  absolute(file: FileRef): string {
+    return file instanceof TempFile
+      ? resolve(this.files.root, this.path(tempName(file)))
+      : (nodeOf(file)?.path as string);
   }
 
   remove(): void {
-    if (this.folder !== undefined) removeTree(resolve(this.scope.graph.root, this.folder));
+    try {
+      if (this.folder !== undefined) removeTree(resolve(this.files.root, this.folder));
+    } catch {
+      // The journal's whole folder goes when the build ends.
+    }
   }
 }

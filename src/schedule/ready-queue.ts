@@ -1,24 +1,22 @@
-import type { CacheLookup, LazyCache } from '../cache/lazy-cache.ts';
 import type { Reason } from '../events/events.ts';
 import type { Step, Task } from '../graph/model.ts';
-import type { Scope } from '../run/scope.ts';
+import type { Selection } from '../graph/selection.ts';
 import { remainingPaths } from './priorities.ts';
-import type { Slot, SlotRequest } from './slots.ts';
-import { State, type TaskStates } from './task-states.ts';
+import type { Lookup, Runner } from './runner.ts';
+import type { Slot, SlotRequest, Slots } from './slots.ts';
 
-type Start = (task: Task, seat: Slot, reason: Reason, ticket?: CacheLookup) => void;
-
-/** The stale tasks that have yet to start: it ranks them, asks the cache, and gets each a seat. */
-export class ReadyQueue {
-  /** Not yet submitted. They are ranked together, since a lone task needs no rank. */
+/** The stale tasks that have yet to start. It ranks them, asks the cache, and gets each a slot. */
+export class ReadyQueue<Found extends Lookup> {
+  /** Tasks are ranked together in `submit`, so that a lone task costs no ranking. */
   private readonly unranked = new Map<Task, Reason>();
   private readonly requests = new Map<Task, SlotRequest>();
   private priorities: Float64Array | undefined;
 
   constructor(
-    private readonly scope: Scope,
-    private readonly states: TaskStates,
-    private readonly onSeated: Start,
+    private readonly selection: Selection,
+    private readonly runner: Pick<Runner<Found>, 'lookUp' | 'lastRun'>,
+    private readonly slots: Slots,
+    private readonly onSlot: (task: Task, reason: Reason, slot: Slot, found: Found | undefined) => void,
   ) {}
 
   get size(): number {
@@ -29,64 +27,61 @@ export class ReadyQueue {
     return this.unranked.size > 0;
   }
 
+  tasks(): Task[] {
+    return [...this.unranked.keys(), ...this.requests.keys()];
+  }
+
   add(task: Task, reason: Reason): void {
-    this.states.set(task, State.queued);
     this.unranked.set(task, reason);
   }
 
-  /** Puts the tasks that were added in line for seats. */
-  submit(): void {
-    if (!this.hasUnranked) return;
-    if (!this.priorities && this.size > 1) this.reprioritize();
-    for (const [task, reason] of this.unranked) {
-      const grant = (seat: Slot): void => this.start(task, seat, reason);
-      const request = { priority: this.priorities?.[task.index] ?? Infinity, order: task.index, grant };
-      this.requests.set(task, request);
-      if (this.scope.cache) this.askFirst(this.scope.cache, task, reason, request);
-      else this.queue(task, request);
-    }
-    this.unranked.clear();
-  }
-
-  /** Has the task wait to be planned again. */
-  withdraw(task: Task): void {
+  remove(task: Task): void {
     const request = this.requests.get(task);
     if (request) request.grant = undefined;
     this.requests.delete(task);
     this.unranked.delete(task);
-    this.states.set(task, State.waiting);
   }
 
-  clear(): void {
-    for (const task of [...this.unranked.keys(), ...this.requests.keys()]) this.withdraw(task);
+  /** Requests slots for the tasks that were added. */
+  submit(): void {
+    if (!this.hasUnranked) return;
+    if (!this.priorities && this.size > 1) this.reprioritize();
+    for (const [task, reason] of this.unranked) {
+      const grant = (slot: Slot): void => this.start(task, reason, slot, undefined);
+      const request = { priority: this.priorities?.[task.index] ?? Infinity, order: task.index, grant };
+      this.requests.set(task, request);
+      if (this.runner.lookUp) this.askCacheFirst(task, reason, request);
+      else this.requestSlot(task, request);
+    }
+    this.unranked.clear();
   }
 
   /** Takes the latest durations into account. */
   reprioritize(): void {
-    this.priorities = remainingPaths(this.states.tasks, this.scope.graph.tasks.length, this.scope.records);
+    this.priorities = remainingPaths(this.selection, this.runner);
   }
 
-  /** Asks the cache, in no job slot. A hit is restored in that same seat, and a miss queues as usual. */
-  private askFirst(cache: LazyCache, task: Task, reason: Reason, request: SlotRequest): void {
-    const { slots } = this.scope;
+  /** Lookups have slots of their own. A hit is restored in that slot, and a miss waits for a job slot as usual. */
+  private askCacheFirst(task: Task, reason: Reason, request: SlotRequest): void {
+    const { slots } = this;
     const wanted = (): boolean => request.grant !== undefined;
-    const grant = async (seat: Slot): Promise<void> => {
-      const ticket = wanted() ? await cache.ask(this.scope, task, reason, wanted) : undefined;
-      if (ticket?.hit && wanted()) return this.start(task, seat, reason, ticket);
-      slots.release(seat);
-      request.grant &&= (own) => this.start(task, own, reason, ticket);
-      this.queue(task, request);
+    const grant = async (slot: Slot): Promise<void> => {
+      const found = wanted() ? await this.runner.lookUp?.(task, reason, wanted) : undefined;
+      if (found?.hit && wanted()) return this.start(task, reason, slot, found);
+      slots.release(slot);
+      request.grant &&= (jobSlot) => this.start(task, reason, jobSlot, found);
+      this.requestSlot(task, request);
       slots.dispatch();
     };
     slots.lookups.waiting.push({ ...request, grant });
   }
 
-  private queue(task: Task, request: SlotRequest): void {
-    this.scope.slots.queueOf(task.steps[0] as Step).waiting.push(request);
+  private requestSlot(task: Task, request: SlotRequest): void {
+    this.slots.queueOf(task.steps[0] as Step).waiting.push(request);
   }
 
-  private start(task: Task, seat: Slot, reason: Reason, ticket?: CacheLookup): void {
+  private start(task: Task, reason: Reason, slot: Slot, found: Found | undefined): void {
     this.requests.delete(task);
-    this.onSeated(task, seat, reason, ticket);
+    this.onSlot(task, reason, slot, found);
   }
 }

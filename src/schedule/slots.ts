@@ -2,7 +2,7 @@ import { Heap } from '../base/heap.ts';
 import { wantsTerminal } from '../graph/calls.ts';
 import type { Step } from '../graph/model.ts';
 
-/** So many of something: a machine's slots, a pool, the terminal. */
+/** Counts the places that are taken of a machine, a pool or the terminal. */
 class Semaphore {
   private readonly taken: boolean[] = [];
   private count = 0;
@@ -49,7 +49,7 @@ export interface SlotRequest {
   readonly priority: number;
   readonly order: number;
   /** Undefined once it is withdrawn. */
-  grant: ((seat: Slot) => void) | undefined;
+  grant: ((slot: Slot) => void) | undefined;
 }
 
 const goesFirst = (a: SlotRequest, b: SlotRequest): boolean =>
@@ -88,13 +88,13 @@ export class Slots {
     return this.queue([this.limit('terminal', 'terminal', 1)]);
   }
 
-  /** A seat for work that has begun, and so goes first. If the signal aborts before one is free, there is none. */
+  /** A slot for work that has begun, and so goes first. If the signal aborts before one is free, there is none. */
   take(queue: SlotQueue, order: number, signal: AbortSignal): Promise<Slot | undefined> {
     return new Promise((resolve) => {
-      const settle = (seat?: Slot): void => {
+      const settle = (slot?: Slot): void => {
         request.grant = undefined;
         signal.removeEventListener('abort', withdraw);
-        resolve(seat);
+        resolve(slot);
       };
       const withdraw = (): void => settle();
       const request: SlotRequest = { priority: Infinity, order, grant: settle };

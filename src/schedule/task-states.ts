@@ -1,10 +1,11 @@
-import { NONE, type Task } from '../graph/model.ts';
+import type { Task } from '../graph/model.ts';
+import type { Selection } from '../graph/selection.ts';
 
 /** Where a task stands. One whose dependency failed just stays waiting. */
 export const State = { unselected: 0, waiting: 1, queued: 2, running: 3, done: 4, failed: 5 } as const;
 export type State = (typeof State)[keyof typeof State];
 
-/** The state of every selected task, and which of them are free to be planned. */
+/** The state of every selected task, and which of them are ready to be planned. */
 export class TaskStates {
   /** The steps of all selected tasks, and of those that are not done. */
   readonly total: number;
@@ -16,20 +17,19 @@ export class TaskStates {
   private readonly starts: Int32Array;
   private readonly edges: Int32Array;
   private readonly ready: Task[] = [];
+  private readonly all: readonly Task[];
   private taken = 0;
 
-  constructor(
-    private readonly all: readonly Task[],
-    /** Each after its dependencies. */
-    readonly tasks: readonly Task[],
-  ) {
+  constructor(selection: Selection) {
+    const { all, tasks } = selection;
+    this.all = all;
     this.states = new Uint8Array(all.length);
     this.pending = new Int32Array(all.length);
     this.starts = new Int32Array(all.length + 1);
     const { starts } = this;
     let total = 0;
     for (const task of tasks) {
-      const deps = task.deps ?? NONE;
+      const deps = selection.depsOf(task);
       total += task.steps.length;
       this.states[task.index] = State.waiting;
       this.pending[task.index] = deps.length;
@@ -40,7 +40,7 @@ export class TaskStates {
     this.edges = new Int32Array(starts[all.length] as number);
     for (let i = tasks.length - 1; i >= 0; i--) {
       const task = tasks[i] as Task;
-      for (const dep of task.deps ?? NONE) this.edges[--(starts[dep.index] as number)] = task.index;
+      for (const dep of selection.depsOf(task)) this.edges[--(starts[dep.index] as number)] = task.index;
     }
     this.total = this.unfinished = total;
   }

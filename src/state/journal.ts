@@ -66,8 +66,8 @@ export class Journal implements CrashLog {
     /** Absolute. It is made only once it is needed. */
     readonly folder: string,
     readonly marker: string,
-    /** If the lock was lost with the folder: a promise to wait for before a job starts. */
-    readonly regainLock: () => Promise<void> | undefined = () => undefined,
+    /** Whether a later build will find the folder. It will not where there are no records, as with `execute`. */
+    readonly recoverable: boolean,
   ) {
     this.crashTimeFile = `${folder}/${CRASH_TIME_FILE}`;
   }

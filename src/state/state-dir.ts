@@ -5,14 +5,8 @@ import { Lock, liveFolder } from './lock.ts';
 import { HEARTBEAT_MS, newOwnerName, showAlive } from './owner.ts';
 import { RecordStore } from './record-store.ts';
 
-/** Where jobs keep what they learn and what they need for a while. */
-export interface Storage {
-  readonly records: RecordStore;
-  readonly journal: Journal;
-}
-
 /** A root's `.tsbuild` folder, as one process uses it. */
-export class StateDir implements Storage {
+export class StateDir {
   readonly records: RecordStore;
   readonly journal: Journal;
   private readonly lock: Lock;
@@ -25,25 +19,25 @@ export class StateDir implements Storage {
   constructor(
     private readonly root: string,
     private readonly events: EventBus,
+    /** A temporary folder to use instead. Records then last as long as this object, and there is no lock. */
+    scratch?: string,
   ) {
     const owner = newOwnerName(root);
-    this.records = new RecordStore(root);
-    this.journal = new Journal(`${liveFolder(root)}/${owner}`, owner, () => this.regainLock());
+    this.records = new RecordStore(scratch === undefined ? root : undefined);
+    this.journal = new Journal(scratch ?? `${liveFolder(root)}/${owner}`, owner, scratch === undefined);
     this.lock = new Lock(root, owner);
   }
 
-  /** Takes the lock and clears up after dead builds. Says whether another build may have been at work. */
-  async enter(signal: AbortSignal): Promise<boolean> {
-    if (this.held) return false;
+  /** Takes the lock, and has `recover` clear up after each dead build. Says whether another build may have been at work. */
+  async enter(signal: AbortSignal, recover: (folder: string) => Promise<void>): Promise<boolean> {
+    if (this.held || !this.journal.recoverable) return false;
     const abandoned = await this.lock.acquire(signal, (text) => this.events.say(text));
     this.held = true;
     this.signal = signal;
     this.heartbeat ??= setInterval(() => this.beat(), HEARTBEAT_MS).unref();
     removeDrafts(`${this.root}/${STATE_FOLDER}`);
     const loaded = this.records.load((text) => this.events.warn(text));
-    for (const folder of abandoned) {
-      await (await import('../outputs/recover.ts')).recover(this.root, folder, this.records, this.events);
-    }
+    for (const folder of abandoned) await recover(folder);
     return loaded || abandoned.length > 0;
   }
 
@@ -81,7 +75,7 @@ export class StateDir implements Storage {
   }
 
   /** Removing `.tsbuild` frees the lock. If another build has taken it, this waits for that one to end. */
-  private regainLock(): Promise<void> | undefined {
+  regainLock(): Promise<void> | undefined {
     const { signal } = this;
     if (this.regaining || !this.held || !signal || this.lock.keep()) return this.regaining;
     this.regaining = this.lock

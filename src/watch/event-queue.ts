@@ -10,11 +10,11 @@ import { Recheck } from './recheck.ts';
 /** How long an editor gets to finish a save that has so far only removed or emptied the file. */
 const MID_SAVE_MS = 40;
 
-/** Gathers the hints from all watched folders. */
+/** Gathers the changes from all watched folders. */
 export class EventQueue implements Listener {
   readonly folders: DirWatches;
   readonly recheck: Recheck;
-  private hints = new ChangeSet();
+  private changes = new ChangeSet();
   private waitingSince: number | undefined;
   private readonly warned = new Set<string>();
 
@@ -35,22 +35,22 @@ export class EventQueue implements Listener {
   }
 
   get empty(): boolean {
-    return this.hints.empty;
+    return this.changes.empty;
   }
 
   get hasPaths(): boolean {
-    return this.hints.paths.size > 0;
+    return this.changes.paths.size > 0;
   }
 
   onEvent(path: string, moved: boolean): void {
     if (path === `${this.root}/${STATE_FOLDER}`) return;
-    this.hints.add(path, moved);
+    this.changes.add(path, moved);
     this.recheck.noteEvent(path);
     this.owner.wake();
   }
 
   onWatched(folder: string): void {
-    this.hints.folders.add(folder);
+    this.changes.folders.add(folder);
     // All at once: each look again may have to match every pattern.
     if (this.folders.starting === 0) this.owner.wake();
   }
@@ -63,19 +63,19 @@ export class EventQueue implements Listener {
   /** Whether to wait a moment for the rest of a save. A complete one is never kept waiting. */
   get midSave(): boolean {
     const isHalfSaved = (path: string): boolean => this.owner.isSource(path) && !tryLstat(path)?.size;
-    if (![...this.hints.paths.keys()].some(isHalfSaved)) return false;
+    if (![...this.changes.paths.keys()].some(isHalfSaved)) return false;
     this.waitingSince ??= clock();
     return clock() - this.waitingSince < MID_SAVE_MS;
   }
 
   take(): ChangeSet {
-    const { hints, folders } = this;
-    this.hints = new ChangeSet();
+    const { changes, folders } = this;
+    this.changes = new ChangeSet();
     this.waitingSince = undefined;
-    const replaced = hints.everything
+    const replaced = changes.everything
       ? [this.root]
-      : [...hints.paths].flatMap(([path, moved]) => (moved && folders.has(path) ? path : []));
-    for (const path of replaced) for (const folder of folders.renew(path)) hints.folders.add(folder);
-    return hints;
+      : [...changes.paths].flatMap(([path, moved]) => (moved && folders.has(path) ? path : []));
+    for (const path of replaced) for (const folder of folders.renew(path)) changes.folders.add(folder);
+    return changes;
   }
 }

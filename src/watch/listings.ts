@@ -3,11 +3,11 @@ import type { Listing } from '../fs/listing.ts';
 import { tryStat } from '../fs/operations.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 
-/** The hinted paths that may change what a listing matches. Asking is far cheaper than matching again. */
-export function bearingOn(listing: Listing, hints: ChangeSet): string[] {
+/** The changed paths that may change what a listing matches. Asking is far cheaper than matching again. */
+export function bearingOn(listing: Listing, changes: ChangeSet): string[] {
   const { folders } = listing;
-  const found = hints.everything ? [listing.cwd] : [...hints.folders].filter((folder) => folders.has(folder));
-  for (const [path, moved] of hints.paths) {
+  const found = changes.everything ? [listing.cwd] : [...changes.folders].filter((folder) => folders.has(folder));
+  for (const [path, moved] of changes.paths) {
     if (!moved || !folders.has(dirname(path))) continue;
     const stats = tryStat(path);
     const listed = listing.includes(path);

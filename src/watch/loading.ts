@@ -6,20 +6,26 @@ import { collectAlone, collectApart, type Registry } from '../script/registry.ts
 
 const CHECK_EVERY_MS = 250;
 
-/** Told when the script's own code takes the thread, which it may never give back, and when that is over. */
+/** Is called when the script's own code starts to run, which may never end, and again when it has ended. */
 export type OnEvaluating = (evaluating: boolean) => void;
 
 /** Loads scripts for a watcher, and gives up on one that is edited before it has finished. */
 export class Loading {
-  /** One that was given up may go on to declare chains, so later ones must keep theirs apart. */
+  /** A script that was given up may go on to declare chains, so later ones must then keep theirs apart. */
   private collect = collectAlone;
+
+  private readonly env = { ...process.env };
 
   constructor(
     private readonly modules: OwnModules,
     private readonly onEvaluating: OnEvaluating,
   ) {}
 
+  /** Each script starts from the directory and the variables that the first one had. */
   load(script: Script, signal: AbortSignal): Promise<void> {
+    for (const name in process.env) if (!(name in this.env)) delete process.env[name];
+    Object.assign(process.env, this.env);
+    process.chdir(script.place.root);
     return script.load(this.modules, (registry, evaluate) => this.evaluate(script, registry, evaluate, signal), true);
   }
 
@@ -43,5 +49,5 @@ export class Loading {
   }
 }
 
-/** No error to show: the script is to be loaded again. */
+/** Thrown when the script changes while it loads. It is not shown, and the script is loaded again. */
 export class Overtaken extends ScriptError {}

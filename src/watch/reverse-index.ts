@@ -2,17 +2,16 @@ import { existsSync, readlinkSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { FOLDER } from '../fs/file.ts';
 import type { Environment } from '../graph/environment.ts';
-import { type FileNode, GlobInput, type Input, nodeOf, type Step, type Task } from '../graph/model.ts';
-import { sourcesOf } from '../graph/tasks.ts';
+import { type FileNode, GlobInput, type Input, nodeOf, type Step, sourcesOf, type Task } from '../graph/model.ts';
+import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';
-import type { Scope } from '../run/scope.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 import type { DirWatches } from './dir-watches.ts';
 import { bearingOn } from './listings.ts';
 import type { Recheck } from './recheck.ts';
 
 const LONGEST_LINK_CHAIN = 40;
-const VAST = /(?:^|\/)(?:node_modules|\.git)\//;
+const UNWATCHED = /(?:^|\/)(?:node_modules|\.git)\//;
 
 /** Which tasks a change at a path can concern. It grows as tasks are planned and run, and has their folders watched. */
 export class ReverseIndex {
@@ -27,72 +26,72 @@ export class ReverseIndex {
   private readonly searched = new Map<Environment, string[]>();
 
   constructor(
-    private readonly scope: Scope,
+    private readonly planner: Planner,
     private readonly folders: DirWatches,
     private readonly recheck: Recheck,
     /** Gets a path that may have changed between the build's look at it and the start of its watch. */
-    private readonly lookAgain: (path: string) => void,
+    private readonly onMissedChange: (path: string) => void,
   ) {}
 
   knows(path: string): boolean {
-    const file = this.scope.graph.files.find(path);
+    const file = this.planner.graph.files.find(path);
     return file !== undefined && (this.tasks.has(file) || this.aliases.has(file));
   }
 
-  /** Takes in all that is now known of the task's files. */
-  learn(task: Task, job?: Job): void {
-    const { graph, records } = this.scope;
-    for (const source of task.members) this.learnSource(task, source);
+  /** Adds all that is now known of the task's files. */
+  add(task: Task, job?: Job): void {
+    const { graph, records } = this.planner;
+    for (const source of task.members) this.addSource(task, source);
     for (const step of task.steps) {
-      for (const source of sourcesOf(step)) this.learnSource(task, source);
-      this.learnPrograms(task, step);
+      for (const source of sourcesOf(step)) this.addSource(task, source);
+      this.addPrograms(task, step);
     }
-    for (const file of task.outputs) this.add(task, file);
+    for (const file of task.outputs) this.addFile(task, file);
     const record = records.get(task.id);
     for (let entry = 0; record && entry < record.end; entry++) {
       const name = record.name(entry);
       // An installation is an output of tens of thousands of files, which nobody edits.
-      if (entry < record.discoveredEnd || !VAST.test(name)) this.add(task, graph.files.get(name));
+      if (entry < record.discoveredEnd || !UNWATCHED.test(name)) this.addFile(task, graph.files.get(name));
     }
     if (task.service)
-      for (const file of job?.inputs?.files ?? this.scope.planner.signature(task).inputs)
-        this.add(task, graph.files.get(file.name));
+      for (const file of job?.inputs?.files ?? this.planner.signature(task).inputs)
+        this.addFile(task, graph.files.get(file.name));
   }
 
-  /** After a check that found nothing to do: a new empty folder changes no answer, but must be watched. */
-  learnGlobs(task: Task): void {
+  /** Adds the folders that the task's globs now look into. A new empty one changes no answer, but must be watched. */
+  addGlobs(task: Task): void {
     for (const step of task.steps)
-      for (const source of sourcesOf(step)) if (source instanceof GlobInput) this.learnSource(task, source);
+      for (const source of sourcesOf(step)) if (source instanceof GlobInput) this.addSource(task, source);
   }
 
-  /** Forgets what was seen at the hinted places. Returns the tasks to check, each with a path that it may care about. */
-  follow(hints: ChangeSet): Map<Task, string[]> {
-    const { files, programs } = this.scope.graph;
+  /** Drops the cached stats of the changed paths. Returns the tasks to check, each with a path that it may care about. */
+  follow(changes: ChangeSet): Map<Task, string[]> {
+    const { files, programs } = this.planner.graph;
     const found = new Map<Task, string[]>();
-    const suspects: FileNode[] = [];
-    const blame = (task: Task, path: string | undefined): void => {
+    const invalidated: FileNode[] = [];
+    const note = (task: Task, path: string | undefined): void => {
       const paths = found.get(task) ?? [];
       if (path !== undefined) paths.push(path);
       found.set(task, paths);
     };
     const concern = (file: FileNode | undefined, path: string | undefined): void => {
       const tasks = file && this.tasks.get(file);
-      if (tasks) for (const task of tasks instanceof Set ? tasks : [tasks]) blame(task, path);
+      if (tasks) for (const task of tasks instanceof Set ? tasks : [tasks]) note(task, path);
     };
-    const doubt = (file: FileNode, path: string | undefined): void => {
+    const invalidate = (file: FileNode, path: string | undefined): void => {
       for (const each of [file, ...(this.aliases.get(file) ?? [])]) {
         if (this.programs.has(each)) programs.invalidate();
         concern(each.invalidate(), path);
-        suspects.push(each);
+        invalidated.push(each);
       }
     };
-    if (hints.everything) for (const file of files.all()) doubt(file, undefined);
-    for (const folder of hints.folders) {
-      for (const file of this.inFolder.get(folder) ?? []) doubt(file, undefined);
+    if (changes.everything) for (const file of files.all()) invalidate(file, undefined);
+    for (const folder of changes.folders) {
+      for (const file of this.inFolder.get(folder) ?? []) invalidate(file, undefined);
       const itself = files.find(folder);
-      if (itself) doubt(itself, undefined);
+      if (itself) invalidate(itself, undefined);
     }
-    for (const [path, moved] of hints.paths) {
+    for (const [path, moved] of changes.paths) {
       const file = files.find(path);
       // A swap file that got into an input directory's record counts once more, when it goes.
       if (
@@ -102,33 +101,33 @@ export class ReverseIndex {
         !(file && this.tasks.has(file) && !file.invalidate().exists)
       )
         continue;
-      if (file) doubt(file, path);
+      if (file) invalidate(file, path);
       if (moved) concern(files.find(dirname(path)), path);
     }
     for (const [{ listing }, task] of this.globs)
-      for (const path of bearingOn(listing, hints)) blame(task, hints.paths.has(path) ? path : undefined);
+      for (const path of bearingOn(listing, changes)) note(task, changes.paths.has(path) ? path : undefined);
     // A link may lead elsewhere now, and a file may have become a folder.
-    for (const file of suspects) if (!file.producer && this.tasks.has(file)) this.lookBehind(file);
+    for (const file of invalidated) if (!file.producer && this.tasks.has(file)) this.watchTarget(file);
     return found;
   }
 
-  private learnSource(task: Task, source: Input): void {
+  private addSource(task: Task, source: Input): void {
     const file = nodeOf(source);
-    if (file) this.add(task, file);
+    if (file) this.addFile(task, file);
     if (!(source instanceof GlobInput)) return;
-    if (source.optional) return this.learnSource(task, source.optional);
+    if (source.optional) return this.addSource(task, source.optional);
     this.globs.set(source, task);
     for (const folder of source.listing.folders) this.watchFolder(folder);
-    for (const place of source.matched) this.learnSource(task, place);
+    for (const place of source.matched) this.addSource(task, place);
   }
 
-  private learnPrograms(task: Task, step: Step): void {
-    const { files, programs, root } = this.scope.graph;
+  private addPrograms(task: Task, step: Step): void {
+    const { files, programs, root } = this.planner.graph;
     for (const call of step.calls) {
       const { file } = programs.lookUp(step, call);
       if (file) {
         this.programs.add(file);
-        this.add(task, file);
+        this.addFile(task, file);
       }
       if (step.machine || typeof call.program !== 'string' || call.program.includes('/')) continue;
       // Beyond the project's own folders, PATH is watched only for a program that is missing.
@@ -137,7 +136,7 @@ export class ReverseIndex {
         // The final dot also passes over a folder that cannot be entered.
         if (!place.path.startsWith(`${root}/`) && !existsSync(`${dirname(place.path)}/.`)) continue;
         this.programs.add(place);
-        this.add(task, place);
+        this.addFile(task, place);
       }
     }
   }
@@ -145,12 +144,14 @@ export class ReverseIndex {
   private ownFolders(env: Environment): string[] {
     const own =
       this.searched.get(env) ??
-      env.searchPath.filter((folder) => resolve(this.scope.graph.root, folder).startsWith(`${this.scope.graph.root}/`));
+      env.searchPath.filter((folder) =>
+        resolve(this.planner.graph.root, folder).startsWith(`${this.planner.graph.root}/`),
+      );
     this.searched.set(env, own);
     return own;
   }
 
-  private add(task: Task, file: FileNode): void {
+  private addFile(task: Task, file: FileNode): void {
     const known = this.tasks.get(file);
     if (known === task) return;
     if (known instanceof Set) known.add(task);
@@ -158,13 +159,13 @@ export class ReverseIndex {
     else {
       this.tasks.set(file, task);
       this.watch(file);
-      if (!file.producer) this.lookBehind(file);
+      if (!file.producer) this.watchTarget(file);
     }
   }
 
-  private lookBehind(file: FileNode): void {
-    const { files } = this.scope.graph;
-    if (file.stat().size === FOLDER && !VAST.test(file.name)) this.watchFolder(file.path);
+  private watchTarget(file: FileNode): void {
+    const { files } = this.planner.graph;
+    if (file.stat().size === FOLDER && !UNWATCHED.test(file.name)) this.watchFolder(file.path);
     let link = file;
     for (let hops = 0; hops < LONGEST_LINK_CHAIN && link.stat().symlink; hops++) {
       const target = linkTarget(link.path);
@@ -180,7 +181,7 @@ export class ReverseIndex {
     const folder = path.slice(0, path.lastIndexOf('/') || 1);
     this.watchFolder(folder).push(file);
     this.recheck.track(path, file);
-    if (this.wasWatchedLate(folder)) this.lookAgain(path);
+    if (this.wasWatchedLate(folder)) this.onMissedChange(path);
   }
 
   /** Returns the files of concern in it. */
@@ -196,7 +197,7 @@ export class ReverseIndex {
   }
 
   private wasWatchedLate(folder: string): boolean {
-    return (this.folders.since(folder) ?? 0) >= this.scope.createdAt;
+    return (this.folders.since(folder) ?? 0) >= this.planner.createdAt;
   }
 }
 

@@ -1,15 +1,15 @@
 import { relative } from 'node:path';
 import { clock } from '../base/clock.ts';
+import type { Build } from '../engine/build.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { BuildStats } from '../schedule/build-stats.ts';
-import type { Scheduler } from '../schedule/scheduler.ts';
+import type { WatchedBuild } from './watched-build.ts';
 
-/** Opens and closes the rounds of a watcher. Changes that come while one is open join it. */
+/** Opens and closes the rounds of a watcher. A round is one build as the user sees it, and changes that come during it join it. */
 export class Rounds {
   open = false;
-  /** When the open round last had nothing to do. */
-  restedAt = 0;
-  private readonly told = new Set<string>();
+  private startedAt = 0;
+  private readonly shown = new Set<string>();
 
   constructor(
     private readonly root: string,
@@ -17,30 +17,32 @@ export class Rounds {
   ) {}
 
   /** Says what changed, each path once in a round. */
-  tell(paths: readonly string[]): void {
-    const news = paths.filter((path) => !this.told.has(path));
-    for (const path of news) this.told.add(path);
-    if (news.length > 0)
-      this.events.emit({ type: 'watch-change', paths: news.map((path) => relative(this.root, path)) });
+  emitChange(paths: readonly string[]): void {
+    const fresh = paths.filter((path) => !this.shown.has(path));
+    for (const path of fresh) this.shown.add(path);
+    if (fresh.length > 0)
+      this.events.emit({ type: 'watch-change', paths: fresh.map((path) => relative(this.root, path)) });
   }
 
-  /** `earlier` is the scheduler of the script as it was before a reload. */
-  begin(scheduler: Scheduler, earlier?: Scheduler, startedAt = clock()): void {
-    this.events.follow(() => scheduler.progress());
+  /** `earlier` is the build of the script as it was before a reload. */
+  begin(build: Build, earlier?: Build, startedAt = clock()): void {
+    const { scheduler } = build;
+    this.events.follow(() => build.progress());
     if (this.open) {
-      if (earlier) scheduler.stats.carryOn(earlier.stats, (id) => scheduler.byId.get(id));
+      if (earlier) scheduler.stats.carryOn(earlier.scheduler.stats, (id) => build.taskById(id));
       return;
     }
     this.open = true;
-    scheduler.stats = new BuildStats(scheduler.scope, scheduler.states, startedAt);
-    this.events.emit({ type: 'build-start', total: scheduler.states.total });
+    this.startedAt = startedAt;
+    scheduler.stats = new BuildStats(scheduler.selection, scheduler.states);
+    build.begin();
   }
 
-  end(scheduler: Scheduler | undefined, interrupted: boolean): void {
-    this.told.clear();
-    if (!this.open || !scheduler) return;
+  end(watched: WatchedBuild | undefined, interrupted: boolean): void {
+    this.shown.clear();
+    if (!this.open || !watched) return;
     this.open = false;
-    scheduler.force = false;
-    scheduler.stats.end(scheduler.failing, interrupted, interrupted ? undefined : this.restedAt);
+    watched.build.force = false;
+    watched.build.end(watched.failing, interrupted, this.startedAt, interrupted ? undefined : watched.idleAt);
   }
 }

@@ -16,7 +16,10 @@ export class ScriptWatch {
     private readonly script: Script,
     /** Why it did not load, if it did not. */
     readonly error: BuildError | undefined,
-    /** When loading began, if a file that came while it went on is reason to try again. */
+    /**
+     * When loading started. After a failed load, any file changed since then causes a retry. Undefined for a retry
+     * that ran the script, so that a script which writes a file and throws does not loop.
+     */
     private readonly begunAt: number | undefined,
   ) {
     this.sources = new Set(script.paths());
@@ -39,22 +42,22 @@ export class ScriptWatch {
   }
 
   /** The paths that outdate the evaluation, or undefined if it still holds. */
-  changes(hints: ChangeSet): string[] | undefined {
+  changes(changes: ChangeSet): string[] | undefined {
     const { script, sources } = this;
-    const edited = [...sources].filter((path) => hints.paths.has(path));
-    const doubted =
-      edited.length > 0 || hints.everything || [...sources].some((path) => hints.folders.has(dirname(path)));
-    if (doubted && !isCurrent(script.place.root, script)) return edited;
+    const edited = [...sources].filter((path) => changes.paths.has(path));
+    const mayHaveChanged =
+      edited.length > 0 || changes.everything || [...sources].some((path) => changes.folders.has(dirname(path)));
+    if (mayHaveChanged && !isCurrent(script.place.root, script)) return edited;
     for (const listing of script.registry.listings) {
-      const paths = bearingOn(listing, hints);
-      if (paths.length > 0 && listing.refresh()) return paths.filter((path) => hints.paths.has(path));
+      const paths = bearingOn(listing, changes);
+      if (paths.length > 0 && listing.refresh()) return paths.filter((path) => changes.paths.has(path));
     }
     if (!this.error) return undefined;
     // What a broken script lacks may be any file.
-    return [...hints.paths.keys(), ...hints.folders].some((path) => this.isNews(path)) ? [] : undefined;
+    return [...changes.paths.keys(), ...changes.folders].some((path) => this.changedSinceLoad(path)) ? [] : undefined;
   }
 
-  private isNews(path: string): boolean {
+  private changedSinceLoad(path: string): boolean {
     const changedAt = isEditorFile(path) ? undefined : tryLstat(path)?.ctimeMs;
     if (changedAt === undefined) return false;
     // The clock that stamps files lags behind ours.

@@ -3,18 +3,18 @@ import { stripVTControlCharacters } from 'node:util';
 import { StepError } from '../base/errors.ts';
 import { clockTick } from '../fs/file.ts';
 import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
+import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
 import { discoversInputs } from '../run/job.ts';
-import type { CachedFailure } from '../schedule/running-jobs.ts';
-import type { Scheduler } from '../schedule/scheduler.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 import type { ReverseIndex } from './reverse-index.ts';
+import type { CachedFailure, RunHistory } from './run-history.ts';
 
 const INCLUDE_OPTION = /^(?:-I|-isystem|-iquote|-idirafter|--include-directory=?)(.*)/s;
 const NAME_CHARACTER = /[\p{L}\p{N}_]/u;
 
 /** How many failures in a row may be tried again for a file that the step could have written itself. */
-const MOST_GUESSES = 4;
+const MOST_RETRIES = 4;
 
 /**
  * The files that a failed step needed and never got to list, such as a missing header. A file counts if the error
@@ -22,70 +22,66 @@ const MOST_GUESSES = 4;
  */
 export class UnlistedInputs {
   constructor(
-    private readonly scheduler: Scheduler,
-    private readonly reach: ReverseIndex,
-    private readonly lookAgain: (path: string) => void,
+    private readonly graph: Graph,
+    private readonly history: RunHistory,
+    private readonly index: ReverseIndex,
+    private readonly recheck: (path: string) => void,
   ) {}
 
   /** Watches the folders that a failed task searched, and looks for what came there while it ran. */
   afterFailure(task: Task): void {
     const failure = this.failureOf(task);
     if (!failure) return;
-    const { error, standing } = failure;
-    const { root, files } = this.scheduler.scope.graph;
+    const { error, cached } = failure;
+    const { root, files } = this.graph;
     const folders = new Set([resolve(root, error.dir)]);
-    for (const name of namesRead(standing)) folders.add(dirname(files.get(name).path));
+    for (const name of namesRead(cached)) folders.add(dirname(files.get(name).path));
     error.args.forEach((argument, index) => {
       const joined = INCLUDE_OPTION.exec(argument)?.[1];
       if (joined !== undefined) folders.add(resolve(root, error.dir, joined || (error.args[index + 1] ?? '.')));
     });
     for (const folder of folders)
       for (const path of this.namedIn(folder, textOf(error)))
-        if (changedSince(path, standing.startedAt) !== undefined) this.lookAgain(path);
+        if (changedSince(path, cached.startedAt) !== undefined) this.recheck(path);
   }
 
-  /** The failed tasks to try again, each with the file that has turned up. */
-  *arrivals(hints: ChangeSet): Generator<[Task, string]> {
-    const { running: crew, byId } = this.scheduler;
-    for (const id of crew.failures.keys()) {
-      const task = byId.get(id);
-      const failure = task && this.failureOf(task);
-      if (!task || !failure) continue;
-      const text = textOf(failure.error);
-      const paths = [
-        ...[...hints.paths.keys()].flatMap((path) => this.namedAt(path, text)),
-        ...[...hints.folders].flatMap((folder) => this.namedIn(folder, text)),
-      ];
-      const path = paths.find((each) => this.isArrival(task, failure.standing, each));
-      if (path === undefined) continue;
-      crew.failures.set(id, { ...failure.standing, baseline: undefined });
-      yield [task, path];
-    }
+  /** The file that has turned up for a failed task, if one has. The task's failure then no longer holds. */
+  arrival(task: Task, changes: ChangeSet): string | undefined {
+    const failure = this.failureOf(task);
+    if (!failure) return undefined;
+    const text = textOf(failure.error);
+    const paths = [
+      ...[...changes.paths.keys()].flatMap((path) => this.namedAt(path, text)),
+      ...[...changes.folders].flatMap((folder) => this.namedIn(folder, text)),
+    ];
+    const path = paths.find((each) => this.isArrival(task, failure.cached, each));
+    if (path !== undefined) this.history.failures.set(task.id, { ...failure.cached, baseline: undefined });
+    return path;
   }
 
-  private failureOf(task: Task): { standing: CachedFailure; error: StepError } | undefined {
-    const standing = this.scheduler.running.failures.get(task.id);
-    if (!(standing?.error instanceof StepError) || !task.steps.some(discoversInputs)) return undefined;
-    return { standing, error: standing.error };
+  private failureOf(task: Task): { cached: CachedFailure; error: StepError } | undefined {
+    const cached = this.history.failures.get(task.id);
+    if (!(cached?.error instanceof StepError) || !task.steps.some(discoversInputs)) return undefined;
+    return { cached, error: cached.error };
   }
 
-  private isArrival(task: Task, standing: CachedFailure, path: string): boolean {
-    const { running: crew, scope } = this.scheduler;
-    const changedAt = changedSince(path, standing.startedAt);
+  private isArrival(task: Task, cached: CachedFailure, path: string): boolean {
+    const { graph, history } = this;
+    const changedAt = changedSince(path, cached.startedAt);
     if (changedAt === undefined) return false;
-    const file = scope.graph.files.get(path);
-    if (scope.graph.outputs.producerOf(file) === task || namesRead(standing).includes(file.name)) return false;
-    if (changedAt > standing.since) return true;
-    // It dates from the run, so it may be the step's own log. Each such file gets one try.
-    const guessed = crew.guesses.get(task.id) ?? new Set();
-    if (guessed.has(path) || guessed.size >= MOST_GUESSES) return false;
-    crew.guesses.set(task.id, guessed.add(path));
+    const file = graph.files.get(path);
+    if (graph.outputs.producerOf(file) === task || namesRead(cached).includes(file.name)) return false;
+    if (changedAt > cached.endedAt) return true;
+    // The file dates from the run, so it may be the step's own log. Each such file gets one try.
+    const retried = history.retriedFor.get(task.id) ?? new Set();
+    if (retried.has(path) || retried.size >= MOST_RETRIES) return false;
+    history.retriedFor.set(task.id, retried.add(path));
     return true;
   }
 
   /** Has the folder watched, and returns the files in it that the text names. */
   private namedIn(folder: string, text: string): string[] {
-    this.reach.watchFolder(folder);
+    this.index.watchFolder(folder);
     try {
       return entriesOf(folder).flatMap(({ name }) => this.namedAt(resolve(folder, name), text));
     } catch {

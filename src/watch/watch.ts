@@ -1,25 +1,29 @@
 import { clock } from '../base/clock.ts';
 import { BuildError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
+import { Engine } from '../engine/engine.ts';
 import type { Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { tryStat } from '../fs/operations.ts';
+import { buildGraph } from '../graph/build-graph.ts';
 import { chainName } from '../graph/names.ts';
+import { findTargets } from '../graph/select.ts';
+import { isCurrent } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
+import { sweep } from '../outputs/sweep.ts';
+import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';
-import { RunningJobs } from '../schedule/running-jobs.ts';
-import { StateDir } from '../state/state-dir.ts';
 import type { ChangeSet } from './change-set.ts';
-import { type Evaluation, Evaluator } from './evaluation.ts';
 import { EventQueue } from './event-queue.ts';
-import { LiveBuild } from './live-build.ts';
 import { Loading, type OnEvaluating, Overtaken } from './loading.ts';
 import { Rounds } from './rounds.ts';
+import { RunHistory } from './run-history.ts';
 import { ScriptWatch } from './script-watch.ts';
+import { WatchedBuild } from './watched-build.ts';
 
-/** Work starts at once, but a round stays open this long after a change, so that a burst of them makes one round. */
+/** Work starts at once, but a round stays open this long after a change, so that a burst of changes makes one round. */
 const LINGER_MS = 30;
 
 interface WatchOptions {
@@ -42,23 +46,24 @@ export function watch(
 }
 
 class Watcher {
-  private readonly workspace: StateDir;
-  private readonly crew: RunningJobs;
-  private readonly evaluator: Evaluator;
-  private readonly inbox: EventQueue;
+  private readonly engine: Engine;
+  private readonly loading: Loading;
+  private readonly queue: EventQueue;
   private readonly rounds: Rounds;
-  /** Of the last evaluation that succeeded. It is halted while the script is broken. */
-  private live: LiveBuild | undefined;
+  private readonly history = new RunHistory();
+  /** The build of the last evaluation that succeeded. It is halted while the script is broken. */
+  private current: WatchedBuild | undefined;
   private script: ScriptWatch | undefined;
-  private readonly retiring = new Set<Promise<void>>();
+  /** Earlier builds that have yet to release their machines. */
+  private readonly closing = new Set<Promise<void>>();
   /** The jobs that the user has been told the watcher waits for. */
   private readonly overdue = new WeakSet<Job>();
   private mustReload = true;
   private rootInode: number | undefined;
   private idle = false;
   private changedAt = -Infinity;
-  /** The next evaluation is only a guess that some file is what a broken script lacked. */
-  private guessing = false;
+  /** The next evaluation is a retry of a broken script, after a change to a file that it is not known to read. */
+  private retrying = false;
   private resume = (): void => {};
 
   constructor(
@@ -67,42 +72,41 @@ class Watcher {
     private readonly events: EventBus,
     { modules, poll, onEvaluating, hasKeys }: WatchOptions,
   ) {
-    this.workspace = new StateDir(place.root, events);
-    this.crew = new RunningJobs(settings.jobs);
-    this.crew.onOverdue = (job) => {
+    this.engine = new Engine(place.root, events, settings.jobs);
+    this.engine.running.onOverdue = (job) => {
       this.overdue.add(job);
-      const chain = chainName(job.scope.graph, job.task.chain);
+      const chain = chainName(job.graph, job.task.chain);
       events.say(`"${chain}" is out of date, and is left to finish first${hasKeys ? '; Enter ends it now' : ''}`);
     };
-    this.evaluator = new Evaluator(events, this.workspace, this.crew, new Loading(modules, onEvaluating));
+    this.loading = new Loading(modules, onEvaluating);
     this.rounds = new Rounds(place.root, events);
-    this.inbox = new EventQueue(place.root, poll, events, this);
+    this.queue = new EventQueue(place.root, poll, events, this);
   }
 
   async run(): Promise<void> {
     const { signal } = this.settings;
+    const { running, state } = this.engine;
     signal.addEventListener('abort', () => {
-      this.live?.scheduler.halt();
-      for (const job of this.crew.all()) job.cancel(signal.reason);
+      this.current?.build.scheduler.halt();
+      for (const job of running.all()) job.cancel(signal.reason);
       this.wake();
     });
     try {
       while (!signal.aborted) await this.turn().catch((error) => this.report(error));
     } finally {
-      await this.crew.cancelAndWait(this.crew.all(), signal.reason);
-      this.retire();
-      await Promise.all([...this.retiring, this.inbox.close()]);
-      this.rounds.end(this.live?.scheduler, true);
-      this.workspace.close();
+      await running.cancelAndWait(running.all(), signal.reason);
+      await Promise.all([...this.closing, this.current?.build.close(), this.queue.close()]);
+      this.rounds.end(this.current, true);
+      state.close();
     }
   }
 
   /** Evaluates the script afresh, looks at every file, tries again what has failed, and ends overdue jobs. */
   rebuild(): void {
-    for (const job of this.crew.all()) if (this.overdue.has(job)) job.cancel();
-    this.crew.failures.clear();
+    for (const job of this.engine.running.all()) if (this.overdue.has(job)) job.cancel();
+    this.history.failures.clear();
     this.script = undefined;
-    this.guessing = false;
+    this.retrying = false;
     this.mustReload = true;
     this.wake();
   }
@@ -111,47 +115,44 @@ class Watcher {
     this.resume();
   }
 
+  openRound(): void {
+    this.idle = false;
+    if (this.current) this.rounds.begin(this.current.build);
+  }
+
+  /** Whether a change at this path can matter. While the script is broken, any can. */
   knows(path: string): boolean {
-    return (
-      this.script?.error !== undefined || this.script?.knows(path) === true || this.live?.reach.knows(path) === true
-    );
+    const { script, current } = this;
+    return script?.error !== undefined || script?.knows(path) === true || current?.index.knows(path) === true;
   }
 
   isSource(path: string): boolean {
-    return this.script?.knows(path) === true || this.live?.isSource(path) === true;
+    const { script, current } = this;
+    if (script?.knows(path)) return true;
+    return current?.index.knows(path) === true && !current.build.planner.graph.files.get(path).generated;
   }
-
-  private readonly onRest = (): void => {
-    this.rounds.restedAt = clock();
-    this.wake();
-  };
-
-  private readonly onStir = (): void => {
-    this.idle = false;
-    if (this.live) this.rounds.begin(this.live.scheduler);
-  };
 
   /** Does the next thing that is due, or sleeps until there is one. */
   private async turn(): Promise<void> {
-    const { inbox, live } = this;
+    const { queue, current } = this;
     if (this.mustReload) return this.reload();
-    if (inbox.folders.starting > 0 && !inbox.hasPaths) return this.sleep();
-    if (!inbox.empty) return inbox.midSave ? this.sleep(5) : this.respond(inbox.take());
-    if (this.idle || (live && !live.scheduler.idle)) return this.sleep();
+    if (queue.folders.starting > 0 && !queue.hasPaths) return this.sleep();
+    if (!queue.empty) return queue.midSave ? this.sleep(5) : this.respond(queue.take());
+    if (this.idle || current?.build.scheduler.idle === false) return this.sleep();
     const quiet = clock() - this.changedAt;
     if (quiet < LINGER_MS) return this.sleep(LINGER_MS - quiet);
     this.idle = true;
     if (this.rounds.open) this.settings = { ...this.settings, force: false };
-    this.rounds.end(live?.scheduler, false);
+    this.rounds.end(current, false);
     try {
-      this.workspace.leave();
+      this.engine.state.leave();
     } finally {
       this.events.emit({ type: 'watch-idle' });
     }
-    live?.scheduler.queue.reprioritize();
+    current?.build.scheduler.queue.reprioritize();
   }
 
-  /** Until a wake-up, and then until the events that came with it are in. */
+  /** Waits for a wake-up, and then for the file events that came with it. */
   private async sleep(most?: number): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {
@@ -162,29 +163,28 @@ class Watcher {
     await new Promise((resolve) => setImmediate(resolve));
   }
 
-  private async respond(hints: ChangeSet): Promise<void> {
-    const { script, live } = this;
+  private async respond(changes: ChangeSet): Promise<void> {
+    const { script, current } = this;
     // After the root is replaced, only an evaluation takes the process into the new one.
-    const outdating = script?.changes(hints) ?? (this.rootWasReplaced() ? [] : undefined);
-    if (outdating) {
+    const scriptChanges = script?.changes(changes) ?? (this.rootWasReplaced() ? [] : undefined);
+    if (scriptChanges) {
       this.mustReload = true;
-      this.guessing = outdating.length === 0 && script?.error !== undefined;
-      this.noteChange(outdating);
-      return;
+      this.retrying = scriptChanges.length === 0 && script?.error !== undefined;
+      return this.noteChange(scriptChanges);
     }
     // A pattern may reach into new folders and match nothing yet.
-    if (hints.folders.size > 0 || [...hints.paths.values()].includes(true))
-      for (const folder of script?.folders() ?? []) this.inbox.folders.want(folder);
-    if (!live || script?.error) return;
-    const changes = live.changes(hints);
-    if (changes.tasks.length === 0) return;
+    if (changes.folders.size > 0 || [...changes.paths.values()].includes(true))
+      for (const folder of script?.folders() ?? []) this.queue.folders.want(folder);
+    if (!current || script?.error) return;
+    const affected = current.affectedBy(changes);
+    if (affected.tasks.length === 0) return;
     this.idle = false;
     // Another tsbuild may have been at work, and have done all of it.
-    const tasks = (await this.workspace.enter(this.settings.signal)) ? live.catchUp() : changes.tasks;
+    const tasks = (await this.engine.lock(this.settings.signal)) ? current.catchUp() : affected.tasks;
     if (tasks.length === 0) return;
-    this.noteChange(changes.paths);
-    this.rounds.begin(live.scheduler);
-    live.rebuild(tasks);
+    this.noteChange(affected.paths);
+    this.openRound();
+    current.rebuild(tasks);
   }
 
   private rootWasReplaced(): boolean {
@@ -194,21 +194,21 @@ class Watcher {
 
   private noteChange(paths: readonly string[]): void {
     this.changedAt = clock();
-    this.rounds.tell(paths);
+    this.rounds.emitChange(paths);
   }
 
   private async reload(): Promise<void> {
     const startedAt = clock();
     const begunAt = Date.now();
-    const { guessing } = this;
+    const { retrying, queue } = this;
     const script = new Script(this.place);
     const before = this.script?.error;
     let error: BuildError | undefined;
     this.mustReload = false;
     this.rootInode = tryStat(this.place.root)?.ino;
-    this.live?.scheduler.halt();
+    this.current?.build.scheduler.halt();
     try {
-      this.adopt(await this.evaluator.evaluate(script, this.settings), startedAt);
+      this.replaceBuild(await this.evaluate(script), startedAt);
     } catch (thrown) {
       if (thrown instanceof Overtaken) {
         this.mustReload = true;
@@ -218,35 +218,54 @@ class Watcher {
       if (!(explained instanceof BuildError)) throw explained;
       error = explained;
     }
-    // Trying again because of some unrelated file is not worth a word.
-    const isNews = error?.message !== before?.message || error?.location !== before?.location || !guessing;
-    if (error && isNews && !this.settings.signal.aborted) {
+    // A retry that ends in the same error is not reported again.
+    const isNew = error?.message !== before?.message || error?.location !== before?.location || !retrying;
+    if (error && isNew && !this.settings.signal.aborted) {
       this.report(error);
       this.events.say('nothing is built until this is fixed');
     }
     // A script that writes a file and then fails must not set itself off for ever.
-    this.script = new ScriptWatch(script, error, guessing && script.ran ? undefined : begunAt);
-    for (const path of this.script.sources) this.inbox.recheck.track(path);
+    this.script = new ScriptWatch(script, error, retrying && script.ran ? undefined : begunAt);
+    for (const path of this.script.sources) queue.recheck.track(path);
     const folders = this.script.folders();
-    for (const folder of folders) this.inbox.folders.want(folder);
-    if (!error) this.inbox.folders.keepOnly([...folders, ...(this.live?.reach.inFolder.keys() ?? [])]);
+    for (const folder of folders) queue.folders.want(folder);
+    if (!error) queue.folders.keepOnly([...folders, ...(this.current?.index.inFolder.keys() ?? [])]);
   }
 
-  private adopt(evaluation: Evaluation, startedAt: number): void {
-    const earlier = this.live?.scheduler;
+  /** On success the lock is held, and the jobs that the script no longer wants have ended. */
+  private async evaluate(script: Script): Promise<Planner> {
+    const { root, name } = this.place;
+    const { signal, targets, cwd } = this.settings;
+    const { running } = this.engine;
+    await this.loading.load(script, signal);
+    const graph = buildGraph(root, script.registry.chains, process.env);
+    const goals = findTargets(graph, targets, cwd);
+    await this.engine.lock(signal);
+    const planner = this.engine.plannerFor({ graph, script: name, code: () => script.code() }, goals);
+    const isWanted = ({ task: { id }, inputs }: Job): boolean => {
+      const task = planner.selection.tasks.find((each) => each.id === id);
+      return task !== undefined && planner.signature(task).command === inputs?.present.command;
+    };
+    const unwanted = [...running.jobs.values()].filter((job) => !isWanted(job));
+    await Promise.all([running.letFinish(unwanted), ...running.preparing().map((service) => service.started)]);
+    // One of those jobs may have been formatting the script, which was then read half written.
+    if (unwanted.length > 0 && !isCurrent(root, script)) throw new Overtaken('the build script changed meanwhile');
+    signal.throwIfAborted();
+    return planner;
+  }
 
-    this.retire();
-    this.live = new LiveBuild(evaluation, this.crew, this.inbox, startedAt, this.onRest, this.onStir);
+  private replaceBuild(planner: Planner, startedAt: number): void {
+    const earlier = this.current?.build;
+    sweep(planner, this.events);
+    if (earlier) {
+      earlier.handOver();
+      const closed = earlier.close().finally(() => this.closing.delete(closed));
+      this.closing.add(closed);
+    }
+    this.current = new WatchedBuild(this.engine, planner, this.settings, this.history, this.queue, this);
     this.idle = false;
-    this.rounds.begin(this.live.scheduler, earlier, startedAt);
-    this.live.start();
-  }
-
-  private retire(): void {
-    const released = this.live?.retire();
-    if (!released) return;
-    this.retiring.add(released);
-    void released.then(() => this.retiring.delete(released));
+    this.rounds.begin(this.current.build, earlier, startedAt);
+    this.current.start();
   }
 
   private report(thrown: unknown): void {

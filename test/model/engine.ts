@@ -32,8 +32,8 @@ const NO_WATCHDOG: Mutation = ['watchdog', 'this.shell = startShell();', ''];
 const ENTRY = `
 import * as api from './index.ts';
 import { EventBus } from './events/event-bus.ts';
-import { Graph } from './graph/graph.ts';
-import { clean as runClean } from './outputs/clean.ts';
+import { buildGraph } from './graph/build-graph.ts';
+import { clean as runClean } from './engine/run-once.ts';
 import { collectApart, Registry } from './script/registry.ts';
 import { watch as runWatch } from './watch/watch.ts';
 
@@ -44,7 +44,7 @@ export { api };
 export async function clean(script, options) {
   const registry = new Registry(options.root);
   await collectApart(registry, script);
-  const project = { graph: new Graph(options.root, registry.chains), script: 'model', code: () => ({}) };
+  const project = { graph: buildGraph(options.root, registry.chains, process.env), script: 'model', code: () => ({}) };
   await runClean(project, settings(options), events(options));
 }
 export const watch = (name, options) =>

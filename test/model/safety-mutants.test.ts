@@ -19,7 +19,7 @@ interface Mutant {
 const MUTANTS: Mutant[] = [
   {
     fault: 'ends a formatter that has emptied a source',
-    mutation: ['changes', 'void scheduler.running.letFinish([job]);', 'job.cancel();'],
+    mutation: ['watched-build', 'void this.build.engine.running.letFinish([job]);', 'job.cancel();'],
     tool: 'format',
     watchOneIn: 2,
     complaint: /^the user's <save \d+> to src\/\S+ is lost/,

@@ -1,7 +1,9 @@
 import { basename, resolve } from 'node:path';
 import { argumentsOf, pathFrom } from '../../graph/arguments.ts';
 import type { Graph } from '../../graph/graph.ts';
-import { Absolute, type Call, GlobInput, type Input, nodeOf, type Step, type Task } from '../../graph/model.ts';
+import type { FileNode } from '../../graph/model.ts';
+import { Absolute, type Call, GlobInput, type Input, nodeOf, type Step } from '../../graph/model.ts';
+import type { Selection } from '../../graph/selection.ts';
 
 const SOURCE = /\.(?:c|cc|cp|cpp|cxx|c\+\+|cppm|ixx|m|mm|cu|s)$/i;
 const COMPILER = /(?:^|[-_])(?:g?cc|[cg]\+\+|clang(?:\+\+)?|cl|nvcc|emcc|em\+\+|icp?[cx]|tcc|mpi(?:cc|cxx))(?:[-.]|$)/;
@@ -16,9 +18,11 @@ export interface CompileCommand {
 }
 
 /** An entry for each source in the C family that one of the tasks hands to a compiler. */
-export function compileCommands(graph: Graph, tasks: readonly Task[]): CompileCommand[] {
-  return tasks.flatMap((task) =>
-    task.steps.flatMap((step) => step.calls.filter(isCompiler).flatMap((call) => entriesOf(graph, step, call))),
+export function compileCommands(graph: Graph, selection: Selection): CompileCommand[] {
+  return selection.tasks.flatMap((task) =>
+    task.steps.flatMap((step) =>
+      step.calls.filter(isCompiler).flatMap((call) => entriesOf(graph, selection, step, call)),
+    ),
   );
 }
 
@@ -28,11 +32,14 @@ function isCompiler({ program, options }: Call): boolean {
 }
 
 /** A call that compiles several sources gets an entry for each alone, since tools expect one source to a command. */
-function entriesOf(graph: Graph, step: Step, call: Call): CompileCommand[] {
+function entriesOf(graph: Graph, selection: Selection, step: Step, call: Call): CompileCommand[] {
   const directory = resolve(graph.root, call.dir);
   const spell = (source: Input): string[] => {
     if (source instanceof Absolute) return [source.spelling];
-    const files = source instanceof GlobInput ? matchesOf(graph, source) : [nodeOf(source)?.name];
+    const files =
+      source instanceof GlobInput
+        ? matchesOf(graph, source, selection.globs.get(source)?.declared)
+        : [nodeOf(source)?.name];
     return files.flatMap((name) => (name === undefined ? [] : pathFrom(graph.files, call.dir, name)));
   };
   // A temporary output has no path until its step runs.
@@ -47,7 +54,7 @@ function entriesOf(graph: Graph, step: Step, call: Call): CompileCommand[] {
   }));
 }
 
-function matchesOf({ files }: Graph, { listing, declared }: GlobInput): string[] {
+function matchesOf({ files }: Graph, { listing }: GlobInput, declared: readonly FileNode[] = []): string[] {
   const found = listing.paths.map((path) => files.get(resolve(listing.cwd, path)));
   return [...new Set([...found, ...declared])].map((file) => file.name);
 }

@@ -1,7 +1,7 @@
 import type { Graph } from '../../graph/graph.ts';
-import { GlobInput, type Input, nodeOf, type Step, type Task } from '../../graph/model.ts';
+import { GlobInput, type Input, nodeOf, productsOf, type Step, sourcesOf, type Task } from '../../graph/model.ts';
 import { stepInfo } from '../../graph/names.ts';
-import { productsOf, sourcesOf } from '../../graph/tasks.ts';
+import type { Selection } from '../../graph/selection.ts';
 
 /** A node of the picture. */
 export interface Box {
@@ -31,9 +31,10 @@ export class Picture {
   /** `stale` holds the ids of steps. */
   constructor(
     private readonly graph: Graph,
+    private readonly selection: Selection,
     private readonly stale: ReadonlySet<number>,
   ) {
-    const tasks = graph.tasks.filter((task) => task.deps);
+    const tasks = graph.tasks.filter((task) => selection.has(task));
     for (const task of tasks) {
       const steps = task.steps.map((step) => this.stepBox(task, step));
       this.ofTask.set(task, steps.length > 0 ? steps : [this.add('group', [task.chain.name ?? 'group'])]);
@@ -70,7 +71,7 @@ export class Picture {
       const previous = boxes[index - 1];
       if (previous && !origins.has(previous)) this.arrows.push({ from: previous, to, carriesFile: false });
     });
-    for (const dep of task.deps ?? []) {
+    for (const dep of this.selection.depsOf(task)) {
       const [from, to] = [this.lastBox(dep), boxes[0]];
       if (from && to && !joined.has(from)) this.arrows.push({ from, to, carriesFile: false });
     }
@@ -90,7 +91,10 @@ export class Picture {
       const { cwd, patterns } = source.listing;
       const folder = this.graph.files.key(cwd);
       const pattern = patterns.include.map((each) => (folder === '.' ? each : `${folder}/${each}`)).join(' ');
-      return [this.sourceBox(pattern), ...source.declared.flatMap((file) => this.originsOf(file))];
+      return [
+        this.sourceBox(pattern),
+        ...(this.selection.globs.get(source)?.declared ?? []).flatMap((file) => this.originsOf(file)),
+      ];
     }
     const file = nodeOf(source);
     const maker = this.makers.get(file ?? source) ?? this.lastBox(file && this.graph.outputs.ownerOf(file));

@@ -1,4 +1,4 @@
-import type { Machine } from '../../machine/machine.ts';
+import { LOCAL, type Machine } from '../../machine/machine.ts';
 
 let runLocally: Machine['run'] | undefined;
 
@@ -13,3 +13,4 @@ export const local: Machine = {
     });
   },
 };
+Object.defineProperty(local, LOCAL, { value: true });

@@ -37,12 +37,7 @@ export class Capture {
     return this.spool ? undefined : Buffer.concat(this.chunks.map(([, chunk]) => chunk)).toString();
   }
 
-  /** Hands over all that was written, in order. */
-  replay(receive: (stream: Stream, chunk: Uint8Array) => void): void {
-    for (const [stream, chunk] of this.pieces()) receive(stream, chunk);
-  }
-
-  /** The same, read from the disk only as it is asked for. */
+  /** All that was written, in order. What is on disk is read only as it is asked for. */
   *pieces(): Generator<readonly [Stream, Uint8Array]> {
     yield* this.chunks;
     if (!this.spool) return;

@@ -1,7 +1,7 @@
 import { ASKED_COLOUR } from '../../graph/environment.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { Step } from '../../graph/model.ts';
-import { productsOf } from '../../graph/tasks.ts';
+import { productsOf } from '../../graph/model.ts';
 import type { OutputSink } from '../../machine/machine.ts';
 
 type Variables = Readonly<Record<string, string>>;

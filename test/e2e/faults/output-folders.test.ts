@@ -104,10 +104,14 @@ test('where a file of the user keeps the directory standing, a warning says so',
   await p.build();
   const run = await p.write('dist/mine', '').write('site/a', 'b').build();
   expect(warnings(run)).toEqual([expect.stringMatching(/finds the folder dist.*holds dist\/mine.*'dist\/'/)]);
+  expect(await whyOnce(p.write('dist/mine', 'edited'))).toEqual([]);
+  p.remove('dist/mine');
+  await whyOnce(p);
+  expect(p.list('dist')).toEqual(['a']);
 });
 
 test('node_modules is left to the package manager, whatever happens', async () => {
-  const install = sh('[ ! -e refuse ] && mkdir -p node_modules/pkg && cp "$1" node_modules/pkg/index.js');
+  const install = sh('[ ! -e refuse ] && touch lock && mkdir -p node_modules/pkg && cp "$1" node_modules/pkg/index.js');
   const chains = `const install = chain('install').from('lock').run(${install}).to('node_modules/');
     chain('use').run(${sh('d=node_modules/.vite; mkdir -p $d; echo $$ > $d/deps; touch "$1"')}, { needs: install }).to('out');`;
   const p = project({ lock: 'one' }, chains);

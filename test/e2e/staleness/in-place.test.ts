@@ -93,6 +93,15 @@ test.each([
   expect(said).toEqual([[], [expect.stringMatching(new RegExp(`"a" is stale again after each run: .*${cause}`))], []]);
 });
 
+test('a step that writes its input back unchanged settles after one more run', async () => {
+  const p = project(
+    { in: 'a' },
+    `chain('a').from('in').run(${shell('cp "$1" "$2"; cat "$2" > "$1"; touch -d @$$ "$1"')}).to('out');`,
+  );
+  await p.build();
+  expect(await whyOnce(p)).toEqual(['a: in changed while the step last ran']);
+});
+
 test('under --watch, a step that keeps writing where its glob looks is stopped', async () => {
   const p = project({ in: 'a' }, `chain('a').from(glob('i*')).run(${shell('touch i$$ out')}).to('out');`);
   await p.start('--watch').printed(/every run changes its own input i\d+/);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { type Project, project, REPOSITORY, until } from '../../support/index.ts';
 import { flagOf, restored } from '../cache/setup.ts';
-import { clean } from '../faults/steps.ts';
+import { clean, trashed } from '../faults/steps.ts';
 import { shell, whyOnce } from './support.ts';
 
 /** Saves a file with a later mtime than any that the last build left. */
@@ -64,6 +64,22 @@ describe('state', () => {
     expect([p.exists('.notes'), restored(await p.build(flagOf(p)))]).toEqual([false, ['lib']]);
     await (await save(p, 'src/a', 'A')).build();
     expect([p.read('../log'), p.read('dist/b')]).toEqual(['a\n', 'b']);
+  });
+
+  test('an output that is edited during a run which leaves it alone is not lost', async () => {
+    const p = project({ 'src/a': 'a', 'src/b': 'b' });
+    const gate = p.gate();
+    p.script(
+      `chain().from(glob('src/*')).run(${shell(`cp -u src/* dist; [ ! -e wait ] || ${gate.program}`)}, { state: [] }).to('dist/');`,
+    );
+    await p.build();
+    const run = (await save(p, 'src/a', 'A')).write('wait', '').start();
+    await gate.entered();
+    p.write('dist/b', 'mine');
+    gate.open();
+    await run.exit();
+    await p.build('-B');
+    expect([p.read('dist/b'), trashed(p)]).toEqual(['b', { 'dist/b': 'mine' }]);
   });
 
   test('state inside an input directory is no input', async () => {
@@ -162,6 +178,43 @@ describe("TypeScript's state", () => {
     expect(p.read('dist/b.js')).toContain('= 2');
     await (await save(p, 'src/a.ts', 'export {};')).build({ env });
     expect(scripts(p)).toEqual(['a.js']);
+  });
+
+  test.each(['rm -rf dist && tsc -b', 'tsc -b && for f in dist/*.js; do echo //end >> $f; done'])(
+    'a script that does more than run tsc starts afresh: %s',
+    async (build) => {
+      const tree = {
+        'tsconfig.json': config({ outDir: 'dist', composite: true }),
+        'package.json': JSON.stringify({ scripts: { build } }),
+      };
+      const p = lib(tree, 'npm run -s build');
+      await p.build({ env });
+      const first = p.read('dist/b.js');
+      await (await save(p, 'src/a.ts', 'export const a = 2;')).build({ env });
+      expect(p.read('dist/b.js')).toBe(first);
+    },
+  );
+
+  test('an edit that looks older than the build info is compiled, with the outputs left in place', async () => {
+    const p = lib({ 'tsconfig.json': config({ outDir: 'dist', composite: true }) });
+    await p.build({ env });
+    fs.linkSync(p.path('dist/a.js'), p.path('../a.js'));
+    fs.utimesSync(p.write('src/a.ts', 'export const a = 2;').path('src/a.ts'), 1, 1);
+    await p.build({ env });
+    expect(p.read('../a.js')).toContain('= 2');
+  });
+
+  test('a referenced project that no chain makes starts afresh too', async () => {
+    const p = lib({
+      'tsconfig.json': config({ outDir: 'dist' }, { include: ['src'], references: [{ path: 'base' }] }),
+      'base/tsconfig.json': config({ outDir: 'out', composite: true }),
+      'base/src/e.ts': 'export const enum E { A = 1 }',
+      'src/a.ts': "import { E } from '../base/src/e.js'; export const a = E.A;",
+    });
+    await p.build({ env });
+    fs.utimesSync(p.write('base/src/e.ts', 'export const enum E { A = 2 }').path('base/src/e.ts'), 1, 1);
+    await p.build('-B', { env });
+    expect(p.read('dist/a.js')).toContain('= 2');
   });
 
   test('build info from a run by hand is not trusted', async () => {

@@ -4,7 +4,8 @@ import type { Api, Tsbuild } from '../engine.ts';
 import type { Disk } from './disk.ts';
 import type { ChainSpec, ToolName } from './history.ts';
 
-export const PROGRAM = 'tools/tool';
+/** All the tools are one program. It has this name since only `tsc` is trusted to go on from undeclared state. */
+export const PROGRAM = 'tools/tsc';
 export const SOURCES = ['src/a.ts', 'src/b.ts', 'src/sub/c.ts', 'src/d.ts'];
 
 type Texts = Map<string, string>;

@@ -1,19 +1,37 @@
 import { spawnSync } from 'node:child_process';
 import { basename } from 'node:path';
+import type { EventBus } from '../events/event-bus.ts';
 import { removeTree } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
 import { waitOutGrace } from '../os/interrupt.ts';
 import { endFamily, familyOf, hasVariable, type ProcessInfo, send } from '../os/processes.ts';
+import { undoUnfinished } from '../outputs/recover.ts';
 import type { ExternalResources, Noted } from '../state/journal.ts';
-import { birthOf } from '../state/owner.ts';
+import { readJournal, removeJournal } from '../state/journal.ts';
+import { birthOf, parseOwner } from '../state/owner.ts';
+import type { RecordStore } from '../state/record-store.ts';
 
 const RELEASE_TIMEOUT_MS = 30_000;
+
+/** Clears up after a build that was killed outright, from the folder that it left. It can be killed and run again. */
+export async function recover(root: string, folder: string, records: RecordStore, events: EventBus): Promise<void> {
+  const { unfinished, outside } = readJournal(folder);
+  const owner = parseOwner(basename(folder), root);
+  // A folder that was copied from another root tells of processes and outside files that are none of our business.
+  const copied = owner?.copied ?? false;
+  const ended = owner?.local && !copied ? await endOrphans(owner.name, outside) : 0;
+  if (ended > 0) events.say(`ended ${ended} ${ended === 1 ? 'process' : 'processes'} that a killed build left running`);
+  if (!copied) releaseMachines(outside);
+
+  undoUnfinished({ root, folder, unfinished, copied, outlived: ended > 0 }, records, events);
+  removeJournal(folder);
+}
 
 /** Process ids get reused, so one counts only with the start time that was noted. */
 const isStillThere = ({ pid, born }: Noted): boolean => birthOf(pid) === born;
 
 /** Ends what a dead build left running on this computer, and says how many processes that was. */
-export async function endOrphans(marker: string, outside: ExternalResources): Promise<number> {
+async function endOrphans(marker: string, outside: ExternalResources): Promise<number> {
   // A lifeline that is still at work has yet to write the death stamp.
   await waitOutGrace(undefined, () => !outside.lifelines.some(isStillThere));
   for (const { pid } of outside.lifelines.filter(isStillThere)) send(pid, 'SIGKILL');
@@ -26,7 +44,7 @@ export async function endOrphans(marker: string, outside: ExternalResources): Pr
 }
 
 /** Runs the commands that a dead build's machines left for this case. */
-export function releaseMachines({ releases }: ExternalResources): void {
+function releaseMachines({ releases }: ExternalResources): void {
   for (const [program, ...args] of releases) {
     if (program) spawnSync(program, args, { stdio: 'ignore', timeout: RELEASE_TIMEOUT_MS });
   }

@@ -1,0 +1,48 @@
+import type { FileNode } from '../graph/model.ts';
+import type { InputSnapshot } from '../plan/input-snapshot.ts';
+import type { RecordFields } from '../state/record.ts';
+
+/** Where the cache is, and how it is used. */
+export interface CacheSettings {
+  /** `true` for the default folder. */
+  readonly dir?: string | true | undefined;
+  readonly maxBytes?: number | undefined;
+  readonly url?: string | undefined;
+  readonly readOnly?: boolean | undefined;
+  readonly token?: string | undefined;
+}
+
+/** What one step printed, in order. */
+export type Printed = Iterable<readonly [stream: 'stdout' | 'stderr', chunk: Uint8Array]>;
+
+/** What a restore needs from the job that it stands in for. */
+export interface RestoreTarget {
+  /** A path that nothing else uses, on the root's file system. */
+  freshPath(): string;
+  cancelled(): boolean;
+  /** What stood at or under the outputs before the task began. A folder among these keeps its mode. */
+  readonly unowned: readonly FileNode[];
+}
+
+/** An earlier run that can stand for this one. */
+export interface Hit {
+  /** The inputs that it was chosen by. */
+  readonly inputs: InputSnapshot;
+  /** The names of all that it will write. */
+  readonly paths: ReadonlySet<string>;
+  /** How long that run took. */
+  readonly duration: number;
+  /** What each of its steps printed. */
+  readonly printed: readonly Printed[];
+  /** Writes the outputs. If that fails it returns false, and the task's next lookup is a miss. */
+  restore(target: RestoreTarget): Promise<boolean>;
+}
+
+/** The cache's answer for a stale task: a hit, or else the way to store its run. */
+export interface CacheLookup {
+  readonly hit: Hit | undefined;
+  /** Takes what a step printed, once it has passed. */
+  addOutput(output: { readonly size: number; pieces(): Printed }): void;
+  /** Stores the run while the build goes on. `unowned` stood at or under its outputs and are not its work. */
+  store(record: RecordFields, startedAt: number, unowned: readonly FileNode[]): void;
+}

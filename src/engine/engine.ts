@@ -1,0 +1,57 @@
+import { ScriptError } from '../base/errors.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { Task } from '../graph/model.ts';
+import { select } from '../graph/select.ts';
+import { RecordedHistory } from '../plan/history.ts';
+import { Planner, type Project } from '../plan/planner.ts';
+import { Slots } from '../schedule/slots.ts';
+import { StateDir } from '../state/state-dir.ts';
+import { RunningJobs } from './running-jobs.ts';
+import { StateLoss } from './state-loss.ts';
+
+/** One open root: its records and lock, its slots and its running jobs. It serves any number of builds, one at a time. */
+export class Engine {
+  readonly state: StateDir;
+  readonly slots: Slots;
+  readonly running = new RunningJobs();
+  readonly stateLoss = new StateLoss();
+
+  /** With `scratch`, a temporary folder, nothing is recorded or locked. */
+  constructor(
+    private readonly root: string,
+    readonly events: EventBus,
+    jobs: number | undefined,
+    scratch?: string,
+  ) {
+    this.state = new StateDir(root, events, scratch);
+    this.slots = new Slots(jobs);
+  }
+
+  /** Takes the lock, reads the records and clears up after killed builds. Says whether another build may have been at work. */
+  lock(signal: AbortSignal): Promise<boolean> {
+    const { root, state, events } = this;
+    return state.enter(signal, async (folder) =>
+      (await import('./recover.ts')).recover(root, folder, state.records, events),
+    );
+  }
+
+  /** Reads the records without the lock, for a mode that changes nothing. */
+  readRecords(): void {
+    this.state.records.load((text) => this.events.warn(text));
+  }
+
+  /** Selects what the goals need, and returns the planner for those tasks. */
+  plannerFor(project: Project, goals: readonly Task[]): Planner {
+    const { graph, script } = project;
+    const { records } = this.state;
+    const overwriter = script === '' ? undefined : graph.files.find(script)?.producer;
+    if (overwriter) {
+      const hints = ['write to another path'];
+      throw graph.blame(
+        overwriter.chain,
+        new ScriptError(`${script} cannot be an output: it is the script`, { hints }),
+      );
+    }
+    return new Planner(project, select(graph, goals, new RecordedHistory(records)), records);
+  }
+}

@@ -1,0 +1,163 @@
+import { clock } from '../base/clock.ts';
+import { ScriptError } from '../base/errors.ts';
+import { explainDiskError } from '../base/system-errors.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
+import type { Step, Task } from '../graph/model.ts';
+import { stepInfo } from '../graph/names.ts';
+import { findTargets } from '../graph/select.ts';
+import { sweep } from '../outputs/sweep.ts';
+import type { Planner, Project } from '../plan/planner.ts';
+import { checkInputs, validateCommands } from '../plan/preflight.ts';
+import { State } from '../schedule/task-states.ts';
+import { Build } from './build.ts';
+import { Engine } from './engine.ts';
+import type { Result, Settings } from './settings.ts';
+import { warnOfUnsettled } from './unsettled.ts';
+
+const INTERRUPTED: Result = {
+  totals: { ran: 0, restored: 0, upToDate: 0, failed: 0, notRun: 0 },
+  errors: [],
+  interrupted: true,
+};
+
+/** Builds the targets once. It throws for what is wrong before anything runs, and later failures are in the result. */
+export async function runBuild(project: Project, settings: Settings, events: EventBus): Promise<Result> {
+  const { graph } = project;
+  const goals = findTargets(graph, settings.targets, settings.cwd);
+  if (goals.length === 0) {
+    const cause =
+      graph.chains.length === 0 ? 'the script registers no chain' : 'no chain is built by default: name a target';
+    events.say(`nothing to build, since ${cause}`);
+  }
+  return buildGoals(new Engine(graph.root, events, settings.jobs), project, goals, settings);
+}
+
+/** Builds the goals once, or tells what a build would do, and closes the engine. */
+export async function buildGoals(
+  engine: Engine,
+  project: Project,
+  goals: readonly Task[],
+  settings: Settings,
+): Promise<Result> {
+  const startedAt = clock();
+  const result = await withRecords(engine, settings, async () => {
+    const planner = engine.plannerFor(project, goals);
+    checkInputs(planner.graph, planner.selection);
+    if (settings.mode !== 'build')
+      return (await import('./dry-run.ts')).dryRun(planner, settings, engine.events, startedAt);
+    sweep(planner, engine.events);
+    return runToEnd(engine, planner, settings, startedAt);
+  });
+  return result ?? INTERRUPTED;
+}
+
+/** Removes what the targets' steps made or, with no target, what any step made. Returns the names, sorted. */
+export async function clean(project: Project, settings: Settings, events: EventBus): Promise<string[]> {
+  const { graph } = project;
+  const goals = settings.targets.length > 0 ? findTargets(graph, settings.targets, settings.cwd) : undefined;
+  if (!tryStat(`${graph.root}/${STATE_FOLDER}`)) return [];
+  const engine = new Engine(graph.root, events, settings.jobs);
+  const { removeAllOutputs } = await import('../outputs/clean.ts');
+  const removed = await withRecords(engine, settings, async () => {
+    const selection = goals && engine.plannerFor(project, goals).selection;
+    return removeAllOutputs(project, selection, engine.state.records, events, settings.mode !== 'build');
+  });
+  return removed ?? [];
+}
+
+/** Does `work` with the records read and, unless the mode changes nothing, the lock held. Undefined if interrupted. */
+async function withRecords<Value>(
+  engine: Engine,
+  { mode, signal }: Settings,
+  work: () => Promise<Value>,
+): Promise<Value | undefined> {
+  try {
+    try {
+      if (mode === 'build') await engine.lock(signal);
+      else engine.readRecords();
+      return await work();
+    } finally {
+      await engine.events.drained();
+      engine.state.close();
+    }
+  } catch (error) {
+    if (signal.aborted && error === signal.reason) return undefined;
+    throw explainDiskError(error);
+  }
+}
+
+/** Runs the selected tasks. If a target is a service, it goes on until that is stopped. */
+async function runToEnd(engine: Engine, planner: Planner, settings: Settings, startedAt: number): Promise<Result> {
+  const { events, running, state } = engine;
+  const { selection } = planner;
+  const { signal } = settings;
+  let wake = (): void => {};
+  let validated = false;
+  const build = new Build(engine, planner, settings, {
+    onIdle: () => wake(),
+    onFailure: () => settings.keepGoing || scheduler.halt(),
+    onPlanned(hasWork) {
+      if (hasWork && !validated) haltIfScriptIsWrong(build);
+      validated ||= hasWork;
+    },
+  });
+  const { scheduler } = build;
+  const nextIdle = (): Promise<void> =>
+    new Promise((resolve) => {
+      wake = resolve;
+    });
+  const interrupt = (): void => {
+    scheduler.halt();
+    for (const job of running.all()) job.cancel(signal.reason);
+    scheduler.advance();
+  };
+
+  events.follow(() => build.progress());
+  build.begin();
+  build.failUnstartable();
+  signal.addEventListener('abort', interrupt);
+  try {
+    if (signal.aborted) scheduler.halt();
+    const idle = nextIdle();
+    scheduler.advance();
+    await idle;
+    while (!scheduler.halted && build.services.isServing()) {
+      build.showFailures();
+      state.leave();
+      await nextIdle();
+    }
+    if (state.journal.recoverable && !signal.aborted && build.services.needs.targets.size === 0)
+      warnOfUnsettled(
+        planner,
+        selection.tasks.filter((task) => scheduler.stats.hasWorked(task)),
+        events,
+      );
+  } finally {
+    await running.cancelAndWait(running.all(), signal.reason);
+    signal.removeEventListener('abort', interrupt);
+    await build.close();
+  }
+  const failing =
+    scheduler.stats.errors.length > 0
+      ? selection.tasks.filter((task) => scheduler.states.state(task) === State.failed)
+      : [];
+  const totals = build.end(failing, signal.aborted, startedAt);
+  return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted, selection };
+}
+
+/** Checks the commands that have yet to be planned, so that a wrong script runs nothing, even under `--keep-going`. */
+function haltIfScriptIsWrong({ scheduler, planner: { graph } }: Build): void {
+  for (const task of scheduler.selection.tasks) {
+    try {
+      if (scheduler.states.state(task) === State.waiting) validateCommands(graph, task);
+    } catch (error) {
+      scheduler.fail(task, {
+        error: graph.blame(task.chain, error),
+        step: stepInfo(graph, task, task.steps[0] as Step),
+      });
+      break;
+    }
+  }
+  if (scheduler.stats.errors.some((error) => error instanceof ScriptError)) scheduler.halt();
+}

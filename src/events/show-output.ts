@@ -1,0 +1,22 @@
+import type { EventBus } from './event-bus.ts';
+import type { BuildEvent, StepInfo } from './events.ts';
+
+/** What a step printed, held until it can be shown in one piece. */
+export interface HeldOutput {
+  pieces(): Iterable<readonly [stream: 'stdout' | 'stderr', chunk: Uint8Array]>;
+  discard(): void;
+}
+
+/** Emits `heading` and then all that the step printed, with nothing between, and discards the output. */
+export function showOutput(events: EventBus, heading: BuildEvent, step: StepInfo, output: HeldOutput): void {
+  events.emitSeries(series(heading, step, output));
+}
+
+function* series(heading: BuildEvent, step: StepInfo, output: HeldOutput): Generator<BuildEvent> {
+  try {
+    yield heading;
+    for (const [stream, data] of output.pieces()) yield { type: 'output', step, stream, data, live: false };
+  } finally {
+    output.discard();
+  }
+}

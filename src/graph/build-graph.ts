@@ -1,0 +1,69 @@
+import { ScriptError } from '../base/errors.ts';
+import type { Machine } from '../machine/machine.ts';
+import { Chain, type FileSpec } from '../script/chain.ts';
+import { checkStepCount } from '../script/registry.ts';
+import { Graph } from './graph.ts';
+import { Lowering } from './lower.ts';
+import { cycleError } from './names.ts';
+
+/** Resolves chains, and all that they name, into tasks and files. `machine` is for the steps that name none. */
+export function buildGraph(root: string, chains: readonly Chain[], env: NodeJS.ProcessEnv, machine?: Machine): Graph {
+  checkStepCount(chains.reduce((steps, chain) => steps + (chain.steps.length || 1), 0));
+  const graph = new Graph(root, chains, env);
+  for (const chain of chains) add(graph, chain, machine);
+  for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, machine);
+  return graph;
+}
+
+/** Lowers a chain after those that it names as files. It keeps a stack of its own, since chains may nest deeply. */
+function add(graph: Graph, start: Chain, machine: Machine | undefined): void {
+  if (graph.resolved.has(start)) return;
+  const first = unresolved(graph, start);
+  if (!first) return lower(graph, start, machine);
+  const stack = [{ chain: start, waiting: first }];
+  const open = new Set([start]);
+  for (let top = stack.at(-1); top; top = stack.at(-1)) {
+    const next = top.waiting.pop();
+    if (!next) {
+      lower(graph, top.chain, machine);
+      open.delete(top.chain);
+      stack.pop();
+    } else if (open.has(next)) throw cycleError(graph, [...open].slice([...open].indexOf(next)));
+    else if (!graph.resolved.has(next)) {
+      open.add(next);
+      stack.push({ chain: next, waiting: unresolved(graph, next) ?? [] });
+    }
+  }
+}
+
+/** The chains that this one names as files and that are not lowered yet, the last first. */
+function unresolved(graph: Graph, chain: Chain): Chain[] | undefined {
+  let found: Chain[] | undefined;
+  const collect = (specs: readonly FileSpec[] | undefined): void => {
+    for (const spec of specs ?? []) {
+      if (!(spec instanceof Chain) || graph.resolved.has(spec)) continue;
+      found ??= [];
+      found.push(spec);
+    }
+  };
+  collect(chain.sources);
+  for (const { options, active } of chain.steps)
+    if (active) for (const specs of [options.input, options.needs]) collect(specs);
+  return found?.reverse();
+}
+
+function lower(graph: Graph, chain: Chain, machine: Machine | undefined): void {
+  try {
+    if (chain.name !== undefined) {
+      const other = graph.byName.get(chain.name);
+      if (other) {
+        const hints = [`the other is at ${graph.locate(other)}`, 'rename one of them'];
+        throw new ScriptError(`two chains are named "${chain.name}"`, { hints });
+      }
+      graph.byName.set(chain.name, chain);
+    }
+    graph.resolved.set(chain, new Lowering(graph, chain, machine).resolve());
+  } catch (error) {
+    throw graph.blame(chain, error);
+  }
+}

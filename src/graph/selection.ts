@@ -1,0 +1,42 @@
+import { type FileNode, type GlobInput, NONE, type Task } from './model.ts';
+
+/** The tasks that some targets need, and what each waits for. One graph can have many selections. */
+export class Selection {
+  /** Each after its dependencies. */
+  tasks: readonly Task[] = NONE;
+  /** The tasks with an input or a program that was not there when they were selected. */
+  readonly withMissingInputs = new Set<Task>();
+  /** The inputs that lead to generated files through links. They must be stat'ed again once those are made. */
+  readonly indirectInputs = new Map<Task, FileNode[]>();
+  /** For each glob: the task that reads it, and the declared outputs that match, whether they exist yet or not. */
+  readonly globs = new Map<GlobInput, { readonly task: Task; readonly declared: readonly FileNode[] }>();
+  private readonly deps: (readonly Task[] | undefined)[];
+
+  constructor(
+    readonly goals: readonly Task[],
+    /** All the tasks of the graph. */
+    readonly all: readonly Task[],
+  ) {
+    this.deps = new Array(all.length);
+  }
+
+  has(task: Task): boolean {
+    return this.deps[task.index] !== undefined;
+  }
+
+  /** All that must finish before the task starts. */
+  depsOf(task: Task): readonly Task[] {
+    return this.deps[task.index] ?? NONE;
+  }
+
+  setDeps(task: Task, deps: readonly Task[]): void {
+    this.deps[task.index] = deps;
+  }
+
+  /** The task's dependencies, theirs, and so on. */
+  allDepsOf(task: Task): Set<Task> {
+    const found = new Set(this.depsOf(task));
+    for (const each of found) for (const dep of this.depsOf(each)) found.add(dep);
+    return found;
+  }
+}

@@ -1,0 +1,31 @@
+import type { EventBus } from '../events/event-bus.ts';
+import type { Planner } from '../plan/planner.ts';
+import { removeEmptiedFolders, removeOutputs } from './remove.ts';
+import { andMore, type DisplacedFile, rescue } from './rescue.ts';
+import { findStaleOutputs, type StaleOutputs } from './stale-outputs.ts';
+import { Trash } from './trash.ts';
+
+/** The stale outputs that a build removes before it starts. One that the script now imports is a source, and stays. */
+export function outputsToSweep(planner: Planner): StaleOutputs {
+  const found = findStaleOutputs(planner.graph, planner.selection.tasks, planner.records, planner.project.script);
+  return { ...found, files: found.files.filter(({ name }) => !Object.hasOwn(planner.code(), name)) };
+}
+
+/** Removes what a clean build would not have. */
+export function sweep(planner: Planner, events: EventBus): void {
+  const { graph, records } = planner;
+  const leftovers = outputsToSweep(planner);
+  const doubtful = leftovers.files.filter((file) => leftovers.doubtful.has(file));
+  const strays = doubtful.map((file): DisplacedFile => [file]);
+  rescue(graph.root, strays, 'it lay among sources, but no chain makes it any more', events);
+  const trash = new Trash(() => graph.root);
+  const sure = leftovers.files.filter((file) => !leftovers.doubtful.has(file));
+  // A record's id is the path of its task's main output.
+  const removed = removeOutputs(sure, trash, (file) => records.get(file.name) !== undefined);
+  trash.close();
+  // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
+  const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
+  removeEmptiedFolders(graph, [...removed, ...doubtful, ...vanished]);
+  for (const { id } of leftovers.records) records.delete(id);
+  if (removed.length > 0) events.say(`removed ${andMore(removed)}, which no chain makes any more`);
+}

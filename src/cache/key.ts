@@ -2,6 +2,7 @@ import { withSlashes } from '../fs/file-table.ts';
 import { tryRealpath } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
+import { PLATFORM } from '../os/platform.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import { digestOf, FORMAT } from './entry.ts';
 import type { Fingerprint, Fingerprints } from './fingerprints.ts';
@@ -36,7 +37,7 @@ export function keyOf(graph: Graph, task: Task, command: string, inputs: readonl
   const writes = task.outputs.map((file) => [file.name, graph.outputs.folders.has(file)]);
   // An entry that was stored without TypeScript's state may lack the files that this state vouched for.
   const buildInfos = state.buildInfos.map((file) => file.name);
-  return digestOf(JSON.stringify([FORMAT, process.platform, process.arch, command, reads, writes, ...buildInfos]));
+  return digestOf(JSON.stringify([FORMAT, PLATFORM, process.arch, command, reads, writes, ...buildInfos]));
 }
 
 /** An npm package's program is often a stub that never changes, so its `package.json` has to tell the version. */

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, isAbsolute, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { hashFile } from '../fs/digest.ts';
 import { removeFile, tryLstat, tryRead } from '../fs/operations.ts';
+import { userCacheDir } from '../os/platform.ts';
 import { type Blob, decodeEntry, encodeEntry, type Variant, withVariant } from './entry.ts';
 import { evict, noteAddition } from './eviction.ts';
 import type { CacheSettings } from './types.ts';
@@ -98,9 +98,7 @@ export class LocalStore {
 }
 
 function defaultFolder(): string {
-  const { XDG_CACHE_HOME } = process.env;
-  const caches = XDG_CACHE_HOME && isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : join(homedir(), '.cache');
-  return join(caches, 'tsbuild', 'outputs');
+  return join(userCacheDir(), 'tsbuild', 'outputs');
 }
 
 function touch(path: string): void {

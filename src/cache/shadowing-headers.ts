@@ -3,10 +3,12 @@
  * changes the result while every file that was read stays the same. So a variant also holds a digest of all the
  * files that such a search could find: each name that was sought, in each folder that may have been searched.
  */
-import { delimiter, dirname, relative, resolve } from 'node:path';
+
+import { dirname, relative, resolve } from 'node:path';
 import { withSlashes } from '../fs/file-table.ts';
 import { entriesOf, tryRead, tryStat } from '../fs/operations.ts';
 import type { Call, Task } from '../graph/model.ts';
+import { PATH_SEPARATOR } from '../os/platform.ts';
 import { digestOf } from './entry.ts';
 import { settledState } from './fingerprints.ts';
 
@@ -71,7 +73,7 @@ export class ShadowingHeaders {
     const args = [...head, ...tail].flat().filter((word) => typeof word === 'string');
     const words = args.flatMap((arg) => (/\s/.test(arg) ? [arg, ...arg.split(/\s+/)] : arg));
     const named = words.map((word) => word.replace(FOLDER_OPTION, '')).filter((word) => !word.startsWith('-'));
-    const listed = SEARCH_VARIABLES.flatMap((name) => env.values[name]?.split(delimiter) ?? []);
+    const listed = SEARCH_VARIABLES.flatMap((name) => env.values[name]?.split(PATH_SEPARATOR) ?? []);
     return ['.', ...named, ...listed].map((folder) => resolve(this.root, dir, folder));
   }
 

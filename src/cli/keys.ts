@@ -1,5 +1,6 @@
 import type { BuildEvent, Reporter } from '../events/events.ts';
-import { tryRead } from '../fs/operations.ts';
+import { IS_POSIX } from '../os/platform.ts';
+import { inForeground } from '../os/terminal.ts';
 import type { Shutdown } from './shutdown.ts';
 
 const CTRL_C = '\x03';
@@ -68,19 +69,11 @@ export class Keys implements Reporter {
       if (key === '\r' || key === '\n') this.rebuild?.();
       else if (key === 'q' || key === CTRL_D) this.shutdown.stop();
       else if (key === CTRL_C) this.shutdown.interrupt('SIGINT');
-      else if (key === CTRL_Z && process.platform !== 'win32') {
+      else if (key === CTRL_Z && IS_POSIX) {
         this.listen(false);
         process.kill(0, 'SIGTSTP');
         this.update();
       }
     }
   }
-}
-
-/** A background job that touches the terminal is stopped by the system. Only Linux can tell cheaply. */
-function inForeground(): boolean {
-  const stat = tryRead('/proc/self/stat')?.toString();
-  if (stat === undefined) return true;
-  const [, , group, , , foreground] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  return group === foreground || foreground === '-1';
 }

@@ -1,9 +1,10 @@
 import { dirname, join, resolve } from 'node:path';
 import ignore, { type Ignore } from 'ignore';
+import { IGNORES_CASE } from '../os/platform.ts';
 import { tryLstat, tryRead } from './operations.ts';
 
 /** Git ignores case where the file system usually does. */
-const OPTIONS = { ignorecase: process.platform === 'darwin' || process.platform === 'win32', allowRelativePaths: true };
+const OPTIONS = { ignorecase: IGNORES_CASE, allowRelativePaths: true };
 
 interface Folder {
   readonly ignored: boolean;

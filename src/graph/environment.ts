@@ -1,11 +1,10 @@
-import { delimiter, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { digestText } from '../fs/digest.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
+import { PATH_NAME, PATH_SEPARATOR } from '../os/platform.ts';
 import type { Env } from '../script/env.ts';
-
-const PATH = process.platform === 'win32' ? 'Path' : 'PATH';
 
 /** Lists the variables that a tsbuild has set to ask for colours, for one that its command starts in turn. */
 export const ASKED_COLOUR = 'TSBUILD_ASKED_COLOR';
@@ -54,9 +53,9 @@ export class Environment {
 
   /** Where programs are looked for. A command with no `PATH` of its own is still found on ours. */
   get searchPath(): string[] {
-    const changed = this.recipe.changes.some((change) => change.name === PATH);
-    const inherited = this.all.path.split(delimiter);
-    const folders = ((changed && this.values[PATH]) || this.all.path).split(delimiter);
+    const changed = this.recipe.changes.some((change) => change.name === PATH_NAME);
+    const inherited = this.all.path.split(PATH_SEPARATOR);
+    const folders = ((changed && this.values[PATH_NAME]) || this.all.path).split(PATH_SEPARATOR);
     // A relative entry counts only if the script wrote it, and the working directory never does.
     return folders.filter(
       (folder) => /^(?:[A-Z]:)?[/\\]/i.test(folder) || !(inherited.includes(folder) || /^\.?\/*$/.test(folder)),
@@ -71,7 +70,8 @@ export class Environment {
     this.digests = {};
     for (const name of [...names].sort()) {
       // The inherited PATH differs between a shell and `npm run`. What counts of it is the program that it finds.
-      const value = name === PATH ? changes.filter((change) => change.name === PATH) : (this.values[name] ?? null);
+      const value =
+        name === PATH_NAME ? changes.filter((change) => change.name === PATH_NAME) : (this.values[name] ?? null);
       const text = JSON.stringify([name, value]);
       this.digests[name] = digestText(withoutRoot(text, this.all.root));
     }
@@ -90,12 +90,12 @@ export class Environments {
     readonly root: string,
     private readonly env: NodeJS.ProcessEnv,
   ) {
-    this.path = [...binFolders(root), ...(env.PATH ? [env.PATH] : [])].join(delimiter);
+    this.path = [...binFolders(root), ...(env.PATH ? [env.PATH] : [])].join(PATH_SEPARATOR);
     this.plain = new Environment({ inherit: true, changes: [] }, this);
   }
 
   get inherited(): Readonly<Record<string, string>> {
-    this.snapshot ??= dropAskedColour({ ...(this.env as Record<string, string>), [PATH]: this.path });
+    this.snapshot ??= dropAskedColour({ ...(this.env as Record<string, string>), [PATH_NAME]: this.path });
     return this.snapshot;
   }
 

@@ -1,7 +1,8 @@
-import { delimiter, isAbsolute } from 'node:path';
-
+import { isAbsolute } from 'node:path';
 import { errorCode } from '../base/system-errors.ts';
 import type { FileTable } from '../fs/file-table.ts';
+import { findOnPath } from '../os/path-search.ts';
+import { PATH_SEPARATOR } from '../os/platform.ts';
 import type { Environment, Environments } from './environment.ts';
 import type { Call, FileNode, Step, Task } from './model.ts';
 import type { OutputIndex } from './outputs.ts';
@@ -70,14 +71,14 @@ export class Programs {
     const providers: Task[] = [];
     // Not `node_modules/.bin`, or every command of a script with an install step would wait for that step.
     const ahead: Task[] = [];
-    for (const folder of call.env.searchPath) {
-      const file = files.get(`${folder}/${program}`, call.dir);
-      if (file.producer) return { file, providers: ahead };
-      if (isProgram(file)) return { file, providers: ahead };
+    const found = findOnPath(program, call.env.searchPath, (path, folder) => {
+      const file = files.get(path, call.dir);
+      if (file.producer || isProgram(file)) return true;
       const owner = outputs.ownerOf(file);
       if (owner) providers.push(owner);
-      if (owner && !this.environments.path.split(delimiter).includes(folder)) ahead.push(owner);
-    }
-    return { file: undefined, providers };
+      if (owner && !this.environments.path.split(PATH_SEPARATOR).includes(folder)) ahead.push(owner);
+      return false;
+    });
+    return found ? { file: files.get(found, call.dir), providers: ahead } : { file: undefined, providers };
   }
 }

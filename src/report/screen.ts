@@ -1,6 +1,6 @@
-import { fstatSync, type Stats } from 'node:fs';
+import { fstatSync } from 'node:fs';
 import type Picocolors from 'picocolors';
-import { tryStat } from '../fs/operations.ts';
+import { isTerminal } from '../os/terminal.ts';
 import { DESCRIPTORS, type Stream } from './descriptors.ts';
 import { WriteQueue } from './write-queue.ts';
 
@@ -87,9 +87,4 @@ export class Screen {
   private send(stream: Stream, data: string | Uint8Array): void {
     this.queue.write(stream, typeof data === 'string' ? Buffer.from(data) : data);
   }
-}
-
-/** Asking `node:tty` would load the whole network stack. */
-function isTerminal(stats: Stats): boolean {
-  return stats.isCharacterDevice() && stats.rdev !== tryStat('/dev/null')?.rdev;
 }

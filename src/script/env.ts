@@ -1,4 +1,5 @@
 import { ScriptError } from '../base/errors.ts';
+import { PATH_SEPARATOR } from '../os/platform.ts';
 
 /** A part to add to a variable, made by `prepend` or `append`. */
 export class EnvAddition {
@@ -19,8 +20,6 @@ export class EnvAddition {
 
 /** Variables to set, to unset (`undefined`), or to extend with `prepend` and `append`. */
 export type Env = Readonly<Record<string, string | undefined | EnvAddition>>;
-
-const PATH_SEPARATOR = process.platform === 'win32' ? ';' : ':';
 
 /** Puts `value` in front of a variable. The separator, by default that of `PATH`, is left out if it was empty. */
 export function prepend(value: string, separator: string = PATH_SEPARATOR): EnvAddition {

@@ -6,12 +6,12 @@ import {
   isRunning,
   journalOf,
   kill,
-  killWithLifeline,
-  lifelineOf,
+  killWithWatchdog,
   litter,
   pidIn,
   rescued,
   sh,
+  watchdogOf,
 } from './steps.ts';
 
 /** Until the file `go` exists, it stops half way and says so in the file `pid`. */
@@ -64,11 +64,11 @@ describe('after kill -9', () => {
     },
   );
 
-  test('the next build waits for a lifeline that has not yet noted the time of death', async () => {
+  test('the next build waits for a watchdog that has not yet noted the time of death', async () => {
     const p = project({}, `chain()${HALTING_DIRECTORY.function}.to('dist');`);
     const { run } = await startAndHalt(p);
-    const lifeline = lifelineOf(p);
-    process.kill(lifeline, 'SIGSTOP');
+    const watchdog = watchdogOf(p);
+    process.kill(watchdog, 'SIGSTOP');
     await run.stop('SIGKILL');
     // With its clock stopped, it waits for as long as this test takes.
     p.write('stop-clock.cjs', 'const now = Date.now(); Date.now = () => now;').write('go', '');
@@ -76,7 +76,7 @@ describe('after kill -9', () => {
     try {
       await next.waitFor(() => p.list('.tsbuild/live').some((name) => name.startsWith(`${next.pid}-`)));
     } finally {
-      process.kill(lifeline, 'SIGCONT');
+      process.kill(watchdog, 'SIGCONT');
     }
     expect((await next.exit()).status).toBe(0);
     expect([p.list('dist'), rescued(p)]).toEqual([['whole'], {}]);
@@ -84,14 +84,14 @@ describe('after kill -9', () => {
 
   test('with no time of death, what may be half work is moved out of the way and not deleted', async () => {
     const p = project({ 'dist/earlier': 'mine' }, `chain()${HALTING_DIRECTORY.function}.to('dist');`);
-    await killWithLifeline(p, (await startAndHalt(p)).run);
+    await killWithWatchdog(p, (await startAndHalt(p)).run);
     const next = await p.write('dist/later', 'mine').write('go', '').run();
     expect(next.stderr).toMatch(/moved dist\/later and 1 more to \.tsbuild\/rescued\/\d+: a build that was killed/);
     expect(p.list('dist')).toEqual(['earlier', 'whole']);
     expect(rescued(p)).toEqual({ 'dist/later': 'mine', 'dist/sub/part': 'half\n' });
   });
 
-  test('the next build first ends what was left running, lifeline or no lifeline', async () => {
+  test('the next build first ends what was left running, watchdog or no watchdog', async () => {
     const p = project(
       {},
       `chain().run(${halting('(sleep 1000 & echo $! > child)', `cat /proc/$(cat pid)/cmdline /proc/$(cat child)/cmdline > "$1"; true`)}).to('out');
@@ -99,7 +99,7 @@ describe('after kill -9', () => {
     );
     const { run, pid } = await startAndHalt(p, '-j2');
     const orphans = [pid, await pidIn(p, 'child'), await pidIn(p, 'bare')];
-    await killWithLifeline(p, run);
+    await killWithWatchdog(p, run);
     expect(orphans.filter(isRunning)).toEqual(orphans);
 
     const next = await p.write('go', '').run();

@@ -55,7 +55,7 @@ function actualTree(p) {
   return Object.fromEntries(names.map((name) => [name, fs.statSync(p.path(name)).isFile() ? p.read(name) : null]));
 }
 
-function killLifeline(p, run) {
+function killWatchdog(p, run) {
   const live = p.exists('.tsbuild/live') ? fs.readdirSync(p.path('.tsbuild/live')) : [];
   const own = live.find((name) => name.startsWith(`${run.pid}-`) && !name.endsWith('.lock'));
   try {
@@ -73,7 +73,7 @@ test(`after each of ${KILLS} kills at random moments, the next build is right`, 
   const random = randomFrom(SEED);
   const p = project({ ...USERS_FILES, ...Object.fromEntries(SOURCES.map((name) => [`src/${name}`, name])) }, SCRIPT);
   const start = () => p.start('--json', '-k', '-j3');
-  const tally = { kills: 0, withLifeline: 0, inRecovery: 0, tasksKept: 0 };
+  const tally = { kills: 0, withWatchdog: 0, inRecovery: 0, tasksKept: 0 };
   const first = await start().exit();
   let span = first.eventsOf('build-end')[0].duration;
   let dirty = false;
@@ -91,10 +91,10 @@ test(`after each of ${KILLS} kills at random moments, the next build is right`, 
     const locked = () => fs.readdirSync(p.path('.tsbuild/live')).some((name) => name.startsWith(`${victim.pid}-`));
     if (!early) await until(() => victim.ended || locked());
     await new Promise((resolve) => setTimeout(resolve, moment * span * (dirty ? 0.1 : 1)));
-    const lifelineToo = both && killLifeline(p, victim);
+    const watchdogToo = both && killWatchdog(p, victim);
     if ((await victim.stop('SIGKILL')).signal === 'SIGKILL') {
       tally.kills++;
-      if (lifelineToo) tally.withLifeline++;
+      if (watchdogToo) tally.withWatchdog++;
       if (dirty) tally.inRecovery++;
     } else span *= 0.9;
     dirty = again && tally.kills < KILLS;

@@ -48,23 +48,23 @@ export function journalOf(p: Project): string {
 }
 
 /** The process that would clear up after the running build. */
-export function lifelineOf(p: Project): number {
+export function watchdogOf(p: Project): number {
   return Number(/"lifeline":\{"pid":(\d+)/.exec(p.read(`${journalOf(p)}/outside`))?.[1]);
 }
 
-/** Kills tsbuild, and waits until its lifeline has done its work and the clock has moved on. */
+/** Kills tsbuild, and waits until its watchdog has done its work and the clock has moved on. */
 export async function kill(p: Project, run: Run): Promise<void> {
-  const lifeline = lifelineOf(p);
+  const watchdog = watchdogOf(p);
   await run.stop('SIGKILL');
-  await until(() => !isRunning(lifeline));
+  await until(() => !isRunning(watchdog));
   const died = Date.now();
   await until(() => Date.now() > died + 20);
 }
 
-/** Kills the lifeline and then tsbuild, so that nothing clears up and the commands run on. */
-export async function killWithLifeline(p: Project, run: Run): Promise<void> {
-  const lifeline = lifelineOf(p);
-  process.kill(lifeline, 'SIGKILL');
-  await until(() => !isRunning(lifeline));
+/** Kills the watchdog and then tsbuild, so that nothing clears up and the commands run on. */
+export async function killWithWatchdog(p: Project, run: Run): Promise<void> {
+  const watchdog = watchdogOf(p);
+  process.kill(watchdog, 'SIGKILL');
+  await until(() => !isRunning(watchdog));
   await run.stop('SIGKILL');
 }

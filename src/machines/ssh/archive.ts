@@ -1,72 +1,56 @@
-/**
- * Writes the tar format, in the GNU dialect that GNU tar, BusyBox and libarchive all read. The local `tar` cannot
- * do this job: entries are renamed, links are pointed elsewhere, and the digest must be of the very bytes sent.
- */
-import { createReadStream, type Stats } from 'node:fs';
+// Packs the tar archive for an upload. The local `tar` cannot do this job: entries are renamed, links are pointed
+// elsewhere, and the digest must be of exactly the bytes that are sent.
+import { createReadStream, readlinkSync, type Stats } from 'node:fs';
+import { dirname, isAbsolute, relative } from 'node:path';
+import { Readable, type Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { type Pack, pack } from 'tar-stream';
 import { sha256 } from '../../fs/digest.ts';
+import { FOLDER, fileContent } from './manifest.ts';
 
-const BLOCK = 512;
-const NAME_FIELD = 100;
-const LARGEST_OCTAL_SIZE = 8 ** 11 - 1;
+const ZEROS = Buffer.alloc(1 << 16);
 
-type Facts = Pick<Stats, 'mode' | 'size' | 'mtimeMs'>;
-
-export const END_OF_ARCHIVE = Buffer.alloc(2 * BLOCK);
-
-export const folderEntry = (name: string): Buffer => headers('5', name, { mode: 0o755, size: 0, mtimeMs: Date.now() });
-
-export function linkEntry(name: string, target: string): Buffer {
-  return headers('2', name, { mode: 0o777, size: 0, mtimeMs: Date.now() }, target);
+/** Streams the archive to which `fill` adds entries. Nothing is read until the stream is. */
+export async function* archive(fill: (tar: Pack) => Promise<void>): AsyncGenerator<Uint8Array> {
+  const tar = pack();
+  fill(tar).then(
+    () => tar.finalize(),
+    (error) => tar.destroy(error),
+  );
+  yield* tar as AsyncIterable<Uint8Array>;
 }
 
-/** Returns the digest of what it yielded, or undefined if the file has shrunk or gone since `stats` was taken. */
-export async function* fileEntry(name: string, path: string, stats: Stats): AsyncGenerator<Buffer, string | undefined> {
-  yield headers('0', name, stats);
+/** Adds `path` as `name`. Returns its content as the manifest spells it, or undefined if the file has shrunk or gone. */
+export async function addEntry(tar: Pack, name: string, path: string, stats: Stats): Promise<string | undefined> {
+  // Without this, libarchive would convert a name that is not ASCII to the host's locale, or fail to.
+  const pax = (text: string) => (Buffer.byteLength(text) > text.length ? { pax: { hdrcharset: 'BINARY' } } : {});
+  if (stats.isDirectory()) {
+    tar.entry({ name, type: 'directory', ...pax(name) });
+    return FOLDER;
+  }
+  if (stats.isSymbolicLink()) {
+    const target = readlinkSync(path);
+    // An absolute link is made relative, since it would lead out of the copy.
+    const linkname = isAbsolute(target) ? relative(dirname(path), target) || '.' : target;
+    tar.entry({ name, type: 'symlink', linkname, ...pax(name + linkname) });
+    return `link ${target}`;
+  }
   const hash = sha256();
   let left = stats.size;
-  try {
-    for await (const chunk of left === 0 ? [] : createReadStream(path, { end: left - 1 })) {
-      hash.update(chunk);
-      left -= chunk.length;
-      yield chunk;
+  async function* bytes(): AsyncGenerator<Buffer> {
+    try {
+      for await (const chunk of left === 0 ? [] : createReadStream(path, { end: left - 1 })) {
+        hash.update(chunk);
+        left -= chunk.length;
+        yield chunk;
+      }
+    } catch {
+      // The header has fixed the size, so the rest is filled with zeros, and the result marks the copy as bad.
     }
-  } catch {
-    // The size is promised, so the gap is filled below, and the caller learns that the copy is no good.
+    for (let gap = left; gap > 0; gap -= ZEROS.length) yield ZEROS.subarray(0, gap);
   }
-  for (let gap = left; gap > 0; gap -= END_OF_ARCHIVE.length) yield END_OF_ARCHIVE.subarray(0, gap);
-  yield padding(stats.size);
-  return left === 0 ? hash.digest('hex') : undefined;
-}
-
-const padding = (size: number): Buffer => Buffer.alloc((BLOCK - (size % BLOCK)) % BLOCK);
-
-function headers(type: string, name: string, facts: Facts, target = ''): Buffer {
-  return Buffer.concat([...overflow('K', target), ...overflow('L', name), header(type, name, facts, target)]);
-}
-
-/** A name that is too long for its field goes ahead, as an entry of its own. */
-function overflow(type: string, text: string): Buffer[] {
-  const bytes = Buffer.from(`${text}\0`);
-  if (bytes.length <= NAME_FIELD) return [];
-  return [header(type, '././@LongLink', { mode: 0, size: bytes.length, mtimeMs: 0 }, ''), bytes, padding(bytes.length)];
-}
-
-function header(type: string, name: string, { mode, size, mtimeMs }: Facts, target: string): Buffer {
-  const block = Buffer.alloc(BLOCK);
-  const octal = (value: number, at: number, digits: number): void => {
-    block.write(value.toString(8).padStart(digits, '0'), at);
-  };
-  block.write(name, 0, NAME_FIELD);
-  octal(mode & 0o777, 100, 7);
-  octal(0, 108, 7);
-  octal(0, 116, 7);
-  if (size <= LARGEST_OCTAL_SIZE) octal(size, 124, 11);
-  else block.fill(0x80, 124, 125).writeBigUInt64BE(BigInt(size), 128);
-  octal(Math.max(0, Math.floor(Math.min(mtimeMs, Date.now()) / 1000)), 136, 11);
-  block.write(`        ${type}`, 148);
-  block.write(target, 157, NAME_FIELD);
-  block.write('ustar  ', 257);
-  const checksum = block.reduce((sum, byte) => sum + byte, 0);
-  octal(checksum, 148, 6);
-  return block.fill(0, 154, 155);
+  const mtime = new Date(Math.max(0, Math.min(stats.mtimeMs, Date.now())));
+  const entry = tar.entry({ name, size: stats.size, mode: stats.mode & 0o777, mtime, ...pax(name) });
+  await pipeline(Readable.from(bytes()), entry as unknown as Writable);
+  return left === 0 ? fileContent(stats, hash.digest('hex')) : undefined;
 }

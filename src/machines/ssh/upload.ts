@@ -1,19 +1,7 @@
-import { readlinkSync, type Stats } from 'node:fs';
-import { dirname, isAbsolute, relative } from 'node:path';
+import type { Stats } from 'node:fs';
 import { quote } from '../../base/quote.ts';
-import { END_OF_ARCHIVE, fileEntry, folderEntry, linkEntry } from './archive.ts';
-import {
-  altered,
-  FOLDER,
-  fileContent,
-  isFile,
-  isWithin,
-  type Manifest,
-  type ManifestEntry,
-  matches,
-  stampOf,
-  unknown,
-} from './manifest.ts';
+import { addEntry, archive } from './archive.ts';
+import { altered, isFile, isWithin, type Manifest, matches, stampOf, unknown } from './manifest.ts';
 import type { RemoteDir } from './remote-dir.ts';
 
 /** Local paths to bring up to date on the host. */
@@ -46,7 +34,8 @@ export async function upload(remoteDir: RemoteDir, update: Update, signal: Abort
   for (const { path, tempName } of items) manifest.set(path, tempName ? altered() : unknown());
   const script = [
     ...batches([...stale].map((path) => quote(`tree${path}`))).map((words) => `tsb_remove ${words.join(' ')}`),
-    ...(items.length > 0 ? ['TAR_OPTIONS= tar -xof -'] : []),
+    // In the C locale, GNU tar keeps the bytes of each name as they are.
+    ...(items.length > 0 ? ['LC_ALL=C TAR_OPTIONS= tar -xof -'] : []),
     ...items.flatMap(({ path, tempName }) => (tempName ? `mv -f ${tempName} ${quote(`tree${path}`)}` : [])),
   ];
   const sent: Manifest = new Map();
@@ -70,28 +59,14 @@ async function compare(manifest: Manifest, update: Update): Promise<{ stale: Set
   return { stale, items };
 }
 
-async function* pack(
-  items: readonly UploadItem[],
-  time: number,
-  sent: Map<string, ManifestEntry>,
-): AsyncGenerator<Buffer> {
-  for (const { path, stats, tempName } of items) {
-    const name = tempName ?? `tree${path}`;
-    const stamp = stampOf(stats, time);
-    if (stats.isDirectory()) {
-      yield folderEntry(name);
-      sent.set(path, { content: FOLDER, stamp });
-    } else if (stats.isSymbolicLink()) {
-      const target = readlinkSync(path);
-      // An absolute link is made relative, since it would lead out of the copy.
-      yield linkEntry(name, isAbsolute(target) ? relative(dirname(path), target) || '.' : target);
-      sent.set(path, { content: `link ${target}`, stamp });
-    } else {
-      const digest = yield* fileEntry(name, path, stats);
-      sent.set(path, digest ? { content: fileContent(stats, digest), stamp } : altered());
+/** Streams the archive of `items`, and notes in `sent` what each copy will hold. */
+function pack(items: readonly UploadItem[], time: number, sent: Manifest): AsyncIterable<Uint8Array> {
+  return archive(async (tar) => {
+    for (const { path, stats, tempName } of items) {
+      const content = await addEntry(tar, tempName ?? `tree${path}`, path, stats);
+      sent.set(path, content ? { content, stamp: stampOf(stats, time) } : altered());
     }
-  }
-  yield END_OF_ARCHIVE;
+  });
 }
 
 /** Splits words into batches that fit any system's limit on arguments. */

@@ -41,15 +41,13 @@ export function judge(
   const { root, files, outputs } = graph;
   const declared = new PathSet(declaredInputs(graph, task));
   const named = new PathSet(task.outputs.map((file) => file.path));
-  const recordedState = record?.entries(record.discoveredEnd, record.end).filter(({ role }) => role === 'state');
+  const recordedState = record?.outputs().filter(({ role }) => role === 'state');
   const state = new Set(recordedState?.map(({ name }) => files.get(name)));
   const isOwn = (path: string): boolean => {
     const file = files.get(path);
     return named.covers(path) || outputs.ownerOf(file) === task || state.has(file) || outputs.isState(file);
   };
-  const discovered = new PathSet(
-    record?.names(record.inputsEnd, record.discoveredEnd).map((name) => resolve(root, name)) ?? [],
-  );
+  const discovered = new PathSet(record?.discoveredNames().map((name) => resolve(root, name)) ?? []);
   // A step that failed leaves no depfile to say what it would have tracked.
   const unknown = record?.outcome !== Outcome.passed && (step.depfiles.some(Boolean) || step.calls.length === 0);
   const producerOf = (path: string): Task | undefined => {

@@ -97,7 +97,7 @@ export class Cache {
     await outlastTick(planner.createdAt);
     if (!wanted()) return undefined;
     const reading = await InputSnapshot.take(planner, task);
-    const match = await findMatch(this.parts, task, reading.present, wanted);
+    const match = await findMatch(this.parts, task, reading.signature, wanted);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
     const { variant, placed, printed } = match;

@@ -24,15 +24,15 @@ export interface Match {
 export async function findMatch(
   parts: CacheContext,
   task: Task,
-  present: TaskSignature,
+  signature: TaskSignature,
   wanted: () => boolean,
 ): Promise<Match | undefined> {
   const { planner, colour, prints, lookalikes, local, remote } = parts;
   const { graph } = planner;
-  const names = present.inputs.map((file) => file.name);
+  const names = signature.inputs.map((file) => file.name);
   const inputs = await fingerprintInputs(graph, task, names, prints);
   const state = new ToolState(planner, task);
-  const key = keyOf(graph, task, present.command, inputs, state);
+  const key = keyOf(graph, task, signature.command, inputs, state);
   const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
 
   const holds = async (variant: Variant): Promise<boolean> => {

@@ -1,7 +1,7 @@
 import { readlinkSync, type Stats } from 'node:fs';
 import { resolve } from 'node:path';
 import { hashFile, SAMPLE_ABOVE, shorten } from '../fs/digest.ts';
-import { clockTick, FOLDER, MISSING, type Stamp } from '../fs/file.ts';
+import { type ContentStamp, clockTick, FOLDER, MISSING, NO_CONTENT } from '../fs/file.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
 import { digestOf, type Seen } from './entry.ts';
@@ -77,10 +77,12 @@ export class Fingerprints {
 }
 
 /** Whether a fingerprint is of the very thing that a record's stamp was taken of. */
-export function isOfStamp({ stats, digest }: Pick<Fingerprint, 'stats' | 'digest'>, stamp: Stamp): boolean {
+export function isOfStamp({ stats, digest }: Pick<Fingerprint, 'stats' | 'digest'>, stamp: ContentStamp): boolean {
   if (!stats) return stamp.size === MISSING;
   if (stats.isDirectory())
-    return stamp.size === FOLDER && (digest === undefined || stamp.digest === 1 || stamp.digest === shorten(digest));
+    return (
+      stamp.size === FOLDER && (digest === undefined || stamp.digest === NO_CONTENT || stamp.digest === shorten(digest))
+    );
   if (stats.size !== stamp.size || stats.mtimeMs !== stamp.mtime) return false;
   return stamp.digest === shorten(digest as string, (stats.mode & 0o100) !== 0) || stats.size > SAMPLE_ABOVE;
 }

@@ -6,9 +6,9 @@ import { clockTick, FOLDER, LINK, MISSING } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import { IN_THE_WAY } from '../plan/stamps.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { Entry, RecordFields } from '../state/record.ts';
+import { OBSTACLE } from '../state/stamp-kinds.ts';
 import type { CacheContext } from './context.ts';
 import { type Blob, digestOf, type Output, type Seen, type Variant } from './entry.ts';
 import { isOfStamp } from './fingerprints.ts';
@@ -55,7 +55,7 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
   const outputs: Output[] = [];
   let rooted = false;
   for (const entry of record.outputs) {
-    if (entry.stamp.size === MISSING || entry.stamp === IN_THE_WAY) continue;
+    if (entry.stamp.size === MISSING || entry.stamp === OBSTACLE) continue;
     // Other checkouts must not be given what may be this user's own file.
     if (entry.role === 'preexisting') return undefined;
     const taken = await takeOutput(parts, entry, run.strangers);
@@ -129,7 +129,7 @@ async function examine(path: string, expectedSize: number, root: Buffer): Promis
 /** The strangers, but for the folders that restoring makes anyway. */
 async function besideOf({ prints }: CacheContext, { record, strangers }: Run): Promise<Seen[]> {
   const made = new Set<string>();
-  for (const { name } of strangers.length > 0 ? record.outputs.filter(({ stamp }) => stamp !== IN_THE_WAY) : [])
+  for (const { name } of strangers.length > 0 ? record.outputs.filter(({ stamp }) => stamp !== OBSTACLE) : [])
     for (let path = name; !made.has(path); path = parentName(path)) made.add(path);
   const beside: Seen[] = [];
   for (const name of strangers) if (!made.has(name)) beside.push([name, (await prints.of(name)).text]);

@@ -28,7 +28,7 @@ function countAndWarn(planner: Planner, succeeded: readonly Task[], events: Even
     const record = records.get(task.id);
     if (!record || task.service || planner.whyAlways(task)) continue;
     // A later step may have changed this one's outputs.
-    for (const name of record.names(record.discoveredEnd, record.end)) graph.files.get(name).restat();
+    for (const name of record.outputNames()) graph.files.get(name).restat();
     const reason = planner.whyStale(task);
     const count = (counts.get(task.id) ?? 0) + 1;
     if (reason) counts.set(task.id, Math.min(count, WARN_AT));

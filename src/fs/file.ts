@@ -12,8 +12,13 @@ export const SPECIAL = -3;
 /** A symbolic link that a step made, taken as itself. */
 export const LINK = -4;
 
-/** What was seen of a file. */
-export interface Stamp {
+/** The digest of a file that has not been read yet. */
+export const NOT_HASHED = 0;
+/** The digest of what is not a regular file, or cannot be read. */
+export const NO_CONTENT = 1;
+
+/** What a record keeps of a file. */
+export interface ContentStamp {
   readonly mtime: number;
   readonly size: number;
   /**
@@ -21,7 +26,6 @@ export interface Stamp {
    * (a copy, a swap) the digest decides. 0 if the file was so fresh that another write might not show.
    */
   readonly identity: number;
-  /** 0 until somebody needs it. */
   readonly digest: number;
 }
 
@@ -39,12 +43,12 @@ const SEEN = 8;
 const ASSUMED_GONE = 16;
 
 /** One file, and what this build has seen of it. It is asked for once, until `forget`. */
-export class File<Maker = unknown> implements Stamp {
+export class File<Maker = unknown> implements ContentStamp {
   mtime = 0;
   size = MISSING;
   ctime = 0;
   inode = 0;
-  digest = 0;
+  digest = NOT_HASHED;
   /** The task that declares it as an output. */
   producer: Maker | undefined;
   /** The task that wrote it, which also covers what lies in an output directory. */
@@ -71,8 +75,12 @@ export class File<Maker = unknown> implements Stamp {
     return this.base + this.name;
   }
 
+  get isRacy(): boolean {
+    return (this.flags & FRESH) !== 0;
+  }
+
   get identity(): number {
-    return this.flags & FRESH ? 0 : this.settledIdentity;
+    return this.isRacy ? 0 : this.settledIdentity;
   }
 
   /** The identity whatever the file's age, for outputs, which are always fresh when they are recorded. */
@@ -137,7 +145,7 @@ export class File<Maker = unknown> implements Stamp {
 
   invalidate(): this {
     this.flags = 0;
-    this.digest = 0;
+    this.digest = NOT_HASHED;
     return this;
   }
 
@@ -161,19 +169,19 @@ export class File<Maker = unknown> implements Stamp {
       this.digest = digest;
       return false;
     }
-    return digest === 0 || this.hash() !== digest;
+    return digest === NOT_HASHED || this.hash() !== digest;
   }
 
   /** The digest of the content and the executable bit. */
   hash(): number {
-    if (this.digest !== 0) return this.digest;
-    if (this.stat().size < 0) return 1;
+    if (this.digest !== NOT_HASHED) return this.digest;
+    if (this.stat().size < 0) return NO_CONTENT;
     try {
       const sampled = this.size > SAMPLE_ABOVE && !this.generated;
       this.digest = shorten(hashFileSync(this.path, sampled ? this.size : undefined), this.executable);
     } catch {
       // Unreadable or just gone: if that matters, the step itself says so.
-      this.digest = 1;
+      this.digest = NO_CONTENT;
     }
     return this.digest;
   }
@@ -181,20 +189,21 @@ export class File<Maker = unknown> implements Stamp {
   /** As `hash`, but a large file is read without blocking the event loop. */
   async hashInBackground(): Promise<void> {
     const { size, settledIdentity } = this.stat();
-    if (this.digest !== 0 || size < 0 || (size > SAMPLE_ABOVE && !this.generated)) return void this.hash();
+    if (this.digest !== NOT_HASHED || size < 0 || (size > SAMPLE_ABOVE && !this.generated)) return void this.hash();
     const hex = await hashFile(this.path, size).catch(() => undefined);
     // The file may have changed, and been looked at again, while it was read.
-    if (this.stat().settledIdentity === settledIdentity) this.digest ||= hex ? shorten(hex, this.executable) : 1;
+    if (this.stat().settledIdentity === settledIdentity)
+      this.digest ||= hex ? shorten(hex, this.executable) : NO_CONTENT;
   }
 
   /** The file as an input. */
-  stamp(): Stamp {
+  stamp(): ContentStamp {
     const digest = this.hash();
     return { mtime: this.mtime, size: this.size, identity: this.identity, digest };
   }
 
   /** The file as an output, where a link counts as itself and not as its target. */
-  outputStamp(): Stamp {
+  outputStamp(): ContentStamp {
     if (this.stat().symlink) return { mtime: 0, size: LINK, identity: 1, digest: this.linkDigest() };
     return { mtime: this.mtime, size: this.size, identity: this.settledIdentity, digest: this.hash() };
   }
@@ -211,7 +220,7 @@ const LONGEST_TURN = 20;
 export async function hashAll(files: Iterable<File>): Promise<void> {
   let turnEnd = Date.now() + LONGEST_TURN;
   for (const file of files) {
-    if (file.digest === 0) await file.hashInBackground();
+    if (file.digest === NOT_HASHED) await file.hashInBackground();
     if (Date.now() < turnEnd) continue;
     await new Promise((resolve) => setImmediate(resolve));
     turnEnd = Date.now() + LONGEST_TURN;

@@ -30,8 +30,7 @@ export class Coverage {
         }
       }
       const record = records.get(task.id);
-      for (const name of record?.names(record.inputsEnd, record.discoveredEnd) ?? [])
-        this.nowSources.add(graph.files.get(name));
+      for (const name of record?.discoveredNames() ?? []) this.nowSources.add(graph.files.get(name));
     }
     for (const file of abandoned) {
       if (!outputs.ownerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;

@@ -70,10 +70,11 @@ function withoutStrangersBehindLinks(graph: Graph, files: FileNode[], records: R
   const doubtful = new Set(files.filter(({ path }) => graph.files.throughLinks(path) !== path));
   for (const id of doubtful.size > 0 ? ids : []) {
     const record = records.get(id);
-    for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
-      const file = graph.files.get(record.name(entry));
-      const same = doubtful.has(file) && record.stamp(entry).identity === file.stat().settledIdentity;
-      if (same && sameOutput(record, entry, file)) doubtful.delete(file);
+    if (!record) continue;
+    for (const { name, stamp, position } of record.outputs()) {
+      const file = graph.files.get(name);
+      const same = doubtful.has(file) && stamp.identity === file.stat().settledIdentity;
+      if (same && sameOutput(record, position, file)) doubtful.delete(file);
     }
   }
   return files.filter((file) => !doubtful.has(file));

@@ -2,8 +2,8 @@ import { hashAll } from '../fs/file.ts';
 import { tryLstat } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import type { Planner } from '../plan/planner.ts';
-import { CHANGED_DURING_RUN } from '../plan/stamps.ts';
 import { type Entry, type RecordFields, TaskRecord } from '../state/record.ts';
+import { CHANGED_DURING_RUN } from '../state/stamp-kinds.ts';
 import { membersOf } from './members.ts';
 import { removeOutputs } from './remove.ts';
 import { Trash } from './trash.ts';
@@ -110,4 +110,4 @@ export class HandedFiles {
   }
 }
 
-const outputsOf = (record: TaskRecord | undefined): Entry[] => record?.entries(record.discoveredEnd, record.end) ?? [];
+const outputsOf = (record: TaskRecord | undefined): Entry[] => record?.outputs() ?? [];

@@ -106,9 +106,10 @@ class Undoing {
   private finished({ id }: Started): Set<File> {
     const found = new Set<File>();
     const record = this.records.get(id);
-    for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
-      const file = this.files.get(record.name(entry)).invalidate();
-      if (file.exists && sameOutput(record, entry, file)) found.add(file);
+    if (!record) return found;
+    for (const { name, position } of record.outputs()) {
+      const file = this.files.get(name).invalidate();
+      if (file.exists && sameOutput(record, position, file)) found.add(file);
     }
     return found;
   }

@@ -4,8 +4,9 @@ import { parentName } from '../fs/file-table.ts';
 import { makeWritable, removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
-import { IN_THE_WAY, sameOutput } from '../plan/stamps.ts';
+import { sameOutput } from '../plan/stamps.ts';
 import type { TaskRecord } from '../state/record.ts';
+import { isUserProvided, kindOf } from '../state/stamp-kinds.ts';
 import { installedIn } from './stale-outputs.ts';
 import type { Trash } from './trash.ts';
 
@@ -26,31 +27,32 @@ export interface RecordedOutputs {
 /** What the task may remove of the outputs in its record. */
 export function recordedOutputs(graph: Graph, task: Task, record: TaskRecord | undefined): RecordedOutputs {
   const claim: RecordedOutputs = { intact: [], altered: [], preexisting: [], state: [], intactState: [] };
+  if (!record) return claim;
   const isInstalled = installedIn(record);
   // Where a folder has become a link, or a link leads elsewhere, what lies behind it is somebody else's.
   let unreached: Set<string> | undefined;
-  for (let entry = record?.discoveredEnd ?? 0; record && entry < record.end; entry++) {
-    const file = graph.files.get(record.name(entry));
+  for (const { name, stamp, role, position } of record.outputs()) {
+    const file = graph.files.get(name);
     // This keeps the digest of a file that has not changed, which a large one would take long to get again.
     file.restat();
     if (!file.exists) continue;
-    const { size, digest } = record.stamp(entry);
-    const placed = record.isUserProvided(entry);
-    const swapped = placed ? !sameOutput(record, entry, file) : size === FOLDER && file.symlink;
+    const { size, digest } = stamp;
+    const placed = isUserProvided(stamp);
+    const swapped = placed ? !sameOutput(record, position, file) : size === FOLDER && file.symlink;
     if (swapped || unreached?.has(parentName(file.name))) {
       unreached ??= new Set();
       unreached.add(file.name);
-    } else if (placed || size === IN_THE_WAY.size) continue;
-    else if (record.role(entry) === 'state') {
+    } else if (placed || kindOf(stamp) === 'obstacle') continue;
+    else if (role === 'state') {
       if (file.producer || file.named) continue;
       claim.state.push(file);
-      if (sameOutput(record, entry, file)) claim.intactState.push(file);
-    } else if (record.role(entry) === 'preexisting' || isInstalled(file.name)) claim.preexisting.push(file);
+      if (sameOutput(record, position, file)) claim.intactState.push(file);
+    } else if (role === 'preexisting' || isInstalled(file.name)) claim.preexisting.push(file);
     else if (graph.outputs.producerOf(file) === task) {
-      const same = file.realFolder || sameOutput(record, entry, file);
+      const same = file.realFolder || sameOutput(record, position, file);
       const touched = !same && !file.symlink && size >= 0 && file.size === size && file.hash() === digest;
       claim[same || touched ? 'intact' : 'altered'].push(file);
-    } else if (!file.producer && !file.named && sameOutput(record, entry, file)) claim.intact.push(file);
+    } else if (!file.producer && !file.named && sameOutput(record, position, file)) claim.intact.push(file);
   }
   return claim;
 }

@@ -5,6 +5,7 @@ import type { FileNode, Task } from '../graph/model.ts';
 import { sameOutput } from '../plan/stamps.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
+import { isUserProvided } from '../state/stamp-kinds.ts';
 import { Coverage } from './classify-stale.ts';
 
 /** The record of a task that has left the script, and those of its outputs that are still just as it wrote them. */
@@ -42,7 +43,7 @@ export function staleRecords(
 
 /** A test for the paths in a `node_modules` folder that the record has as a declared output, and not inside another. */
 export function installedIn(record: TaskRecord | undefined): (name: string) => boolean {
-  const names = record?.names(record.discoveredEnd, record.end) ?? [];
+  const names = record?.outputNames() ?? [];
   const declared = names.filter((name) => isNodeModules(name) && !names.includes(parentName(name)));
   return (name) => declared.some((folder) => `${name}/`.startsWith(`${folder}/`));
 }
@@ -51,11 +52,10 @@ export function installedIn(record: TaskRecord | undefined): (name: string) => b
 export function unclaimedOutputs(graph: Graph, record: TaskRecord): FileNode[] {
   const found: FileNode[] = [];
   const isInstalled = installedIn(record);
-  for (let entry = record.discoveredEnd; entry < record.end; entry++) {
-    if (record.isUserProvided(entry) || record.role(entry) === 'preexisting' || isInstalled(record.name(entry)))
-      continue;
-    const file = graph.files.get(record.name(entry));
-    if (!file.producer && !file.named && file.exists && sameOutput(record, entry, file)) found.push(file);
+  for (const { name, stamp, role, position } of record.outputs()) {
+    if (isUserProvided(stamp) || role === 'preexisting' || isInstalled(name)) continue;
+    const file = graph.files.get(name);
+    if (!file.producer && !file.named && file.exists && sameOutput(record, position, file)) found.push(file);
   }
   return found;
 }
@@ -74,7 +74,7 @@ export function findStaleOutputs(
   const dropped = new Set<FileNode>();
   const orphans = staleRecords(graph, records, script, (task, record) => {
     if (!dropsOutputs(graph, task, record) || record.script !== script) return;
-    const state = new Set(record.entries(0, record.end).flatMap(({ name, role }) => (role === 'state' ? name : [])));
+    const state = new Set(record.outputs().flatMap(({ name, role }) => (role === 'state' ? name : [])));
     for (const file of unclaimedOutputs(graph, record))
       if (graph.outputs.producerOf(file) !== task && !state.has(file.name)) dropped.add(file);
   }).map((record) => ({ record, files: unclaimedOutputs(graph, record) }));
@@ -89,7 +89,7 @@ export function findStaleOutputs(
     const { record, files } = orphan;
     const unclaimed = files.filter((file) => !adopted.has(file));
     if (files.length === 0 || unclaimed.some((file) => near.mustRemove.has(file))) doomed.set(orphan, unclaimed);
-    for (const name of record.names(0, record.inputsEnd)) {
+    for (const name of record.inputNames()) {
       const input = graph.files.get(name);
       if (readers.has(input)) readers.get(input)?.push(orphan);
       // With its source gone, a product is no source of anybody's, whatever lies beside it.
@@ -109,11 +109,10 @@ export function findStaleOutputs(
 
 /** Declared outputs come first in a record, so the members of a directory need not be gone through. */
 function dropsOutputs(graph: Graph, task: Task, record: TaskRecord): boolean {
-  const { discoveredEnd } = record;
-  const all = record.end - discoveredEnd;
+  const all = record.outputCount;
   const count = task.patterns.length > 0 ? all : Math.min(all, task.outputs.length + 1);
-  for (let i = 0; i < count && record.role(discoveredEnd + i) !== 'state'; i++) {
-    const name = record.name(discoveredEnd + i);
+  for (let i = 0; i < count && record.role(record.outputAt(i)) !== 'state'; i++) {
+    const name = record.name(record.outputAt(i));
     if (name !== task.outputs[i]?.name && graph.outputs.producerOf(graph.files.get(name)) !== task) return true;
   }
   return false;

@@ -9,18 +9,18 @@ import { type FileNode, GlobInput, nodeOf, productsOf, sourcesOf, type Task } fr
 import { chainName } from '../graph/names.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { TaskSignature } from '../plan/staleness.ts';
-import { IN_THE_WAY } from '../plan/stamps.ts';
 import { ToolState } from '../plan/tool-state.ts';
-import { unforeseenFolders } from '../plan/unforeseen-dirs.ts';
+import { undeclaredDirWarnings } from '../plan/unforeseen-dirs.ts';
 import type { Journal } from '../state/journal.ts';
-import { type Entry, USER_PROVIDED } from '../state/record.ts';
+import type { Entry } from '../state/record.ts';
+import { markUserProvided, OBSTACLE } from '../state/stamp-kinds.ts';
 import { matchesOf, membersOf } from './members.ts';
 import { recordedOutputs, removeOutputs, unlockFolders } from './remove.ts';
 import { andMore, rescue, tryPutBack } from './rescue.ts';
 import { Trash } from './trash.ts';
 
 /** A text that differs once the file is written. A link counts as itself. */
-function signature(file: FileNode): string {
+function stampOf(file: FileNode): string {
   const link = file.stat().symlink ? tryLstat(file.path) : undefined;
   return link ? `link ${link.ino} ${link.ctimeMs}` : `${file.size} ${file.mtime} ${file.settledIdentity}`;
 }
@@ -34,7 +34,7 @@ const toldOfUnrecorded = new WeakSet<EventBus>();
 
 /** How a run begins. */
 export interface Start {
-  readonly present: TaskSignature;
+  readonly signature: TaskSignature;
   /** Under `-B` a tool's state is never used. */
   readonly forced: boolean;
   /** For a restore from the cache: the files that it will write. */
@@ -152,7 +152,7 @@ export class OutputTransaction {
     );
     const state = this.state?.files() ?? [];
     for (const file of [...written, ...state]) file.writer = task;
-    for (const warning of unforeseenFolders(planner, task, written)) events.warn(warning);
+    for (const warning of undeclaredDirWarnings(planner, task, written)) events.warn(warning);
     if (written.length > 0 || task.outputs.some((output) => output.size === FOLDER)) graph.programs.invalidate();
     await hashAll([...task.outputs, ...written, ...state].filter((file) => !file.stat().symlink));
     for (const [file, keptAt] of this.backups) if (await hasSameBytes(file, keptAt)) this.remade.add(file);
@@ -161,14 +161,14 @@ export class OutputTransaction {
 
     const entry = (file: FileNode, role?: Entry['role']): Entry => {
       const stamp = file.outputStamp();
-      return { name: file.name, stamp: this.isPlaced(file) ? { ...stamp, mtime: USER_PROVIDED } : stamp, role };
+      return { name: file.name, stamp: this.isPlaced(file) ? markUserProvided(stamp) : stamp, role };
     };
     return [
       ...task.outputs.map((file) => entry(file)),
       ...written.map((file) => entry(file, isOwn(file) ? undefined : 'preexisting')),
       ...this.obstacles
         .filter((file) => !written.includes(file))
-        .map(({ name }): Entry => ({ name, stamp: IN_THE_WAY, role: 'preexisting' })),
+        .map(({ name }): Entry => ({ name, stamp: OBSTACLE, role: 'preexisting' })),
       ...state.map((file) => entry(file, 'state')),
     ];
   }
@@ -178,7 +178,7 @@ export class OutputTransaction {
     const own = new Set(
       finished
         .slice(this.task.outputs.length)
-        .filter(({ stamp }) => stamp !== IN_THE_WAY)
+        .filter(({ stamp }) => stamp !== OBSTACLE)
         .map((entry) => entry.name),
     );
     return [...this.before.keys()].filter((file) => !own.has(file.name) && tryLstat(file.path));
@@ -212,7 +212,7 @@ export class OutputTransaction {
       this.end(false);
     }
     const record = records.get(this.task.id);
-    const earlier = record?.entries(record.discoveredEnd, record.end) ?? [];
+    const earlier = record?.outputs() ?? [];
     return earlier.filter(({ name, role }) => role !== 'state' && graph.files.get(name).invalidate().exists);
   }
 
@@ -254,7 +254,7 @@ export class OutputTransaction {
   }
 
   /** Removes what the task made last time, and notes all else that is at its outputs. Returns its folders that are left. */
-  private clearOutputs({ present, forced, restoring }: Start): FileNode[] {
+  private clearOutputs({ signature, forced, restoring }: Start): FileNode[] {
     const { task, backups: aside, trash } = this;
     const { journal, planner } = this;
     const { graph, records } = this.planner;
@@ -262,7 +262,7 @@ export class OutputTransaction {
     state.check();
     this.state = state;
     const claim = recordedOutputs(graph, task, records.get(task.id));
-    const staying = forced ? 'nothing' : state.whatStays(present);
+    const staying = forced ? 'nothing' : state.whatStays(signature);
     const canResume = staying !== 'nothing';
     const { isIncremental } = state;
     this.resumed = canResume && !restoring;
@@ -304,10 +304,10 @@ export class OutputTransaction {
         if (this.isLasting(output)) trash.copy(output);
         else aside.set(output, journal.freshPath());
       }
-      if (!aside.has(output)) this.before.set(output, signature(output));
+      if (!aside.has(output)) this.before.set(output, stampOf(output));
     }
     for (const file of [...this.members(), ...(this.resumed ? state.files() : [])])
-      if (!aside.has(file)) this.before.set(file, signature(file));
+      if (!aside.has(file)) this.before.set(file, stampOf(file));
     for (const file of restoring ? this.before.keys() : [])
       if (restoring?.has(file.name) && !this.kept.has(file)) trash.copy(file);
     return claim.intact.filter((file) => file.realFolder && !stays(file));
@@ -370,7 +370,7 @@ export class OutputTransaction {
   }
 
   private hasChanged(file: FileNode): boolean {
-    return this.before.get(file) !== signature(file);
+    return this.before.get(file) !== stampOf(file);
   }
 
   private isLasting(file: FileNode): boolean {

@@ -1,47 +1,48 @@
 import { dirname, relative, resolve } from 'node:path';
-import { clockTick, FINE_TICK, FOLDER, hashAll, MISSING, type Stamp } from '../fs/file.ts';
+import { type ContentStamp, clockTick, FINE_TICK, FOLDER, hashAll, MISSING } from '../fs/file.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
+import { CHANGED_DURING_RUN, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
 import { InputDirs } from './input-dirs.ts';
 import type { Planner } from './planner.ts';
 import type { TaskSignature } from './staleness.ts';
-import { CHANGED_DURING_RUN, folderStamp, TRANSIENT_ENTRY } from './stamps.ts';
+import { folderStamp } from './stamps.ts';
 
 /** What a task reads, as it stood before the task started, and whether it stayed so. */
 export class InputSnapshot {
-  readonly present: TaskSignature;
+  readonly signature: TaskSignature;
   readonly startedAt: number;
   /** The declared inputs, and those that the last run discovered. */
-  private readonly before = new Map<FileNode, Stamp>();
+  private readonly before = new Map<FileNode, ContentStamp>();
   private readonly known: readonly FileNode[];
   private readonly folders: InputDirs;
   private touchedLastTime: Set<string> | undefined;
   private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
   /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
-  disturbance: 'content' | 'mtime' | undefined;
+  changedDuringRun: 'content' | 'mtime' | undefined;
 
   /** As the constructor, but other steps' events get through while the inputs are read. */
   static async take(planner: Planner, task: Task): Promise<InputSnapshot> {
     const listedAt = Date.now();
-    const present = planner.signature(task);
-    for (const file of present.inputs) file.restat();
-    await hashAll(present.inputs);
-    return new InputSnapshot(planner, task, { present, listedAt });
+    const signature = planner.signature(task);
+    for (const file of signature.inputs) file.restat();
+    await hashAll(signature.inputs);
+    return new InputSnapshot(planner, task, { signature, listedAt });
   }
 
   constructor(
     private readonly planner: Planner,
     private readonly task: Task,
-    listed?: { present: TaskSignature; listedAt: number },
+    listed?: { signature: TaskSignature; listedAt: number },
   ) {
     const { graph } = planner;
     const listedAt = listed?.listedAt ?? Date.now();
-    this.present = listed?.present ?? planner.signature(task);
+    this.signature = listed?.signature ?? planner.signature(task);
     this.known = planner.history.discovered(task).map((name) => graph.files.get(name));
-    for (const file of this.present.inputs) this.note(file, false, !listed);
+    for (const file of this.signature.inputs) this.note(file, false, !listed);
     this.folders = new InputDirs(graph, this.before, listedAt);
     for (const file of this.known) this.note(file, true);
     this.startedAt = Date.now();
@@ -91,21 +92,21 @@ export class InputSnapshot {
 
     edited?: ReadonlySet<FileNode>,
   ): { inputs: Entry[]; discovered: Entry[] } {
-    const declared = new Set(this.found.size + this.known.length > 0 ? this.present.inputs : []);
+    const declared = new Set(this.found.size + this.known.length > 0 ? this.signature.inputs : []);
     const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
     const entry = (file: FileNode): Entry => ({
       name: file.name,
       stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished),
     });
-    const inputs = this.present.inputs.map(entry);
+    const inputs = this.signature.inputs.map(entry);
     const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
     return { inputs: this.withStirs(inputs, edited), discovered };
   }
 
   /** All this as a record with no outputs, to compare a later state with. */
   asRecord(): TaskRecord {
-    const entry = (file: FileNode): Entry => ({ name: file.name, stamp: this.before.get(file) as Stamp });
-    const { command, inputs } = this.present;
+    const entry = (file: FileNode): Entry => ({ name: file.name, stamp: this.before.get(file) as ContentStamp });
+    const { command, inputs } = this.signature;
     const read = { inputs: inputs.map(entry), discovered: this.known.map(entry) };
     return TaskRecord.of({
       id: '',
@@ -124,7 +125,7 @@ export class InputSnapshot {
     this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
   }
 
-  private after(file: FileNode, finished: boolean): Stamp {
+  private after(file: FileNode, finished: boolean): ContentStamp {
     const before = this.before.get(file);
     file.restat();
     if (!before && !this.wasSettled(file)) return this.disturbed('content');
@@ -135,7 +136,7 @@ export class InputSnapshot {
     // A file that was moved away and back, as in an editor's save, may be the very cause of a failure.
     const moved = !finished && file.ctime >= this.startedAt && file.settledIdentity !== before.identity;
     if ((file.mtime === before.mtime && !moved) || this.touchesItself(file)) return file.stamp();
-    return { ...this.disturbed('mtime'), mtime: TRANSIENT_ENTRY };
+    return markTransient(this.disturbed('mtime'));
   }
 
   /**
@@ -144,12 +145,11 @@ export class InputSnapshot {
    */
   private touchesItself(file: FileNode): boolean {
     const { task } = this;
-    const isTouch = ({ stamp }: Entry): boolean =>
-      stamp.size === CHANGED_DURING_RUN.size && stamp.mtime === TRANSIENT_ENTRY;
+    const isTouch = ({ stamp }: Entry): boolean => kindOf(stamp) === 'changedDuringRun' && isTransient(stamp);
     const record = this.planner.records.get(task.id);
     this.touchedLastTime ??= new Set(
       record
-        ?.entries(0, record.discoveredEnd)
+        ?.allInputs()
         .filter(isTouch)
         .map(({ name }) => name),
     );
@@ -162,16 +162,15 @@ export class InputSnapshot {
     for (const file of edited ?? []) stirs.delete(file);
     if (stirs.size === 0) return inputs;
     const record = this.planner.records.get(this.task.id);
-    const last = record?.entries(0, record.inputsEnd) ?? [];
-    const usual = new Set(
-      last.filter(({ stamp }) => stamp.size < 0 && stamp.mtime === TRANSIENT_ENTRY).map(({ name }) => name),
-    );
-    const onlyVisits = !this.disturbance && ![...stirs.values()].includes('grown');
+    const last = record?.inputs() ?? [];
+    const usual = new Set(last.filter(({ stamp }) => isTransient(stamp)).map(({ name }) => name));
+    const onlyVisits = !this.changedDuringRun && ![...stirs.values()].includes('grown');
     return inputs.map(({ name, stamp }, index) => {
-      const stir = stirs.get(this.present.inputs[index] as FileNode);
+      const stir = stirs.get(this.signature.inputs[index] as FileNode);
       if (!stir) return { name, stamp };
-      if (stir === 'visited' && usual.has(name)) return { name, stamp: { ...stamp, mtime: TRANSIENT_ENTRY } };
-      return { name, stamp: { ...this.disturbed('content'), mtime: onlyVisits ? TRANSIENT_ENTRY : 0 } };
+      if (stir === 'visited' && usual.has(name)) return { name, stamp: markTransient(stamp) };
+      const changed = this.disturbed('content');
+      return { name, stamp: onlyVisits ? markTransient(changed) : changed };
     });
   }
 
@@ -190,8 +189,8 @@ export class InputSnapshot {
     return changed < this.startedAt - clockTick(changed);
   }
 
-  private disturbed(how: 'content' | 'mtime'): Stamp {
-    if (this.disturbance !== 'content') this.disturbance = how;
+  private disturbed(how: 'content' | 'mtime'): ContentStamp {
+    if (this.changedDuringRun !== 'content') this.changedDuringRun = how;
     return CHANGED_DURING_RUN;
   }
 }

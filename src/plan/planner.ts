@@ -83,8 +83,8 @@ export class Planner implements DescribeContext {
   }
 
   /** Why the task is stale. Its producers must have finished. */
-  whyStale(task: Task, present = this.signature(task)): Reason | undefined {
-    const own = whyStale(task, this.records.get(task.id), present, this.graph.files, this.amend);
+  whyStale(task: Task, signature = this.signature(task)): Reason | undefined {
+    const own = whyStale(task, this.records.get(task.id), signature, this.graph.files, this.amend);
     return own ?? (task.editors.length > 0 ? this.whyEditAgain(task) : undefined);
   }
 
@@ -94,7 +94,7 @@ export class Planner implements DescribeContext {
       const record = this.records.get(editor.id);
       const entries = this.history.editedEntries(editor);
       if (!record || entries.length === 0 || !this.selection.has(editor)) continue;
-      if (!entries.every((entry) => sameInput(record, entry, this.graph.files.get(record.name(entry))))) continue;
+      if (!entries.every(({ name, position }) => sameInput(record, position, this.graph.files.get(name)))) continue;
       const reason = this.whyAlways(editor) ?? this.whyStale(editor);
       if (reason)
         return { ...reason, text: `a later step edits its output in place, and must run again: ${reason.text}` };

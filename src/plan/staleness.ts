@@ -1,11 +1,12 @@
 import type { Reason } from '../events/events.ts';
-import { MISSING } from '../fs/file.ts';
+import { type ContentStamp, MISSING } from '../fs/file.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { isToolCache } from '../fs/node-modules.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
+import { kindOf } from '../state/stamp-kinds.ts';
 import { commandDifference, listDifference } from './differences.ts';
-import { type Amend, CHANGED_DURING_RUN, IN_THE_WAY, sameInput, sameOutput } from './stamps.ts';
+import { type Amend, sameInput, sameOutput } from './stamps.ts';
 
 /** What a task would run, and on what, as things stand. */
 export interface TaskSignature {
@@ -21,12 +22,12 @@ const CANCELLED: Reason = { kind: 'unfinished', text: 'it did not finish last ti
 export function whyStale(
   task: Task,
   record: TaskRecord | undefined,
-  present: TaskSignature,
+  signature: TaskSignature,
   files: FileTable<Task>,
   amend?: Amend,
 ): Reason | undefined {
   if (!record) return NEW;
-  const change = changeSince(record, present, files, amend);
+  const change = changeSince(record, signature, files, amend);
   if (record.outcome === Outcome.passed) return change ?? outputChange(task, record, files, amend);
   return change ?? (record.outcome === Outcome.failed ? FAILED : CANCELLED);
 }
@@ -34,32 +35,37 @@ export function whyStale(
 /** What differs in the command or in what it reads. */
 export function changeSince(
   record: TaskRecord,
-  present: TaskSignature,
+  signature: TaskSignature,
   files: FileTable<Task>,
   amend?: Amend,
 ): Reason | undefined {
-  const { inputs, command } = present;
-  const { inputsEnd, discoveredEnd } = record;
-  let sameList = inputs.length === inputsEnd;
-  for (let i = 0; sameList && i < inputsEnd; i++) sameList = (inputs[i] as FileNode).name === record.name(i);
+  const { inputs, command } = signature;
+  let sameList = inputs.length === record.inputCount;
+  for (let i = 0; sameList && i < inputs.length; i++)
+    sameList = (inputs[i] as FileNode).name === record.name(record.inputAt(i));
   if (!sameList) {
-    const [before, now] = [record.names(0, inputsEnd), inputs.map((file) => file.name)];
-    return { kind: 'input', text: listDifference(before, now) };
+    const names = inputs.map((file) => file.name);
+    return { kind: 'input', text: listDifference(record.inputNames(), names) };
   }
   if (command !== record.command) return { kind: 'command', text: commandDifference(record.command, command) };
-  for (let i = 0; i < discoveredEnd; i++) {
-    const file = i < inputsEnd ? (inputs[i] as FileNode) : files.get(record.name(i));
-    if (!sameInput(record, i, file, amend))
-      return { kind: 'input', text: `${file.name} ${inputNews(record, i, file)}` };
+  for (let i = 0; i < inputs.length; i++) {
+    const at = record.inputAt(i);
+    const file = inputs[i] as FileNode;
+    if (!sameInput(record, at, file, amend)) return inputChanged(record.stamp(at), file);
+  }
+  for (let i = 0; i < record.discoveredCount; i++) {
+    const at = record.discoveredAt(i);
+    const file = files.get(record.name(at));
+    if (!sameInput(record, at, file, amend)) return inputChanged(record.stamp(at), file);
   }
   return undefined;
 }
 
-function inputNews(record: TaskRecord, entry: number, file: FileNode): string {
-  const { size } = record.stamp(entry);
-  if (file.size === MISSING) return 'is gone';
-  if (size === CHANGED_DURING_RUN.size) return 'changed while the step last ran';
-  return size === MISSING ? 'has appeared' : 'changed';
+function inputChanged(recorded: ContentStamp, file: FileNode): Reason {
+  const reason = (what: string): Reason => ({ kind: 'input', text: `${file.name} ${what}` });
+  if (file.size === MISSING) return reason('is gone');
+  if (kindOf(recorded) === 'changedDuringRun') return reason('changed while the step last ran');
+  return reason(kindOf(recorded) === 'missing' ? 'has appeared' : 'changed');
 }
 
 /** Which of the task's outputs is missing or changed. */
@@ -69,16 +75,16 @@ export function outputChange(
   files: FileTable<Task>,
   amend?: Amend,
 ): Reason | undefined {
-  const { discoveredEnd, end } = record;
   const { outputs } = task;
-  if (end - discoveredEnd < outputs.length) return NEW;
-  for (let i = discoveredEnd; i < end; i++) {
-    let file = outputs[i - discoveredEnd];
+  if (record.outputCount < outputs.length) return NEW;
+  for (let i = 0; i < record.outputCount; i++) {
+    const at = record.outputAt(i);
+    let file = outputs[i];
     if (!file) {
-      const role = record.role(i);
+      const role = record.role(at);
       if (role === 'state') continue;
-      file = files.get(record.name(i));
-      if (role === 'preexisting' && record.stamp(i).size === IN_THE_WAY.size) {
+      file = files.get(record.name(at));
+      if (role === 'preexisting' && kindOf(record.stamp(at)) === 'obstacle') {
         if (file.exists) continue;
         return { kind: 'output', text: `${file.name} no longer keeps its output directory standing` };
       }
@@ -86,7 +92,7 @@ export function outputChange(
       if (file.producer || isToolCache(file.name)) continue;
       file.writer = task;
     }
-    if (sameOutput(record, i, file, amend)) continue;
+    if (sameOutput(record, at, file, amend)) continue;
     return { kind: 'output', text: `its output ${file.name} ${file.exists ? 'was changed' : 'is missing'}` };
   }
   return undefined;

@@ -1,83 +1,79 @@
+/** Compares the stamps in a record with the files on disk. */
 import { digestText, shorten } from '../fs/digest.ts';
-import { type File, FOLDER, LINK, type Stamp } from '../fs/file.ts';
+import { type ContentStamp, type File, FOLDER, LINK, NO_CONTENT, NOT_HASHED } from '../fs/file.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { entriesOf } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import type { TaskRecord } from '../state/record.ts';
+import type { Position, TaskRecord } from '../state/record.ts';
 
-/** Recorded for an input that changed while its step ran. No file ever equals it. */
-export const CHANGED_DURING_RUN: Stamp = { mtime: 0, size: -9, identity: 0, digest: 0 };
-
-/** Recorded for a file that kept an output directory standing when its step began. It counts only as being there. */
-export const IN_THE_WAY: Stamp = { mtime: 0, size: -5, identity: 1, digest: 1 };
-
-/** In an input folder's stamp, in place of an mtime: a file came and went there while the step ran. In a file's: it was only touched. */
-export const TRANSIENT_ENTRY = 1;
-
-/** Told of a record whose stamp was brought up to date, so that the next build need not read the file again. */
+/** Called with a record whose stamp was updated, so that it is saved and the next build need not read the file. */
 export type Amend = (record: TaskRecord) => void;
 
-const [MTIME, SIZE, IDENTITY, DIGEST] = [0, 1, 2, 3];
-
-/** A source counts by its mtime and size, and what a step made by its content. Either way, other content differs. */
-export function sameInput(record: TaskRecord, entry: number, file: File, amend?: Amend): boolean {
-  const { numbers } = record;
-  const at = record.offset(entry);
-  const digest = numbers[at + DIGEST] as number;
-  if (numbers[at + SIZE] !== file.stat().size) return false;
-  if (file.size < 0) return file.size !== FOLDER || digest === 1 || digest === folderStamp(file).digest;
+/** Whether an input is as recorded. Its content must be equal and, unless a step made it, its mtime too. */
+export function sameInput(record: TaskRecord, at: Position, file: File, amend?: Amend): boolean {
+  if (record.size(at) !== file.stat().size) return false;
+  if (file.size === FOLDER) return record.digest(at) === NO_CONTENT || record.digest(at) === folderStamp(file).digest;
+  if (file.size < 0) return true;
   // A file that was edited in place and has been made anew needs the edit again, whatever its content.
-  if (numbers[at + MTIME] !== file.mtime && (!file.generated || record.role(entry) === 'edited')) return false;
-  // The maker's record has vouched for it already.
-  if (file.digest !== 0 && file.generated) return file.digest === digest;
+  if (record.mtime(at) !== file.mtime && (!file.generated || record.role(at) === 'edited')) return false;
+  // The check of the file's producer has already found its digest.
+  if (file.digest !== NOT_HASHED && file.generated) return file.digest === record.digest(at);
   return sameContent(record, at, file, amend);
 }
 
-/** An output counts by its mtime and size, and a link by where it points. */
-export function sameOutput(record: TaskRecord, entry: number, file: File, amend?: Amend): boolean {
-  const { numbers } = record;
-  const at = record.offset(entry);
-  if (file.stat().symlink) return numbers[at + SIZE] === LINK && record.stamp(entry).digest === file.linkDigest();
-  if (numbers[at + SIZE] !== file.size) return false;
-  return file.size < 0 || (numbers[at + MTIME] === file.mtime && sameContent(record, at, file, amend));
+/** Whether an output has the recorded mtime and content or, if it is a link, the recorded target. */
+export function sameOutput(record: TaskRecord, at: Position, file: File, amend?: Amend): boolean {
+  if (file.stat().symlink) return record.size(at) === LINK && record.digest(at) === file.linkDigest();
+  if (record.size(at) !== file.size) return false;
+  return file.size < 0 || (record.mtime(at) === file.mtime && sameContent(record, at, file, amend));
 }
 
-function sameContent(record: TaskRecord, at: number, file: File, amend: Amend | undefined): boolean {
-  const { numbers } = record;
-  // The signs hold the entry's role.
-  const digest = Math.abs(numbers[at + DIGEST] as number);
-  const identity = numbers[at + IDENTITY] as number;
-  if (Math.abs(identity) === file.settledIdentity && numbers[at + MTIME] === file.mtime) {
-    file.digest ||= digest;
+function sameContent(record: TaskRecord, at: Position, file: File, amend: Amend | undefined): boolean {
+  if (record.identity(at) === file.settledIdentity && record.mtime(at) === file.mtime) {
+    file.digest ||= record.digest(at);
     return true;
   }
-  if (file.hash() !== digest) return false;
-  if (amend && file.identity !== 0) {
-    numbers[at + MTIME] = file.mtime;
-    numbers[at + IDENTITY] = identity < 0 ? -file.identity : file.identity;
+  if (file.hash() !== record.digest(at)) return false;
+  if (amend && !file.isRacy) {
+    record.restamp(at, file.mtime, file.identity);
     amend(record);
   }
   return true;
 }
 
-/** A folder that a step turned out to read: the names in it count. */
-export function folderStamp(folder: File): Stamp {
+/** The stamp of a folder that is a discovered input. Its digest covers the names in it. */
+export function folderStamp(folder: File): ContentStamp {
   const names = entriesOf(folder.path).map((entry) => entry.name);
   return { mtime: 0, size: FOLDER, identity: 1, digest: shorten(digestText(names.join('/'))) };
+}
+
+/** Gives a record the current mtime of each input that still has the recorded content. Says whether there was one. */
+export function acceptTouches(record: TaskRecord, files: FileTable<Task>): boolean {
+  let amended = false;
+  for (const { name, stamp, position } of record.allInputs()) {
+    const { mtime, size, digest } = stamp;
+    const file = files.get(name).stat();
+    if (size < 0 || file.size !== size || file.mtime === mtime || file.hash() !== digest) continue;
+    record.restamp(position, file.mtime);
+    amended = true;
+  }
+  return amended;
 }
 
 /** Reading a file of this size takes some tens of milliseconds. */
 const LARGE = 8 * 1024 * 1024;
 
-/** The large files in a record whose stamps leave open whether they have changed, so that they must be read. */
+/** The large files in a record that must be read, because their stamps do not show whether they have changed. */
 export function largeFilesToRead(record: TaskRecord, task: Task, files: FileTable<Task>): File[] | undefined {
-  let found: File[] | undefined;
-  for (let entry = 0, { end, numbers } = record; entry < end; entry++) {
-    if ((numbers[record.offset(entry) + SIZE] as number) < LARGE) continue;
-    const file = files.get(record.name(entry)).stat();
-    const { size, identity } = record.stamp(entry);
-    if (entry >= record.discoveredEnd) file.writer = task;
-    if (file.digest === 0 && file.size === size && file.settledIdentity !== identity) found = [...(found ?? []), file];
-  }
-  return found;
+  if (record.largestSize() < LARGE) return undefined;
+  const outputs = record.outputs().filter(({ stamp }) => stamp.size >= LARGE);
+  for (const { name } of outputs) files.get(name).writer = task;
+  const found = [...record.allInputs(), ...outputs].flatMap(({ name, stamp }) => {
+    if (stamp.size < LARGE) return [];
+    const file = files.get(name).stat();
+    return file.digest === NOT_HASHED && file.size === stamp.size && file.settledIdentity !== stamp.identity
+      ? file
+      : [];
+  });
+  return found.length > 0 ? found : undefined;
 }

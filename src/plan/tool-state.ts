@@ -96,21 +96,19 @@ export class ToolState {
     // A run that did not pass records its state only if it left things fit to go on from.
     if (record.outcome !== Outcome.passed && state.length === 0) return 'nothing';
     if (!this.isAsRecorded(record, state) || outputChange(task, record, graph.files)) return 'nothing';
-    const before = new Set(record.names(0, record.inputsEnd));
+    const before = new Set(record.inputNames());
     const now = new Set(inputs.map((file) => file.name));
     if ([...before].some((name) => !now.has(name)) || describeTask(planner, task, before) !== record.command)
       return 'nothing';
 
     const added = inputs.filter((file) => !before.has(file.name) && file.size !== FOLDER);
-    const edited = record.entries(0, record.discoveredEnd).flatMap(({ name, stamp }) => {
+    const edited = record.allInputs().flatMap(({ name, stamp }) => {
       const file = graph.files.get(name).stat();
       return file.size === stamp.size && (file.size < 0 || file.hash() === stamp.digest) ? [] : file;
     });
     const programs = task.steps.flatMap((step) => step.calls.map((call) => graph.programs.lookUp(step, call).file));
     if ([...edited, ...added].some((file) => file.size === MISSING || programs.includes(file))) return 'nothing';
-    const written = record
-      .entries(record.discoveredEnd, record.end)
-      .filter(({ role, stamp }) => role !== 'state' && stamp.size >= 0);
+    const written = record.outputs().filter(({ role, stamp }) => role !== 'state' && stamp.size >= 0);
     const unexplained = this.declared ? [] : written.map(({ name }) => graph.files.get(name));
     if (this.isTypeScript && !tscCanResume(this.buildInfos, edited, added, unexplained)) return 'nothing';
     // Many tools compare times, and would miss a change that looks older than their state.
@@ -121,12 +119,10 @@ export class ToolState {
   }
 
   private isAsRecorded(record: TaskRecord, state: readonly FileNode[]): boolean {
-    let count = 0;
-    for (let entry = record.discoveredEnd; entry < record.end; entry++) {
-      if (record.role(entry) !== 'state') continue;
-      if (!sameOutput(record, entry, this.graph.files.get(record.name(entry)).invalidate())) return false;
-      count++;
-    }
-    return count === state.length;
+    const recorded = record.outputs().filter(({ role }) => role === 'state');
+    return (
+      recorded.every(({ name, position }) => sameOutput(record, position, this.graph.files.get(name).invalidate())) &&
+      recorded.length === state.length
+    );
   }
 }

@@ -8,7 +8,7 @@ import type { Planner } from './planner.ts';
  * Warnings for the globs that did not wait for a task because its output looked like a file, and turned out to be a
  * directory with matches among its `members`. To be asked before the task's new record is put.
  */
-export function unforeseenFolders(planner: Planner, task: Task, members: readonly FileNode[]): string[] {
+export function undeclaredDirWarnings(planner: Planner, task: Task, members: readonly FileNode[]): string[] {
   const { graph, selection, history } = planner;
   const warnings: string[] = [];
   for (const output of members.length > 0 ? task.outputs : []) {

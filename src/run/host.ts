@@ -64,7 +64,7 @@ export class CommandHost {
   private *madeFiles(graph: Graph): Generator<string> {
     for (const task of graph.tasks) {
       const record = this.records.get(task.id);
-      const recorded = record?.names(record.discoveredEnd, record.end).map((name) => resolve(graph.root, name)) ?? [];
+      const recorded = record?.outputNames().map((name) => resolve(graph.root, name)) ?? [];
       for (const path of [...task.outputs.map((file) => file.path), ...recorded])
         yield* [path, graph.files.throughLinks(path)];
     }

@@ -101,7 +101,7 @@ export class Job implements StepOwner {
       if (task.hasOutputs) this.host.startWatchdog();
       if (options.lookup?.hit) return await this.restore(options.lookup.hit);
       const inputs = await this.stampInputs();
-      this.outputs.begin({ present: inputs.present, forced: options.reason.kind === 'forced' });
+      this.outputs.begin({ signature: inputs.signature, forced: options.reason.kind === 'forced' });
       for (step of task.steps) {
         if (this.passed > 0 || (!this.slot && !step.spec.service)) await this.moveOnTo(step);
         // A command that takes the terminal must not write ahead of what is waiting to be shown.
@@ -144,7 +144,7 @@ export class Job implements StepOwner {
     const startedAt = clock();
     this.inputs = hit.inputs;
     this.duration = hit.duration;
-    outputs.begin({ present: hit.inputs.present, forced: false, restoring: hit.paths });
+    outputs.begin({ signature: hit.inputs.signature, forced: false, restoring: hit.paths });
     const target = {
       freshPath: () => this.journal.freshPath(),
       cancelled: () => this.cancelled,
@@ -240,7 +240,7 @@ export class Job implements StepOwner {
     const fields = {
       id: task.id,
       script: project.script,
-      command: inputs.present.command,
+      command: inputs.signature.command,
       outcome,
       duration,
       ...read,
@@ -249,7 +249,7 @@ export class Job implements StepOwner {
     records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
     if (passed) handed?.accept();
     this.outputs.end(passed);
-    if (lookup && !lookup.hit && passed && !inputs.disturbance && !handed?.edited.size)
+    if (lookup && !lookup.hit && passed && !inputs.changedDuringRun && !handed?.edited.size)
       lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
   }
 

@@ -9,7 +9,8 @@
  *           float64  the numbers of its records, one record after another
  *           utf-8    the strings of its records, joined by NUL, padded with zeros to a multiple of 8 bytes
  *
- * All is little-endian. `record.ts` says which numbers and strings make a record.
+ * All is little-endian. `record.ts` says which numbers and strings make a record, and `stamp-kinds.ts`
+ * what the numbers of a stamp mean.
  * A finished task appends a frame of one record; compaction writes frames of many.
  */
 import { checksum } from '../base/checksum.ts';
@@ -28,9 +29,7 @@ export function encodeHeader(): Buffer {
 }
 
 export function encodeFrame(records: readonly TaskRecord[]): Buffer {
-  const text = records
-    .map(({ strings, firstString, stringCount }) => strings.slice(firstString, firstString + stringCount).join('\0'))
-    .join('\0');
+  const text = records.map((record) => record.ownStrings().join('\0')).join('\0');
   const count = records.reduce((sum, record) => sum + record.numberCount, 0);
   const textStart = FRAME_HEAD_BYTES + count * 8;
   const textBytes = Buffer.byteLength(text);
@@ -38,8 +37,9 @@ export function encodeFrame(records: readonly TaskRecord[]): Buffer {
   const frame = Buffer.allocUnsafe(textStart + padded(textBytes)).fill(0);
   const numbers = new Float64Array(frame.buffer, frame.byteOffset + FRAME_HEAD_BYTES, count);
   let at = 0;
-  for (const { numbers: own, firstNumber, numberCount } of records) {
-    for (let i = 0; i < numberCount; i++) numbers[at++] = own[firstNumber + i] as number;
+  for (const record of records) {
+    numbers.set(record.ownNumbers(), at);
+    at += record.numberCount;
   }
   frame.writeUInt32LE(count, 4);
   frame.writeUInt32LE(textBytes, 8);

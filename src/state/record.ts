@@ -1,27 +1,22 @@
-import type { Stamp } from '../fs/file.ts';
+import type { ContentStamp } from '../fs/file.ts';
+import { decodeRole, encodeStamp, type Role } from './stamp-kinds.ts';
 
 /** How the task's last run ended. The numbers are stored. */
 export const Outcome = { passed: 0, failed: 1, cancelled: 2 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
-/** In an output's stamp, in place of an mtime: it is the user's link or device, which the step only wrote through. */
-export const USER_PROVIDED = -1;
-
-/**
- * What sets an entry apart from an ordinary input or output. It is stored as a minus sign on the stamp: on the digest
- * for `state`, and on the identity for the other two.
- *
- *   edited       an input that was edited in place, by this task or by a later one of its chain
- *   preexisting  an output that was there before any record had it. It may be the user's, so it is never removed.
- *   state        a file in which a tool keeps what it has done. A change to it reruns nothing.
- */
-export type Role = 'edited' | 'preexisting' | 'state';
-
 /** A path, and what was seen there. */
 export interface Entry {
   readonly name: string;
-  readonly stamp: Stamp;
+  readonly stamp: ContentStamp;
   readonly role?: Role | undefined;
+}
+
+/** Identifies an entry within one record. Only that record can make one. */
+export type Position = number & { readonly brand: 'Position' };
+
+export interface RecordedEntry extends Entry {
+  readonly position: Position;
 }
 
 export interface RecordFields {
@@ -43,26 +38,34 @@ const HEAD_NUMBERS = 5;
 const STAMP_NUMBERS = 4;
 
 /**
- * What a task ran and saw. It is a window on two arrays that a whole frame of records shares, so
- * loading builds one small object for a task and none for a file. Entries are numbered: inputs, discovered, outputs.
+ * What a task ran and saw. A record holds two offsets into the string and number arrays that were read from the file,
+ * so that loading makes no object for each file. Most code calls `inputs()`, `discovered()` and `outputs()`. The
+ * check of an up-to-date task reads single fields by `Position`, which allocates nothing.
  */
 export class TaskRecord {
+  readonly inputCount: number;
+  readonly discoveredCount: number;
+  readonly outputCount: number;
+  private readonly firstStamp: number;
+
   constructor(
-    readonly strings: readonly string[],
-    readonly firstString: number,
-    readonly numbers: Float64Array,
-    readonly firstNumber: number,
-  ) {}
+    private readonly strings: readonly string[],
+    private readonly firstString: number,
+    private readonly numbers: Float64Array,
+    private readonly firstNumber: number,
+  ) {
+    this.inputCount = numbers[firstNumber + 2] as number;
+    this.discoveredCount = numbers[firstNumber + 3] as number;
+    this.outputCount = numbers[firstNumber + 4] as number;
+    this.firstStamp = firstNumber + HEAD_NUMBERS;
+  }
 
   static of({ id, script, command, outcome, duration, inputs, discovered, outputs }: RecordFields): TaskRecord {
     const strings = [id, script, command];
     const numbers = [outcome, duration, inputs.length, discovered.length, outputs.length];
-    for (const entries of [inputs, discovered, outputs]) {
-      for (const { name, stamp, role } of entries) {
-        const identity = role && role !== 'state' ? -stamp.identity : stamp.identity;
-        strings.push(name);
-        numbers.push(stamp.mtime, stamp.size, identity, role === 'state' ? -stamp.digest : stamp.digest);
-      }
+    for (const { name, stamp, role } of [...inputs, ...discovered, ...outputs]) {
+      strings.push(name);
+      numbers.push(...encodeStamp(stamp, role));
     }
     return new TaskRecord(strings, 0, new Float64Array(numbers), 0);
   }
@@ -87,85 +90,141 @@ export class TaskRecord {
     return this.numbers[this.firstNumber + 1] as number;
   }
 
-  get inputsEnd(): number {
-    return this.numbers[this.firstNumber + 2] as number;
+  /** The declared inputs, in the order of the task's signature. */
+  inputs(): RecordedEntry[] {
+    return this.entries(0, this.inputCount);
   }
 
-  get discoveredEnd(): number {
-    return this.inputsEnd + (this.numbers[this.firstNumber + 3] as number);
+  /** The inputs that a depfile or a function named. */
+  discovered(): RecordedEntry[] {
+    return this.entries(this.inputCount, this.discoveredCount);
   }
 
-  get end(): number {
-    return this.discoveredEnd + (this.numbers[this.firstNumber + 4] as number);
+  /** The declared and the discovered inputs. */
+  allInputs(): RecordedEntry[] {
+    return this.entries(0, this.inputCount + this.discoveredCount);
   }
+
+  /** The declared outputs in their order, then the other files that the task wrote, then its tools' state. */
+  outputs(): RecordedEntry[] {
+    return this.entries(this.outputAt(0), this.outputCount);
+  }
+
+  inputNames(): string[] {
+    return this.names(0, this.inputCount);
+  }
+
+  discoveredNames(): string[] {
+    return this.names(this.inputCount, this.discoveredCount);
+  }
+
+  outputNames(): string[] {
+    return this.names(this.outputAt(0), this.outputCount);
+  }
+
+  /** The record as plain objects, from which `of` makes an equal one. */
+  fields(): RecordFields {
+    const { id, script, command, outcome, duration } = this;
+    const plain = (entries: RecordedEntry[]): Entry[] =>
+      entries.map(({ name, stamp, role }) => ({ name, stamp, ...(role && { role }) }));
+    const [inputs, discovered, outputs] = [plain(this.inputs()), plain(this.discovered()), plain(this.outputs())];
+    return { id, script, command, outcome, duration, inputs, discovered, outputs };
+  }
+
+  inputAt(index: number): Position {
+    return index as Position;
+  }
+
+  discoveredAt(index: number): Position {
+    return (this.inputCount + index) as Position;
+  }
+
+  outputAt(index: number): Position {
+    return (this.inputCount + this.discoveredCount + index) as Position;
+  }
+
+  name(at: Position): string {
+    return this.strings[this.firstString + HEAD_STRINGS + at] as string;
+  }
+
+  mtime(at: Position): number {
+    return this.numbers[this.firstStamp + STAMP_NUMBERS * at] as number;
+  }
+
+  size(at: Position): number {
+    return this.numbers[this.firstStamp + STAMP_NUMBERS * at + 1] as number;
+  }
+
+  identity(at: Position): number {
+    return Math.abs(this.numbers[this.firstStamp + STAMP_NUMBERS * at + 2] as number);
+  }
+
+  digest(at: Position): number {
+    return Math.abs(this.numbers[this.firstStamp + STAMP_NUMBERS * at + 3] as number);
+  }
+
+  stamp(at: Position): ContentStamp {
+    return { mtime: this.mtime(at), size: this.size(at), identity: this.identity(at), digest: this.digest(at) };
+  }
+
+  role(at: Position): Role | undefined {
+    const offset = this.firstStamp + STAMP_NUMBERS * at;
+    return decodeRole(this.numbers[offset + 2] as number, this.numbers[offset + 3] as number, at >= this.outputAt(0));
+  }
+
+  /** Updates the stamp of a file whose content is unchanged. */
+  restamp(at: Position, mtime: number, identity = this.identity(at)): void {
+    const numbers = encodeStamp({ ...this.stamp(at), mtime, identity }, this.role(at));
+    this.numbers.set(numbers, this.firstStamp + STAMP_NUMBERS * at);
+  }
+
+  /** The largest size among the entries. */
+  largestSize(): number {
+    let largest = 0;
+    const end = this.firstNumber + this.numberCount;
+    for (let i = this.firstStamp + 1; i < end; i += STAMP_NUMBERS)
+      largest = Math.max(largest, this.numbers[i] as number);
+    return largest;
+  }
+
+  // The rest is for `record-format.ts`.
 
   get stringCount(): number {
-    return HEAD_STRINGS + this.end;
+    return HEAD_STRINGS + this.inputCount + this.discoveredCount + this.outputCount;
   }
 
   get numberCount(): number {
-    return HEAD_NUMBERS + STAMP_NUMBERS * this.end;
+    return HEAD_NUMBERS + STAMP_NUMBERS * (this.inputCount + this.discoveredCount + this.outputCount);
   }
 
-  name(entry: number): string {
-    return this.strings[this.firstString + HEAD_STRINGS + entry] as string;
+  ownStrings(): string[] {
+    return this.strings.slice(this.firstString, this.firstString + this.stringCount);
   }
 
-  names(from: number, to: number): string[] {
-    const first = this.firstString + HEAD_STRINGS;
-    return this.strings.slice(first + from, first + to);
+  ownNumbers(): Float64Array {
+    return this.numbers.subarray(this.firstNumber, this.firstNumber + this.numberCount);
   }
 
-  /** Where an entry's stamp starts in `numbers`: mtime, size, identity, digest. */
-  offset(entry: number): number {
-    return this.firstNumber + HEAD_NUMBERS + STAMP_NUMBERS * entry;
-  }
-
-  stamp(entry: number): Stamp {
-    const at = this.offset(entry);
-    const [mtime = 0, size = 0, identity = 0, digest = 0] = this.numbers.subarray(at, at + STAMP_NUMBERS);
-    return { mtime, size, identity: Math.abs(identity), digest: Math.abs(digest) };
-  }
-
-  role(entry: number): Role | undefined {
-    const at = this.offset(entry);
-    if ((this.numbers[at + 3] as number) < 0) return 'state';
-    if ((this.numbers[at + 2] as number) >= 0) return undefined;
-    return entry < this.discoveredEnd ? 'edited' : 'preexisting';
-  }
-
-  setMtime(entry: number, mtime: number): void {
-    this.numbers[this.offset(entry)] = mtime;
-  }
-
-  /** See `PLACED`. */
-  isUserProvided(entry: number): boolean {
-    const at = this.offset(entry);
-    return this.numbers[at] === USER_PROVIDED && (this.numbers[at + 1] as number) < 0;
-  }
-
-  entries(from: number, to: number): Entry[] {
-    return this.names(from, to).map((name, i) => {
-      const role = this.role(from + i);
-      return { name, stamp: this.stamp(from + i), ...(role && { role }) };
-    });
-  }
-
-  /** The same as plain objects, for the paths where speed does not matter. */
-  fields(): RecordFields {
-    const { id, script, command, outcome, duration, inputsEnd, discoveredEnd, end } = this;
-    const [inputs, discovered] = [this.entries(0, inputsEnd), this.entries(inputsEnd, discoveredEnd)];
-    return { id, script, command, outcome, duration, inputs, discovered, outputs: this.entries(discoveredEnd, end) };
-  }
-
-  /** Whether its counts fit the arrays that it looks into. */
+  /** Whether the counts are whole numbers that fit the arrays. */
   isWellFormed(): boolean {
-    const { numbers, firstNumber } = this;
-    for (let i = firstNumber + 2; i < firstNumber + HEAD_NUMBERS; i++) {
-      if (!Number.isInteger(numbers[i]) || (numbers[i] as number) < 0) return false;
-    }
+    if (!isCount(this.inputCount) || !isCount(this.discoveredCount) || !isCount(this.outputCount)) return false;
     return (
-      this.firstString + this.stringCount <= this.strings.length && firstNumber + this.numberCount <= numbers.length
+      this.firstString + this.stringCount <= this.strings.length &&
+      this.firstNumber + this.numberCount <= this.numbers.length
     );
   }
+
+  private names(first: number, count: number): string[] {
+    const start = this.firstString + HEAD_STRINGS + first;
+    return this.strings.slice(start, start + count);
+  }
+
+  private entries(first: number, count: number): RecordedEntry[] {
+    return this.names(first, count).map((name, index) => {
+      const position = (first + index) as Position;
+      return { name, stamp: this.stamp(position), role: this.role(position), position };
+    });
+  }
 }
+
+const isCount = (value: number): boolean => Number.isInteger(value) && value >= 0;

@@ -1,12 +1,12 @@
 import type { Build } from '../engine/build.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { InputSnapshot } from '../plan/input-snapshot.ts';
-import { CHANGED_DURING_RUN } from '../plan/stamps.ts';
 import type { Job } from '../run/job.ts';
 import { StepFault, stepError } from '../run/step-fault.ts';
 import type { Failure } from '../schedule/runner.ts';
 import { State } from '../schedule/task-states.ts';
 import type { TaskRecord } from '../state/record.ts';
+import { kindOf } from '../state/stamp-kinds.ts';
 
 /** After this many runs in a row during which an input changed, a task is paused before each run. After twice as many, it fails. */
 const PAUSE_AFTER = 4;
@@ -25,7 +25,7 @@ export class LoopGuard {
   /** `onLoop` is called just before the task is failed. */
   afterRun(build: Build, task: Task, job: Job, onLoop: OnLoop): void {
     const { scheduler } = build;
-    const changedInput = this.gainedInput(task, job) || job.inputs?.disturbance === 'content';
+    const changedInput = this.gainedInput(task, job) || job.inputs?.changedDuringRun === 'content';
     const streak = changedInput ? (this.streaks.get(task) ?? 0) + 1 : 0;
     this.streaks.set(task, streak);
     if (streak < PAUSE_AFTER) return;
@@ -36,7 +36,7 @@ export class LoopGuard {
   /** Whether a file came into the task's globs during its previous run, as when it writes where they look. */
   private gainedInput(task: Task, job: Job): boolean {
     const last = this.lastRuns.get(task);
-    const inputs = job.inputs?.present.inputs ?? [];
+    const inputs = job.inputs?.signature.inputs ?? [];
     this.lastRuns.set(task, { inputs: inputs.length, endedAt: Date.now() });
     const cameBefore = (file: FileNode): boolean => file.generated || file.ctime <= (last?.endedAt ?? 0);
     return last !== undefined && inputs.length > last.inputs && inputs.every(cameBefore);
@@ -50,10 +50,10 @@ export class LoopGuard {
     if (!step || (this.streaks.get(task) ?? 0) < 2 * PAUSE_AFTER || scheduler.halted) return;
     this.streaks.delete(task);
     const record = planner.records.get(task.id);
-    const read = record?.entries(0, record.discoveredEnd) ?? [];
+    const read = record?.allInputs() ?? [];
     const input =
-      read.find(({ stamp }) => stamp.size === CHANGED_DURING_RUN.size)?.name ??
-      baseline.names(0, baseline.inputsEnd).find((name) => !read.some((entry) => entry.name === name));
+      read.find(({ stamp }) => kindOf(stamp) === 'changedDuringRun')?.name ??
+      baseline.inputNames().find((name) => !read.some((entry) => entry.name === name));
     const hints = ['it would run for ever: have it write elsewhere, or leave that file out of its inputs'];
     const fault = new StepFault('function', `every run changes its own input ${input}`, { hints });
     const failure = { error: stepError(planner.graph, task, step, fault) };

@@ -48,11 +48,10 @@ export class ReverseIndex {
     }
     for (const file of task.outputs) this.addFile(task, file);
     const record = records.get(task.id);
-    for (let entry = 0; record && entry < record.end; entry++) {
-      const name = record.name(entry);
-      // An installation is an output of tens of thousands of files, which nobody edits.
-      if (entry < record.discoveredEnd || !UNWATCHED.test(name)) this.addFile(task, graph.files.get(name));
-    }
+    for (const { name } of record?.allInputs() ?? []) this.addFile(task, graph.files.get(name));
+    // An installation is an output of tens of thousands of files, which nobody edits.
+    for (const name of record?.outputNames() ?? [])
+      if (!UNWATCHED.test(name)) this.addFile(task, graph.files.get(name));
     if (task.service)
       for (const file of job?.inputs?.files ?? this.planner.signature(task).inputs)
         this.addFile(task, graph.files.get(file.name));

@@ -102,7 +102,7 @@ export class UnlistedInputs {
 
 const textOf = (error: StepError): string => stripVTControlCharacters(`${error.message}\n${error.stderr}`);
 
-const namesRead = ({ baseline }: CachedFailure): string[] => baseline?.names(0, baseline.discoveredEnd) ?? [];
+const namesRead = ({ baseline }: CachedFailure): string[] => baseline?.allInputs().map(({ name }) => name) ?? [];
 
 /** The path's ctime, unless that is before `time` even with the lag of the clock that stamps files. */
 function changedSince(path: string, time: number): number | undefined {

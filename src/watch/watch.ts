@@ -244,7 +244,7 @@ class Watcher {
     const planner = this.engine.plannerFor({ graph, script: name, code: () => script.code() }, goals);
     const isWanted = ({ task: { id }, inputs }: Job): boolean => {
       const task = planner.selection.tasks.find((each) => each.id === id);
-      return task !== undefined && planner.signature(task).command === inputs?.present.command;
+      return task !== undefined && planner.signature(task).command === inputs?.signature.command;
     };
     const unwanted = [...running.jobs.values()].filter((job) => !isWanted(job));
     await Promise.all([running.letFinish(unwanted), ...running.preparing().map((service) => service.started)]);

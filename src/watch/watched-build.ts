@@ -5,7 +5,7 @@ import type { Settings } from '../engine/settings.ts';
 import type { Task } from '../graph/model.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import type { Planner } from '../plan/planner.ts';
-import { acceptTouches } from '../plan/touches.ts';
+import { acceptTouches } from '../plan/stamps.ts';
 import type { Job, RetryOptions } from '../run/job.ts';
 import type { Decision, Failure, TaskResult } from '../schedule/runner.ts';
 import { State } from '../schedule/task-states.ts';
@@ -134,8 +134,8 @@ export class WatchedBuild implements BuildPolicy {
     this.ended.set(task, job);
     if (job.outputDirRemoved) retryCounts.set(id, (retryCounts.get(id) ?? 0) + 1);
     else retryCounts.delete(id);
-    if (job.inputs?.disturbance === 'mtime') rewriters.add(id);
-    if (job.inputs?.disturbance) this.build.scheduler.invalidate(task);
+    if (job.inputs?.changedDuringRun === 'mtime') rewriters.add(id);
+    if (job.inputs?.changedDuringRun) this.build.scheduler.invalidate(task);
     if (result.status === 'failed') {
       const record = this.planner.records.get(id);
       this.keepFailure(

@@ -8,11 +8,11 @@ import { history } from './graphs/history.ts';
 /** What goes wrong, in which file of src/, and the text that is replaced to that end. */
 const MUTATIONS = [
   ['ignores the command', 'staleness', 'command !== record.command', 'false'],
-  ['ignores what depfiles name', 'staleness', 'i < discoveredEnd; i++', 'i < inputsEnd; i++'],
-  ['ignores outputs', 'staleness', 'sameOutput(record, i, file, amend)', 'true'],
+  ['ignores what depfiles name', 'staleness', 'i < record.discoveredCount', 'false'],
+  ['ignores outputs', 'staleness', 'sameOutput(record, at, file, amend)', 'true'],
   ['trusts a step that failed', 'staleness', 'return change ?? (record.outcome', 'return change && (record.outcome'],
-  ['ignores the mtime of a source', 'stamps', 'numbers[at + MTIME] !== file.mtime && (', 'false && ('],
-  ['trusts an equal mtime', 'stamps', 'Math.abs(identity) === file.settledIdentity', 'true'],
+  ['ignores the mtime of a source', 'stamps', 'record.mtime(at) !== file.mtime && (', 'false && ('],
+  ['trusts an equal mtime', 'stamps', 'record.identity(at) === file.settledIdentity', 'true'],
   ['never stops a rebuild early', 'stamps', '(!file.generated ||', '(true ||'],
   ['ignores variables', 'describe', "line('env', env.signature)", "''"],
   ['does not look into directories', 'inputs', 'file.stat().size === FOLDER', 'false'],
@@ -28,7 +28,7 @@ const play = (api: Api, numRuns: number) =>
   );
 
 test('a copy with a harmless change passes', async () => {
-  expect((await play(await mutant('stamps', 'const [MTIME', 'let [MTIME'), 10)).errorInstance).toBeNull();
+  expect((await play(await mutant('stamps', 'const LARGE', 'let LARGE'), 10)).errorInstance).toBeNull();
 });
 
 test.each(MUTATIONS)('the property catches a planner that %s', { timeout: 600_000 }, async (_, file, from, to) => {

@@ -93,8 +93,8 @@ test('nonsense under a right checksum gives only whole records', LONG, () => {
     frame.writeInt32LE(checksum(new Int32Array(frame.buffer, 4)));
     for (const record of decode(Buffer.concat([encodeHeader(), frame])).records.values()) {
       expect(record.command).toBeTypeOf('string');
-      expect(record.names(0, record.end)).toHaveLength(record.end);
-      expect(record.offset(record.end)).toBeLessThanOrEqual(record.numbers.length);
+      expect(record.ownStrings()).toHaveLength(record.stringCount);
+      expect(record.ownNumbers()).toHaveLength(record.numberCount);
     }
   });
   fc.assert(property, FUZZING);

@@ -1,0 +1,67 @@
+/**
+ * What the four numbers of a stamp mean in format 1 of the records. Released versions read them, so they are fixed.
+ *
+ *   size      0 or more  a regular file
+ *             -1 to -4   missing, folder, special file, link (the constants of `fs/file.ts`)
+ *             -5         `OBSTACLE`
+ *             -9         `CHANGED_DURING_RUN`
+ *   mtime     where the size is negative: 0, or -1 (`markUserProvided`), or 1 (`markTransient`)
+ *   identity  0          the file was racy, so only its digest can tell whether it has changed
+ *             1          it is not a regular file
+ *             negative   the role is `edited` for an input, and `preexisting` for an output
+ *   digest    0          `NOT_HASHED`
+ *             1          `NO_CONTENT`
+ *             negative   the role is `state`
+ */
+import { type ContentStamp, FOLDER, LINK, MISSING, NO_CONTENT, NOT_HASHED, SPECIAL } from '../fs/file.ts';
+
+/** The stamp of an input that changed while its step ran. No file equals it, so the step runs again. */
+export const CHANGED_DURING_RUN: ContentStamp = { mtime: 0, size: -9, identity: 0, digest: NOT_HASHED };
+
+/** The stamp of a file that prevented the removal of an output directory. Only its existence is compared. */
+export const OBSTACLE: ContentStamp = { mtime: 0, size: -5, identity: 1, digest: NO_CONTENT };
+
+const USER_PROVIDED = -1;
+const TRANSIENT = 1;
+
+export type StampKind = 'file' | 'missing' | 'folder' | 'special' | 'link' | 'obstacle' | 'changedDuringRun';
+
+const KINDS: Readonly<Record<number, StampKind>> = {
+  [MISSING]: 'missing',
+  [FOLDER]: 'folder',
+  [SPECIAL]: 'special',
+  [LINK]: 'link',
+  [OBSTACLE.size]: 'obstacle',
+  [CHANGED_DURING_RUN.size]: 'changedDuringRun',
+};
+
+export const kindOf = ({ size }: ContentStamp): StampKind => (size < 0 && KINDS[size]) || 'file';
+
+/** Marks an output as the user's own link or device, which the step only wrote through. */
+export const markUserProvided = (stamp: ContentStamp): ContentStamp => ({ ...stamp, mtime: USER_PROVIDED });
+export const isUserProvided = ({ size, mtime }: ContentStamp): boolean => size < 0 && mtime === USER_PROVIDED;
+
+/** Marks a change during the run that left no trace: a file was only touched, or one came and went in a folder. */
+export const markTransient = (stamp: ContentStamp): ContentStamp => ({ ...stamp, mtime: TRANSIENT });
+export const isTransient = ({ size, mtime }: ContentStamp): boolean => size < 0 && mtime === TRANSIENT;
+
+/**
+ * What sets an entry apart from an ordinary input or output.
+ *
+ *   edited       an input that was edited in place, by this task or by a later one of its chain
+ *   preexisting  an output that was there before any record had it. It may be the user's, so it is never removed.
+ *   state        a file in which a tool keeps what it has done. A change to it reruns nothing.
+ */
+export type Role = 'edited' | 'preexisting' | 'state';
+
+/** The numbers that are stored for an entry. */
+export function encodeStamp({ mtime, size, identity, digest }: ContentStamp, role: Role | undefined): number[] {
+  return [mtime, size, role && role !== 'state' ? -identity : identity, role === 'state' ? -digest : digest];
+}
+
+/** The role that the signs of a stored identity and digest stand for. */
+export function decodeRole(identity: number, digest: number, isOutput: boolean): Role | undefined {
+  if (digest < 0) return 'state';
+  if (identity >= 0) return undefined;
+  return isOutput ? 'preexisting' : 'edited';
+}

@@ -9,7 +9,7 @@ import { isCacheable } from './eligibility.ts';
 import { findMatch } from './find.ts';
 import { Fingerprints, NotAFile } from './fingerprints.ts';
 import { LocalStore } from './local-store.ts';
-import { writeOutputs } from './placement.ts';
+import { RemoteStore } from './remote/remote-store.ts';
 import { ShadowingHeaders } from './shadowing-headers.ts';
 import { type Run, storeRun } from './store.ts';
 import { Transcript } from './transcript.ts';
@@ -39,10 +39,11 @@ export class Cache {
     const { url, token, readOnly = false } = settings;
     const { root } = build.planner.graph;
     const local = new LocalStore(settings);
-    const warn = (text: string): void => build.events.warn(text);
-    const remote = url
-      ? new (await import('./remote/remote-store.ts')).RemoteStore({ url, token, readOnly }, local, warn)
-      : undefined;
+    let remote: RemoteStore | undefined;
+    if (url) {
+      const { HttpCache } = await import('./remote/http.ts');
+      remote = new RemoteStore(new HttpCache(url, token), readOnly, local, (text) => build.events.warn(text));
+    }
     return new Cache({
       ...build,
       local,
@@ -91,7 +92,7 @@ export class Cache {
   }
 
   private async find(task: Task, wanted: () => boolean): Promise<Hit | undefined> {
-    const { planner, prints, local, remote } = this.parts;
+    const { planner, prints, remote } = this.parts;
     // Local lookups never wait, and would keep signals and ended commands waiting.
     await nextTurn();
     await outlastTick(planner.createdAt);
@@ -103,17 +104,17 @@ export class Cache {
     const { variant, placed, printed } = match;
     return {
       inputs: reading,
-      paths: new Set(variant.outputs.map((output) => output.path)),
+      outputs: placed,
       duration: variant.duration,
       printed,
-      restore: async (target) => {
+      restore: async (write, cancelled) => {
         // Removing the old outputs may have removed files that the variant rests on, so they are checked again.
         const holds = await prints.hold(variant.beside, false);
-        const done = holds && (await writeOutputs(placed, target, (blob) => local.pathOf(blob)).catch(() => false));
+        const done = holds && (await write().catch(() => false));
         if (done)
           for (const [name, seen] of variant.reads)
             reading.discover(name, planner.graph.root, seen.startsWith('missing'));
-        else if (!target.cancelled()) this.spoiled.add(task);
+        else if (!cancelled()) this.spoiled.add(task);
         return done;
       },
     };

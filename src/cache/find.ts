@@ -7,15 +7,15 @@ import { blobsOf, digestOf, type Output, type Variant } from './entry.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import type { LocalStore } from './local-store.ts';
 import { hasKnownModes, withLocalModes } from './modes.ts';
-import { type Placed, placeOutputs } from './placement.ts';
+import { placeOutputs } from './placement.ts';
 import { decodeTranscript } from './transcript.ts';
-import type { Printed } from './types.ts';
+import type { PlacedOutput, Printed } from './types.ts';
 
 /** A variant that holds here and now. All its blobs are in the local store, and have been checked. */
 export interface Match {
   readonly key: string;
   readonly variant: Variant;
-  readonly placed: readonly Placed[];
+  readonly placed: readonly PlacedOutput[];
   readonly printed: readonly Printed[];
   readonly from: 'local' | 'remote';
 }
@@ -57,8 +57,8 @@ export async function findMatch(
   const firstOf = async (variants: readonly Variant[], from: Match['from']): Promise<Match | undefined> => {
     for (const [index, variant] of variants.entries()) {
       if (!wanted() || !(await holds(variant))) continue;
-      const placed = placeOutputs(graph, task, state, withLocalModes(variant));
-      if (!placed && from === 'remote') remote?.distrust("an entry for other files than the step's outputs");
+      const placed = placeOutputs(parts, task, state, withLocalModes(variant));
+      if (!placed && from === 'remote') remote?.warnOfDamage("an entry for other files than the step's outputs");
       const printed = placed && (await gather(variant));
       if (!placed || !printed) continue;
       // Variants are dropped from the end, so the one in use moves to the front.

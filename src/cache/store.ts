@@ -64,7 +64,7 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
     rooted ||= taken.rooted;
   }
   const state = new ToolState(planner, task);
-  if (!placeOutputs(graph, task, state, outputs)) return undefined;
+  if (!placeOutputs(parts, task, state, outputs)) return undefined;
   const variant: Variant = {
     reads,
     beside: await besideOf(parts, run),

@@ -15,27 +15,28 @@ export interface CacheSettings {
 /** What one step printed, in order. */
 export type Printed = Iterable<readonly [stream: 'stdout' | 'stderr', chunk: Uint8Array]>;
 
-/** What a restore needs from the job that it stands in for. */
-export interface RestoreTarget {
-  /** A path that nothing else uses, on the root's file system. */
-  freshPath(): string;
-  cancelled(): boolean;
-  /** What stood at or under the outputs before the task began. A folder among these keeps its mode. */
-  readonly unowned: readonly FileNode[];
+/** An output, and where it goes: `segments` below the declared output, state or pattern base that holds it. */
+export interface PlacedOutput {
+  readonly name: string;
+  readonly kind: 'folder' | 'file' | 'link';
+  readonly base: FileNode;
+  readonly segments: readonly string[];
+  readonly mode: number;
+  /** The path of a file's blob, or a link's target. */
+  readonly source: string;
 }
 
 /** An earlier run that can stand for this one. */
 export interface Hit {
   /** The inputs that it was chosen by. */
   readonly inputs: InputSnapshot;
-  /** The names of all that it will write. */
-  readonly paths: ReadonlySet<string>;
+  readonly outputs: readonly PlacedOutput[];
   /** How long that run took. */
   readonly duration: number;
   /** What each of its steps printed. */
   readonly printed: readonly Printed[];
-  /** Writes the outputs. If that fails it returns false, and the task's next lookup is a miss. */
-  restore(target: RestoreTarget): Promise<boolean>;
+  /** Calls `write` if the hit still holds. If either fails it returns false, and the task's next lookup is a miss. */
+  restore(write: () => Promise<boolean>, cancelled: () => boolean): Promise<boolean>;
 }
 
 /** The cache's answer for a stale task: a hit, or else the way to store its run. */

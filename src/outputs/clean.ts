@@ -10,9 +10,8 @@ import { sameOutput } from '../plan/stamps.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { Coverage } from './classify-stale.ts';
 import { recordedOutputs, removeEmptiedFolders, removeOutputs } from './remove.ts';
-import { andMore } from './rescue.ts';
 import { staleRecords, unclaimedOutputs } from './stale-outputs.ts';
-import { Trash } from './trash.ts';
+import { andMore, Trash } from './trash.ts';
 
 /** Removes what the selected tasks made or, with no selection, what any task made. Returns the names, sorted. */
 export function removeAllOutputs(

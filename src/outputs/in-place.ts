@@ -1,6 +1,7 @@
 import { hashAll } from '../fs/file.ts';
-import { tryLstat } from '../fs/operations.ts';
+import { moveFile, tryLstat } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { outlastTick } from '../plan/input-snapshot.ts';
 import type { Planner } from '../plan/planner.ts';
 import { type Entry, type RecordFields, TaskRecord } from '../state/record.ts';
 import { CHANGED_DURING_RUN } from '../state/stamp-kinds.ts';
@@ -9,9 +10,19 @@ import { removeOutputs } from './remove.ts';
 import { Trash } from './trash.ts';
 
 /** A text that differs once a file is written or its mode is changed. A folder counts only as being there. */
-export function editSignature(path: string): string {
+function editSignature(path: string): string {
   const stats = tryLstat(path);
   return stats?.isDirectory() ? 'folder' : `${stats?.ino} ${stats?.size} ${stats?.mtimeMs} ${stats?.mode}`;
+}
+
+/** For a step that may edit its temporary input in place of writing its output. Call the result once it has passed. */
+export async function allowEditInPlace(input: string, output: string): Promise<() => void> {
+  // An edit within the clock tick in which the file was written would not show.
+  await outlastTick(Date.now());
+  const unedited = editSignature(input);
+  return () => {
+    if (!tryLstat(output) && tryLstat(input) && editSignature(input) !== unedited) moveFile(input, output);
+  };
 }
 
 /**
@@ -32,7 +43,7 @@ export class HandedFiles {
     this.before = new Map(this.list().map((file) => [file, editSignature(file.path)]));
   }
 
-  /** Finds out whether the task has edited the files. */
+  /** Sets `edited`. */
   async check(): Promise<void> {
     const { records, graph } = this.planner;
     if (this.task.handed.some((file) => !file.invalidate().exists)) return;
@@ -91,15 +102,12 @@ export class HandedFiles {
   discard(): void {
     const { records, graph } = this.planner;
     const entries = this.producers.flatMap((producer) => outputsOf(records.get(producer.id)));
-    const spared = new Set(entries.filter(({ role }) => role === 'preexisting').map(({ name }) => name));
-    const isHalf = (file: FileNode): boolean =>
-      this.before.get(file) !== editSignature(file.path) && !spared.has(file.name);
+    const preexisting = new Set(entries.filter(({ role }) => role === 'preexisting').map(({ name }) => name));
+    const isPartial = (file: FileNode): boolean =>
+      this.before.get(file) !== editSignature(file.path) && !preexisting.has(file.name);
     const trash = new Trash(() => graph.root);
-    removeOutputs(
-      [...this.edited].filter((file) => file.exists && isHalf(file)),
-      trash,
-      () => false,
-    );
+    const partial = [...this.edited].filter((file) => file.exists && isPartial(file));
+    removeOutputs(partial, trash, () => false);
     trash.close();
   }
 

@@ -9,8 +9,7 @@ import { sameOutput } from '../plan/stamps.ts';
 import { CRASH_TIME_FILE, type Started } from '../state/journal.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { removeOutputs } from './remove.ts';
-import { type DisplacedFile, rescue, tryPutBack } from './rescue.ts';
-import { Trash } from './trash.ts';
+import { type DisplacedFile, rescue, Trash, tryPutBack } from './trash.ts';
 
 /** Undoes the writes of the tasks that a killed build left unfinished. `folder` is that build's journal. */
 export function undoUnfinished(

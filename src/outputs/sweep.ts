@@ -1,9 +1,8 @@
 import type { EventBus } from '../events/event-bus.ts';
 import type { Planner } from '../plan/planner.ts';
 import { removeEmptiedFolders, removeOutputs } from './remove.ts';
-import { andMore, type DisplacedFile, rescue } from './rescue.ts';
 import { findStaleOutputs, type StaleOutputs } from './stale-outputs.ts';
-import { Trash } from './trash.ts';
+import { andMore, type DisplacedFile, rescue, Trash } from './trash.ts';
 
 /** The stale outputs that a build removes before it starts. One that the script now imports is a source, and stays. */
 export function outputsToSweep(planner: Planner): StaleOutputs {

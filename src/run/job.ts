@@ -8,6 +8,7 @@ import type { Graph } from '../graph/graph.ts';
 import { type Step, type Task, TempFile } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { HandedFiles } from '../outputs/in-place.ts';
+import { writeOutputs } from '../outputs/restore.ts';
 import { OutputTransaction } from '../outputs/transaction.ts';
 import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
 import { firstMissing, firstUnwritten } from '../plan/inputs.ts';
@@ -140,31 +141,27 @@ export class Job implements StepOwner {
 
   /** Restores the outputs from the cache. If that fails the job ends as cancelled, and the task then runs as usual. */
   private async restore(hit: Hit): Promise<TaskResult> {
-    const { task, outputs, events, options } = this;
+    const { task, outputs, events } = this;
+    const { reason } = this.options;
     const startedAt = clock();
     this.inputs = hit.inputs;
     this.duration = hit.duration;
-    outputs.begin({ signature: hit.inputs.signature, forced: false, restoring: hit.paths });
-    const target = {
-      freshPath: () => this.journal.freshPath(),
-      cancelled: () => this.cancelled,
-      unowned: outputs.unowned([]),
-    };
-    if (!(await hit.restore(target))) this.cancel();
+    outputs.begin({
+      signature: hit.inputs.signature,
+      forced: false,
+      restoring: new Set(hit.outputs.map(({ name }) => name)),
+    });
+    const unowned = outputs.unowned([]);
+    const cancelled = (): boolean => this.cancelled;
+    if (!(await hit.restore(() => writeOutputs(hit.outputs, unowned, this.journal, cancelled), cancelled)))
+      this.cancel();
     if (this.cancellation) throw this.cancellation.reason;
     this.record(Outcome.passed, await outputs.collect());
     const duration = (clock() - startedAt) / task.steps.length;
     events.whenFree(() => {
       for (const [index, each] of task.steps.entries()) {
         const step = stepInfo(this.graph, task, each);
-        events.emit({
-          type: 'step-start',
-          step,
-          reason: options.reason,
-          command: undefined,
-          lane: undefined,
-          terminal: false,
-        });
+        events.emit({ type: 'step-start', step, reason, command: undefined, lane: undefined, terminal: false });
         events.emit({ type: 'step-end', step, status: 'restored', duration, after: this.stepsBefore(each) });
         for (const [stream, data] of hit.printed[index] ?? [])
           events.emit({ type: 'output', step, stream, data, live: false });
@@ -190,7 +187,7 @@ export class Job implements StepOwner {
 
   private runStep(step: Step, inputs: InputSnapshot): Promise<void> {
     const { events, options } = this;
-    const run = new StepRun(this, step, inputs, this.outputs.state);
+    const run = new StepRun(this, step, inputs, this.outputs.owner.state);
     const { info, command, takesTerminal: terminal } = run;
     this.current = run;
     if (command === undefined || !step.inputs.some((input) => input instanceof TempFile)) this.lines.length = 0;

@@ -3,15 +3,15 @@ import { clock } from '../base/clock.ts';
 import type { StepError } from '../base/errors.ts';
 import { startTimeLimit } from '../base/time-limit.ts';
 import type { StepInfo } from '../events/events.ts';
-import { moveFile, tryLstat } from '../fs/operations.ts';
+import { tryLstat } from '../fs/operations.ts';
 import { listsOneOfSeveral } from '../graph/arguments.ts';
 import { timeoutOf, wantsTerminal } from '../graph/calls.ts';
 import { type Invocation, invocationsOf } from '../graph/invocation.ts';
 import { type FileNode, type FileRef, nodeOf, productsOf, type Step, sourcesOf, TempFile } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
 import type { OutputSink } from '../machine/machine.ts';
-import { editSignature } from '../outputs/in-place.ts';
-import { type InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
+import { allowEditInPlace } from '../outputs/in-place.ts';
+import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import { Capture } from './command/capture.ts';
 import { runPipeline, type Setup } from './command/pipeline.ts';
@@ -60,7 +60,9 @@ export class StepRun implements RunningStep {
   async run(): Promise<void> {
     const { step, controller, timeout } = this;
     const late = (): void => controller.abort(new StepFault('timeout', `it timed out after ${timeout} ms`));
-    const unedited = step.inPlace === 'temporary' ? await this.handedSignature() : undefined;
+    const pathOf = (file: unknown): string => this.job.temps.absolute(file as FileRef);
+    const moveEditedInput =
+      step.inPlace === 'temporary' ? await allowEditInPlace(pathOf(step.inputs[0]), pathOf(step.output)) : undefined;
     const endTimeLimit = startTimeLimit(timeout, late);
     try {
       if (step.calls.length === 0) await (await import('./function-step.ts')).callFunction(this);
@@ -80,7 +82,7 @@ export class StepRun implements RunningStep {
       endTimeLimit();
     }
     this.readDepfiles();
-    if (unedited !== undefined) this.moveEditedInput(unedited);
+    moveEditedInput?.();
     this.checkOutputs();
   }
 
@@ -156,20 +158,6 @@ export class StepRun implements RunningStep {
     const declared = task.outputs.map((file) => `${file.path}/`);
     const state = this.state?.bases.filter((path) => !declared.some((output) => path.startsWith(output))) ?? [];
     return [...new Set([...bases, ...state, ...handed.map((place) => temps.absolute(place))])];
-  }
-
-  private async handedSignature(): Promise<string> {
-    // An edit within the clock tick in which the file was written would not show.
-    await outlastTick(Date.now());
-    return editSignature(this.job.temps.absolute(this.step.inputs[0] as FileRef));
-  }
-
-  /** If the step has edited its temporary input in place of writing its output, the input becomes the output. */
-  private moveEditedInput(unedited: string): void {
-    const [from, to] = [this.step.inputs[0], this.step.output].map((place) =>
-      this.job.temps.absolute(place as FileRef),
-    ) as [string, string];
-    if (!tryLstat(to) && tryLstat(from) && editSignature(from) !== unedited) moveFile(from, to);
   }
 
   private checkOutputs(): void {

@@ -27,7 +27,7 @@ const MUTANTS: Mutant[] = [
   {
     fault: "takes a user's file that is saved during a step for an output",
     mutation: [
-      'transaction',
+      'ownership',
       '!this.before.has(file) || this.kept.has(file);',
       'this.hasChanged(file) || this.kept.has(file);',
     ],
@@ -43,7 +43,11 @@ const MUTANTS: Mutant[] = [
   },
   {
     fault: 'leaves an output folder standing after an edit in it',
-    mutation: ['transaction', 'this.removeEmptied(ownFolders,', 'if (aside.size === 0) this.removeEmptied(ownFolders,'],
+    mutation: [
+      'old-outputs',
+      'if (!removeEmptyFolder(folder.path))',
+      'if (this.backups.size > 0 || !removeEmptyFolder(folder.path))',
+    ],
     tool: 'copy',
     complaint: /^\S+ stands as its step starts, with no file/,
   },

@@ -2,38 +2,31 @@ import { type Agent, type ClientRequest, type IncomingMessage, STATUS_CODES } fr
 import { unescape as decode } from 'node:querystring';
 import { Readable } from 'node:stream';
 import { errorCode, messageOf } from '../../base/system-errors.ts';
+import { type Receiver, type RemoteCache, RemoteError, type Upload } from './remote-cache.ts';
 import { StallTimer } from './stall-timer.ts';
 
-const MOST_SLUGGISH_IN_A_ROW = 5;
+const MOST_SLOW_IN_A_ROW = 5;
 
-/** The server is in the way. The message completes "the remote cache …", and holds nothing that the server sent. */
-export class ServerTrouble extends Error {
-  constructor(
-    message: string,
-    readonly status?: number,
-  ) {
-    super(message);
-  }
-}
+const UPLOAD_ADVICE: Readonly<Record<number, string>> = {
+  400: 'bazel-remote needs --disable_http_ac_validation',
+  405: 'allow PUT, or use --remote-cache-read-only',
+  413: 'raise its limit: in nginx, client_max_body_size',
+};
 
-export interface Upload {
-  readonly size: number;
-  open(): Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
-}
-
-/** Takes the pieces of a download, and says whether it wants more. */
-export type Receiver = (chunk: Buffer) => boolean;
-
-/** GET and PUT below one URL. Redirects are not followed, so the credentials go nowhere else. */
-export class HttpClient {
-  /** The URL without anything that may be secret. */
+/** GET and PUT of `ac/<key>` and `cas/<digest>` below one URL. Redirects are not followed, so credentials go nowhere else. */
+export class HttpCache implements RemoteCache {
   readonly name: string;
   private readonly url: URL;
   private readonly transport: Pick<typeof import('node:http'), 'request' | 'Agent'>;
   private readonly agent: Agent;
   private readonly headers: Record<string, string>;
-  private readonly live = new Set<ClientRequest>();
-  private sluggish = 0;
+  private readonly requests = new Set<ClientRequest>();
+  private slowInARow = 0;
+
+  readonly getEntry = (key: string, receive: Receiver) => this.get(`ac/${key}`, receive);
+  readonly getBlob = (digest: string, receive: Receiver) => this.get(`cas/${digest}`, receive);
+  readonly putEntry = (key: string, upload: Upload) => this.put(`ac/${key}`, upload);
+  readonly putBlob = (digest: string, upload: Upload) => this.put(`cas/${digest}`, upload);
 
   constructor(address: string, token: string | undefined) {
     const url = new URL(address);
@@ -49,70 +42,68 @@ export class HttpClient {
     this.agent = new this.transport.Agent({ keepAlive: true });
   }
 
-  /** Says whether it is there. What `receive` throws comes out as it is. */
-  async get(path: string, receive: Receiver): Promise<boolean> {
+  private async get(path: string, receive: Receiver): Promise<boolean> {
     const status = await this.exchange(path, undefined, receive);
-    if (status !== 200 && status !== 404) throw refusal(status, 'a download');
+    if (status !== 200 && status !== 404) throw refusal(status, false);
     return status === 200;
   }
 
-  async put(path: string, upload: Upload): Promise<void> {
+  private async put(path: string, upload: Upload): Promise<void> {
     const status = await this.exchange(path, upload, undefined);
-    if (status < 200 || status > 299) throw refusal(status, 'an upload');
+    if (status < 200 || status > 299) throw refusal(status, true);
   }
 
-  /** Ends every transfer under way, and all connections. */
-  hangUp(): void {
-    for (const request of this.live) request.destroy(new ServerTrouble('was given up'));
+  disconnect(): void {
+    for (const request of this.requests) request.destroy(new RemoteError('was given up'));
     this.agent.destroy();
   }
 
   private async exchange(path: string, upload: Upload | undefined, receive: Receiver | undefined): Promise<number> {
     const request = this.open(path, upload);
-    let own: unknown;
+    let stopReason: unknown;
     const stop = (reason: unknown): void => {
-      own ??= reason;
+      stopReason ??= reason;
       request.destroy(new Error('stopped'));
     };
-    const pace = new StallTimer(() => stop(new ServerTrouble('is too slow to answer')));
+    const timer = new StallTimer(() => stop(new RemoteError('is too slow to answer')));
     const body = upload && Readable.from(upload.open(), { objectMode: false });
     let response: IncomingMessage | undefined;
-    this.live.add(request);
+    this.requests.add(request);
     try {
       response = await new Promise<IncomingMessage>((resolve, reject) => {
         request.on('response', resolve).on('error', reject);
         if (!body) request.end();
         body?.on('error', stop).pipe(request);
-        body?.on('data', (chunk: Buffer) => pace.moved(chunk.length));
+        body?.on('data', (chunk: Buffer) => timer.noteBytes(chunk.length));
       });
       const status = response.statusCode ?? 0;
       for await (const chunk of response) {
-        // The text that comes with any other answer is read only to keep the connection, and earns no time.
+        // The body of any other answer is read only to keep the connection, and does not extend the time limit.
         if (status !== 200 || !receive) continue;
-        pace.moved(chunk.length);
+        timer.noteBytes(chunk.length);
         try {
           if (!receive(chunk)) break;
         } catch (error) {
           stop(error);
         }
       }
-      this.sluggish = pace.sluggish ? this.sluggish + 1 : 0;
-      if (this.sluggish >= MOST_SLUGGISH_IN_A_ROW) own ??= new ServerTrouble('is too slow to answer');
-      if (own) throw own;
+      this.slowInARow = timer.slow ? this.slowInARow + 1 : 0;
+      if (this.slowInARow >= MOST_SLOW_IN_A_ROW) stopReason ??= new RemoteError('is too slow to answer');
+      if (stopReason) throw stopReason;
       return status;
     } catch (error) {
-      if (own || error instanceof ServerTrouble) throw own ?? error;
+      if (stopReason || error instanceof RemoteError) throw stopReason ?? error;
       // The server may close an idle connection just as it is used again.
       if (!response && request.reusedSocket && errorCode(error) === 'ECONNRESET')
         return this.exchange(path, upload, receive);
-      throw new ServerTrouble(
+      throw new RemoteError(
         `${response ? 'broke off' : 'cannot be reached'} (${errorCode(error) ?? messageOf(error)})`,
       );
     } finally {
-      pace.stop();
+      timer.stop();
       body?.destroy();
       if (!request.writableEnded) request.destroy();
-      this.live.delete(request);
+      this.requests.delete(request);
     }
   }
 
@@ -125,12 +116,18 @@ export class HttpClient {
       return this.transport.request(url, options);
     } catch (error) {
       if (errorCode(error) !== 'ERR_INVALID_CHAR') throw error;
-      throw new ServerTrouble('cannot be sent the token, which holds a character that HTTP does not allow');
+      throw new RemoteError('cannot be sent the token, which holds a character that HTTP does not allow');
     }
   }
 }
 
-function refusal(status: number, what: string): ServerTrouble {
+function refusal(status: number, uploading: boolean): RemoteError {
   const answer = `${status} ${STATUS_CODES[status] ?? ''}`.trim();
-  return new ServerTrouble(`answered ${answer} to ${what}`, status);
+  // One file that is too large says nothing about the others.
+  const affects = !uploading ? 'everything' : status === 413 ? 'nothing' : 'uploads';
+  let advice = uploading ? UPLOAD_ADVICE[status] : undefined;
+  if (status >= 300 && status < 400) advice = 'redirects are not followed: give the final URL';
+  if (status === 401 || status === 403)
+    advice = `check TSBUILD_CACHE_TOKEN${uploading ? ', or use --remote-cache-read-only' : ''}`;
+  return new RemoteError(`answered ${answer} to ${uploading ? 'an upload' : 'a download'}`, affects, advice);
 }

@@ -16,7 +16,11 @@ export default defineConfig({
     // Tests mostly wait for processes, so no core is kept free.
     maxWorkers: '100%',
     projects: [
-      project('main', { include: ['test/**/*.test.ts'], exclude: ['test/backends/**', '**/node_modules/**'] }),
+      project('main', {
+        include: ['test/**/*.test.ts'],
+        exclude: ['test/backends/**', 'test/tools/**', '**/node_modules/**'],
+      }),
+      project('tools', { include: ['test/tools/**/*.test.ts'] }),
       project('backends', { include: ['test/backends/**/*.test.ts'] }),
     ],
   },

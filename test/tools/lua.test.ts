@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { copyLua, LUA_FLAGS, lacksLua, luaScript, project } from '../../support/index.ts';
+import { copyLua, LUA_FLAGS, lacksLua, luaScript, project } from '../support/index.ts';
 
 test.skipIf(lacksLua())('Lua builds, and rebuilds exactly what each change reaches', { timeout: 600_000 }, async () => {
   const p = project({}, luaScript());

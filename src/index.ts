@@ -10,12 +10,13 @@ import { fakeMachine } from './machines/fake.ts';
  */
 const build = createBuild({ tsbuild: values, 'tsbuild/testing': { fakeMachine } });
 
-export type { BuildOptions, BuildResult, CacheOptions, ExecuteOptions, Outputs } from './api/options.ts';
+export type { BuildOptions, BuildResult, ExecuteOptions, Outputs } from './api/options.ts';
 export {
   append,
   BuildError,
   chain,
   cmd,
+  configure,
   container,
   executable,
   execute,
@@ -40,7 +41,9 @@ export type { BuildContext, Command, Exit, Machine } from './machine/machine.ts'
 export type { ContainerOptions } from './machines/container/options.ts';
 export type { SlurmOptions } from './machines/slurm/options.ts';
 export type { SshOptions } from './machines/ssh/options.ts';
+export type { CacheOptions } from './script/cache-option.ts';
 export type { Chain, Files, RunOptions, ServeOptions, StepHandle, StepOptions } from './script/chain.ts';
+export type { ConfigureOptions } from './script/configure.ts';
 export type { Env } from './script/env.ts';
 export type { Executable } from './script/executable.ts';
 export type { Glob, MatchOptions, Optional, Temp } from './script/files.ts';

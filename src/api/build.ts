@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../base/check.ts';
+import { projectOf } from '../engine/project.ts';
 import { runBuild } from '../engine/run-once.ts';
 import type { Project } from '../engine/settings.ts';
 import { digestText } from '../fs/digest.ts';
@@ -9,10 +10,10 @@ import { declareChains } from '../loader/declare.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
+import { checkCache, UNCHECKED } from '../script/cache-option.ts';
 import type { Chain } from '../script/chain.ts';
 import { markUsed } from '../script/late.ts';
 import { collectApart, Registry } from '../script/registry.ts';
-import { cacheSettings, UNCHECKED } from './cache-option.ts';
 import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
 import type { BuildOptions, BuildResult } from './options.ts';
 
@@ -41,10 +42,12 @@ async function buildWith(
     ? fromFile(modules, script, folder, checked)
     : fromFunction(script, folder, checked));
   const { root } = project.graph;
-  const cache = cacheSettings(checked.cache, root);
+  const { configuration } = registry;
+  const cache = checked.cache === undefined ? configuration.cache : checkCache('build()', checked.cache, root);
+  const jobs = checked.jobs ?? configuration.jobs;
   markUsed(project.graph.resolved.keys());
   const { totals } = await call
-    .run(root, (settings) => runBuild(project, { ...settings, cache }, call.events))
+    .run(root, (settings) => runBuild(project, { ...settings, cache, jobs }, call.events))
     .finally(() => checkLateChains(registry));
   return { ...totals, script: call.script };
 }
@@ -75,12 +78,7 @@ async function fromFile(
   const script = new Script(place);
   script.registry.onLate = undefined;
   await script.load(modules, collectApart, !dryRun, force);
-  const project = {
-    graph: buildGraph(place.root, script.registry.chains, process.env, machine),
-    script: place.name,
-    code: () => script.code(),
-  };
-  return { project, registry: script.registry };
+  return { project: projectOf(script, { machine }), registry: script.registry };
 }
 
 async function fromFunction(define: () => unknown, root: string, { machine }: BuildOptions): Promise<Loaded> {
@@ -93,7 +91,7 @@ async function fromFunction(define: () => unknown, root: string, { machine }: Bu
   const digest = digestText(String(define));
   // The digest names the script, so that two functions in one root do not remove each other's outputs.
   const project = {
-    graph: buildGraph(root, registry.chains, process.env, machine),
+    graph: buildGraph(root, registry.chains, process.env, { machine, configuration: registry.configuration }),
     script: `function ${digest}`,
     code: () => ({ 'the script': digest }),
   };

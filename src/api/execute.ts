@@ -13,7 +13,7 @@ export async function execute(chain: Chain, options: ExecuteOptions = {}): Promi
   checkValue('the first argument of execute()', chain, ['a chain', (value) => value instanceof Chain]);
   const checked = checkOptions('execute()', options, { ...RUNNING_RULES, cwd: PATH });
   // The graph is made before the first await, since the caller may then switch steps on or off for its next call.
-  const graph = buildGraph(realFolder(checked.cwd), [chain], process.env, checked.machine);
+  const graph = buildGraph(realFolder(checked.cwd), [chain], process.env, { machine: checked.machine });
   markUsed(graph.resolved.keys());
   return (await import('./unrecorded.ts')).runUnrecorded(graph, chain, checked);
 }

@@ -1,5 +1,6 @@
 import type { BuildEvent, Totals } from '../events/events.ts';
 import type { Machine } from '../machine/machine.ts';
+import type { CacheOptions } from '../script/cache-option.ts';
 
 /** The options that `build` and `execute` share. */
 export interface RunningOptions {
@@ -13,20 +14,6 @@ export interface RunningOptions {
   readonly signal?: AbortSignal | undefined;
   /** Gets every event, in order. Nothing is printed otherwise. */
   readonly onEvent?: ((event: BuildEvent) => void) | undefined;
-}
-
-/** Where a build's cache lies, and how it is used. */
-export interface CacheOptions {
-  /** The cache's folder, from the root. Default: `tsbuild/outputs` in the user's cache folder. */
-  readonly dir?: string | undefined;
-  /** The size that the folder is kept under. Default: 5 GiB. */
-  readonly maxBytes?: number | undefined;
-  /** The URL of a shared HTTP cache, to use as well. */
-  readonly url?: string | undefined;
-  /** Uploads nothing to the shared cache. */
-  readonly readOnly?: boolean | undefined;
-  /** For the shared cache: a bearer token, or `user:password`. */
-  readonly token?: string | undefined;
 }
 
 /** The options of `build`. */

@@ -8,6 +8,7 @@ export { ssh } from '../machines/ssh/ssh.ts';
 export { wrap } from '../machines/wrap.ts';
 export { chain } from '../script/chain.ts';
 export { cmd } from '../script/cmd.ts';
+export { configure } from '../script/configure.ts';
 export { append, prepend } from '../script/env.ts';
 export { executable, pipe } from '../script/executable.ts';
 export { files, glob, optional, temp } from '../script/files.ts';

@@ -12,7 +12,8 @@ export function printHelp(): void {
     { body: ABOUT },
     ...sections
       .filter(({ title }) => title === 'Options')
-      .map(({ title, body }) => ({ title, body: body.replace(/ +$/gm, '') })),
+      // cac says "default: true" of a flag that starts with `no-`, and means the opposite flag.
+      .map(({ title, body }) => ({ title, body: body.replace(/ +(\(default: true\))?$/gm, '') })),
     { title: 'Exit status', body: STATUS },
   ];
   parser.outputHelp();

@@ -14,7 +14,7 @@ import { chooseReporters } from './reporters.ts';
 import { type Mode, Request } from './request.ts';
 import { routeScriptOutput } from './script-output.ts';
 import { Session } from './session.ts';
-import { resolveCacheWord, settingsOf } from './settings.ts';
+import { configured, overridesOf, resolveCacheWord, settingsOf } from './settings.ts';
 import { nextTurn } from './shutdown.ts';
 
 const UNAWAITED_WORK =
@@ -58,9 +58,10 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   };
 
   const events = session.listen(await chooseReporters(request, session, cwd, false));
-  const project = await loadProject(place, session, writes, given.force);
+  const project = await loadProject(place, session, overridesOf(request), writes, given.force);
   if (project.loaded.leftWork) events.warn(UNAWAITED_WORK);
-  const settings = resolveCacheWord(given, request.afterCache, project.graph);
+  const flags = resolveCacheWord(given, request.afterCache, project.graph);
+  const settings = { ...flags, ...configured(request, flags, project.loaded.registry.configuration) };
   shutdown.catchSignals();
   return runMode({ request, project, settings, events, screen });
 }

@@ -23,12 +23,12 @@ const escaped = (word: string): string => (MISREAD.test(word) || !Number.isNaN(N
 const unescaped = (word: string): string => word.replace(ESCAPE, '');
 const camelCase = (name: string): string => name.replace(/-(.)/g, (_, letter) => letter.toUpperCase());
 
-/** A cac parser with our flags. */
-export function createParser(): CAC {
+/** A cac parser with our flags. For parsing they are spelled in camel case, or cac would take `--no-cache` for `--cache`. */
+export function createParser(spell = (name: string): string => name): CAC {
   const parser = cac('tsbuild').usage('[options] [NAME=value...] [target...]');
   for (const [name, { short, value, optional, help }] of FLAGS) {
     const placeholder = value === undefined ? '' : optional ? ` [${value}]` : ` <${value}>`;
-    parser.option(`${short ? `-${short}, ` : ''}--${name}${placeholder}`, help);
+    parser.option(`${short ? `-${short}, ` : ''}--${spell(name)}${placeholder}`, help);
   }
   return parser;
 }
@@ -36,7 +36,7 @@ export function createParser(): CAC {
 /** Parses the words after the command's name. Throws for an unknown flag, or a value that is missing or wrong. */
 export function parse(argv: readonly string[]): Parsed {
   const { words, afterCache } = normalize(argv);
-  const { args, options } = createParser().parse(['', '', ...words], { run: false });
+  const { args, options } = createParser(camelCase).parse(['', '', ...words], { run: false });
   const flags = new Map<FlagName, string[]>();
   for (const [name, flag] of FLAGS) {
     const given: (string | true)[] = [options[camelCase(name)] ?? []].flat();

@@ -1,6 +1,6 @@
 import { ScriptError } from '../base/errors.ts';
+import { type Overrides, projectOf } from '../engine/project.ts';
 import type { Project } from '../engine/settings.ts';
-import { buildGraph } from '../graph/build-graph.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
 import { collectAlone } from '../script/registry.ts';
@@ -11,6 +11,7 @@ import { nextTurn } from './shutdown.ts';
 export async function loadProject(
   place: ScriptPlace,
   { shutdown, modules }: Session,
+  overrides: Overrides,
   writes: boolean,
   force = false,
 ): Promise<Project & { readonly loaded: Script }> {
@@ -33,10 +34,5 @@ export async function loadProject(
     shutdown.onUncaught = onUncaught;
   }
   if (shutdown.exitCall) throw asScriptError(shutdown.exitCall, place.root, place.name);
-  return {
-    graph: buildGraph(place.root, script.registry.chains, process.env),
-    script: place.name,
-    code: () => script.code(),
-    loaded: script,
-  };
+  return { ...projectOf(script, overrides), loaded: script };
 }

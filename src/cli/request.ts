@@ -19,12 +19,10 @@ const MODES = {
 const MODE_NAMES = Object.keys(MODES) as (keyof typeof MODES)[];
 /** Flags that would mislead if a mode ignored them. Cache flags are not listed, so that a shell alias can hold them. */
 const MODE_FLAGS: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json'];
-const REQUIRES: [FlagName, FlagName[]][] = [
-  ['poll', ['watch']],
-  ['graph-format', ['graph']],
-  ['audit-ignore', ['audit']],
-  ['cache-size', ['cache', 'remote-cache']],
-  ['remote-cache-read-only', ['remote-cache']],
+const REQUIRES: [FlagName, FlagName][] = [
+  ['poll', 'watch'],
+  ['graph-format', 'graph'],
+  ['audit-ignore', 'audit'],
 ];
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 
@@ -89,8 +87,7 @@ export class Request {
     if (this.has('verbose') && this.has('silent')) throw conflict('verbose', 'silent');
     if (this.has('explain') && this.has('silent')) throw conflict('explain', 'silent');
     for (const [name, needed] of REQUIRES) {
-      if (!this.has(name) || needed.some((each) => this.has(each))) continue;
-      throw new ScriptError(`--${name} has no effect without --${needed[0]}`, { hints: [`add --${needed[0]}`] });
+      if (this.has(name) && !this.has(needed)) throw noEffect(name, needed);
     }
     const mode = MODE_NAMES.find((name) => this.has(name));
     if (!mode) return 'build';
@@ -102,6 +99,10 @@ export class Request {
     }
     return mode;
   }
+}
+
+export function noEffect(name: FlagName, needed: FlagName): ScriptError {
+  return new ScriptError(`--${name} has no effect without --${needed}`, { hints: [`add --${needed}`] });
 }
 
 function conflict(one: FlagName, other: FlagName): ScriptError {

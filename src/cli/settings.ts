@@ -2,12 +2,14 @@ import { isAbsolute, resolve } from 'node:path';
 import { isHttpUrl } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
+import type { Overrides } from '../engine/project.ts';
 import type { Settings } from '../engine/settings.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { Request } from './request.ts';
+import type { Configuration } from '../script/registry.ts';
+import { noEffect, type Request } from './request.ts';
 import type { Shutdown } from './shutdown.ts';
 
-/** The engine's settings for a request. It takes the cache's token out of the environment, so that no step sees it. */
+/** The settings that the flags give, for `configured` to complete. It takes the cache's token out of the environment, so that no step sees it. */
 export function settingsOf(request: Request, cwd: string, { signal, screen }: Shutdown): Settings {
   const token = process.env.TSBUILD_CACHE_TOKEN || undefined;
   delete process.env.TSBUILD_CACHE_TOKEN;
@@ -28,8 +30,32 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
     force: request.has('force'),
     signal,
     colour: screen.colour && screen.terminal.stdout && !request.has('json'),
-    cache: cache.dir || cache.url ? cache : undefined,
+    cache,
   };
+}
+
+/** What the command line lays over the script's steps. */
+export function overridesOf(request: Request): Overrides {
+  return { discover: request.has('discover') };
+}
+
+/** Joins the flags in `given` with the script's `configure()`. Each flag beats the one setting that it names. */
+export function configured(request: Request, given: Settings, script: Configuration): Pick<Settings, 'jobs' | 'cache'> {
+  const jobs = given.jobs ?? script.jobs;
+  if (request.has('no-cache')) return { jobs, cache: undefined };
+  const { dir, maxBytes, url = script.cache?.url, readOnly, token } = given.cache ?? {};
+  const cache = {
+    dir: typeof dir === 'string' ? dir : (script.cache?.dir ?? dir),
+    maxBytes: maxBytes ?? script.cache?.maxBytes,
+    url,
+    readOnly: readOnly || script.cache?.readOnly,
+    // The script's token is not sent to another server than the one that the script names.
+    token: token ?? (url === (script.cache?.url ?? url) ? script.cache?.token : undefined),
+  };
+  if (readOnly && !url) throw noEffect('remote-cache-read-only', 'remote-cache');
+  if (cache.dir || url) return { jobs, cache };
+  if (maxBytes) throw noEffect('cache-size', 'cache');
+  return { jobs, cache: undefined };
 }
 
 /** Checks `--remote-cache`. The message leaves the value out, since it may hold a password. */

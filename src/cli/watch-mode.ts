@@ -8,7 +8,7 @@ import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
 import type { Request } from './request.ts';
 import type { Session } from './session.ts';
-import { resolveCacheWord } from './settings.ts';
+import { configured, overridesOf, resolveCacheWord } from './settings.ts';
 
 const DEFAULT_POLL_MS = 250;
 /** How long the script has to execute a late chain before it is reported. A watcher has no end to wait for. */
@@ -37,7 +37,14 @@ export async function runWatch(request: Request, session: Session, place: Script
   shutdown.onUncaught = (error) => session.report(error);
   shutdown.catchSignals();
   keys?.start(() => watcher.rebuild());
-  const watcher = watch(place, settings, events, { modules, poll, onEvaluating, hasKeys: keys !== undefined });
+  const watcher = watch(place, settings, events, {
+    modules,
+    poll,
+    onEvaluating,
+    hasKeys: keys !== undefined,
+    overrides: overridesOf(request),
+    configure: (configuration) => configured(request, settings, configuration),
+  });
   await watcher.done;
   return 0;
 }
@@ -57,7 +64,7 @@ function pollInterval(request: Request): number | undefined {
 /** Resolves the word after `--cache`. If that word is plainly a path, a broken script is left for the watcher to report. */
 async function withCacheWord(given: Settings, word: string | undefined, place: ScriptPlace, session: Session) {
   if (word === undefined) return given;
-  const project = await loadProject(place, session, true).catch((error) => {
+  const project = await loadProject(place, session, {}, true).catch((error) => {
     if (!/^[./]/.test(word)) throw error;
   });
   return project ? resolveCacheWord(given, word, project.graph) : given;

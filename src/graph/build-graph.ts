@@ -1,31 +1,35 @@
 import { ScriptError } from '../base/errors.ts';
-import type { Machine } from '../machine/machine.ts';
 import { Chain, type FileSpec } from '../script/chain.ts';
 import { checkStepCount } from '../script/registry.ts';
 import { Graph } from './graph.ts';
-import { Lowering } from './lower.ts';
+import { type GraphOptions, Lowering } from './lower.ts';
 import { cycleError } from './names.ts';
 
-/** Resolves chains, and all that they name, into tasks and files. `machine` is for the steps that name none. */
-export function buildGraph(root: string, chains: readonly Chain[], env: NodeJS.ProcessEnv, machine?: Machine): Graph {
+/** Resolves chains, and all that they name, into tasks and files. */
+export function buildGraph(
+  root: string,
+  chains: readonly Chain[],
+  env: NodeJS.ProcessEnv,
+  options: GraphOptions = {},
+): Graph {
   checkStepCount(chains.reduce((steps, chain) => steps + (chain.steps.length || 1), 0));
   const graph = new Graph(root, chains, env);
-  for (const chain of chains) add(graph, chain, machine);
-  for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, machine);
+  for (const chain of chains) add(graph, chain, options);
+  for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, options);
   return graph;
 }
 
 /** Lowers a chain after those that it names as files. It keeps a stack of its own, since chains may nest deeply. */
-function add(graph: Graph, start: Chain, machine: Machine | undefined): void {
+function add(graph: Graph, start: Chain, options: GraphOptions): void {
   if (graph.resolved.has(start)) return;
   const first = unresolved(graph, start);
-  if (!first) return lower(graph, start, machine);
+  if (!first) return lower(graph, start, options);
   const stack = [{ chain: start, waiting: first }];
   const open = new Set([start]);
   for (let top = stack.at(-1); top; top = stack.at(-1)) {
     const next = top.waiting.pop();
     if (!next) {
-      lower(graph, top.chain, machine);
+      lower(graph, top.chain, options);
       open.delete(top.chain);
       stack.pop();
     } else if (open.has(next)) throw cycleError(graph, [...open].slice([...open].indexOf(next)));
@@ -52,7 +56,7 @@ function unresolved(graph: Graph, chain: Chain): Chain[] | undefined {
   return found?.reverse();
 }
 
-function lower(graph: Graph, chain: Chain, machine: Machine | undefined): void {
+function lower(graph: Graph, chain: Chain, options: GraphOptions): void {
   try {
     if (chain.name !== undefined) {
       const other = graph.byName.get(chain.name);
@@ -62,7 +66,7 @@ function lower(graph: Graph, chain: Chain, machine: Machine | undefined): void {
       }
       graph.byName.set(chain.name, chain);
     }
-    graph.resolved.set(chain, new Lowering(graph, chain, machine).resolve());
+    graph.resolved.set(chain, new Lowering(graph, chain, options).resolve());
   } catch (error) {
     throw graph.blame(chain, error);
   }

@@ -15,6 +15,7 @@ export interface Surroundings {
   readonly dir: string;
   readonly env: readonly (Env | undefined)[];
   readonly inheritEnv: PlaceOptions['inheritEnv'];
+  readonly trackEnv?: readonly string[] | undefined;
 }
 
 /** The programs of an executable, with a step's options laid over their own. The step's `dir` is in `around`. */
@@ -38,7 +39,11 @@ function toCall(graph: Graph, stage: Stage, around: Surroundings, stageCount: nu
     plainHead: plain ? ([stage.program, ...head] as string[]) : undefined,
     options,
     dir: graph.folder(options.dir, around.dir),
-    env: graph.environments.get(options.inheritEnv ?? around.inheritEnv, [...around.env, ...(options.envLayers ?? [])]),
+    env: graph.environments.get(
+      options.inheritEnv ?? around.inheritEnv,
+      [...around.env, ...(options.envLayers ?? [])],
+      around.trackEnv,
+    ),
     readsInputs: options.input === 'stdin' || is(stage.from, IN),
     writesOutput: options.output === 'stdout' || is(stage.to, OUT),
     from: is(stage.from, IN) ? undefined : literal(stage.from, '<', '{in}'),

@@ -32,6 +32,8 @@ export class Environment {
   constructor(
     readonly recipe: EnvRecipe,
     private readonly all: Environments,
+    /** The names and patterns of `trackEnv`. */
+    private readonly tracked: readonly string[] = [],
   ) {}
 
   /** Every variable, for a command on this computer. */
@@ -62,16 +64,23 @@ export class Environment {
     );
   }
 
-  /** What a record keeps: a digest for each variable that the script sets or lets through by name. */
+  /** What a record keeps: a digest for each variable that the script sets, lets through by name or tracks. */
   get signature(): Readonly<Record<string, string>> {
     if (this.digests) return this.digests;
     const { inherit, changes } = this.recipe;
-    const names = new Set([...changes.map((change) => change.name), ...(Array.isArray(inherit) ? inherit : [])]);
+    const tracked = expand(this.tracked, () => this.values).filter((name) => Object.hasOwn(this.values, name));
+    const names = new Set([
+      ...changes.map((change) => change.name),
+      ...(Array.isArray(inherit) ? inherit : []),
+      ...tracked,
+    ]);
     this.digests = {};
     for (const name of [...names].sort()) {
       // The inherited PATH differs between a shell and `npm run`. What counts of it is the program that it finds.
       const value =
-        name === PATH_NAME ? changes.filter((change) => change.name === PATH_NAME) : (this.values[name] ?? null);
+        name === PATH_NAME && !this.tracked.includes(name)
+          ? changes.filter((change) => change.name === PATH_NAME)
+          : (this.values[name] ?? null);
       const text = JSON.stringify([name, value]);
       this.digests[name] = digestText(withoutRoot(text, this.all.root));
     }
@@ -99,17 +108,33 @@ export class Environments {
     return this.snapshot;
   }
 
-  get(inherit: EnvRecipe['inherit'] = true, layers: readonly (Env | undefined)[]): Environment {
-    if (inherit === true && layers.every((layer) => layer === undefined)) return this.plain;
+  get(
+    inherit: EnvRecipe['inherit'] = true,
+    layers: readonly (Env | undefined)[],
+    tracked?: readonly string[],
+  ): Environment {
+    if (inherit === true && !tracked && layers.every((layer) => layer === undefined)) return this.plain;
     const changes = layers.flatMap((layer) => Object.entries(layer ?? {}).map(toChange));
-    const key = JSON.stringify([inherit, changes]);
+    const key = JSON.stringify([inherit, changes, tracked]);
     let environment = this.known.get(key);
     if (!environment) {
-      environment = new Environment({ inherit, changes }, this);
+      const names = typeof inherit === 'boolean' ? inherit : expand(inherit, () => this.inherited);
+      environment = new Environment({ inherit: names, changes }, this, tracked);
       this.known.set(key, environment);
     }
     return environment;
   }
+}
+
+/** Replaces each pattern that has a `*` by the names of the variables that match it. */
+function expand(patterns: readonly string[], variables: () => object): string[] {
+  return patterns.flatMap((pattern) => {
+    if (!pattern.includes('*')) return pattern;
+    const regex = new RegExp(`^${pattern.replace(/[\\^$.+?()[\]{}|]/g, '\\$&').replace(/\*+/g, '.*')}$`, 's');
+    return Object.keys(variables())
+      .filter((name) => regex.test(name))
+      .sort();
+  });
 }
 
 function toChange([name, setting]: [string, Env[string]]): EnvChange {

@@ -6,6 +6,7 @@ import { isLocal, type Machine } from '../machine/machine.ts';
 import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
 import { Executable } from '../script/executable.ts';
 import { Glob, Optional, type Temp } from '../script/files.ts';
+import type { Configuration } from '../script/registry.ts';
 import { pathFrom } from './arguments.ts';
 import { callsOf, checkReplace, demandsOutput, filesOfCall } from './calls.ts';
 import type { Graph } from './graph.ts';
@@ -25,6 +26,15 @@ import {
 } from './model.ts';
 import { cutIntoTasks } from './tasks.ts';
 
+/** What applies to all the steps of a graph. */
+export interface GraphOptions {
+  /** For the steps that name none. */
+  readonly machine?: Machine | undefined;
+  readonly configuration?: Configuration | undefined;
+  /** Turns `discover` on, whatever the script says. */
+  readonly discover?: boolean | undefined;
+}
+
 /** Resolves one chain's active steps: which file goes where. The chains that it names are resolved already. */
 export class Lowering {
   private readonly dir: string;
@@ -36,7 +46,7 @@ export class Lowering {
   constructor(
     private readonly graph: Graph,
     private readonly chain: Chain,
-    private readonly defaultMachine: Machine | undefined,
+    private readonly all: GraphOptions,
   ) {
     this.dir = graph.folder(chain.options.dir, '');
   }
@@ -98,14 +108,19 @@ export class Lowering {
     if (output) this.lastOutput = output;
 
     const calls = this.calls(spec, dir);
-    const machine = options.machine ?? chain.options.machine ?? this.defaultMachine;
+    const machine = options.machine ?? chain.options.machine ?? this.all.machine;
+    const { configuration, discover } = this.all;
     const step = {
       id: graph.stepCount++,
       spec,
       dir,
       env:
         calls[0]?.env ??
-        graph.environments.get(options.inheritEnv ?? chain.options.inheritEnv, [chain.options.env, options.env]),
+        graph.environments.get(
+          options.inheritEnv ?? chain.options.inheritEnv,
+          [chain.options.env, options.env],
+          this.trackEnv(spec),
+        ),
       calls,
       inputs,
       needs: options.needs ? this.sources(options.needs, dir) : NONE,
@@ -117,6 +132,8 @@ export class Lowering {
       depfiles: NONE as Step['depfiles'],
       machine: machine && isLocal(machine) ? undefined : machine,
       pool: options.pool ?? chain.options.pool,
+      freshness: options.freshness ?? chain.options.freshness ?? configuration?.freshness ?? 'mtime',
+      discover: discover || (options.discover ?? chain.options.discover ?? configuration?.discover ?? false),
     };
     if (options.makes) {
       const made = [options.makes].flat();
@@ -157,14 +174,21 @@ export class Lowering {
     return new Listing(withSlashes(resolve(this.graph.root, dir, patterns.dir)), patterns);
   }
 
-  private calls({ work, options }: StepSpec, dir: string): readonly Call[] {
+  private trackEnv({ options }: StepSpec): readonly string[] | undefined {
+    const { trackEnv } = this.chain.options;
+    return trackEnv && options.trackEnv ? [...trackEnv, ...options.trackEnv] : (trackEnv ?? options.trackEnv);
+  }
+
+  private calls(spec: StepSpec, dir: string): readonly Call[] {
+    const { work, options } = spec;
     if (!(work instanceof Executable)) return NONE;
     const { graph } = this;
     const { env, inheritEnv } = this.chain.options;
-    const shared = options === NO_OPTIONS && dir === '' && env === undefined && inheritEnv === undefined;
+    const trackEnv = this.trackEnv(spec);
+    const shared = options === NO_OPTIONS && dir === '' && (env ?? inheritEnv ?? trackEnv) === undefined;
     let calls = shared ? graph.plainCalls.get(work) : undefined;
     if (!calls) {
-      calls = callsOf(graph, work, options, { dir, env: [env], inheritEnv });
+      calls = callsOf(graph, work, options, { dir, env: [env], inheritEnv, trackEnv });
       if (shared) graph.plainCalls.set(work, calls);
     }
     return calls;

@@ -2,7 +2,7 @@ import type { File } from '../fs/file.ts';
 import type { Listing } from '../fs/listing.ts';
 import type { Machine } from '../machine/machine.ts';
 import type { Chain, StepSpec } from '../script/chain.ts';
-import type { ExecutableOptions } from '../script/options.ts';
+import type { Discover, ExecutableOptions, Freshness } from '../script/options.ts';
 import type { Pool } from '../script/pool.ts';
 import type { Word } from '../script/stage.ts';
 import type { Environment } from './environment.ts';
@@ -101,6 +101,10 @@ export interface Step {
   /** Undefined for the local machine. */
   readonly machine: Machine | undefined;
   readonly pool: Pool | undefined;
+  /** The step's option, or else its chain's, or else the script's setting. */
+  readonly freshness: Freshness;
+  /** Resolved like `freshness`, except that `--discover` makes it `true`. */
+  readonly discover: Discover;
 }
 
 /**

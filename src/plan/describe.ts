@@ -133,9 +133,9 @@ function describeFunction({ graph, code }: DescribeContext, step: Step, inputs: 
 }
 
 function describePlace(dir: string, env: Environment): string {
-  const { inherit, changes } = env.recipe;
+  const { inherit } = env.recipe;
   const text = dir === '' ? '' : line('dir', dir);
-  if (inherit === true) return changes.length === 0 ? text : text + line('env', env.signature);
+  if (inherit === true) return Object.keys(env.signature).length === 0 ? text : text + line('env', env.signature);
   return text + line('env', env.signature) + line('inheritEnv', inherit ? inherit.toSorted() : false);
 }
 

@@ -66,6 +66,12 @@ export class Slots {
 
   constructor(private jobs: number | undefined) {}
 
+  /** Changes `-j`. Steps that are running keep their slots. */
+  setJobs(jobs: number | undefined): void {
+    this.jobs = jobs;
+    this.local();
+  }
+
   queueOf({ machine, pool, calls }: Step): SlotQueue {
     const terminal = wantsTerminal(calls);
     if (machine?.slots === undefined && !pool && !terminal) {

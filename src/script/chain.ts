@@ -5,7 +5,7 @@ import { didYouMean } from '../base/suggest.ts';
 import { checkExecutable, type Executable } from './executable.ts';
 import { Glob, Optional, Temp } from './files.ts';
 import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './option-rules.ts';
-import type { ChainOptions, CommandOptions, PlaceOptions, RunnerOptions } from './options.ts';
+import type { ChainOptions, CommandOptions, PlaceOptions, RunnerOptions, TrackingOptions } from './options.ts';
 import { currentRegistry } from './registry.ts';
 import type { StepFunction } from './step-context.ts';
 
@@ -16,7 +16,7 @@ export type Files = string | Chain | Glob | Optional | Temp | readonly Files[];
 export type Chains = Chain | readonly Chains[];
 
 /** The options of any step. */
-export interface StepOptions extends PlaceOptions, RunnerOptions {
+export interface StepOptions extends PlaceOptions, RunnerOptions, TrackingOptions {
   /** The step's name, in messages and for `.step(label)`. */
   readonly label?: string | undefined;
   /** Files of its own, instead of the previous step's output. */

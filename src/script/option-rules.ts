@@ -88,6 +88,15 @@ const PLACE: Rules = {
 
 const RUNNER: Rules = { pool: ["a pool, such as pool('link', 1)", isPool], machine: MACHINE };
 
+export const FRESHNESS: Rule = ["'mtime' or 'content'", (value) => value === 'mtime' || value === 'content'];
+export const DISCOVER: Rule = ["true, false or 'auto'", (value) => typeof value === 'boolean' || value === 'auto'];
+
+const TRACKING: Rules = {
+  freshness: FRESHNESS,
+  trackEnv: ['an array of names', (value) => isListOf(value, isPath)],
+  discover: DISCOVER,
+};
+
 export const COMMAND_RULES: Rules = {
   ...PLACE,
   args: TEXTS,
@@ -116,6 +125,7 @@ export const EXECUTABLE_RULES: Rules = { ...COMMAND_RULES, input: passing('stdin
 export const CHAIN_RULES: Rules = {
   ...PLACE,
   ...RUNNER,
+  ...TRACKING,
   description: TEXT,
   default: BOOLEAN,
   always: BOOLEAN,
@@ -125,6 +135,7 @@ export const CHAIN_RULES: Rules = {
 export const CALL_RULES: Rules = {
   ...PLACE,
   ...RUNNER,
+  ...TRACKING,
   label: TEXT,
   input: FILES,
   output: OUTPUT,

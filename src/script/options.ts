@@ -26,7 +26,7 @@ export interface PlaceOptions {
   readonly dir?: string | undefined;
   /** Changes to the environment, applied as chain, executable, step. A change here reruns the step. */
   readonly env?: Env | undefined;
-  /** Which of tsbuild's own variables commands see: all (the default), none, or those named. */
+  /** Which of tsbuild's own variables commands see: all (the default), none, or those named. `*` is a wildcard. */
   readonly inheritEnv?: boolean | readonly string[] | undefined;
 }
 
@@ -76,8 +76,27 @@ export interface RunnerOptions {
   readonly machine?: Machine | undefined;
 }
 
+/** Whether a source counts as changed when its time changes, or only when its bytes do. */
+export type Freshness = 'mtime' | 'content';
+
+/** Whether a command is traced to find its inputs. `'auto'` traces it only where that is possible. */
+export type Discover = boolean | 'auto';
+
+/** What makes a step stale, beyond its declared files and its command. */
+export interface TrackingOptions {
+  /** With `'content'`, a source with a new time and the same bytes reruns nothing. Default: `'mtime'`. */
+  readonly freshness?: Freshness | undefined;
+  /** Inherited variables whose change reruns the step. `*` is a wildcard. A step's names add to its chain's. */
+  readonly trackEnv?: readonly string[] | undefined;
+  /**
+   * With `true`, every file under the root that the command reads, looks for or lists is an input. Where commands
+   * cannot be traced, the step then always runs, while `'auto'` falls back to the declared inputs.
+   */
+  readonly discover?: Discover | undefined;
+}
+
 /** The options of a chain. */
-export interface ChainOptions extends PlaceOptions, RunnerOptions {
+export interface ChainOptions extends PlaceOptions, RunnerOptions, TrackingOptions {
   /** Shown by `--list`. */
   readonly description?: string | undefined;
   /** Builds this chain when no target is named. */

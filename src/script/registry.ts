@@ -2,7 +2,9 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { ScriptError } from '../base/errors.ts';
 import type { Site } from '../base/site.ts';
 import type { Listing } from '../fs/listing.ts';
+import type { CheckedCache } from './cache-option.ts';
 import { LateChains } from './late.ts';
+import type { Discover, Freshness } from './options.ts';
 
 /** With more steps, Node's default heap would run out, and that crash explains nothing. */
 const MAX_STEPS = 1_000_000;
@@ -15,9 +17,18 @@ export function checkStepCount(steps: number): void {
   });
 }
 
+/** What a script's `configure()` calls have set. */
+export interface Configuration {
+  cache?: CheckedCache | undefined;
+  jobs?: number;
+  freshness?: Freshness;
+  discover?: Discover;
+}
+
 /** What one evaluation of a script has declared. `Chain` is a type parameter because chain.ts imports this file. */
 export class Registry<Chain extends { readonly site: Site } = { readonly site: Site }> {
   readonly chains: Chain[] = [];
+  readonly configuration: Configuration = {};
   /** Every `files()` call, since a change in its answer means that the script must be evaluated again. */
   readonly listings: Listing[] = [];
   /** What was declared or changed after `close`. */

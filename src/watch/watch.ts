@@ -2,10 +2,10 @@ import { clock } from '../base/clock.ts';
 import { BuildError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
 import { Engine } from '../engine/engine.ts';
+import { type Overrides, projectOf } from '../engine/project.ts';
 import type { Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { tryStat } from '../fs/operations.ts';
-import { buildGraph } from '../graph/build-graph.ts';
 import { chainName } from '../graph/names.ts';
 import { findTargets } from '../graph/select.ts';
 import { isCurrent } from '../loader/compiled.ts';
@@ -15,6 +15,7 @@ import { Script } from '../loader/load.ts';
 import { sweep } from '../outputs/sweep.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';
+import type { Configuration } from '../script/registry.ts';
 import type { ChangeSet } from './change-set.ts';
 import { EventQueue } from './event-queue.ts';
 import { Loading, type OnEvaluating, Overtaken } from './loading.ts';
@@ -32,6 +33,9 @@ interface WatchOptions {
   readonly onEvaluating: OnEvaluating;
   /** Whether Enter calls `rebuild`. */
   readonly hasKeys: boolean;
+  readonly overrides?: Overrides;
+  /** Gives the settings that follow from each evaluation's `configure()`. */
+  readonly configure?: (configuration: Configuration) => Pick<Settings, 'jobs' | 'cache'>;
 }
 
 /** Builds, then keeps the targets up to date until the signal aborts. Errors come as events. */
@@ -70,8 +74,9 @@ class Watcher {
     private readonly place: ScriptPlace,
     private settings: Settings,
     private readonly events: EventBus,
-    { modules, poll, onEvaluating, hasKeys }: WatchOptions,
+    private readonly options: WatchOptions,
   ) {
+    const { modules, poll, onEvaluating, hasKeys } = options;
     this.engine = new Engine(place.root, events, settings.jobs);
     this.engine.running.onOverdue = (job) => {
       this.overdue.add(job);
@@ -234,14 +239,16 @@ class Watcher {
 
   /** On success the lock is held, and the jobs that the script no longer wants have ended. */
   private async evaluate(script: Script): Promise<Planner> {
-    const { root, name } = this.place;
+    const { root } = this.place;
     const { signal, targets, cwd } = this.settings;
     const { running } = this.engine;
     await this.loading.load(script, signal);
-    const graph = buildGraph(root, script.registry.chains, process.env);
-    const goals = findTargets(graph, targets, cwd);
+    const project = projectOf(script, this.options.overrides);
+    const goals = findTargets(project.graph, targets, cwd);
+    this.settings = { ...this.settings, ...this.options.configure?.(script.registry.configuration) };
+    this.engine.slots.setJobs(this.settings.jobs);
     await this.engine.lock(signal);
-    const planner = this.engine.plannerFor({ graph, script: name, code: () => script.code() }, goals);
+    const planner = this.engine.plannerFor(project, goals);
     const isWanted = ({ task: { id }, inputs }: Job): boolean => {
       const task = planner.selection.tasks.find((each) => each.id === id);
       return task !== undefined && planner.signature(task).command === inputs?.signature.command;

@@ -10,10 +10,10 @@ test.each([
   [
     'index.ts',
     `BuildContext BuildError BuildEvent BuildOptions BuildResult CacheOptions Chain ChainOptions Command
-    CommandOptions ContainerOptions Env ExecResult Executable ExecutableOptions ExecuteOptions Exit FailureKind
+    CommandOptions ConfigureOptions ContainerOptions Env ExecResult Executable ExecutableOptions ExecuteOptions Exit FailureKind
     Files Glob Machine MachineError MatchOptions Optional Outputs Pool Reason RunOptions ScriptError ServeOptions
     SlurmOptions SshOptions StageResult StepContext StepError StepFunction StepHandle StepInfo StepOptions Temp
-    Totals append build chain cmd container executable execute files glob local optional pipe pool prepend slurm ssh temp
+    Totals append build chain cmd configure container executable execute files glob local optional pipe pool prepend slurm ssh temp
     wrap`,
   ],
   ['testing.ts', 'FakeCall FakeMachine FakeMatcher FakeReply fakeMachine'],

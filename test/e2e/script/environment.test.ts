@@ -66,3 +66,19 @@ test("one step's variables do not reach the next", async () => {
   await p.build('-j1');
   expect(p.read('o')).not.toContain('LEAK');
 });
+
+test('a wildcard in inheritEnv lets through the variables that match', async () => {
+  const outer = { VITE_A: '1', VITE_: '2', MY_VITE_B: '3', AxB: '4' };
+  expect(await seen({ chain: "{ inheritEnv: ['VITE_*', 'A.*'] }" }, outer)).toEqual({ VITE_A: '1', VITE_: '2' });
+});
+
+test("trackEnv counts the chain's and the step's variables, and drops no other", async () => {
+  const p = project({}, "chain('a', { trackEnv: ['V_*'] }).run(cmd`env > {out}`, { trackEnv: ['MODE'] }).to('o');");
+  const explain = async (env) => (await p.run('--explain', { env })).output;
+  await p.build({ env: { OTHER: '1' } });
+  expect(p.read('o')).toContain('OTHER=1');
+  expect((await p.build({ env: { OTHER: '2' } })).ran).toEqual([]);
+  expect(await explain({ V_A: '1' })).toContain('the variable V_A changed');
+  expect(await explain({ V_A: '1', MODE: '' })).toContain('the variable MODE changed');
+  expect(await explain({ MODE: '' })).toContain('the variable V_A changed');
+});

@@ -9,7 +9,7 @@ export type Overrides = Pick<GraphOptions, 'machine' | 'discover'>;
 /** Makes the graph of a script that has been evaluated. */
 export function projectOf(script: Script, overrides: Overrides = {}): Project {
   const { place, registry } = script;
-  const { chains, configuration } = registry;
-  const graph = buildGraph(place.root, chains, process.env, { ...overrides, configuration });
+  const { chains, configuration, ignores } = registry;
+  const graph = buildGraph(place.root, chains, process.env, { ...overrides, configuration, ignores });
   return { graph, script: place.name, code: () => script.code() };
 }

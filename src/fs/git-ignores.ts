@@ -1,25 +1,36 @@
 import { dirname, join, resolve } from 'node:path';
-import ignore, { type Ignore } from 'ignore';
+import type { Ignore } from 'ignore';
 import { IGNORES_CASE } from '../os/platform.ts';
 import { tryLstat, tryRead } from './operations.ts';
 
 /** Git ignores case where the file system usually does. */
 const OPTIONS = { ignorecase: IGNORES_CASE, allowRelativePaths: true };
 
+// Required on first use, and not imported, since most builds have no use for it.
+const newMatcher = (): Ignore => require('ignore')(OPTIONS);
+
 interface Folder {
   readonly ignored: boolean;
+  readonly inRepository: boolean;
   /** The rule files that apply in the folder, weakest first, each with the folder that its patterns start from. */
   readonly rules: readonly (readonly [base: string, Ignore])[];
 }
 
+const NO_RULES: Folder = { ignored: false, inRepository: false, rules: [] };
+
 /** Which files git's rules ignore. It needs no git and no repository, and reads each file of rules once. */
 export class GitIgnores {
+  /** The text of each file of rules that has been looked for, by absolute path. */
+  readonly texts = new Map<string, string>();
   private readonly folders = new Map<string, Folder>();
 
-  /** The root itself never counts as ignored. `globalFile` holds the user's rules for all repositories. */
+  /**
+   * The root itself never counts as ignored. `globalFile` holds the user's rules for all repositories.
+   * Without one, only the project's own rules count: those above the root must be of a repository that takes it in.
+   */
   constructor(
     private readonly root: string,
-    private readonly globalFile: string,
+    private readonly globalFile?: string,
   ) {}
 
   /** Whether the file at this absolute path is ignored, itself or with a folder above it. */
@@ -27,29 +38,51 @@ export class GitIgnores {
     return isIgnored(this.folder(dirname(path)), path);
   }
 
+  /** Whether the folder at this absolute path is ignored, itself or with a folder above it. */
+  hasFolder(path: string): boolean {
+    return this.folder(path).ignored;
+  }
+
+  /** Whether a file of rules no longer holds the text that was read. */
+  isOutdated(file: string): boolean {
+    return this.texts.has(file) && this.texts.get(file) !== textOf(file);
+  }
+
   private folder(path: string): Folder {
     let folder = this.folders.get(path);
-    if (folder) return folder;
-    const above = dirname(path) === path ? { ignored: false, rules: [] } : this.folder(dirname(path));
-    const base = join(path, '/');
-    const read = (file: string): Folder['rules'] => {
-      const text = textOf(file);
-      return text === '' ? [] : [[base, ignore(OPTIONS).add(text)]];
-    };
-    const git = gitFolderOf(path);
-    const inherited = git
-      ? [...read(this.globalFile), ...read(`${git}/info/exclude`)]
-      : above.rules.map((each) => including(base, each));
-    const ignored = !`${this.root}/`.startsWith(base) && isIgnored(above, base);
-    folder = { ignored, rules: ignored ? [] : [...inherited, ...read(`${base}.gitignore`)] };
-    this.folders.set(path, folder);
+    if (!folder) {
+      folder = this.enter(path, dirname(path) === path ? NO_RULES : this.folder(dirname(path)));
+      this.folders.set(path, folder);
+    }
     return folder;
+  }
+
+  private enter(path: string, above: Folder): Folder {
+    const base = join(path, '/');
+    const holdsRoot = join(this.root, '/').startsWith(base);
+    const ignored = isIgnored(above, base);
+    if (ignored && !holdsRoot) return { ...NO_RULES, ignored };
+    const ownOnly = this.globalFile === undefined;
+    const outer = ignored && ownOnly ? NO_RULES : above;
+    const git = gitFolderOf(path);
+    const inRepository = git !== undefined || outer.inRepository;
+    if (ownOnly && holdsRoot && !inRepository && path !== this.root) return NO_RULES;
+    const inherited = git
+      ? [this.globalFile ?? [], `${git}/info/exclude`].flat().flatMap((file) => this.read(file, base))
+      : outer.rules.map((each) => including(base, each));
+    return { ignored: false, inRepository, rules: [...inherited, ...this.read(`${base}.gitignore`, base)] };
+  }
+
+  private read(file: string, base: string): Folder['rules'] {
+    const text = textOf(file);
+    this.texts.set(file, text);
+    return text === '' ? [] : [[base, newMatcher().add(text)]];
   }
 }
 
 /** A folder's path ends with a slash. */
 function isIgnored({ ignored, rules }: Folder, path: string): boolean {
-  if (ignored) return true;
+  if (ignored || /\/\.git\/?$/.test(path)) return true;
   const results = rules.map(([base, matcher]) => matcher.test(path.slice(base.length)));
   return results.findLast((result) => result.ignored || result.unignored)?.ignored ?? false;
 }
@@ -58,7 +91,7 @@ function isIgnored({ ignored, rules }: Folder, path: string): boolean {
 function including(folder: string, [base, matcher]: Folder['rules'][number]): Folder['rules'][number] {
   const path = folder.slice(base.length);
   if (!matcher.ignores(path)) return [base, matcher];
-  return [base, ignore(OPTIONS).add([matcher, `!/${path.replace(/[\\*?[]/g, '\\$&')}`])];
+  return [base, newMatcher().add([matcher, `!/${path.replace(/[\\*?[]/g, '\\$&')}`])];
 }
 
 /** Where the repository whose top is `folder` keeps its settings. In a worktree or submodule, `.git` points there. */

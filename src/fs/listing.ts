@@ -1,65 +1,84 @@
-import { type Dirent, lstatSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, normalize, relative, resolve } from 'node:path';
+import { isAbsolute, relative, resolve } from 'node:path';
 import type FastGlob from 'fast-glob';
 import type Micromatch from 'micromatch';
-import { BuildError } from '../base/errors.ts';
-import { errorCode } from '../base/system-errors.ts';
 import { withSlashes } from './file-table.ts';
-import { entriesOf, STATE_FOLDER, tryRealpath, tryStat } from './operations.ts';
-import { PatternReach } from './pattern-reach.ts';
-import { leadsBack } from './walk.ts';
+import type { GitIgnores } from './git-ignores.ts';
+import { fastGlob, type Patterns, Scan } from './scan.ts';
 
-export interface Patterns {
-  readonly include: readonly string[];
-  readonly exclude: readonly string[];
-  readonly dot: boolean;
-  readonly dir: string;
-}
+export type { Patterns };
 
 /** Tests a file, given by its path from `cwd` and by its absolute path. */
 type Matcher = (path: string, absolute: string) => boolean;
 
-// Required on first use, and not imported, since `files()` cannot wait for a promise.
-const fastGlob = (): typeof FastGlob => require('fast-glob');
+/** What a listing and its copies work out only once. */
+interface Shared {
+  tasks?: FastGlob.Task[];
+  tests?: { include: Matcher[]; exclude: Matcher[]; folders: Matcher[] };
+  latest?: Scan;
+  /** Whether `latest` was made or checked in the present run of synchronous code, during which no step can end. */
+  justChecked?: boolean;
+}
+
 const micromatch = (): typeof Micromatch => require('micromatch');
+const NO_FOLDERS: ReadonlySet<string> = new Set();
 
 /** The files that match some patterns in one folder, and the folders that were read to find out. */
 export class Listing {
-  private found: readonly string[] | undefined;
-  private members: Set<string> | undefined;
-  private read = new Set<string>();
-  private tests: { include: Matcher[]; exclude: Matcher[]; folders: Matcher[] } | undefined;
+  private scan: Scan | undefined;
+  private readonly ignores: GitIgnores | undefined;
 
   constructor(
     /** Absolute. */
     readonly cwd: string,
     readonly patterns: Patterns,
-  ) {}
+    /** The rules for patterns with `gitignore`. */
+    ignores?: GitIgnores,
+    private readonly shared: Shared = {},
+  ) {
+    this.ignores = patterns.gitignore && ignores;
+    // The rules from above are read now, so that a watcher knows their files before the first scan.
+    this.ignores?.hasFolder(cwd);
+  }
+
+  /** A listing that shares this one's scans. It keeps its own last answer, which a watcher compares changes with. */
+  copy(): Listing {
+    return new Listing(this.cwd, this.patterns, this.ignores, this.shared);
+  }
 
   /** Sorted, and relative to `cwd` unless the pattern is absolute. */
   get paths(): readonly string[] {
-    this.found ??= this.scan();
-    return this.found;
+    return (this.scan ?? this.scanAgain()).paths;
   }
 
   /** The absolute folders whose entries decide the answer. */
   get folders(): ReadonlySet<string> {
-    return this.read;
+    return this.scan?.folders ?? NO_FOLDERS;
   }
 
   /** Matches again, and says whether the answer changed. */
   refresh(): boolean {
-    const before = this.found;
-    const now = this.scan();
-    this.found = now;
-    this.members = undefined;
+    const before = this.scan?.paths;
+    const now = this.scanAgain().paths;
     return before?.length !== now.length || before.some((path, index) => path !== now[index]);
+  }
+
+  /** Brings the answer up to date, with a scan only if a folder has changed since the last scan of any copy. */
+  update(): void {
+    const { shared } = this;
+    if (!shared.justChecked) {
+      if (!shared.latest?.holds()) this.scanAgain();
+      shared.justChecked = true;
+      queueMicrotask(() => {
+        shared.justChecked = false;
+      });
+    }
+    this.scan = shared.latest;
   }
 
   /** Whether the last answer has the file at this absolute path. */
   includes(absolute: string): boolean {
-    this.members ??= new Set(this.paths);
-    return this.members.has(withSlashes(relative(this.cwd, absolute))) || this.members.has(absolute);
+    const scan = this.scan ?? this.scanAgain();
+    return scan.has(withSlashes(relative(this.cwd, absolute))) || scan.has(absolute);
   }
 
   /** The absolute folders that all matches lie under. */
@@ -70,13 +89,13 @@ export class Listing {
   /** Whether a file at this absolute path would match. It need not exist. */
   matches(absolute: string): boolean {
     const { include, exclude } = this.compile();
-    return this.test(include, absolute) && !this.test(exclude, absolute);
+    return this.test(include, absolute) && !this.test(exclude, absolute) && !this.ignores?.has(absolute);
   }
 
   /** Whether a folder at this absolute path could hold a match. */
   reaches(absolute: string): boolean {
     const { folders, exclude } = this.compile();
-    return this.test(folders, absolute) && !this.test(exclude, absolute);
+    return this.test(folders, absolute) && !this.test(exclude, absolute) && !this.ignores?.hasFolder(absolute);
   }
 
   private test(matchers: readonly Matcher[], absolute: string): boolean {
@@ -86,12 +105,13 @@ export class Listing {
   }
 
   private tasks(): FastGlob.Task[] {
-    return fastGlob().generateTasks([...this.patterns.include]);
+    this.shared.tasks ??= fastGlob().generateTasks([...this.patterns.include]);
+    return this.shared.tasks;
   }
 
   /** Compiles the patterns with micromatch, which fast-glob also uses, so that both agree. */
-  private compile(): NonNullable<Listing['tests']> {
-    if (this.tests) return this.tests;
+  private compile(): NonNullable<Shared['tests']> {
+    if (this.shared.tests) return this.shared.tests;
     const { dot, exclude } = this.patterns;
     const compile = (pattern: string, dots = dot): Matcher => {
       const regex = micromatch().makeRe(pattern, { dot: dots, posix: true });
@@ -103,91 +123,16 @@ export class Listing {
       const deep = parts.at(-1) === '**' ? [pattern] : [];
       return [...deep, ...parts.slice(1).map((_, index) => parts.slice(0, index + 1).join('/'))];
     });
-    this.tests = {
+    this.shared.tests = {
       include: include.map((pattern) => compile(pattern)),
       exclude: exclude.flatMap((pattern) => [compile(pattern, true), compile(`${pattern}/**`, true)]),
       folders: prefixes.filter((pattern) => pattern !== '').map((pattern) => compile(pattern)),
     };
-    return this.tests;
+    return this.shared.tests;
   }
 
-  private scan(): string[] {
-    const { include } = this.patterns;
-    this.read = new Set();
-    // fast-glob takes a backslash in `cwd` for a separator, so the paths that it derives from `cwd` are mapped back.
-    const cwd = this.cwd.replaceAll('\\', '/');
-    const fromCwd = (path: string): string => resolve(this.cwd, relative(cwd, path));
-    const paths =
-      cwd === withSlashes(this.cwd)
-        ? this.match(include, cwd, resolve)
-        : include.flatMap((pattern) => this.match([pattern], cwd, isAbsolute(pattern) ? resolve : fromCwd));
-    const plain = paths.map((path) => (path.startsWith('.') || isAbsolute(path) ? withSlashes(normalize(path)) : path));
-    return plain.sort().filter((path, index) => path !== plain[index - 1]);
-  }
-
-  /** Runs fast-glob through a file system adapter that records which folders it reads. */
-  private match(patterns: readonly string[], cwd: string, toPath: (path: string) => string): string[] {
-    const fs = {
-      readdirSync: (path: string) => this.readFolder(toPath(path)),
-      statSync: (path: string) => statSync(toPath(path)),
-      lstatSync: (path: string) => {
-        const file = toPath(path);
-        this.read.add(dirname(file));
-        try {
-          return lstatSync(file);
-        } catch (error) {
-          this.failIfNeeded(error, file, (reach) => reach.matching(file));
-          throw Object.assign(new Error(`${file} is left out`), { code: 'ENOENT' });
-        }
-      },
-    } as unknown as FastGlob.FileSystemAdapter;
-    const { exclude, dot } = this.patterns;
-    return fastGlob().sync([...patterns], { cwd, ignore: [...exclude], dot, unique: false, fs });
-  }
-
-  /** fast-glob would follow a cycle of links until the system stops it, so such links are hidden from it. */
-  private readFolder(folder: string): Dirent[] {
-    return this.entriesOf(folder).filter((entry) => {
-      if (entry.name === STATE_FOLDER) return false;
-      const link = entry.isSymbolicLink() && `${folder}/${entry.name}`;
-      try {
-        if (!link || tryStat(link)?.isFile()) return true;
-      } catch (error) {
-        const path = `${folder}/${entry.name}`;
-        this.failIfNeeded(error, path, (reach) => reach.matching(path) ?? reach.matchingUnder(path));
-        return false;
-      }
-      const target = tryRealpath(link);
-      const route: string[] = [];
-      for (let dir = folder; this.read.has(dir) && dir !== dirname(dir); dir = dirname(dir)) {
-        route.push(tryRealpath(dir) ?? dir);
-      }
-      return target !== undefined && !leadsBack(target, route);
-    });
-  }
-
-  private entriesOf(folder: string): Dirent[] {
-    this.read.add(withSlashes(folder));
-    try {
-      return entriesOf(folder);
-    } catch (error) {
-      this.failIfNeeded(error, folder, (reach) => reach.matchingUnder(folder));
-      this.read.delete(withSlashes(folder));
-      return [];
-    }
-  }
-
-  /** Throws, unless permission was denied for a path that no pattern needs. fast-glob reads more than it must. */
-  private failIfNeeded(error: unknown, path: string, needs: (reach: PatternReach) => string | undefined): void {
-    if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
-    const { include, exclude, dot } = this.patterns;
-    const expanded = (patterns: readonly string[]): string[] =>
-      patterns.flatMap((pattern) => fastGlob().generateTasks(pattern)).flatMap((task) => task.positive);
-    const pattern = needs(new PatternReach(this.cwd, expanded(include), expanded(exclude), dot));
-    if (pattern === undefined) return;
-    throw new BuildError(`cannot read ${path}, where "${pattern}" could match: permission denied`, {
-      hints: ['check its owner and mode, or leave it out with the ignore option'],
-      cause: error,
-    });
+  private scanAgain(): Scan {
+    this.scan = this.shared.latest = new Scan(this.cwd, this.patterns, this.ignores);
+    return this.scan;
   }
 }

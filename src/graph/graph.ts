@@ -3,6 +3,8 @@ import { BuildError, ScriptError } from '../base/errors.ts';
 import { describeSite } from '../base/site.ts';
 import { messageOf } from '../base/system-errors.ts';
 import { FileTable } from '../fs/file-table.ts';
+import { GitIgnores } from '../fs/git-ignores.ts';
+import { Listing, type Patterns } from '../fs/listing.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Executable } from '../script/executable.ts';
 import type { Pool } from '../script/pool.ts';
@@ -25,6 +27,7 @@ export class Graph {
   readonly marksDefaults: boolean;
   stepCount = 0;
   private readonly pools = new Map<string, number>();
+  private readonly listings = new Map<string, Listing>();
   private readonly ids = new Map<string, number>();
 
   constructor(
@@ -33,6 +36,7 @@ export class Graph {
     readonly chains: readonly Chain[],
     /** The variables that commands inherit. */
     env: NodeJS.ProcessEnv,
+    private readonly ignores = new GitIgnores(root),
   ) {
     this.files = new FileTable(root);
     this.outputs = new OutputIndex(this.files);
@@ -60,6 +64,16 @@ export class Graph {
     if (dir === undefined) return outer;
     const { name } = this.files.get(dir, isAbsolute(dir) ? '' : outer);
     return name === '.' ? '' : name;
+  }
+
+  /** A listing that shares its scans with all others of the same patterns in the same folder. */
+  listing(cwd: string, patterns: Patterns): Listing {
+    const key = JSON.stringify([cwd, patterns]);
+    const first = this.listings.get(key);
+    if (first) return first.copy();
+    const listing = new Listing(cwd, patterns, this.ignores);
+    this.listings.set(key, listing);
+    return listing;
   }
 
   declarePool({ name, limit }: Pool): void {

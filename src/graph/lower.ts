@@ -1,7 +1,8 @@
 import { isAbsolute, resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { withSlashes } from '../fs/file-table.ts';
-import { Listing, type Patterns } from '../fs/listing.ts';
+import type { GitIgnores } from '../fs/git-ignores.ts';
+import type { Listing, Patterns } from '../fs/listing.ts';
 import { isLocal, type Machine } from '../machine/machine.ts';
 import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
 import { Executable } from '../script/executable.ts';
@@ -31,6 +32,7 @@ export interface GraphOptions {
   /** For the steps that name none. */
   readonly machine?: Machine | undefined;
   readonly configuration?: Configuration | undefined;
+  readonly ignores?: GitIgnores | undefined;
   /** Turns `discover` on, whatever the script says. */
   readonly discover?: boolean | undefined;
 }
@@ -171,7 +173,7 @@ export class Lowering {
   }
 
   private listing(patterns: Patterns, dir: string): Listing {
-    return new Listing(withSlashes(resolve(this.graph.root, dir, patterns.dir)), patterns);
+    return this.graph.listing(withSlashes(resolve(this.graph.root, dir, patterns.dir)), patterns);
   }
 
   private trackEnv({ options }: StepSpec): readonly string[] | undefined {
@@ -289,5 +291,5 @@ const hasOwnFiles = ({ options, from, to }: Call): boolean =>
 /** A glob that is handed on is matched again by the step that takes it. */
 function ownCopy(source: Input): Input {
   if (!(source instanceof GlobInput)) return source;
-  return new GlobInput(new Listing(source.listing.cwd, source.listing.patterns), source.optional);
+  return new GlobInput(source.listing.copy(), source.optional);
 }

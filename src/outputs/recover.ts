@@ -2,6 +2,7 @@ import { isAbsolute, resolve } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { clockTick, type File, FOLDER } from '../fs/file.ts';
 import { FileTable } from '../fs/file-table.ts';
+import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing } from '../fs/listing.ts';
 import { tryLstat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
@@ -71,7 +72,9 @@ class Undoing {
     for (const [name, keptAt] of started.aside ?? []) if (!this.isThere(keptAt)) spared.add(files.get(name));
     const others = new Set(started.nested?.map((name) => files.get(name)));
     const matches = (started.patterns ?? []).flatMap(([dir, patterns]) =>
-      new Listing(resolve(files.root, dir), patterns).paths.map((path) => files.get(path, dir)),
+      new Listing(resolve(files.root, dir), patterns, new GitIgnores(files.root)).paths.map((path) =>
+        files.get(path, dir),
+      ),
     );
     const outputs = [...started.outputs.map((name) => files.get(name)), ...matches.filter((file) => !others.has(file))];
     for (const output of outputs.filter((file) => this.isOurs(file))) {

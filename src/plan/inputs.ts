@@ -76,14 +76,15 @@ function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInpu
   const asksForState = (file: FileNode): boolean =>
     !outputs.isState(file) &&
     listing.patterns.include.some((each) => each.endsWith('.tsbuildinfo') || isToolCache(each));
-  listing.refresh();
+  listing.update();
   for (const path of listing.paths) {
     const file = files.get(path, dir);
     // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
     if (hidden(outputs.producerOf(file)) || file.assumedGone || (isToolState(graph, file) && !asksForState(file)))
       continue;
     if (!file.exists) refuseGarbled(file.invalidate());
-    found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
+    // tsbuild itself may have removed it since the scan.
+    if (file.exists) found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
   }
   const absolute = listing.patterns.include.every((pattern) => isAbsolute(pattern));
   for (const file of selection.globs.get(matcher)?.declared ?? NONE) {

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type Rule, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
+import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing, type Patterns } from '../fs/listing.ts';
 import { currentRegistry } from './registry.ts';
 
@@ -12,13 +13,15 @@ export interface MatchOptions {
   readonly dot?: boolean | undefined;
   /** The folder that the patterns start from, taken literally. */
   readonly dir?: string | undefined;
+  /** Leaves out what the `.gitignore` files ignore, outputs of chains included. It needs no git and no repository. */
+  readonly gitignore?: boolean | undefined;
 }
 
 const PATTERNS: Rule = ['a pattern or an array of patterns', (value) => isPath(value) || isListOf(value, isPath)];
 
 function checkPatterns(owner: string, patterns: string | readonly string[], given: MatchOptions): Patterns {
   checkValue(`the first argument of ${owner}`, patterns, PATTERNS);
-  const options = checkOptions(owner, given, { ignore: PATTERNS, dot: BOOLEAN, dir: PATH });
+  const options = checkOptions(owner, given, { ignore: PATTERNS, dot: BOOLEAN, dir: PATH, gitignore: BOOLEAN });
   const all = [patterns].flat();
   const negated = (pattern: string): boolean => pattern.startsWith('!') && !pattern.startsWith('!(');
   return {
@@ -26,6 +29,7 @@ function checkPatterns(owner: string, patterns: string | readonly string[], give
     exclude: [...all.filter(negated).map((pattern) => pattern.slice(1)), ...[options.ignore ?? []].flat()],
     dot: options.dot ?? false,
     dir: options.dir ?? '',
+    ...(options.gitignore && { gitignore: true }),
   };
 }
 
@@ -33,7 +37,8 @@ function checkPatterns(owner: string, patterns: string | readonly string[], give
 export function files(patterns: string | readonly string[], options: MatchOptions = {}): string[] {
   const checked = checkPatterns('files()', patterns, options);
   const registry = currentRegistry();
-  const listing = new Listing(resolve(registry?.root ?? '.', checked.dir), checked);
+  const root = registry?.root ?? resolve();
+  const listing = new Listing(resolve(root, checked.dir), checked, registry?.ignores ?? new GitIgnores(root));
   registry?.listings.push(listing);
   return [...listing.paths];
 }

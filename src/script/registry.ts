@@ -1,6 +1,7 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { ScriptError } from '../base/errors.ts';
 import type { Site } from '../base/site.ts';
+import { GitIgnores } from '../fs/git-ignores.ts';
 import type { Listing } from '../fs/listing.ts';
 import type { CheckedCache } from './cache-option.ts';
 import { LateChains } from './late.ts';
@@ -31,6 +32,8 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
   readonly configuration: Configuration = {};
   /** Every `files()` call, since a change in its answer means that the script must be evaluated again. */
   readonly listings: Listing[] = [];
+  /** The rules for `gitignore`. They decide what a glob waits for, so a change in them needs a new evaluation too. */
+  readonly ignores: GitIgnores;
   /** What was declared or changed after `close`. */
   readonly late: LateChains;
   /** Called for each addition to `late`. */
@@ -38,6 +41,7 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
   private open = true;
 
   constructor(readonly root: string) {
+    this.ignores = new GitIgnores(root);
     this.late = new LateChains(root);
   }
 

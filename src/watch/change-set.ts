@@ -1,3 +1,5 @@
+import { dirname } from 'node:path';
+
 /** The system's queue holds 16,384 events and silently drops the rest, so a batch near that size proves nothing. */
 const MOST_TRUSTED = 8000;
 
@@ -18,6 +20,11 @@ export class ChangeSet {
 
   get empty(): boolean {
     return this.paths.size + this.folders.size === 0 && !this.everything;
+  }
+
+  /** Whether the file at this absolute path may have changed. */
+  mayConcern(path: string): boolean {
+    return this.everything || this.paths.has(path) || (this.folders.size > 0 && this.folders.has(dirname(path)));
   }
 
   add(path: string, moved: boolean): void {

@@ -26,7 +26,7 @@ export class ScriptWatch {
   }
 
   knows(path: string): boolean {
-    return this.sources.has(path);
+    return this.sources.has(path) || this.script.registry.ignores.texts.has(path);
   }
 
   folders(): string[] {
@@ -36,7 +36,7 @@ export class ScriptWatch {
     const missing = /resolve "(\.[^"]*)"/.exec(message)?.[1];
     const awaited = missing === undefined ? [] : [resolve(place.root, dirname(location), missing)];
     return [
-      ...[...this.sources, ...awaited].map((path) => dirname(path)),
+      ...[...this.sources, ...awaited, ...registry.ignores.texts.keys()].map((path) => dirname(path)),
       ...registry.listings.flatMap((listing) => [...listing.folders]),
     ];
   }
@@ -48,6 +48,9 @@ export class ScriptWatch {
     const mayHaveChanged =
       edited.length > 0 || changes.everything || [...sources].some((path) => changes.folders.has(dirname(path)));
     if (mayHaveChanged && !isCurrent(script.place.root, script)) return edited;
+    const { ignores } = script.registry;
+    const rules = [...ignores.texts.keys()].filter((path) => changes.mayConcern(path) && ignores.isOutdated(path));
+    if (rules.length > 0) return rules;
     for (const listing of script.registry.listings) {
       const paths = bearingOn(listing, changes);
       if (paths.length > 0 && listing.refresh()) return paths.filter((path) => changes.paths.has(path));

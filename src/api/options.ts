@@ -1,3 +1,4 @@
+import type { AbortSignal } from '../base/abort-signal.ts';
 import type { BuildEvent, Totals } from '../events/events.ts';
 import type { Machine } from '../machine/machine.ts';
 import type { CacheOptions } from '../script/cache-option.ts';

@@ -1,3 +1,5 @@
+import type { AbortSignal } from '../base/abort-signal.ts';
+
 /** Receives a command's output. While a promise that it returns is pending, the machine should hold back. */
 export type OutputSink = (chunk: Uint8Array) => void | Promise<void>;
 

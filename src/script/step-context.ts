@@ -1,3 +1,4 @@
+import type { AbortSignal } from '../base/abort-signal.ts';
 import type { Executable } from './executable.ts';
 import type { CommandOptions, ExecResult } from './options.ts';
 

@@ -12,7 +12,10 @@ import * as testing from 'tsbuild/testing';
 export const names: string[] = Object.keys(testing);
 // @ts-expect-error: a misspelt option
 executable('cc', { arg: [] });
-chain().call(({ inputs }) => {
+chain().call(({ inputs, signal }) => {
+  signal.throwIfAborted();
+  // @ts-expect-error: a signal has its real type
+  signal.abort();
   // @ts-expect-error: the inputs are strings
   const wrong: number[] = inputs;
 });
@@ -60,9 +63,12 @@ describe.skipIf(lacks('git', 'npm') || !existsSync(join(REPOSITORY, '.git')))(
       expect(p.list('node_modules/tsbuild/bin')).toEqual(['tsbuild.cjs']);
       expect(p.read('node_modules/tsbuild/dist/THIRD-PARTY-LICENSES.txt')).toMatch(/^execa .*\(MIT\)\n\nMIT License/m);
 
-      // Without @types/node, and with the declarations themselves checked.
-      for (const module of ['nodenext', 'preserve']) {
-        const compilerOptions = { module, strict: true, noEmit: true, types: [], skipLibCheck: false };
+      // Without @types/node, with and without the DOM's types, and with the declarations themselves checked.
+      for (const [module, ...lib] of [
+        ['nodenext', 'es2023', 'dom'],
+        ['preserve', 'es2023'],
+      ]) {
+        const compilerOptions = { module, lib, strict: true, noEmit: true, types: [], skipLibCheck: false };
         p.write('tsconfig.json', JSON.stringify({ compilerOptions }));
         await p.exec(process.execPath, join(REPOSITORY, 'node_modules/typescript/bin/tsc'));
       }

@@ -52,6 +52,7 @@ export type {
   CommandOptions,
   ExecResult,
   ExecutableOptions,
+  Package,
 } from './script/options.ts';
 export type { Pool } from './script/pool.ts';
 export type { StepContext, StepFunction } from './script/step-context.ts';

@@ -38,6 +38,12 @@ function isEnv(value: unknown): boolean {
   );
 }
 
+function isPackage(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  const { name, dir, dependencies = [], ...others } = value;
+  return isPath(name) && isPath(dir) && isListOf(dependencies, isPath) && Object.keys(others).length === 0;
+}
+
 function isJson(value: unknown, ancestors: readonly unknown[] = []): boolean {
   if (value === null || value === undefined || typeof value === 'string' || typeof value === 'boolean') return true;
   if (typeof value === 'number') return Number.isFinite(value);
@@ -130,6 +136,7 @@ export const CHAIN_RULES: Rules = {
   default: BOOLEAN,
   always: BOOLEAN,
   cache: BOOLEAN,
+  package: ['{ name, dir, dependencies? }, with a name, a path and an array of names', isPackage],
 };
 
 export const CALL_RULES: Rules = {

@@ -105,6 +105,18 @@ export interface ChainOptions extends PlaceOptions, RunnerOptions, TrackingOptio
   readonly always?: boolean | undefined;
   /** `false` keeps the chain out of the build cache. `true` lets in what is left out by default, such as a test. */
   readonly cache?: boolean | undefined;
+  /** The package that the chain belongs to, for `--filter`. A chain with no name and no steps can declare one. */
+  readonly package?: Package | undefined;
+}
+
+/** A package of a workspace. */
+export interface Package {
+  /** Its name, such as `@acme/ui`. */
+  readonly name: string;
+  /** Its folder, from the root. It does not set the chain's `dir`. */
+  readonly dir: string;
+  /** The names of the workspace's packages that it depends on directly. They order nothing, and rerun nothing. */
+  readonly dependencies?: readonly string[] | undefined;
 }
 
 /** What a command that a function step ran has printed, and how it ended. */

@@ -1,5 +1,4 @@
-import { withSlashes } from '../fs/file-table.ts';
-import { tryRealpath } from '../fs/operations.ts';
+import { manifestOf } from '../fs/shims.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
 import { PLATFORM } from '../os/platform.ts';
@@ -20,13 +19,15 @@ export async function fingerprintInputs(
   names: readonly string[],
   prints: Fingerprints,
 ): Promise<Input[]> {
-  const programs = task.steps.flatMap((step) => step.calls.map((call) => graph.programs.lookUp(step, call).file));
+  const programs = graph.programs.filesOf(task.steps);
   const inputs: Input[] = [];
   for (const name of names) {
-    const program = programs.find((file) => file?.name === name);
+    const program = programs.find((file) => file.name === name);
     inputs.push({ name, print: await prints.of(name), isProgram: program !== undefined });
+    // A program that is installed globally has no `package.json` among the inputs.
     const manifest = program && manifestOf(program.path);
-    if (manifest) inputs.push({ name: manifest, print: await prints.of(manifest), isProgram: true });
+    if (manifest && !programs.includes(graph.files.get(manifest)))
+      inputs.push({ name: manifest, print: await prints.of(manifest), isProgram: true });
   }
   return inputs;
 }
@@ -38,10 +39,4 @@ export function keyOf(graph: Graph, task: Task, command: string, inputs: readonl
   // An entry that was stored without TypeScript's state may lack the files that this state vouched for.
   const buildInfos = state.buildInfos.map((file) => file.name);
   return digestOf(JSON.stringify([FORMAT, PLATFORM, process.arch, command, reads, writes, ...buildInfos]));
-}
-
-/** An npm package's program is often a stub that never changes, so its `package.json` has to tell the version. */
-function manifestOf(program: string): string | undefined {
-  const [folder] = /^.*\/node_modules\/(?:@[^/]+\/)?[^/.][^/]*\//.exec(withSlashes(tryRealpath(program) ?? '')) ?? [];
-  return folder && `${folder}package.json`;
 }

@@ -32,14 +32,16 @@ function toCall(graph: Graph, stage: Stage, around: Surroundings, stageCount: nu
   const head = [...stage.words, ...(options.args ?? [])].map(marked);
   const plain = [stage.program, ...head].every((word) => typeof word === 'string');
   const is = (word: Word | undefined, mark: Mark): boolean => word?.length === 1 && word[0] === mark;
+  const dir = graph.folder(options.dir, around.dir);
   return {
     program: stage.program,
     head,
     tail: (options.trailingArgs ?? []).map(marked),
     plainHead: plain ? ([stage.program, ...head] as string[]) : undefined,
     options,
-    dir: graph.folder(options.dir, around.dir),
+    dir,
     env: graph.environments.get(
+      dir,
       options.inheritEnv ?? around.inheritEnv,
       [...around.env, ...(options.envLayers ?? [])],
       around.trackEnv,

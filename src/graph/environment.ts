@@ -1,6 +1,7 @@
-import { dirname, join } from 'node:path';
+import { resolve } from 'node:path';
 import { digestText } from '../fs/digest.ts';
 import { withoutRoot } from '../fs/file-table.ts';
+import { binFolders, ownBinFolders } from '../fs/node-modules.ts';
 import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
 import { PATH_NAME, PATH_SEPARATOR } from '../os/platform.ts';
@@ -15,15 +16,6 @@ export function dropAskedColour<Variables extends NodeJS.ProcessEnv>(env: Variab
   return env;
 }
 
-/** `node_modules/.bin` of the root and of each folder above it. */
-export function binFolders(root: string): string[] {
-  const folders: string[] = [];
-  for (let folder = root; ; folder = dirname(folder)) {
-    folders.push(join(folder, 'node_modules', '.bin'));
-    if (folder === dirname(folder)) return folders;
-  }
-}
-
 /** The environment of some commands. */
 export class Environment {
   private resolved: Record<string, string> | undefined;
@@ -34,13 +26,20 @@ export class Environment {
     private readonly all: Environments,
     /** The names and patterns of `trackEnv`. */
     private readonly tracked: readonly string[] = [],
+    /** The `node_modules/.bin` folders of the commands' directory, which come before the root's. */
+    readonly ownBins: readonly string[] = [],
   ) {}
+
+  /** `PATH` before the script's changes. */
+  get inheritedPath(): string {
+    return [...this.ownBins, this.all.path].join(PATH_SEPARATOR);
+  }
 
   /** Every variable, for a command on this computer. */
   get values(): Readonly<Record<string, string>> {
     if (this.resolved) return this.resolved;
     const { inherit, changes } = this.recipe;
-    const kept = Object.entries(this.all.inherited).filter(
+    const kept = Object.entries({ ...this.all.inherited, [PATH_NAME]: this.inheritedPath }).filter(
       ([name]) => inherit === true || (inherit !== false && inherit.includes(name)),
     );
     const values = new Map(kept);
@@ -56,8 +55,8 @@ export class Environment {
   /** Where programs are looked for. A command with no `PATH` of its own is still found on ours. */
   get searchPath(): string[] {
     const changed = this.recipe.changes.some((change) => change.name === PATH_NAME);
-    const inherited = this.all.path.split(PATH_SEPARATOR);
-    const folders = ((changed && this.values[PATH_NAME]) || this.all.path).split(PATH_SEPARATOR);
+    const inherited = this.inheritedPath.split(PATH_SEPARATOR);
+    const folders = ((changed && this.values[PATH_NAME]) || this.inheritedPath).split(PATH_SEPARATOR);
     // A relative entry counts only if the script wrote it, and the working directory never does.
     return folders.filter(
       (folder) => /^(?:[A-Z]:)?[/\\]/i.test(folder) || !(inherited.includes(folder) || /^\.?\/*$/.test(folder)),
@@ -88,7 +87,7 @@ export class Environment {
   }
 }
 
-/** One `Environment` for each distinct recipe, however many steps share it. */
+/** One `Environment` for each distinct recipe and directory, however many steps share it. */
 export class Environments {
   readonly path: string;
   readonly plain: Environment;
@@ -108,18 +107,25 @@ export class Environments {
     return this.snapshot;
   }
 
+  /** The environment of commands in `dir`, which is relative to the root or absolute. */
   get(
+    dir: string,
     inherit: EnvRecipe['inherit'] = true,
     layers: readonly (Env | undefined)[],
     tracked?: readonly string[],
   ): Environment {
-    if (inherit === true && !tracked && layers.every((layer) => layer === undefined)) return this.plain;
+    if (dir === '' && inherit === true && !tracked && layers.every((layer) => layer === undefined)) return this.plain;
     const changes = layers.flatMap((layer) => Object.entries(layer ?? {}).map(toChange));
-    const key = JSON.stringify([inherit, changes, tracked]);
+    const key = JSON.stringify([dir, inherit, changes, tracked]);
     let environment = this.known.get(key);
     if (!environment) {
       const names = typeof inherit === 'boolean' ? inherit : expand(inherit, () => this.inherited);
-      environment = new Environment({ inherit: names, changes }, this, tracked);
+      environment = new Environment(
+        { inherit: names, changes },
+        this,
+        tracked,
+        ownBinFolders(this.root, resolve(this.root, dir)),
+      );
       this.known.set(key, environment);
     }
     return environment;

@@ -41,7 +41,7 @@ export class Graph {
     this.files = new FileTable(root);
     this.outputs = new OutputIndex(this.files);
     this.environments = new Environments(root, env);
-    this.programs = new Programs(this.files, this.outputs, this.environments);
+    this.programs = new Programs(this.files, this.outputs);
     this.marksDefaults = chains.some((chain) => chain.options.default);
   }
 

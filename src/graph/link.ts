@@ -67,6 +67,8 @@ export class Linker {
         const maker = file && graph.outputs.producerOf(file);
         if (maker) this.addDep(maker);
         else if (!file?.exists) this.selection.withMissingInputs.add(task);
+        for (const behind of (file && graph.programs.behind(file)) ?? NONE)
+          this.addInferredDep(graph.outputs.producerOf(behind));
         for (const provider of providers) this.addInferredDep(provider);
       }
     }

@@ -119,6 +119,7 @@ export class Lowering {
       env:
         calls[0]?.env ??
         graph.environments.get(
+          dir,
           options.inheritEnv ?? chain.options.inheritEnv,
           [chain.options.env, options.env],
           this.trackEnv(spec),

@@ -1,9 +1,10 @@
 import { isAbsolute } from 'node:path';
 import { errorCode } from '../base/system-errors.ts';
 import type { FileTable } from '../fs/file-table.ts';
+import { isInBinFolder, manifestOf, shimTarget } from '../fs/shims.ts';
 import { findOnPath } from '../os/path-search.ts';
 import { PATH_SEPARATOR } from '../os/platform.ts';
-import type { Environment, Environments } from './environment.ts';
+import type { Environment } from './environment.ts';
 import type { Call, FileNode, Step, Task } from './model.ts';
 import type { OutputIndex } from './outputs.ts';
 
@@ -32,11 +33,11 @@ function isProgram(file: FileNode): boolean {
 export class Programs {
   private byCall = new Map<Call, Lookup>();
   private byName = new Map<Environment, Map<string, Lookup>>();
+  private readonly packages = new Map<FileNode, { identity: number; files: readonly FileNode[] }>();
 
   constructor(
     private readonly files: FileTable<Task>,
     private readonly outputs: OutputIndex,
-    private readonly environments: Environments,
   ) {}
 
   /** The file that a call runs, where it is this computer's business. */
@@ -60,10 +61,32 @@ export class Programs {
     return lookup;
   }
 
+  /**
+   * The files that count in place of a program in `node_modules/.bin`: the package's own program, and its `package.json`.
+   * A shim's text does not count, since it can hold the root's path and stays the same when the package is upgraded.
+   */
+  behind(program: FileNode): readonly FileNode[] | undefined {
+    if (!isInBinFolder(program) || program.producer || program.stat().size < 0) return undefined;
+    const identity = program.settledIdentity;
+    const known = this.packages.get(program);
+    if (known?.identity === identity) return known.files;
+    const target = shimTarget(program) ?? program.path;
+    const files = [target, manifestOf(target)].flatMap((path) => (path ? this.files.get(path) : []));
+    this.packages.set(program, { identity, files });
+    return files;
+  }
+
+  /** All the files that count for the programs of these steps. */
+  filesOf(steps: readonly Step[]): FileNode[] {
+    const programs = steps.flatMap((step) => step.calls.flatMap((call) => this.lookUp(step, call).file ?? []));
+    return programs.flatMap((file) => this.behind(file) ?? file);
+  }
+
   /** For when something that may be on `PATH` has changed. */
   invalidate(): void {
     this.byCall = new Map();
     this.byName = new Map();
+    this.packages.clear();
   }
 
   private search(program: string, call: Call): Lookup {
@@ -76,7 +99,7 @@ export class Programs {
       if (file.producer || isProgram(file)) return true;
       const owner = outputs.ownerOf(file);
       if (owner) providers.push(owner);
-      if (owner && !this.environments.path.split(PATH_SEPARATOR).includes(folder)) ahead.push(owner);
+      if (owner && !call.env.inheritedPath.split(PATH_SEPARATOR).includes(folder)) ahead.push(owner);
       return false;
     });
     return found ? { file: files.get(found, call.dir), providers: ahead } : { file: undefined, providers };

@@ -17,7 +17,10 @@ export function gatherInputs(graph: Graph, selection: Selection, task: Task): Fi
     addSources(graph, selection, task, step.needs, inputs);
     for (const call of step.calls) {
       const { file } = graph.programs.lookUp(step, call);
-      if (file && file.producer !== task) inputs.push(file);
+      if (!file || file.producer === task) continue;
+      const behind = graph.programs.behind(file);
+      if (behind) inputs.push(...behind);
+      else inputs.push(file);
     }
   }
   return inputs;

@@ -106,7 +106,7 @@ export class ToolState {
       const file = graph.files.get(name).stat();
       return file.size === stamp.size && (file.size < 0 || file.hash() === stamp.digest) ? [] : file;
     });
-    const programs = task.steps.flatMap((step) => step.calls.map((call) => graph.programs.lookUp(step, call).file));
+    const programs = graph.programs.filesOf(task.steps);
     if ([...edited, ...added].some((file) => file.size === MISSING || programs.includes(file))) return 'nothing';
     const written = record.outputs().filter(({ role, stamp }) => role !== 'state' && stamp.size >= 0);
     const unexplained = this.declared ? [] : written.map(({ name }) => graph.files.get(name));

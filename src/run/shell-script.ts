@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { quote, quoteAll } from '../base/quote.ts';
+import { binFolders } from '../fs/node-modules.ts';
 import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
 import { pathFrom } from '../graph/arguments.ts';
-import { binFolders } from '../graph/environment.ts';
 import { invocationsOf, tempName } from '../graph/invocation.ts';
 import {
   type FileNode,

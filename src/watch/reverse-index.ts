@@ -124,9 +124,9 @@ export class ReverseIndex {
     const { files, programs, root } = this.planner.graph;
     for (const call of step.calls) {
       const { file } = programs.lookUp(step, call);
-      if (file) {
-        this.programs.add(file);
-        this.addFile(task, file);
+      for (const each of file ? [file, ...(programs.behind(file) ?? [])] : []) {
+        this.programs.add(each);
+        this.addFile(task, each);
       }
       if (step.machine || typeof call.program !== 'string' || call.program.includes('/')) continue;
       // Beyond the project's own folders, PATH is watched only for a program that is missing.

@@ -4,6 +4,7 @@
  */
 
 import { quote } from '../../base/quote.ts';
+import { ownBinFolders } from '../../fs/node-modules.ts';
 import type { Command } from '../../machine/machine.ts';
 import { applyChange, commandLine } from '../../machine/shell-words.ts';
 import { GRACE_MS } from '../../os/interrupt.ts';
@@ -86,9 +87,10 @@ export function wrapScript(body: string, { hasStdin, merged }: { hasStdin: boole
 /** The script that runs a command. `root` is the project's path on the host. */
 export function commandScript(command: Pick<Command, 'program' | 'args' | 'cwd' | 'envRecipe'>, root: string): string {
   const { program, args, cwd, envRecipe } = command;
+  const bins = [...ownBinFolders(root, cwd), `${root}/node_modules/.bin`];
   return [
     `cd ${quote(cwd)} 2>/dev/null || { tsb_say ${NO_FOLDER}; exit; }`,
-    `export PATH=${quote(`${root}/node_modules/.bin`)}:"$PATH"`,
+    `export PATH=${quote(bins.join(':'))}:"$PATH"`,
     `tsb_find ${quote(program)} ${searchPath(envRecipe)}`,
     `tsb_say ${STARTED}`,
     `exec ${commandLine([program, ...args], envRecipe, true)}`,

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import { quote, quoteAll } from '../../base/quote.ts';
 import { isStream } from '../../graph/calls.ts';
@@ -63,8 +64,15 @@ function stageLine(
   if (stderr) line += stderr === 'merge' ? ' 2>&1' : ' 3>&1 1>&2 2>&3';
   if (feeds && feeds.length > 0 && onlyFile === undefined) line = `${feedLine(feeds)} | ${line}`;
   if (call.dir === '') return line;
+  const bins = machine?.remote ? [] : call.env.ownBins.filter((folder) => mayHoldPrograms(folder, root));
+  if (bins.length > 0) line = `export PATH=${quote(bins.join(':'))}:"$PATH" && ${line}`;
   // The ./ keeps CDPATH out of it.
   return `(cd ${quote(isAbsolute(call.dir) || call.dir.startsWith('../') ? call.dir : `./${call.dir}`)} && ${line})`;
+}
+
+/** Whether a `node_modules/.bin` folder is there, or may come with an installation that has yet to run. */
+function mayHoldPrograms(bin: string, root: string): boolean {
+  return existsSync(bin) || (existsSync(resolve(bin, '../../package.json')) && !existsSync(`${root}/node_modules`));
 }
 
 function onMachine(

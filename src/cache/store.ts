@@ -8,7 +8,7 @@ import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { Entry, RecordFields } from '../state/record.ts';
-import { OBSTACLE } from '../state/stamp-kinds.ts';
+import { kindOf, OBSTACLE } from '../state/stamp-kinds.ts';
 import type { CacheContext } from './context.ts';
 import { type Blob, digestOf, type Output, type Seen, type Variant } from './entry.ts';
 import { isOfStamp } from './fingerprints.ts';
@@ -42,6 +42,7 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
     return undefined;
   const reads: Seen[] = [];
   for (const { name, stamp } of record.discovered) {
+    if (kindOf(stamp) === 'word') continue;
     const print = await prints.of(name, true);
     if (!isOfStamp(print, stamp)) return undefined;
     reads.push([name, print.text]);

@@ -41,6 +41,8 @@ const SYMLINK = 2;
 const FRESH = 4;
 const SEEN = 8;
 const ASSUMED_GONE = 16;
+/** Unlike the other flags, this one outlasts `invalidate`. */
+const NEVER_SAMPLED = 32;
 
 /** One file, and what this build has seen of it. It is asked for once, until `forget`. */
 export class File<Maker = unknown> implements ContentStamp {
@@ -118,11 +120,23 @@ export class File<Maker = unknown> implements ContentStamp {
     return this.producer !== undefined || this.writer !== undefined;
   }
 
+  /** Whether the digest covers only samples of the content. */
+  get isSampled(): boolean {
+    return this.size > SAMPLE_ABOVE && !this.generated && !(this.flags & NEVER_SAMPLED);
+  }
+
+  /** Has the digest cover the whole content from now on, however large the file is. */
+  neverSample(): this {
+    if (this.isSampled) this.digest = NOT_HASHED;
+    this.flags |= NEVER_SAMPLED;
+    return this;
+  }
+
   /** Stats the file, through a link, unless that was done already. */
   stat(): this {
     if (this.flags & SEEN) return this;
     let stats = tryLstat(this.path);
-    this.flags = SEEN;
+    this.flags = SEEN | (this.flags & NEVER_SAMPLED);
     if (stats && (stats.mode & S_IFMT) === S_IFLNK) {
       this.flags |= SYMLINK;
       stats = tryStat(this.path);
@@ -144,7 +158,7 @@ export class File<Maker = unknown> implements ContentStamp {
   }
 
   invalidate(): this {
-    this.flags = 0;
+    this.flags &= NEVER_SAMPLED;
     this.digest = NOT_HASHED;
     return this;
   }
@@ -177,8 +191,7 @@ export class File<Maker = unknown> implements ContentStamp {
     if (this.digest !== NOT_HASHED) return this.digest;
     if (this.stat().size < 0) return NO_CONTENT;
     try {
-      const sampled = this.size > SAMPLE_ABOVE && !this.generated;
-      this.digest = shorten(hashFileSync(this.path, sampled ? this.size : undefined), this.executable);
+      this.digest = shorten(hashFileSync(this.path, this.isSampled ? this.size : undefined), this.executable);
     } catch {
       // Unreadable or just gone: if that matters, the step itself says so.
       this.digest = NO_CONTENT;
@@ -189,7 +202,7 @@ export class File<Maker = unknown> implements ContentStamp {
   /** As `hash`, but a large file is read without blocking the event loop. */
   async hashInBackground(): Promise<void> {
     const { size, settledIdentity } = this.stat();
-    if (this.digest !== NOT_HASHED || size < 0 || (size > SAMPLE_ABOVE && !this.generated)) return void this.hash();
+    if (this.digest !== NOT_HASHED || size < 0 || this.isSampled) return void this.hash();
     const hex = await hashFile(this.path, size).catch(() => undefined);
     // The file may have changed, and been looked at again, while it was read.
     if (this.stat().settledIdentity === settledIdentity)

@@ -1,4 +1,5 @@
 import { FOLDER } from '../fs/file.ts';
+import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
 import { type FileNode, GlobInput, type Input, NONE, nodeOf, type Task } from './model.ts';
 import type { Selection } from './selection.ts';
@@ -156,7 +157,11 @@ export class Linker {
  * well deploy it. So they run only if the script says that they edit, or if their chain is built by default anyway.
  */
 export function mayRunUnasked(graph: Graph, { chain, editors }: Task): boolean {
-  if (editors.some((editor) => editor.steps.some((step) => step.inPlace))) return true;
+  return editors.some((editor) => editor.steps.some((step) => step.inPlace)) || isBuiltByDefault(graph, chain);
+}
+
+/** Whether nothing in the script keeps a chain with an output out of a plain `tsbuild`. */
+export function isBuiltByDefault(graph: Graph, chain: Chain): boolean {
   return chain.options.default ?? (chain.name === undefined || !graph.marksDefaults);
 }
 

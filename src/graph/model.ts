@@ -139,11 +139,18 @@ export class Task {
     return this.outputs.length > 0 || this.patterns.length > 0;
   }
 
+  /** Whether its sources count by their content alone. */
+  get byContent(): boolean {
+    return this.steps.every(isByContent);
+  }
+
   get service(): Step | undefined {
     const last = this.steps[this.steps.length - 1];
     return last?.spec.service ? last : undefined;
   }
 }
+
+const isByContent = (step: Step): boolean => step.freshness === 'content';
 
 /** A chain, resolved. */
 export interface ResolvedChain {

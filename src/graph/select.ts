@@ -7,6 +7,7 @@ import type { Task } from './model.ts';
 import { chainName, cycleError } from './names.ts';
 import { Selection } from './selection.ts';
 import { targetAdvice } from './target-advice.ts';
+import { linkWords } from './words.ts';
 
 /** The tasks that the targets name. With none: the default chains, or else every chain with an output. */
 export function findTargets(graph: Graph, targets: readonly string[], cwd: string): Task[] {
@@ -49,12 +50,17 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
 export function select(graph: Graph, goals: readonly Task[], history: BuildHistory): Selection {
   const selection = new Selection(goals, graph.tasks);
   const linker = new Linker(graph, history, selection);
-  let result = sort(graph, goals, linker);
-  if (result.cycle) {
-    dropInferredCycles(selection, linker);
-    result = sort(graph, goals, linker);
-  }
-  selection.tasks = result.tasks;
+  const order = (): { tasks: Task[]; cycle: boolean } => {
+    let sorted = sort(graph, goals, linker);
+    if (sorted.cycle) {
+      dropInferredCycles(selection, linker);
+      sorted = sort(graph, goals, linker);
+    }
+    selection.tasks = sorted.tasks;
+    return sorted;
+  };
+  let result = order();
+  if (!result.cycle && linkWords(graph, selection, linker, history)) result = order();
   if (!result.cycle) return selection;
   const names = result.tasks.map((task) =>
     task.chain.name === undefined && hasOutput(task) ? task.id : chainName(graph, task.chain),

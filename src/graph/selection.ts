@@ -10,6 +10,8 @@ export class Selection {
   readonly indirectInputs = new Map<Task, FileNode[]>();
   /** For each glob: the task that reads it, and the declared outputs that match, whether they exist yet or not. */
   readonly globs = new Map<GlobInput, { readonly task: Task; readonly declared: readonly FileNode[] }>();
+  /** For each task, the paths that its arguments spell. Those that are files count as its inputs. */
+  readonly words = new Map<Task, readonly FileNode[]>();
   private readonly deps: (readonly Task[] | undefined)[];
 
   constructor(

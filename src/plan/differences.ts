@@ -3,13 +3,13 @@ import { quote } from '../base/quote.ts';
 
 type Digests = Readonly<Record<string, string>>;
 
-/** In words, how one list of inputs differs from another. */
-export function listDifference(before: readonly string[], now: readonly string[]): string {
+/** In words, how one list of inputs differs from another. `named` are those that only an argument names. */
+export function listDifference(before: readonly string[], now: readonly string[], named: readonly string[]): string {
   const [added, removed] = [firstNotIn(before, now), firstNotIn(now, before)];
   if (added === undefined)
     return removed === undefined ? 'the order of its inputs changed' : `${removed} is no longer an input`;
   if (removed !== undefined && basename(removed) === basename(added)) return `${added} takes the place of ${removed}`;
-  return `${added} is a new input`;
+  return named.includes(added) ? `${added}, which an argument names, is a new input` : `${added} is a new input`;
 }
 
 function firstNotIn(others: readonly string[], items: readonly string[]): string | undefined {

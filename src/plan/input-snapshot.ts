@@ -10,6 +10,7 @@ import { InputDirs } from './input-dirs.ts';
 import type { Planner } from './planner.ts';
 import type { TaskSignature } from './staleness.ts';
 import { folderStamp } from './stamps.ts';
+import { WordSnapshot } from './words.ts';
 
 /** What a task reads, as it stood before the task started, and whether it stayed so. */
 export class InputSnapshot {
@@ -19,9 +20,13 @@ export class InputSnapshot {
   private readonly before = new Map<FileNode, ContentStamp>();
   private readonly known: readonly FileNode[];
   private readonly folders: InputDirs;
+  private readonly declared: readonly FileNode[];
+  private readonly words: WordSnapshot;
   private touchedLastTime: Set<string> | undefined;
   private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
-  /** Set by `settle`: some input changed meanwhile, in its content or only in its mtime. */
+  /** The outputs came from the cache, so nothing shows what the steps would have done to their inputs. */
+  restored = false;
+  /** Set by `finish`: some input changed meanwhile, in its content or only in its mtime. */
   changedDuringRun: 'content' | 'mtime' | undefined;
 
   /** As the constructor, but other steps' events get through while the inputs are read. */
@@ -41,16 +46,25 @@ export class InputSnapshot {
     const { graph } = planner;
     const listedAt = listed?.listedAt ?? Date.now();
     this.signature = listed?.signature ?? planner.signature(task);
-    this.known = planner.history.discovered(task).map((name) => graph.files.get(name));
+    const record = planner.records.get(task.id);
+    const discovered = record?.discovered().filter(({ stamp }) => kindOf(stamp) !== 'word') ?? [];
+    this.known = discovered.map(({ name }) => graph.files.get(name));
+    this.declared = this.signature.inputs.slice(0, this.signature.declaredCount);
+    this.words = new WordSnapshot(graph, planner.selection, task, this.declared, record);
     for (const file of this.signature.inputs) this.note(file, false, !listed);
     this.folders = new InputDirs(graph, this.before, listedAt);
     for (const file of this.known) this.note(file, true);
     this.startedAt = Date.now();
   }
 
-  /** All the files that the task is known to read. */
+  /** The files that the task is declared or was found to read. Those that only an argument names are left out. */
   get files(): FileNode[] {
-    return [...this.before.keys()];
+    return this.known.length === 0 ? [...new Set(this.declared)] : [...new Set([...this.declared, ...this.known])];
+  }
+
+  /** After `finish`: whether the outputs are surely those of the recorded inputs. */
+  get isCertain(): boolean {
+    return !this.changedDuringRun && !this.words.change;
   }
 
   /** Adds a file that a depfile or a function names, from the absolute folder `dir`. */
@@ -84,23 +98,23 @@ export class InputSnapshot {
 
   /**
    * The entries for the record, once the task has ended. One that did not finish keeps what was known before.
-   * The files in
-   * `edited` are the task's own to change.
+   * The files in `edited` are the task's own to change.
    */
-  finish(
-    finished: boolean,
-
-    edited?: ReadonlySet<FileNode>,
-  ): { inputs: Entry[]; discovered: Entry[] } {
-    const declared = new Set(this.found.size + this.known.length > 0 ? this.signature.inputs : []);
+  finish(finished: boolean, edited?: ReadonlySet<FileNode>): { inputs: Entry[]; discovered: Entry[] } {
+    const declared = new Set(this.found.size + this.known.length > 0 ? this.declared : []);
     const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
     const entry = (file: FileNode): Entry => ({
       name: file.name,
       stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished),
     });
-    const inputs = this.signature.inputs.map(entry);
+    const inputs = this.declared.map(entry);
     const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
-    return { inputs: this.withStirs(inputs, edited), discovered };
+    const words = this.words.finish(finished && !this.restored);
+    if (this.words.change === 'rerun') this.changedDuringRun = 'content';
+    return {
+      inputs: this.withDirChanges(inputs, edited).concat(words.inputs),
+      discovered: discovered.concat(words.discovered),
+    };
   }
 
   /** All this as a record with no outputs, to compare a later state with. */
@@ -121,22 +135,25 @@ export class InputSnapshot {
 
   private note(file: FileNode, discovered: boolean, afresh = true): void {
     if (this.before.has(file)) return;
+    if (this.signature.byContent) file.neverSample();
     if (afresh) file.restat();
     this.before.set(file, discovered && file.size === FOLDER ? folderStamp(file) : file.stamp());
   }
 
   private after(file: FileNode, finished: boolean): ContentStamp {
     const before = this.before.get(file);
+    if (this.signature.byContent) file.neverSample();
     file.restat();
-    if (!before && !this.wasSettled(file)) return this.disturbed('content');
+    if (!before && !this.wasSettled(file)) return this.markChanged('content');
     if (!before) return file.size === FOLDER ? folderStamp(file) : file.stamp();
     if (file.size !== before.size || (file.size >= 0 && file.hash() !== before.digest))
-      return this.disturbed('content');
+      return this.markChanged('content');
     if (file.size < 0) return before;
     // A file that was moved away and back, as in an editor's save, may be the very cause of a failure.
     const moved = !finished && file.ctime >= this.startedAt && file.settledIdentity !== before.identity;
-    if ((file.mtime === before.mtime && !moved) || this.touchesItself(file)) return file.stamp();
-    return markTransient(this.disturbed('mtime'));
+    if (((file.mtime === before.mtime || this.signature.byContent) && !moved) || this.touchesItself(file))
+      return file.stamp();
+    return markTransient(this.markChanged('mtime'));
   }
 
   /**
@@ -156,20 +173,23 @@ export class InputSnapshot {
     return this.touchedLastTime.has(file.name) || task.outputs.some(({ name }) => isNodeModules(name));
   }
 
-  /** A folder that was visited in two runs in a row, with nothing else amiss, is where the step keeps scratch files. */
-  private withStirs(inputs: Entry[], edited: ReadonlySet<FileNode> | undefined): Entry[] {
-    const stirs = this.folders.changes();
-    for (const file of edited ?? []) stirs.delete(file);
-    if (stirs.size === 0) return inputs;
+  /**
+   * Marks the input directories in which files came and went during the run. If that happens in two runs in a row and
+   * nothing else changed, they are taken for the step's own temporary files.
+   */
+  private withDirChanges(inputs: Entry[], edited: ReadonlySet<FileNode> | undefined): Entry[] {
+    const changes = this.folders.changes();
+    for (const file of edited ?? []) changes.delete(file);
+    if (changes.size === 0) return inputs;
     const record = this.planner.records.get(this.task.id);
     const last = record?.inputs() ?? [];
     const usual = new Set(last.filter(({ stamp }) => isTransient(stamp)).map(({ name }) => name));
-    const onlyVisits = !this.changedDuringRun && ![...stirs.values()].includes('grown');
+    const onlyVisits = !this.changedDuringRun && ![...changes.values()].includes('grown');
     return inputs.map(({ name, stamp }, index) => {
-      const stir = stirs.get(this.signature.inputs[index] as FileNode);
-      if (!stir) return { name, stamp };
-      if (stir === 'visited' && usual.has(name)) return { name, stamp: markTransient(stamp) };
-      const changed = this.disturbed('content');
+      const change = changes.get(this.signature.inputs[index] as FileNode);
+      if (!change) return { name, stamp };
+      if (change === 'visited' && usual.has(name)) return { name, stamp: markTransient(stamp) };
+      const changed = this.markChanged('content');
       return { name, stamp: onlyVisits ? markTransient(changed) : changed };
     });
   }
@@ -189,7 +209,7 @@ export class InputSnapshot {
     return changed < this.startedAt - clockTick(changed);
   }
 
-  private disturbed(how: 'content' | 'mtime'): ContentStamp {
+  private markChanged(how: 'content' | 'mtime'): ContentStamp {
     if (this.changedDuringRun !== 'content') this.changedDuringRun = how;
     return CHANGED_DURING_RUN;
   }

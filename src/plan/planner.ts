@@ -2,8 +2,9 @@ import type { Reason } from '../events/events.ts';
 import { hashAll } from '../fs/file.ts';
 import { feedsOf, isStream } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
-import { type Step, sourcesOf, type Task, TempFile } from '../graph/model.ts';
+import type { Step, Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
+import { declaresFiles } from '../graph/words.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
@@ -13,6 +14,7 @@ import { gatherInputs } from './inputs.ts';
 import { changeSince, type TaskSignature, whyStale } from './staleness.ts';
 import { largeFilesToRead, sameInput } from './stamps.ts';
 import { BuildInfoFinder } from './typescript.ts';
+import { wordInputs } from './words.ts';
 
 /** An evaluated script. */
 export interface Project {
@@ -74,9 +76,14 @@ export class Planner implements DescribeContext {
   }
 
   signature(task: Task): TaskSignature {
-    const inputs = gatherInputs(this.graph, this.selection, task);
+    const { graph, selection, records } = this;
+    const declared = gatherInputs(graph, selection, task);
+    const words = selection.words.get(task);
+    const inputs = words ? declared.concat(wordInputs(graph, words, declared, records.get(task.id))) : declared;
+    const { byContent } = task;
+    if (byContent) for (const file of inputs) file.neverSample();
     try {
-      return { inputs, command: describeTask(this, task) };
+      return { inputs, declaredCount: declared.length, byContent, command: describeTask(this, task) };
     } catch (error) {
       throw this.graph.blame(task.chain, error);
     }
@@ -116,14 +123,11 @@ export class Planner implements DescribeContext {
   whyAlways(task: Task): Reason | undefined {
     if (task.chain.options.always) return ALWAYS;
     if (task.steps.some(readsStream)) return STREAM;
-    if (task.hasOutputs) return undefined;
-    const hasFiles = (each: Task): boolean =>
-      each.hasOutputs || each.steps.some(hasInputs) || this.history.discovered(each).length > 0;
+    if (declaresFiles(this.graph, task)) return undefined;
+    const hasFiles = (each: Task): boolean => this.history.discovered(each).length > 0;
     return this.graph.resolve(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;
   }
 }
-
-const hasInputs = (step: Step): boolean => sourcesOf(step).some((source) => !(source instanceof TempFile));
 
 function readsStream({ calls }: Step): boolean {
   for (const call of calls) if (call.options.stdin !== undefined && feedsOf(call).some(isStream)) return true;

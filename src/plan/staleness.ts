@@ -11,7 +11,11 @@ import { type Amend, sameInput, sameOutput } from './stamps.ts';
 /** What a task would run, and on what, as things stand. */
 export interface TaskSignature {
   readonly command: string;
+  /** The declared inputs, then the files that its arguments name. */
   readonly inputs: readonly FileNode[];
+  readonly declaredCount: number;
+  /** Whether a source with a new mtime and the same content counts as unchanged. A file that an argument names always does. */
+  readonly byContent: boolean;
 }
 
 const NEW: Reason = { kind: 'new', text: 'it has not run before' };
@@ -39,24 +43,28 @@ export function changeSince(
   files: FileTable<Task>,
   amend?: Amend,
 ): Reason | undefined {
-  const { inputs, command } = signature;
+  const { inputs, command, declaredCount, byContent } = signature;
   let sameList = inputs.length === record.inputCount;
   for (let i = 0; sameList && i < inputs.length; i++)
     sameList = (inputs[i] as FileNode).name === record.name(record.inputAt(i));
   if (!sameList) {
-    const names = inputs.map((file) => file.name);
-    return { kind: 'input', text: listDifference(record.inputNames(), names) };
+    const [before, names] = [record.inputNames(), inputs.map((file) => file.name)];
+    // A changed argument is a better reason than the file that it names.
+    const isSameDeclared = names.slice(0, declaredCount).every((name, i) => name === before[i]);
+    if (command === record.command || !isSameDeclared || before.length > inputs.length)
+      return { kind: 'input', text: listDifference(before, names, names.slice(declaredCount)) };
   }
   if (command !== record.command) return { kind: 'command', text: commandDifference(record.command, command) };
   for (let i = 0; i < inputs.length; i++) {
     const at = record.inputAt(i);
     const file = inputs[i] as FileNode;
-    if (!sameInput(record, at, file, amend)) return inputChanged(record.stamp(at), file);
+    if (!sameInput(record, at, file, amend, byContent || i >= declaredCount))
+      return inputChanged(record.stamp(at), file);
   }
   for (let i = 0; i < record.discoveredCount; i++) {
     const at = record.discoveredAt(i);
     const file = files.get(record.name(at));
-    if (!sameInput(record, at, file, amend)) return inputChanged(record.stamp(at), file);
+    if (!sameInput(record, at, file, amend, byContent)) return inputChanged(record.stamp(at), file);
   }
   return undefined;
 }

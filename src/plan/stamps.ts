@@ -1,21 +1,24 @@
 /** Compares the stamps in a record with the files on disk. */
+
 import { digestText, shorten } from '../fs/digest.ts';
 import { type ContentStamp, type File, FOLDER, LINK, NO_CONTENT, NOT_HASHED } from '../fs/file.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { entriesOf } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
 import type { Position, TaskRecord } from '../state/record.ts';
+import { isWordSize } from '../state/stamp-kinds.ts';
 
 /** Called with a record whose stamp was updated, so that it is saved and the next build need not read the file. */
 export type Amend = (record: TaskRecord) => void;
 
-/** Whether an input is as recorded. Its content must be equal and, unless a step made it, its mtime too. */
-export function sameInput(record: TaskRecord, at: Position, file: File, amend?: Amend): boolean {
-  if (record.size(at) !== file.stat().size) return false;
+/** Whether an input is as recorded. Its content must be equal. So must its mtime, unless a step made it or `byContent`. */
+export function sameInput(record: TaskRecord, at: Position, file: File, amend?: Amend, byContent = false): boolean {
+  if (record.size(at) !== file.stat().size) return isWordSize(record.size(at));
   if (file.size === FOLDER) return record.digest(at) === NO_CONTENT || record.digest(at) === folderStamp(file).digest;
   if (file.size < 0) return true;
   // A file that was edited in place and has been made anew needs the edit again, whatever its content.
-  if (record.mtime(at) !== file.mtime && (!file.generated || record.role(at) === 'edited')) return false;
+  if (record.mtime(at) !== file.mtime && (file.generated ? record.role(at) === 'edited' : !byContent || file.isSampled))
+    return false;
   // The check of the file's producer has already found its digest.
   if (file.digest !== NOT_HASHED && file.generated) return file.digest === record.digest(at);
   return sameContent(record, at, file, amend);
@@ -71,6 +74,7 @@ export function largeFilesToRead(record: TaskRecord, task: Task, files: FileTabl
   const found = [...record.allInputs(), ...outputs].flatMap(({ name, stamp }) => {
     if (stamp.size < LARGE) return [];
     const file = files.get(name).stat();
+    if (task.byContent) file.neverSample();
     return file.digest === NOT_HASHED && file.size === stamp.size && file.settledIdentity !== stamp.identity
       ? file
       : [];

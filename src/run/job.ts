@@ -145,6 +145,7 @@ export class Job implements StepOwner {
     const { reason } = this.options;
     const startedAt = clock();
     this.inputs = hit.inputs;
+    this.inputs.restored = true;
     this.duration = hit.duration;
     outputs.begin({
       signature: hit.inputs.signature,
@@ -246,7 +247,7 @@ export class Job implements StepOwner {
     records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
     if (passed) handed?.accept();
     this.outputs.end(passed);
-    if (lookup && !lookup.hit && passed && !inputs.changedDuringRun && !handed?.edited.size)
+    if (lookup && !lookup.hit && passed && inputs.isCertain && !handed?.edited.size)
       lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
   }
 

@@ -4,6 +4,7 @@
  *   size      0 or more  a regular file
  *             -1 to -4   missing, folder, special file, link (the constants of `fs/file.ts`)
  *             -5         `OBSTACLE`
+ *             -6         `changedWord`
  *             -9         `CHANGED_DURING_RUN`
  *   mtime     where the size is negative: 0, or -1 (`markUserProvided`), or 1 (`markTransient`)
  *   identity  0          the file was racy, so only its digest can tell whether it has changed
@@ -21,10 +22,17 @@ export const CHANGED_DURING_RUN: ContentStamp = { mtime: 0, size: -9, identity: 
 /** The stamp of a file that prevented the removal of an output directory. Only its existence is compared. */
 export const OBSTACLE: ContentStamp = { mtime: 0, size: -5, identity: 1, digest: NO_CONTENT };
 
+const WORD = -6;
+
+/** The stamp of a file that an argument names and that the step may be changing itself. It equals any file. */
+export const changedWord = (count: number): ContentStamp => ({ mtime: 0, size: WORD, identity: 1, digest: count + 1 });
+export const changesLeft = ({ digest }: ContentStamp): number => digest - 1;
+export const isWordSize = (size: number): boolean => size === WORD;
+
 const USER_PROVIDED = -1;
 const TRANSIENT = 1;
 
-export type StampKind = 'file' | 'missing' | 'folder' | 'special' | 'link' | 'obstacle' | 'changedDuringRun';
+export type StampKind = 'file' | 'missing' | 'folder' | 'special' | 'link' | 'obstacle' | 'word' | 'changedDuringRun';
 
 const KINDS: Readonly<Record<number, StampKind>> = {
   [MISSING]: 'missing',
@@ -32,6 +40,7 @@ const KINDS: Readonly<Record<number, StampKind>> = {
   [SPECIAL]: 'special',
   [LINK]: 'link',
   [OBSTACLE.size]: 'obstacle',
+  [WORD]: 'word',
   [CHANGED_DURING_RUN.size]: 'changedDuringRun',
 };
 

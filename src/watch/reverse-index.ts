@@ -40,13 +40,16 @@ export class ReverseIndex {
 
   /** Adds all that is now known of the task's files. */
   add(task: Task, job?: Job): void {
-    const { graph, records } = this.planner;
+    const { graph, records, selection } = this.planner;
     for (const source of task.members) this.addSource(task, source);
     for (const step of task.steps) {
       for (const source of sourcesOf(step)) this.addSource(task, source);
       this.addPrograms(task, step);
     }
     for (const file of task.outputs) this.addFile(task, file);
+    // A file that an argument names counts once it appears. Most such words are no path, so no folder is awaited.
+    for (const file of selection.words.get(task) ?? [])
+      if (existsSync(`${dirname(file.path)}/.`) && file.stat().size !== FOLDER) this.addFile(task, file);
     const record = records.get(task.id);
     for (const { name } of record?.allInputs() ?? []) this.addFile(task, graph.files.get(name));
     // An installation is an output of tens of thousands of files, which nobody edits.

@@ -7,13 +7,15 @@ import { history } from './graphs/history.ts';
 
 /** What goes wrong, in which file of src/, and the text that is replaced to that end. */
 const MUTATIONS = [
-  ['ignores the command', 'staleness', 'command !== record.command', 'false'],
+  ['ignores the command', 'staleness', 'if (command !== record.command)', 'if (false)'],
   ['ignores what depfiles name', 'staleness', 'i < record.discoveredCount', 'false'],
   ['ignores outputs', 'staleness', 'sameOutput(record, at, file, amend)', 'true'],
   ['trusts a step that failed', 'staleness', 'return change ?? (record.outcome', 'return change && (record.outcome'],
   ['ignores the mtime of a source', 'stamps', 'record.mtime(at) !== file.mtime && (', 'false && ('],
   ['trusts an equal mtime', 'stamps', 'record.identity(at) === file.settledIdentity', 'true'],
-  ['never stops a rebuild early', 'stamps', '(!file.generated ||', '(true ||'],
+  ['never stops a rebuild early', 'stamps', '(file.generated ? record', '(file.generated ? true || record'],
+  ['ignores the files that arguments name', 'planner', 'selection.words.get(task)', 'undefined'],
+  ['ignores freshness', 'stamps', '!byContent || file.isSampled', 'true'],
   ['ignores variables', 'describe', "line('env', env.signature)", "''"],
   ['does not look into directories', 'inputs', 'file.stat().size === FOLDER', 'false'],
   ['leaves old outputs for globs to find', 'stale-outputs', 'files: [...going]', 'files: []'],

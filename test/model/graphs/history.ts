@@ -22,6 +22,8 @@ const STEP = {
   /** Its output has two possible values, so it often stops a rebuild. */
   lossy: rarely,
   call: rarely,
+  /** An argument names a script, which may be missing, or a generated file, or a log that the step writes. */
+  word: fc.constantFrom(undefined, undefined, undefined, 'script', 'made', 'log' as const),
 };
 
 const CHAIN = {
@@ -29,6 +31,8 @@ const CHAIN = {
   inputs: fc.array(input, { minLength: 1, maxLength: 3 }),
   /** One chain for each source, as with `files().map()`. */
   each: rarely,
+  /** Its sources count by their content alone. */
+  byContent: rarely,
   output: fc.constantFrom('file', 'file', 'nested', 'folder', 'marked folder', 'area', 'none' as const),
 };
 

@@ -27,12 +27,13 @@ export interface Chain {
   /** Undefined if it has none, or no active step. */
   readonly output: string | undefined;
   readonly area: number;
+  readonly byContent: boolean;
 }
 
 const PLAIN = { flag: 0, variable: 0, inactive: false, named: false, extra: false, depfile: false, call: false };
 
 export function layOut(specs: readonly ChainSpec[], sources: readonly string[]): Chain[] {
-  const header = { id: 'header.0', ...PLAIN, lossy: true, output: GENERATED_HEADER, makes: undefined };
+  const header = { id: 'header.0', ...PLAIN, word: undefined, lossy: true, output: GENERATED_HEADER, makes: undefined };
   const chains: Chain[] = [
     {
       name: 'header',
@@ -41,6 +42,7 @@ export function layOut(specs: readonly ChainSpec[], sources: readonly string[]):
       to: GENERATED_HEADER,
       output: GENERATED_HEADER,
       area: Infinity,
+      byContent: false,
     },
   ];
   const texts = sources.filter((path) => path.startsWith('src/'));
@@ -78,7 +80,7 @@ function chainOf(spec: ChainSpec, name: string, area: number, inputs: Input[]): 
     if (i === last) return { ...shared, output, writes };
     return { ...shared, output: step.named ? `${stem}-${i}.o` : undefined, writes: 'file' };
   });
-  return { name, inputs, steps, to, output, area };
+  return { name, inputs, steps, to, output, area, byContent: spec.byContent };
 }
 
 function inputOf({ form, pick }: ChainSpec['inputs'][number], area: number, earlier: Chain[], texts: string[]): Input {

@@ -9,6 +9,7 @@ export type Verdict = 'must run' | 'may run' | 'must not run';
 interface Entry {
   /** Undefined if a source was edited during its build. */
   readonly facts: string | undefined;
+  times: string;
   readonly outputs: ReadonlyMap<string, string>;
   /** A build stopped while it was stale, perhaps just as it was starting. */
   doubtful?: boolean;
@@ -30,21 +31,24 @@ export class Ledger {
   }
 
   note(session: Session, verdicts: ReadonlyMap<Unit, Verdict>, edited: boolean): void {
-    for (const [{ key, steps, facts, files }, verdict] of verdicts) {
+    for (const [{ key, steps, facts, times, files }, verdict] of verdicts) {
       const entry = this.entries.get(key);
       if (steps.every(({ id }) => session.passed.has(id))) {
         const outputs = new Map([...files.keys()].map((name) => [name, this.state(name)]));
-        this.entries.set(key, { facts: edited ? undefined : facts, outputs });
+        this.entries.set(key, { facts: edited ? undefined : facts, times, outputs });
       } else if (steps.some(({ id }) => session.started.has(id))) this.entries.delete(key);
       else if (entry && session.error && (edited || verdict !== 'must not run')) entry.doubtful = true;
     }
   }
 
-  private verdict({ key, facts }: Unit): Verdict {
+  private verdict({ key, facts, times }: Unit): Verdict {
     const entry = this.entries.get(key);
     if (!entry) return 'must run';
     if (entry.facts === undefined) return 'may run';
     if (entry.facts !== facts || [...entry.outputs].some(([name, was]) => this.state(name) !== was)) return 'must run';
+    // While a chain goes by content, its record takes in the new mtimes that a build happens to see.
+    if (entry.times !== times && times !== '[]') return entry.times === '[]' ? 'may run' : 'must run';
+    if (times === '[]') entry.times = times;
     return entry.doubtful ? 'may run' : 'must not run';
   }
 

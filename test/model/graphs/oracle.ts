@@ -1,6 +1,6 @@
 /** What a clean build comes to, worked out in memory from the rules in the manual. It shares no code with tsbuild. */
 import { type Chain, type Input, type Step, unitsOf } from './layout.ts';
-import { isTemporary, runTool, type View } from './tool.ts';
+import { isTemporary, runTool, type View, wordOf } from './tool.ts';
 import type { Source } from './world.ts';
 
 /** Steps that rerun together. */
@@ -8,8 +8,10 @@ export interface Unit {
   readonly key: string;
   readonly chain: string;
   readonly steps: readonly Step[];
-  /** All that may make it rerun: its commands, its sources with their mtimes, and the content of what steps made. */
+  /** All that may make it rerun: its commands, and the content of what it reads. */
   readonly facts: string;
+  /** The mtimes of its sources, where those count too. */
+  readonly times: string;
   readonly files: ReadonlyMap<string, string>;
   /** It fails, or something that it needs does. */
   readonly fails: boolean;
@@ -29,6 +31,7 @@ export function predict(chains: readonly Chain[], sources: ReadonlyMap<string, S
     let fails = false;
     for (const steps of unitsOf(chain)) {
       const facts: unknown[] = [];
+      const times: unknown[] = [];
       const files = new Map<string, string>();
       let temporary = '';
       const view: View = {
@@ -37,7 +40,13 @@ export function predict(chains: readonly Chain[], sources: ReadonlyMap<string, S
           const source = sources.get(path);
           const text = source?.text ?? made.get(path);
           if (text === undefined || text === FAILED) throw new Error(`cannot read ${path}`);
-          facts.push(path, text, source?.mtime);
+          facts.push(path, text);
+          if (source && !chain.byContent) times.push([path, source.mtime]);
+          return text;
+        },
+        readWord(path) {
+          const text = sources.get(path)?.text ?? made.get(path);
+          facts.push(text);
           return text;
         },
         list(path) {
@@ -47,7 +56,7 @@ export function predict(chains: readonly Chain[], sources: ReadonlyMap<string, S
       };
       for (const step of steps) {
         const { id, flag, variable, depfile, lossy, call, makes, writes, output } = step;
-        facts.push([id, flag, variable, depfile, lossy, call, makes, writes, inputs]);
+        facts.push([id, flag, variable, depfile, lossy, call, makes, writes, inputs, wordOf(step)]);
         let [text, members] = [FAILED, ['m0.o']];
         try {
           if (!fails) ({ text, members } = runTool(step, inputs, view));
@@ -62,7 +71,15 @@ export function predict(chains: readonly Chain[], sources: ReadonlyMap<string, S
       }
       for (const [path, text] of files) made.set(path, fails ? FAILED : text);
       const key = steps.at(-1)?.output ?? steps.findLast((step) => step.makes)?.makes ?? chain.name;
-      units.push({ key, chain: chain.name, steps, facts: JSON.stringify(facts), files, fails });
+      units.push({
+        key,
+        chain: chain.name,
+        steps,
+        facts: JSON.stringify(facts),
+        times: JSON.stringify(times),
+        files,
+        fails,
+      });
     }
   }
   return units;

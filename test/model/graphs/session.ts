@@ -5,7 +5,7 @@ import { choose } from '../arbitraries.ts';
 import type { Api, Tsbuild } from '../engine.ts';
 import type { Round } from './history.ts';
 import type { Chain, Step } from './layout.ts';
-import { PROGRAM, runTool, type View } from './tool.ts';
+import { PROGRAM, runTool, SCRIPT, type View, wordOf } from './tool.ts';
 import type { World } from './world.ts';
 
 /** One call of `build()` on real files, with a machine that runs the model's tool in this process. */
@@ -47,11 +47,11 @@ export class Session {
   private script(): void {
     const { api } = this;
     const known = new Map<string | undefined, Tsbuild.Chain>();
-    for (const { name, inputs, steps, to } of this.chains) {
+    for (const { name, inputs, steps, to, byContent } of this.chains) {
       const from = inputs.map((each) =>
         'path' in each ? (known.get(each.chain) ?? each.path) : api.glob(each.patterns),
       );
-      const chain = api.chain(name, { default: true }).from(from);
+      const chain = api.chain(name, { default: true, freshness: byContent ? 'content' : 'mtime' }).from(from);
       known.set(name, chain);
       if (steps.some((step) => step.depfile)) chain.after(known.get('header') as Tsbuild.Chain);
       for (const step of steps) this.addStep(chain, step);
@@ -69,7 +69,7 @@ export class Session {
       return;
     }
     const tool = this.api.executable(PROGRAM, {
-      args: [id, `-f${flag}`, `-l${lossy}`, `-w${writes}`],
+      args: [id, `-f${flag}`, `-l${lossy}`, `-w${writes}`, `--with=${wordOf(step) ?? ''}`],
       input: { option: '-i=' },
       output: writes === 'nothing' ? 'none' : { option: '-o=' },
       depfile: depfile ? { option: '-d=' } : undefined,
@@ -102,8 +102,13 @@ export class Session {
         read.push(path);
         return fs.readFileSync(world.path(path), 'utf8');
       },
+      readWord(path) {
+        if (!fs.existsSync(world.path(path))) return undefined;
+        return world.scriptWasSaved ? fs.readFileSync(world.path(path), 'utf8') : view.read(path);
+      },
       list: (path) => (fs.statSync(world.path(path)).isDirectory() ? world.list(path) : undefined),
     };
+    if (step.word === 'log' && !step.call) fs.appendFileSync(world.path(wordOf(step) as string), 'ran\n');
     const names = inputs.map((input) => relative(world.root, input));
     const { text, members, headers } = runTool(step, names, view);
     const files = step.writes === 'folder' ? members.map((member) => `${output}/${member}`) : [output ?? []].flat();
@@ -114,7 +119,9 @@ export class Session {
     if (mishap?.kind === 'interrupt') this.controller.abort(new Error('interrupted'));
     if (mishap?.kind === 'edit') {
       const sources = read.filter((path) => path !== 'link' && world.sources.has(path));
-      world.edit(choose(sources.reverse(), mishap.pick) ?? PROGRAM, mishap.pick);
+      const saved = choose(sources.reverse(), mishap.pick) ?? PROGRAM;
+      world.scriptWasSaved ||= saved === SCRIPT;
+      world.edit(saved, mishap.pick);
     }
     await setImmediate();
     if (mishap?.kind === 'fail' || signal.aborted) {

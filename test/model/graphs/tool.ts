@@ -1,12 +1,20 @@
 /** The one program that every step runs. It is pure, so the oracle can run it on files that are only in memory. */
-import type { Step } from './layout.ts';
+import { GENERATED_HEADER, type Step } from './layout.ts';
 
 export const PROGRAM = 'tools/tool';
+export const SCRIPT = 'tools/gen.sh';
+
+/** The file that the step's arguments name, and that nothing declares. */
+export function wordOf({ id, call, word }: Step): string | undefined {
+  return call || !word ? undefined : { script: SCRIPT, made: GENERATED_HEADER, log: `tools/${id}.log` }[word];
+}
 
 /** Files by root-relative path. */
 export interface View {
   /** Throws if there is no such file. */
   read(path: string): string;
+  /** Reads a file that an argument names, if it is there. */
+  readWord(path: string): string | undefined;
   /** The files under a folder, sorted; undefined for a file. */
   list(path: string): string[] | undefined;
 }
@@ -22,6 +30,8 @@ export const isTemporary = (path: string): boolean => path.startsWith('.tsbuild/
 
 export function runTool(step: Step, inputs: readonly string[], view: View): Product {
   const seen = [`${step.flag} ${step.variable}`, step.call ? '' : view.read(PROGRAM)];
+  const word = step.word !== 'log' && wordOf(step);
+  if (word) seen.push(view.readWord(word) ?? 'none');
   const files = inputs.flatMap((input) => view.list(input) ?? input);
   const headers = new Set<string>();
   const take = (path: string): void => {

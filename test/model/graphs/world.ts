@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { choose } from '../arbitraries.ts';
 import type { ChainSpec, Change } from './history.ts';
 import { GENERATED_HEADER } from './layout.ts';
-import { PROGRAM } from './tool.ts';
+import { PROGRAM, SCRIPT } from './tool.ts';
 
 export interface Source {
   readonly text: string;
@@ -15,7 +15,7 @@ export interface Source {
 const HEADERS = ['inc/h0.h', 'inc/h 1.h', 'inc/h2.h'];
 const TEXTS = ['src/a.txt', 'src/sub/d.txt', 'src/b.txt', 'src/c.txt', 'src/sub/deep/e.txt'];
 /** These may come and go. The others are always there, and keep every folder from being empty. */
-const MOVABLE = [...TEXTS, 'inc/h2.h'];
+const MOVABLE = [...TEXTS, 'inc/h2.h', SCRIPT];
 const FIXED = ['src/sub/deep/z.txt', 'data/one', 'data/two', PROGRAM];
 const DECADE = 315_360_000;
 const SCRATCH = fs.existsSync('/dev/shm') ? '/dev/shm' : tmpdir();
@@ -29,12 +29,14 @@ export class World {
   readonly damaged = new Set<string>();
   private readonly files = new Map<string, Source>();
   private readonly past: [string, Source][] = [];
+  /** A script that changes in two runs in a row is taken for the step's own work, so it is saved in mid-step only once. */
+  scriptWasSaved = false;
   private linked = 'data/one';
   private clock = 1_500_000_000;
 
   constructor(specs: readonly ChainSpec[]) {
     this.specs = structuredClone([...specs]);
-    for (const [i, path] of [...TEXTS.slice(0, 3), ...HEADERS, ...FIXED].entries()) this.edit(path, i);
+    for (const [i, path] of [...TEXTS.slice(0, 3), ...HEADERS, ...FIXED, SCRIPT].entries()) this.edit(path, i);
     // The link's two targets differ in nothing but their content.
     this.put('data/two', { ...this.source('data/one'), text: this.source('data/one').text.replace('1', '2') });
     fs.symlinkSync(this.linked, this.path('link'));

@@ -1,0 +1,94 @@
+import { isAbsolute } from 'node:path';
+import { STATE_FOLDER } from '../fs/operations.ts';
+import type { Word } from '../script/stage.ts';
+import type { Graph } from './graph.ts';
+import { type BuildHistory, isBuiltByDefault, Linker } from './link.ts';
+import { type FileNode, sourcesOf, type Task, TempFile } from './model.ts';
+import { Selection } from './selection.ts';
+
+const LONGEST_PATH = 1024;
+
+/** Whether any step of the task's chain declares a file. A chain with none runs in every build. */
+export function declaresFiles(graph: Graph, task: Task): boolean {
+  const declares = ({ hasOutputs, steps }: Task): boolean =>
+    hasOutputs || steps.some((step) => sourcesOf(step).some((source) => !(source instanceof TempFile)));
+  return task.hasOutputs || graph.resolve(task.chain).tasks.some(declares);
+}
+
+/** The paths under the root that the task's arguments spell, whole or after a `=`. They need not exist. */
+function pathsIn(graph: Graph, task: Task): FileNode[] | undefined {
+  let found: FileNode[] | undefined;
+  const add = (word: Word, dir: string): void => {
+    if (typeof word !== 'string' || word.length > LONGEST_PATH || /[\n\0]/.test(word)) return;
+    for (let start = 0; start < word.length; start = word.indexOf('=', start) + 1 || word.length) {
+      const path = start === 0 ? word : word.slice(start);
+      if (path.startsWith('-')) continue;
+      const file = graph.files.get(path, dir);
+      if (isAbsolute(graph.files.keyOf(file)) || file.name.startsWith(`${STATE_FOLDER}/`)) continue;
+      found ??= [];
+      found.push(file);
+    }
+  };
+  // A service is left out: it has no record in which to learn that a file, such as its database, is its own.
+  for (const { calls, spec } of task.steps) {
+    for (const { head, tail, dir } of spec.service ? [] : calls) {
+      for (const word of head) add(word, dir);
+      for (const word of tail) add(word, dir);
+    }
+  }
+  return found && found.length > 1 ? [...new Set(found)] : found;
+}
+
+/**
+ * Fills in `selection.words`, and has each task wait for the chains that make the files it names. A file whose chain
+ * depends on the task is left out, so no cycle arises. Returns whether a dependency was added.
+ */
+export function linkWords(graph: Graph, selection: Selection, linker: Linker, history: BuildHistory): boolean {
+  let selected: Set<Task> | undefined;
+  let probe: Linker | undefined;
+  let last: { producer: Task; needs: Set<Task> } | undefined;
+  let added = false;
+
+  /** The producer and all that it depends on. Tasks outside the selection are linked apart from it. */
+  const needsOf = (producer: Task): Set<Task> => {
+    if (last?.producer === producer) return last.needs;
+    probe ??= new Linker(graph, history, new Selection(selection.goals, graph.tasks));
+    const needs = new Set([producer]);
+    for (const task of needs)
+      for (const dep of selection.has(task) ? selection.depsOf(task) : probe.link(task)) needs.add(dep);
+    last = { producer, needs };
+    return needs;
+  };
+
+  const tasks = [...selection.tasks];
+  const counts = (task: Task, file: FileNode): boolean => {
+    const maker = graph.outputs.producerOf(file);
+    if (!maker) return true;
+    if (maker === task || graph.outputs.folders.has(file) || (file.producer && history.wasFolder(file))) return false;
+    if (selection.depsOf(task).includes(maker)) return true;
+    selected ??= new Set(tasks);
+    const producer = maker.editors.findLast((editor) => selected?.has(editor)) ?? maker;
+    const needs = needsOf(producer);
+    if (needs.has(task)) return false;
+    if (!selected.has(producer)) {
+      // A chain that runs only when asked, such as one that updates snapshots, must not start running now.
+      if (file.stat().size < 0 || !isBuiltByDefault(graph, producer.chain)) return true;
+      for (const each of needs) {
+        if (selected.has(each)) continue;
+        linker.link(each);
+        selected.add(each);
+        tasks.push(each);
+      }
+    }
+    selection.setDeps(task, [...selection.depsOf(task), producer]);
+    added = true;
+    return true;
+  };
+
+  for (const task of tasks) {
+    const paths = pathsIn(graph, task);
+    const words = paths && declaresFiles(graph, task) && paths.filter((file) => counts(task, file));
+    if (words && words.length > 0) selection.words.set(task, words);
+  }
+  return added;
+}

@@ -171,6 +171,6 @@ export function comesLater(other: Task | undefined, task: Task): boolean {
 }
 
 /** A guess for an output that was never made: directories seldom have an extension. */
-function mayBeFolder(output: FileNode): boolean {
+export function mayBeFolder(output: FileNode): boolean {
   return !/[^/]\.[A-Za-z]\w*$/.test(output.name) || output.stat().size === FOLDER;
 }

@@ -2,7 +2,7 @@ import { isAbsolute } from 'node:path';
 import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Word } from '../script/stage.ts';
 import type { Graph } from './graph.ts';
-import { type BuildHistory, isBuiltByDefault, Linker } from './link.ts';
+import { type BuildHistory, isBuiltByDefault, Linker, mayBeFolder } from './link.ts';
 import { type FileNode, sourcesOf, type Task, TempFile } from './model.ts';
 import { Selection } from './selection.ts';
 
@@ -71,8 +71,9 @@ export function linkWords(graph: Graph, selection: Selection, linker: Linker, hi
     const needs = needsOf(producer);
     if (needs.has(task)) return false;
     if (!selected.has(producer)) {
+      const isFile = file.stat().size >= 0 || (file.producer !== undefined && !mayBeFolder(file));
       // A chain that runs only when asked, such as one that updates snapshots, must not start running now.
-      if (file.stat().size < 0 || !isBuiltByDefault(graph, producer.chain)) return true;
+      if (!isFile || !isBuiltByDefault(graph, producer.chain)) return true;
       for (const each of needs) {
         if (selected.has(each)) continue;
         linker.link(each);

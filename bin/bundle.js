@@ -18,6 +18,7 @@ const CHUNKS = [
   ['string-width'],
   ['get-tsconfig'],
   ['acorn'],
+  ['tar-stream'],
   ['ignore'],
   ['import-meta-resolve'],
 ];

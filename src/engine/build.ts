@@ -244,7 +244,7 @@ export class Build implements Runner<CacheLookup> {
     const { records, graph, selection } = this.planner;
     const record = records.get(task.id);
     this.engine.events.warn(
-      `${STATE_FOLDER} was removed during the build, so the steps that this may have upset run again`,
+      `${STATE_FOLDER} was removed during the build, so the steps that this may have affected run again`,
     );
     if (result.status === 'failed') result.failure.output?.discard();
     if (record) records.put(TaskRecord.of({ ...record.fields(), outcome: Outcome.cancelled }));

@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { basename } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { removeTree } from '../fs/operations.ts';
@@ -21,7 +20,7 @@ export async function recover(root: string, folder: string, records: RecordStore
   const copied = owner?.copied ?? false;
   const ended = owner?.local && !copied ? await endOrphans(owner.name, outside) : 0;
   if (ended > 0) events.say(`ended ${ended} ${ended === 1 ? 'process' : 'processes'} that a killed build left running`);
-  if (!copied) releaseMachines(outside);
+  if (!copied) await releaseMachines(outside);
 
   undoUnfinished({ root, folder, unfinished, copied, outlived: ended > 0 }, records, events);
   removeJournal(folder);
@@ -32,9 +31,9 @@ const isStillThere = ({ pid, born }: Noted): boolean => birthOf(pid) === born;
 
 /** Ends what a dead build left running on this computer, and says how many processes that was. */
 async function endOrphans(marker: string, outside: ExternalResources): Promise<number> {
-  // A lifeline that is still at work has yet to write the death stamp.
-  await waitOutGrace(undefined, () => !outside.lifelines.some(isStillThere));
-  for (const { pid } of outside.lifelines.filter(isStillThere)) send(pid, 'SIGKILL');
+  // A watchdog that is still running has yet to record the time of the crash.
+  await waitOutGrace(undefined, () => !outside.watchdogs.some(isStillThere));
+  for (const { pid } of outside.watchdogs.filter(isStillThere)) send(pid, 'SIGKILL');
   const groups = new Set(outside.groups.filter(isStillThere).map(({ pid }) => pid));
   const isOrphan = ({ pid, group }: ProcessInfo): boolean => groups.has(group) || hasVariable(pid, RUN_MARKER, marker);
   const { length } = familyOf(isOrphan);
@@ -44,9 +43,10 @@ async function endOrphans(marker: string, outside: ExternalResources): Promise<n
 }
 
 /** Runs the commands that a dead build's machines left for this case. */
-function releaseMachines({ releases }: ExternalResources): void {
+async function releaseMachines({ releases }: ExternalResources): Promise<void> {
   for (const [program, ...args] of releases) {
-    if (program) spawnSync(program, args, { stdio: 'ignore', timeout: RELEASE_TIMEOUT_MS });
+    const { execa } = await import('execa');
+    if (program) await execa(program, args, { stdio: 'ignore', timeout: RELEASE_TIMEOUT_MS, reject: false });
   }
 }
 

@@ -30,9 +30,9 @@ export function withoutRoot(json: string, root: string): string {
 }
 
 /** Gives every spelling of a path the same `File`. */
-export class FileTable<Maker = unknown> {
+export class FileTable<Producer = unknown> {
   /** By root-relative name, or by absolute path for those outside the root. */
-  private readonly files = new Map<string, File<Maker>>();
+  private readonly files = new Map<string, File<Producer>>();
   private readonly folders = new Map<string, string>();
   private readonly realFolders = new Map<string, string>();
   private readonly base: string;
@@ -43,7 +43,7 @@ export class FileTable<Maker = unknown> {
   }
 
   /** The file at `path`, taken from the folder `dir`, which is itself relative to the root or absolute. */
-  get(path: string, dir = ''): File<Maker> {
+  get(path: string, dir = ''): File<Producer> {
     const joined = dir === '' || isAbsolute(path) ? path : `${dir}/${path}`;
     let file = this.files.get(joined);
     if (file) return file;
@@ -60,12 +60,12 @@ export class FileTable<Maker = unknown> {
   }
 
   /** The entry of a folder that has this name. */
-  child(folder: File<Maker>, name: string): File<Maker> {
+  child(folder: File<Producer>, name: string): File<Producer> {
     return this.get(name, folder.name === '.' ? '' : folder.name);
   }
 
   /** The file at `path`, if the build knows of it. */
-  find(path: string): File<Maker> | undefined {
+  find(path: string): File<Producer> | undefined {
     return this.files.get(path) ?? this.files.get(this.key(path));
   }
 
@@ -93,7 +93,7 @@ export class FileTable<Maker = unknown> {
     return real === folder ? absolute : withSlashes(join(real, basename(absolute)));
   }
 
-  all(): IterableIterator<File<Maker>> {
+  all(): IterableIterator<File<Producer>> {
     return this.files.values();
   }
 
@@ -111,7 +111,7 @@ export class FileTable<Maker = unknown> {
 }
 
 /** Named as `../x`, so that its record survives a move of the root together with its neighbours. */
-class OutsideFile<Maker> extends File<Maker> {
+class OutsideFile<Producer> extends File<Producer> {
   constructor(
     name: string,
     private readonly absolute: string,

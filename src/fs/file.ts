@@ -45,16 +45,16 @@ const ASSUMED_GONE = 16;
 const NEVER_SAMPLED = 32;
 
 /** One file, and what this build has seen of it. It is asked for once, until `forget`. */
-export class File<Maker = unknown> implements ContentStamp {
+export class File<Producer = unknown> implements ContentStamp {
   mtime = 0;
   size = MISSING;
   ctime = 0;
   inode = 0;
   digest = NOT_HASHED;
   /** The task that declares it as an output. */
-  producer: Maker | undefined;
+  producer: Producer | undefined;
   /** The task that wrote it, which also covers what lies in an output directory. */
-  writer: Maker | undefined;
+  writer: Producer | undefined;
   /** The script names it as an input. */
   named = false;
   private flags = 0;

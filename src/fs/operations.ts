@@ -122,13 +122,13 @@ export function moveFile(from: string, to: string): void {
   } catch (error) {
     if (errorCode(error) !== 'EXDEV') throw error;
     // Half a copy must never pass for the file.
-    const draft = `${to}.tsbuild.draft`;
+    const temp = `${to}.tsbuild.draft`;
     try {
-      removeFile(draft);
-      process.getBuiltinModule('node:fs').cpSync(from, draft, { preserveTimestamps: true, verbatimSymlinks: true });
-      renameSync(draft, to);
+      removeFile(temp);
+      process.getBuiltinModule('node:fs').cpSync(from, temp, { preserveTimestamps: true, verbatimSymlinks: true });
+      renameSync(temp, to);
     } finally {
-      removeFile(draft);
+      removeFile(temp);
     }
     unlinkSync(from);
   }
@@ -136,12 +136,12 @@ export function moveFile(from: string, to: string): void {
 
 /** Readers see the old content or the new, never a part. */
 export function writeAtomically(path: string, data: string | Uint8Array): void {
-  const draft = `${path}.${process.pid}-${Math.random().toString(36).slice(2)}.draft`;
+  const temp = `${path}.${process.pid}-${Math.random().toString(36).slice(2)}.draft`;
   try {
-    writeFileSync(draft, data);
-    renameSync(draft, path);
+    writeFileSync(temp, data);
+    renameSync(temp, path);
   } catch (error) {
-    removeFile(draft);
+    removeFile(temp);
     throw error;
   }
 }

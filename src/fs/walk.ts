@@ -2,17 +2,21 @@ import { type File, FOLDER } from './file.ts';
 import type { FileTable } from './file-table.ts';
 import { entriesOf, STATE_FOLDER, tryRealpath } from './operations.ts';
 
-export interface WalkOptions<Maker> {
+export interface WalkOptions<Producer> {
   /** Goes through links to folders, each real folder once along any path. */
   readonly followLinks: boolean;
   /** Leaves out a file, or a folder with all that is in it. */
-  readonly skip?: (file: File<Maker>) => boolean;
+  readonly skip?: (file: File<Producer>) => boolean;
 }
 
 /** Everything under a folder, in a fixed order, each folder ahead of what it holds. */
-export function walk<Maker>(table: FileTable<Maker>, folder: File<Maker>, options: WalkOptions<Maker>): File<Maker>[] {
-  const found: File<Maker>[] = [];
-  const visit = (dir: File<Maker>, real: string, above: readonly string[]): void => {
+export function walk<Producer>(
+  table: FileTable<Producer>,
+  folder: File<Producer>,
+  options: WalkOptions<Producer>,
+): File<Producer>[] {
+  const found: File<Producer>[] = [];
+  const visit = (dir: File<Producer>, real: string, above: readonly string[]): void => {
     for (const entry of entriesOf(dir.path)) {
       if (entry.name === STATE_FOLDER) continue;
       const file = table.child(dir, entry.name);

@@ -65,8 +65,8 @@ export class Linker {
       for (const source of step.needs) this.linkSource(source);
       for (const call of step.calls) {
         const { file, providers } = graph.programs.lookUp(step, call);
-        const maker = file && graph.outputs.producerOf(file);
-        if (maker) this.addDep(maker);
+        const producer = file && graph.outputs.producerOf(file);
+        if (producer) this.addDep(producer);
         else if (!file?.exists) this.selection.withMissingInputs.add(task);
         for (const behind of (file && graph.programs.behind(file)) ?? NONE)
           this.addInferredDep(graph.outputs.producerOf(behind));
@@ -86,8 +86,8 @@ export class Linker {
     const file = nodeOf(source);
     if (!file) return;
     const { outputs, files } = this.graph;
-    const maker = outputs.producerOf(file);
-    if (maker) this.addDep(maker);
+    const producer = outputs.producerOf(file);
+    if (producer) this.addDep(producer);
     else {
       const behind = outputs.producerThroughLinks(file);
       if (behind) {

@@ -96,8 +96,8 @@ export class OutputIndex {
       if (real !== file.folder) file = files.get(basename(file.path), real);
       else if (file.stat().symlink) file = files.get(resolve(dirname(file.path), readlinkSync(file.path)));
       else return undefined;
-      const maker = this.producerOf(file);
-      if (maker) return maker;
+      const producer = this.producerOf(file);
+      if (producer) return producer;
     }
     return undefined;
   }

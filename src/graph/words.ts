@@ -62,12 +62,12 @@ export function linkWords(graph: Graph, selection: Selection, linker: Linker, hi
 
   const tasks = [...selection.tasks];
   const counts = (task: Task, file: FileNode): boolean => {
-    const maker = graph.outputs.producerOf(file);
-    if (!maker) return true;
-    if (maker === task || graph.outputs.folders.has(file) || (file.producer && history.wasFolder(file))) return false;
-    if (selection.depsOf(task).includes(maker)) return true;
+    const owner = graph.outputs.producerOf(file);
+    if (!owner) return true;
+    if (owner === task || graph.outputs.folders.has(file) || (file.producer && history.wasFolder(file))) return false;
+    if (selection.depsOf(task).includes(owner)) return true;
     selected ??= new Set(tasks);
-    const producer = maker.editors.findLast((editor) => selected?.has(editor)) ?? maker;
+    const producer = owner.editors.findLast((editor) => selected?.has(editor)) ?? owner;
     const needs = needsOf(producer);
     if (needs.has(task)) return false;
     if (!selected.has(producer)) {

@@ -5,34 +5,31 @@ import type { Graph } from '../graph/graph.ts';
 import { type FileNode, GlobInput, type Input, nodeOf, sourcesOf, type Task } from '../graph/model.ts';
 import type { RecordStore } from '../state/record-store.ts';
 
-/** How the tasks' globs, directories and depfiles bear on abandoned files. */
-export class Coverage {
+/** How the tasks' globs, directories and depfiles bear on stale files. */
+export class StaleOutputUse {
   /** Read along with true sources, and so taken to be sources now. */
   readonly nowSources = new Set<FileNode>();
   /** Read along with generated files only, or in the way of an output, where a clean build would not have them. */
   readonly mustRemove = new Set<FileNode>();
 
-  constructor(graph: Graph, tasks: readonly Task[], records: RecordStore, abandoned: ReadonlySet<FileNode>) {
-    if (abandoned.size === 0) return;
+  constructor(graph: Graph, tasks: readonly Task[], records: RecordStore, stale: ReadonlySet<FileNode>) {
+    if (stale.size === 0) return;
     const { outputs } = graph;
     // A `.gitkeep` or a `.DS_Store` does not make a folder one of sources.
     const isSource = (file: FileNode): boolean =>
-      !abandoned.has(file) &&
-      !outputs.producerOf(file) &&
-      file.stat().size !== FOLDER &&
-      basename(file.name)[0] !== '.';
+      !stale.has(file) && !outputs.producerOf(file) && file.stat().size !== FOLDER && basename(file.name)[0] !== '.';
     const seen = new Set<string>();
     for (const task of tasks) {
       for (const source of task.steps.flatMap((step) => sourcesOf(step)).concat(task.members)) {
         for (const covered of coveredBy(graph, source, seen)) {
           const fate = covered.some(isSource) ? this.nowSources : this.mustRemove;
-          for (const file of covered) if (abandoned.has(file)) fate.add(file);
+          for (const file of covered) if (stale.has(file)) fate.add(file);
         }
       }
       const record = records.get(task.id);
       for (const name of record?.discoveredNames() ?? []) this.nowSources.add(graph.files.get(name));
     }
-    for (const file of abandoned) {
+    for (const file of stale) {
       if (!outputs.ownerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;
       this.mustRemove.add(file);
       this.nowSources.delete(file);

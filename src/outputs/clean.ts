@@ -8,7 +8,7 @@ import type { Selection } from '../graph/selection.ts';
 import type { Project } from '../plan/planner.ts';
 import { sameOutput } from '../plan/stamps.ts';
 import type { RecordStore } from '../state/record-store.ts';
-import { Coverage } from './classify-stale.ts';
+import { StaleOutputUse } from './classify-stale.ts';
 import { recordedOutputs, removeEmptiedFolders, removeOutputs } from './remove.ts';
 import { staleRecords, unclaimedOutputs } from './stale-outputs.ts';
 import { andMore, Trash } from './trash.ts';
@@ -23,17 +23,17 @@ export function removeAllOutputs(
 ): string[] {
   const { graph } = project;
   const tasks = selection?.tasks ?? graph.tasks;
-  const orphans = selection ? [] : staleRecords(graph, records, project.script);
+  const departed = selection ? [] : staleRecords(graph, records, project.script);
   const claims = tasks.map((task) => recordedOutputs(graph, task, records.get(task.id)));
   const made = claims.flatMap(({ intact }) => intact);
-  const abandoned = new Set([
-    ...orphans.flatMap((record) => unclaimedOutputs(graph, record)),
+  const stale = new Set([
+    ...departed.flatMap((record) => unclaimedOutputs(graph, record)),
     ...made.filter((file) => !graph.outputs.producerOf(file)),
   ]);
-  const { nowSources: adopted } = new Coverage(graph, graph.tasks, records, abandoned);
-  for (const file of abandoned.size > 0 ? toolsOf(project) : []) adopted.add(file);
-  const outputs = [...made, ...abandoned].filter((file) => !abandoned.has(file) || !adopted.has(file));
-  const doomed = [...new Set([...outputs, ...claims.flatMap(({ state }) => state)])];
+  const { nowSources } = new StaleOutputUse(graph, graph.tasks, records, stale);
+  for (const file of stale.size > 0 ? toolsOf(project) : []) nowSources.add(file);
+  const outputs = [...made, ...stale].filter((file) => !stale.has(file) || !nowSources.has(file));
+  const removable = [...new Set([...outputs, ...claims.flatMap(({ state }) => state)])];
   for (const { preexisting } of claims) {
     const [first] = preexisting;
     if (first && isNodeModules(first.name)) events.say(`kept ${first.name}, which only a package manager empties`);
@@ -42,8 +42,8 @@ export function removeAllOutputs(
   for (const { name } of claims.flatMap(({ altered }) => altered)) {
     events.say(`kept ${name}, which was changed after its step wrote it`);
   }
-  const ids = [...tasks, ...orphans].map(({ id }) => id);
-  const files = withoutStrangersBehindLinks(graph, doomed, records, ids);
+  const ids = [...tasks, ...departed].map(({ id }) => id);
+  const files = withoutForeignFilesBehindLinks(graph, removable, records, ids);
   if (dryRun) return sortedNames(wouldGo(graph, files));
   const trash = new Trash(() => graph.root);
   const removed = removeOutputs(files, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
@@ -65,7 +65,12 @@ function toolsOf({ graph, code }: Project): FileNode[] {
 }
 
 /** Behind a linked folder, a file goes only if it is the very one that a step wrote there. */
-function withoutStrangersBehindLinks(graph: Graph, files: FileNode[], records: RecordStore, ids: string[]): FileNode[] {
+function withoutForeignFilesBehindLinks(
+  graph: Graph,
+  files: FileNode[],
+  records: RecordStore,
+  ids: string[],
+): FileNode[] {
   const doubtful = new Set(files.filter(({ path }) => graph.files.throughLinks(path) !== path));
   for (const id of doubtful.size > 0 ? ids : []) {
     const record = records.get(id);

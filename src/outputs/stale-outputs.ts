@@ -6,7 +6,7 @@ import { sameOutput } from '../plan/stamps.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { isUserProvided } from '../state/stamp-kinds.ts';
-import { Coverage } from './classify-stale.ts';
+import { StaleOutputUse } from './classify-stale.ts';
 
 /** The record of a task that has left the script, and those of its outputs that are still just as it wrote them. */
 interface StaleRecord {
@@ -63,7 +63,7 @@ export function unclaimedOutputs(graph: Graph, record: TaskRecord): FileNode[] {
 /**
  * What a build must remove to equal a clean one: the products of a source that is gone, old outputs that a glob or
  * a directory would take in or that stand in an output's way, and those that a step no longer declares.
- * Other orphans stay, since they may be another configuration's.
+ * Other old outputs stay, since they may be another configuration's.
  */
 export function findStaleOutputs(
   graph: Graph,
@@ -72,39 +72,39 @@ export function findStaleOutputs(
   script: string,
 ): StaleOutputs {
   const dropped = new Set<FileNode>();
-  const orphans = staleRecords(graph, records, script, (task, record) => {
+  const departed = staleRecords(graph, records, script, (task, record) => {
     if (!dropsOutputs(graph, task, record) || record.script !== script) return;
     const state = new Set(record.outputs().flatMap(({ name, role }) => (role === 'state' ? name : [])));
     for (const file of unclaimedOutputs(graph, record))
       if (graph.outputs.producerOf(file) !== task && !state.has(file.name)) dropped.add(file);
   }).map((record) => ({ record, files: unclaimedOutputs(graph, record) }));
-  const abandoned = new Set([...orphans.flatMap(({ files }) => files), ...dropped]);
-  const near = new Coverage(graph, tasks, records, abandoned);
+  const stale = new Set([...departed.flatMap(({ files }) => files), ...dropped]);
+  const near = new StaleOutputUse(graph, tasks, records, stale);
   // What has become a source of any chain is safe, whichever targets are asked for.
   const partial = near.mustRemove.size > 0 && tasks.length < graph.tasks.length;
-  const { nowSources: adopted } = partial ? new Coverage(graph, graph.tasks, records, abandoned) : near;
-  const readers = new Map([...abandoned].map((file): [FileNode, StaleRecord[]] => [file, []]));
-  const doomed = new Map<StaleRecord, FileNode[]>();
-  for (const orphan of orphans) {
-    const { record, files } = orphan;
-    const unclaimed = files.filter((file) => !adopted.has(file));
-    if (files.length === 0 || unclaimed.some((file) => near.mustRemove.has(file))) doomed.set(orphan, unclaimed);
+  const { nowSources } = partial ? new StaleOutputUse(graph, graph.tasks, records, stale) : near;
+  const readers = new Map([...stale].map((file): [FileNode, StaleRecord[]] => [file, []]));
+  const removable = new Map<StaleRecord, FileNode[]>();
+  for (const old of departed) {
+    const { record, files } = old;
+    const unclaimed = files.filter((file) => !nowSources.has(file));
+    if (files.length === 0 || unclaimed.some((file) => near.mustRemove.has(file))) removable.set(old, unclaimed);
     for (const name of record.inputNames()) {
       const input = graph.files.get(name);
-      if (readers.has(input)) readers.get(input)?.push(orphan);
-      // With its source gone, a product is no source of anybody's, whatever lies beside it.
-      else if (!input.exists && !graph.outputs.producerOf(input)) doomed.set(orphan, files);
+      if (readers.has(input)) readers.get(input)?.push(old);
+      // An input of the departed task is gone, so all its outputs go, even those that lie among real sources.
+      else if (!input.exists && !graph.outputs.producerOf(input)) removable.set(old, files);
     }
   }
-  const going = new Set([...dropped, ...[...doomed.values()].flat()]);
+  const going = new Set([...dropped, ...[...removable.values()].flat()]);
   for (const file of going) {
     for (const reader of readers.get(file) ?? []) {
-      doomed.set(reader, reader.files);
+      removable.set(reader, reader.files);
       for (const product of reader.files) going.add(product);
     }
   }
-  const doubtful = new Set([...going].filter((file) => adopted.has(file) && !file.realFolder));
-  return { files: [...going], doubtful, records: [...doomed.keys()].map(({ record }) => record) };
+  const doubtful = new Set([...going].filter((file) => nowSources.has(file) && !file.realFolder));
+  return { files: [...going], doubtful, records: [...removable.keys()].map(({ record }) => record) };
 }
 
 /** Declared outputs come first in a record, so the members of a directory need not be gone through. */

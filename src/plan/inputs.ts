@@ -49,12 +49,12 @@ function addSources(
 }
 
 /** What a task does not wait for, it must not see: that would differ between a clean build and the next. */
-function hiddenFrom(selection: Selection, task: Task): (maker: Task | undefined) => boolean {
+function hiddenFrom(selection: Selection, task: Task): (producer: Task | undefined) => boolean {
   let deps: Set<Task> | undefined;
-  return (maker) => {
-    if (!maker) return false;
+  return (producer) => {
+    if (!producer) return false;
     deps ??= new Set(selection.depsOf(task));
-    return comesLater(maker, task) || !deps.has(maker);
+    return comesLater(producer, task) || !deps.has(producer);
   };
 }
 

@@ -3,7 +3,7 @@
  * from which the next build clears up, should this one be killed outright:
  *
  *   tasks    a `Started` object as a task begins to write, and its id as a string when it is done
- *   outside  `{ group }`, `{ lifeline }`, `{ scratch }` and `{ run }` objects, which make up an `Outside`
+ *   outside  `{ group }`, `{ lifeline }`, `{ scratch }` and `{ run }` objects. `lifeline` is the stored key for a watchdog.
  */
 import { appendFileSync, closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
 import type { Patterns } from '../fs/listing.ts';
@@ -38,7 +38,7 @@ export interface Noted {
 export interface ExternalResources {
   /** The leaders of its process groups. */
   readonly groups: readonly Noted[];
-  readonly lifelines: readonly Noted[];
+  readonly watchdogs: readonly Noted[];
   /** Temporary folders. */
   readonly scratch: readonly string[];
   /** Commands that release what its machines hold. */
@@ -206,7 +206,7 @@ export function readJournal(folder: string): { unfinished: Started[]; outside: E
   const lines = readLines<OutsideLine>(`${folder}/outside`);
   const outside = {
     groups: lines.map((line) => line.group).filter(isNoted),
-    lifelines: lines.map((line) => line.lifeline).filter(isNoted),
+    watchdogs: lines.map((line) => line.lifeline).filter(isNoted),
     scratch: lines.map((line) => line.scratch).filter(isText),
     releases: lines.map((line) => line.run).filter(isTexts),
   };

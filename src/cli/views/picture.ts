@@ -25,7 +25,7 @@ export class Picture {
   readonly arrows: Arrow[] = [];
   private readonly ofTask = new Map<Task, Box[]>();
   /** The step that writes each file. */
-  private readonly makers = new Map<Input, Box>();
+  private readonly producers = new Map<Input, Box>();
   private readonly sources = new Map<string, Box>();
 
   /** `stale` holds the ids of steps. */
@@ -54,7 +54,7 @@ export class Picture {
     if (outputs.length > shown.length) shown.push(`and ${outputs.length - shown.length} more`);
     const title = task.chain.name === undefined || chain === name ? name : `${chain}: ${name}`;
     const box = this.add(this.stale.has(step.id) ? 'stale' : 'step', [title, ...shown]);
-    for (const place of productsOf(step)) this.makers.set(nodeOf(place) ?? place, box);
+    for (const place of productsOf(step)) this.producers.set(nodeOf(place) ?? place, box);
     return box;
   }
 
@@ -97,8 +97,8 @@ export class Picture {
       ];
     }
     const file = nodeOf(source);
-    const maker = this.makers.get(file ?? source) ?? this.lastBox(file && this.graph.outputs.ownerOf(file));
-    return maker ? [maker] : file ? [this.sourceBox(file.name)] : [];
+    const producer = this.producers.get(file ?? source) ?? this.lastBox(file && this.graph.outputs.ownerOf(file));
+    return producer ? [producer] : file ? [this.sourceBox(file.name)] : [];
   }
 
   private lastBox(task: Task | undefined): Box | undefined {

@@ -63,7 +63,7 @@ export function changeSince(
   }
   for (let i = 0; i < record.discoveredCount; i++) {
     const at = record.discoveredAt(i);
-    const file = files.get(record.name(at));
+    const file = record.sharedEntry(i).fileIn(files);
     if (!sameInput(record, at, file, amend, byContent)) return inputChanged(record.stamp(at), file);
   }
   return undefined;

@@ -12,6 +12,7 @@ import {
 } from '../fs/operations.ts';
 import type { TaskRecord } from './record.ts';
 import { decode, encodeFrame, encodeHeader } from './record-format.ts';
+import { SharedEntries } from './shared-entries.ts';
 
 const RECORDS_PER_FRAME = 2000;
 const FRAMES_ALWAYS_ALLOWED = 64;
@@ -25,6 +26,8 @@ const WARNINGS = {
 /** The records of one root. Only the holder of the lock writes. With no root, they last as long as the object. */
 export class RecordStore {
   private records = new Map<string, TaskRecord>();
+  /** The shared entries of the file. */
+  private shared = new SharedEntries();
   private readonly path: string | undefined;
   private readonly amended = new Set<TaskRecord>();
   /** The ids that were put or deleted since the file was read. */
@@ -61,12 +64,13 @@ export class RecordStore {
     this.inode = tryStat(this.path)?.ino;
     this.changed.clear();
     const bytes = tryRead(this.path);
-    const { records, frames, problem } = decode(bytes ?? encodeHeader());
+    const { records, shared, frames, outdated, problem } = decode(bytes ?? encodeHeader());
     if (problem) warn(WARNINGS[problem]);
     this.records = records;
+    this.shared = shared;
     this.frames = frames;
     this.bytes = bytes?.length ?? 0;
-    this.mustRewrite = problem !== undefined;
+    this.mustRewrite = outdated || problem !== undefined;
     return true;
   }
 
@@ -130,7 +134,7 @@ export class RecordStore {
       try {
         this.catchUp();
         if (this.mustRewrite || prefersRewrite) this.rewrite(path);
-        else if (news.length > 0) this.append(path, encodeFrame(news));
+        else if (news.length > 0) this.append(path, encodeFrame(news, this.shared));
         return;
       } catch (error) {
         // The folder was removed at this very moment.
@@ -148,6 +152,7 @@ export class RecordStore {
       ftruncateSync(this.fd, this.bytes);
       throw error;
     }
+    this.shared.stored = this.shared.list.length;
     this.bytes += frame.length;
     this.frames++;
   }
@@ -156,8 +161,11 @@ export class RecordStore {
     this.closeFile();
     const all = [...this.records.values()];
     const parts = [encodeHeader()];
-    for (let i = 0; i < all.length; i += RECORDS_PER_FRAME)
-      parts.push(encodeFrame(all.slice(i, i + RECORDS_PER_FRAME)));
+    const shared = new SharedEntries();
+    for (let i = 0; i < all.length; i += RECORDS_PER_FRAME) {
+      parts.push(encodeFrame(all.slice(i, i + RECORDS_PER_FRAME), shared));
+      shared.stored = shared.list.length;
+    }
     const bytes = Buffer.concat(parts);
     if (all.length === 0) removeFile(path);
     else {
@@ -166,6 +174,7 @@ export class RecordStore {
     }
     this.inode = tryStat(path)?.ino;
     this.bytes = all.length === 0 ? 0 : bytes.length;
+    this.shared = shared;
     this.frames = parts.length - 1;
     this.mustRewrite = false;
   }

@@ -1,5 +1,6 @@
 import type { ContentStamp } from '../fs/file.ts';
-import { decodeRole, encodeStamp, type Role } from './stamp-kinds.ts';
+import { SharedEntries, SharedEntry } from './shared-entries.ts';
+import { decodeRole, encodeStamp, type Role, STAMP_NUMBERS } from './stamp-kinds.ts';
 
 /** How the task's last run ended. The numbers are stored. */
 export const Outcome = { passed: 0, failed: 1, cancelled: 2 } as const;
@@ -12,7 +13,7 @@ export interface Entry {
   readonly role?: Role | undefined;
 }
 
-/** Identifies an entry within one record. Only that record can make one. */
+/** Identifies an entry within one record. Only that record can make one. Those of discovered inputs are negative. */
 export type Position = number & { readonly brand: 'Position' };
 
 export interface RecordedEntry extends Entry {
@@ -31,15 +32,18 @@ export interface RecordFields {
   readonly outputs: readonly Entry[];
 }
 
-/** Strings: id, script, command, then a name for each entry. */
+/** Strings: id, script, command, then a name for each declared input and each output. */
 const HEAD_STRINGS = 3;
-/** Numbers: outcome, duration, the counts of inputs, discovered inputs and outputs, then a stamp for each entry. */
+/** Numbers: outcome, duration, the counts of inputs, discovered inputs and outputs, then a stamp for each name. */
 const HEAD_NUMBERS = 5;
-const STAMP_NUMBERS = 4;
+
+const NOTHING_SHARED = new SharedEntries();
+const NO_INDEXES = new Uint32Array(0);
 
 /**
  * What a task ran and saw. A record holds two offsets into the string and number arrays that were read from the file,
- * so that loading makes no object for each file. Most code calls `inputs()`, `discovered()` and `outputs()`. The
+ * so that loading makes no object for each file. Its discovered inputs are indexes into a list that records share.
+ * Most code calls `inputs()`, `discovered()` and `outputs()`. The
  * check of an up-to-date task reads single fields by `Position`, which allocates nothing.
  */
 export class TaskRecord {
@@ -53,6 +57,9 @@ export class TaskRecord {
     private readonly firstString: number,
     private readonly numbers: Float64Array,
     private readonly firstNumber: number,
+    private shared: SharedEntries,
+    private indexes: Uint32Array,
+    private firstIndex: number,
   ) {
     this.inputCount = numbers[firstNumber + 2] as number;
     this.discoveredCount = numbers[firstNumber + 3] as number;
@@ -63,11 +70,14 @@ export class TaskRecord {
   static of({ id, script, command, outcome, duration, inputs, discovered, outputs }: RecordFields): TaskRecord {
     const strings = [id, script, command];
     const numbers = [outcome, duration, inputs.length, discovered.length, outputs.length];
-    for (const { name, stamp, role } of [...inputs, ...discovered, ...outputs]) {
+    for (const { name, stamp, role } of [...inputs, ...outputs]) {
       strings.push(name);
       numbers.push(...encodeStamp(stamp, role));
     }
-    return new TaskRecord(strings, 0, new Float64Array(numbers), 0);
+    const list = discovered.map(({ name, stamp, role }) => new SharedEntry(name, stamp, role));
+    const shared = list.length > 0 ? new SharedEntries(list) : NOTHING_SHARED;
+    const indexes = list.length > 0 ? new Uint32Array(list.length).map((_, index) => index) : NO_INDEXES;
+    return new TaskRecord(strings, 0, new Float64Array(numbers), 0, shared, indexes, 0);
   }
 
   get id(): string {
@@ -97,12 +107,12 @@ export class TaskRecord {
 
   /** The inputs that a depfile or a function named. */
   discovered(): RecordedEntry[] {
-    return this.entries(this.inputCount, this.discoveredCount);
+    return Array.from({ length: this.discoveredCount }, (_, index) => this.entry(this.discoveredAt(index)));
   }
 
   /** The declared and the discovered inputs. */
   allInputs(): RecordedEntry[] {
-    return this.entries(0, this.inputCount + this.discoveredCount);
+    return this.inputs().concat(this.discovered());
   }
 
   /** The declared outputs in their order, then the other files that the task wrote, then its tools' state. */
@@ -115,7 +125,9 @@ export class TaskRecord {
   }
 
   discoveredNames(): string[] {
-    return this.names(this.inputCount, this.discoveredCount);
+    const names: string[] = [];
+    for (let i = 0; i < this.discoveredCount; i++) names.push(this.sharedEntry(i).name);
+    return names;
   }
 
   outputNames(): string[] {
@@ -136,30 +148,40 @@ export class TaskRecord {
   }
 
   discoveredAt(index: number): Position {
-    return (this.inputCount + index) as Position;
+    return ~index as Position;
+  }
+
+  /** The discovered input with this index, as the object that all records with an equal one have. */
+  sharedEntry(index: number): SharedEntry {
+    return this.shared.list[this.indexes[this.firstIndex + index] as number] as SharedEntry;
   }
 
   outputAt(index: number): Position {
-    return (this.inputCount + this.discoveredCount + index) as Position;
+    return (this.inputCount + index) as Position;
   }
 
   name(at: Position): string {
+    if (at < 0) return this.sharedEntry(~at).name;
     return this.strings[this.firstString + HEAD_STRINGS + at] as string;
   }
 
   mtime(at: Position): number {
+    if (at < 0) return this.sharedEntry(~at).mtime;
     return this.numbers[this.firstStamp + STAMP_NUMBERS * at] as number;
   }
 
   size(at: Position): number {
+    if (at < 0) return this.sharedEntry(~at).size;
     return this.numbers[this.firstStamp + STAMP_NUMBERS * at + 1] as number;
   }
 
   identity(at: Position): number {
+    if (at < 0) return this.sharedEntry(~at).identity;
     return Math.abs(this.numbers[this.firstStamp + STAMP_NUMBERS * at + 2] as number);
   }
 
   digest(at: Position): number {
+    if (at < 0) return this.sharedEntry(~at).digest;
     return Math.abs(this.numbers[this.firstStamp + STAMP_NUMBERS * at + 3] as number);
   }
 
@@ -168,14 +190,16 @@ export class TaskRecord {
   }
 
   role(at: Position): Role | undefined {
+    if (at < 0) return this.sharedEntry(~at).role;
     const offset = this.firstStamp + STAMP_NUMBERS * at;
     return decodeRole(this.numbers[offset + 2] as number, this.numbers[offset + 3] as number, at >= this.outputAt(0));
   }
 
   /** Updates the stamp of a file whose content is unchanged. */
   restamp(at: Position, mtime: number, identity = this.identity(at)): void {
-    const numbers = encodeStamp({ ...this.stamp(at), mtime, identity }, this.role(at));
-    this.numbers.set(numbers, this.firstStamp + STAMP_NUMBERS * at);
+    const stamp = { ...this.stamp(at), mtime, identity };
+    if (at >= 0) this.numbers.set(encodeStamp(stamp, this.role(at)), this.firstStamp + STAMP_NUMBERS * at);
+    else this.indexes[this.firstIndex + ~at] = this.shared.intern(new SharedEntry(this.name(at), stamp, this.role(at)));
   }
 
   /** The largest size among the entries. */
@@ -184,17 +208,18 @@ export class TaskRecord {
     const end = this.firstNumber + this.numberCount;
     for (let i = this.firstStamp + 1; i < end; i += STAMP_NUMBERS)
       largest = Math.max(largest, this.numbers[i] as number);
+    for (let i = 0; i < this.discoveredCount; i++) largest = Math.max(largest, this.sharedEntry(i).size);
     return largest;
   }
 
   // The rest is for `record-format.ts`.
 
   get stringCount(): number {
-    return HEAD_STRINGS + this.inputCount + this.discoveredCount + this.outputCount;
+    return HEAD_STRINGS + this.inputCount + this.outputCount;
   }
 
   get numberCount(): number {
-    return HEAD_NUMBERS + STAMP_NUMBERS * (this.inputCount + this.discoveredCount + this.outputCount);
+    return HEAD_NUMBERS + STAMP_NUMBERS * (this.inputCount + this.outputCount);
   }
 
   ownStrings(): string[] {
@@ -205,11 +230,23 @@ export class TaskRecord {
     return this.numbers.subarray(this.firstNumber, this.firstNumber + this.numberCount);
   }
 
+  /** Moves the discovered inputs into `shared`, and returns their indexes there. */
+  shareIn(shared: SharedEntries): Uint32Array {
+    if (this.discoveredCount === 0) return NO_INDEXES;
+    if (shared !== this.shared) {
+      this.indexes = new Uint32Array(this.discoveredCount).map((_, index) => shared.intern(this.sharedEntry(index)));
+      this.firstIndex = 0;
+      this.shared = shared;
+    }
+    return this.indexes.subarray(this.firstIndex, this.firstIndex + this.discoveredCount);
+  }
+
   /** Whether the counts are whole numbers that fit the arrays. */
   isWellFormed(): boolean {
     if (!isCount(this.inputCount) || !isCount(this.discoveredCount) || !isCount(this.outputCount)) return false;
     return (
       this.firstString + this.stringCount <= this.strings.length &&
+      this.firstIndex + this.discoveredCount <= this.indexes.length &&
       this.firstNumber + this.numberCount <= this.numbers.length
     );
   }
@@ -220,10 +257,11 @@ export class TaskRecord {
   }
 
   private entries(first: number, count: number): RecordedEntry[] {
-    return this.names(first, count).map((name, index) => {
-      const position = (first + index) as Position;
-      return { name, stamp: this.stamp(position), role: this.role(position), position };
-    });
+    return Array.from({ length: count }, (_, index) => this.entry((first + index) as Position));
+  }
+
+  private entry(position: Position): RecordedEntry {
+    return { name: this.name(position), stamp: this.stamp(position), role: this.role(position), position };
   }
 }
 

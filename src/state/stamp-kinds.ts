@@ -1,5 +1,5 @@
 /**
- * What the four numbers of a stamp mean in format 1 of the records. Released versions read them, so they are fixed.
+ * What the four numbers of a stamp mean in the records. Released versions read them, so they are fixed.
  *
  *   size      0 or more  a regular file
  *             -1 to -4   missing, folder, special file, link (the constants of `fs/file.ts`)
@@ -13,6 +13,8 @@
  *   digest    0          `NOT_HASHED`
  *             1          `NO_CONTENT`
  *             negative   the role is `state`
+ *
+ * Only declared inputs and outputs have their role in these signs. A discovered input has it as text, so it may have any.
  */
 import { type ContentStamp, FOLDER, LINK, MISSING, NO_CONTENT, NOT_HASHED, SPECIAL } from '../fs/file.ts';
 
@@ -63,7 +65,17 @@ export const isTransient = ({ size, mtime }: ContentStamp): boolean => size < 0 
  */
 export type Role = 'edited' | 'preexisting' | 'state';
 
-/** The numbers that are stored for an entry. */
+export const STAMP_NUMBERS = 4;
+
+/** The stamp whose numbers start at `at`, with their signs. */
+export const stampAt = (numbers: Float64Array, at: number): ContentStamp => ({
+  mtime: numbers[at] as number,
+  size: numbers[at + 1] as number,
+  identity: numbers[at + 2] as number,
+  digest: numbers[at + 3] as number,
+});
+
+/** The numbers that are stored for a declared input or an output. */
 export function encodeStamp({ mtime, size, identity, digest }: ContentStamp, role: Role | undefined): number[] {
   return [mtime, size, role && role !== 'state' ? -identity : identity, role === 'state' ? -digest : digest];
 }

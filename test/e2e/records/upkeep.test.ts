@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { decode, encodeFrame, encodeHeader } from '../../../src/state/record-format.ts';
+import { decode } from '../../../src/state/record-format.ts';
 import { type Project, project } from '../../support/index.ts';
 import { CAT, shell, why, whyOnce } from '../staleness/support.ts';
 
@@ -65,7 +65,7 @@ test('-n lists a step whose glob reaches into a directory that is yet to be made
   expect(await why(p, '-n')).toEqual(['all: out/folder would be made again', 'folder: it has not run before']);
 });
 
-/** Written by format version 1 for the project below. It must open for as long as that version is current. */
+/** Written by format version 1 for the project below. It must open for ever. */
 const SAMPLE = new URL('samples/records-v1', import.meta.url);
 
 function sampleProject(): Project {
@@ -87,9 +87,18 @@ test('a records file of version 1 still vouches for its steps', async () => {
   expect(await whyOnce(p.write('é.h', '1'))).toEqual(['a: é.h changed']);
 });
 
-test('version 1 is still written as it was', () => {
+test('a build migrates version 1 to the current format, and loses nothing', async () => {
   const sample = fs.readFileSync(SAMPLE);
-  const frames = [...decode(sample).records.values()].map((record) => encodeFrame([record]));
-  expect(frames).toHaveLength(2);
-  expect(Buffer.concat([encodeHeader(), ...frames])).toEqual(sample);
+  const p = sampleProject().write('.tsbuild/records', sample);
+  expect(await why(p, 'a')).toEqual([]);
+  const migrated = decode(fs.readFileSync(p.path('.tsbuild/records')));
+  expect([migrated.outdated, migrated.problem, migrated.records.size]).toEqual([false, undefined, 2]);
+  for (const [id, old] of decode(sample).records) {
+    const facts = (record = old) => [
+      record.command,
+      record.outcome,
+      record.allInputs().map(({ name, stamp }) => [name, stamp.digest]),
+    ];
+    expect(migrated.records.has(id) && facts(migrated.records.get(id))).toEqual(facts());
+  }
 });

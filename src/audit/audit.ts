@@ -1,5 +1,6 @@
 import micromatch from 'micromatch';
 import tmp from 'tmp';
+import { ScriptError } from '../base/errors.ts';
 import { runBuild } from '../engine/run-once.ts';
 import type { Project, Result, Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
@@ -9,9 +10,10 @@ import { NO_HISTORY } from '../graph/link.ts';
 import type { FileNode, Step } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
 import { RecordStore } from '../state/record-store.ts';
+import { findStrace } from '../trace/strace.ts';
+import { traced as underStrace } from '../trace/tracer.ts';
 import { Footprint } from './footprint.ts';
 import { type Finding, judge, type Traced } from './judge.ts';
-import { Tracer } from './tracer.ts';
 
 /** Installed packages, version control and tools' own caches, at any depth. */
 const IGNORED = new Set([
@@ -37,16 +39,19 @@ export async function runAudit(
   ignore: readonly string[],
 ): Promise<AuditReport> {
   const { graph } = project;
+  const strace = findStrace();
+  if ('problem' in strace)
+    throw new ScriptError(`--audit needs strace, which ${strace.problem}`, { hints: [...strace.hints] });
   const runs = new Map<Step, Traced>();
   const folder = tmp.dirSync({ prefix: 'tsbuild-audit' }).name;
   let result: Result;
   try {
-    const tracer = new Tracer(folder);
+    let logs = 0;
     const intercept: Settings['intercept'] = (task, step, machine) => {
       if (step.machine || step.spec.service) return machine;
       const footprint = new Footprint(graph.root);
       runs.set(step, { task, step, footprint });
-      return tracer.around(machine, footprint);
+      return underStrace(machine, footprint, strace.path, () => `${folder}/${logs++}`);
     };
     const all = { force: true, keepGoing: true, cache: undefined, intercept };
     result = await runBuild(project, { ...settings, ...all }, events);

@@ -1,6 +1,7 @@
+import { resolve } from 'node:path';
 import { clockTick } from '../fs/file.ts';
 import { tryLstat, tryRealpath, tryStat } from '../fs/operations.ts';
-import type { Access } from './strace-log.ts';
+import type { Access } from '../trace/strace-log.ts';
 
 /** Node and esbuild consult the nearest package.json for every file that they load. */
 const READS_MANIFESTS = /^(?:node|nodejs|esbuild|tsc|tsgo)$/;
@@ -18,7 +19,9 @@ export class Footprint {
   /** Adds a command's accesses. Call it as soon as the command has ended, before its files can change. */
   add(accesses: Iterable<Access>): void {
     const written = new Set<string>();
-    for (const { kind, path, real: logged, program } of accesses) {
+    for (const { kind, path: spelt, real: logged, program } of accesses) {
+      if (kind === 'look' || kind === 'list' || kind === 'alter') continue;
+      const path = resolve(spelt);
       const real = logged ?? (kind === 'read' ? tryRealpath(path) : undefined) ?? path;
       if (!this.isInside(path) && !this.isInside(real)) continue;
       if (path.endsWith('/package.json') && kind !== 'write' && READS_MANIFESTS.test(program)) continue;

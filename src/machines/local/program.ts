@@ -70,7 +70,8 @@ function problemWith(path: string, kind: 'file' | 'directory'): { code: string; 
   }
 }
 
-function headOf(file: string): string {
+/** The first bytes of a file, or nothing if it cannot be read. */
+export function headOf(file: string): string {
   try {
     const fd = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
     try {

@@ -5,22 +5,18 @@ import { runBuild } from '../engine/run-once.ts';
 import type { Project, Result, Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { FOLDER } from '../fs/file.ts';
-import { removeTree, STATE_FOLDER } from '../fs/operations.ts';
+import { removeTree } from '../fs/operations.ts';
 import { NO_HISTORY } from '../graph/link.ts';
 import type { FileNode, Step } from '../graph/model.ts';
 import { findTargets, select } from '../graph/select.ts';
+import { isBookkeeping } from '../plan/discover.ts';
 import { RecordStore } from '../state/record-store.ts';
 import { findStrace } from '../trace/strace.ts';
 import { traced as underStrace } from '../trace/tracer.ts';
 import { Footprint } from './footprint.ts';
 import { type Finding, judge, type Traced } from './judge.ts';
 
-/** Installed packages, version control and tools' own caches, at any depth. */
-const IGNORED = new Set([
-  STATE_FOLDER,
-  ...'node_modules .venv .git .hg .svn .cache .ccache __pycache__ .mypy_cache .pytest_cache .ruff_cache'.split(' '),
-  ...'.gradle .parcel-cache .eslintcache .stylelintcache'.split(' '),
-]);
+const INSTALLED = new Set(['node_modules', '.venv']);
 
 /** What an audit came to. */
 export interface AuditReport {
@@ -66,8 +62,7 @@ export async function runAudit(
   records.load(() => {});
   const patterns = ignore.flatMap((pattern) => [pattern, `${pattern.replace(/\/$/, '')}/**`]);
   const isIgnored = (name: string): boolean =>
-    name.split('/').some((part) => IGNORED.has(part)) ||
-    name.endsWith('.tsbuildinfo') ||
+    name.split('/').some((part) => INSTALLED.has(part) || isBookkeeping(part)) ||
     micromatch.isMatch(name, patterns, { dot: true });
   const inOrder = [...runs.values()].sort((a, b) => a.step.id - b.step.id);
   const findings = inOrder.flatMap((run) => judge(graph, selection, run, records.get(run.task.id), isIgnored));

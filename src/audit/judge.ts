@@ -4,6 +4,7 @@ import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
 import type { Selection } from '../graph/selection.ts';
+import { isTraced } from '../plan/discover.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
 import { declaredInputs, PathSet } from './declared.ts';
 import type { Footprint } from './footprint.ts';
@@ -73,7 +74,9 @@ export function judge(
     return maker !== undefined && maker !== task && !selection.allDepsOf(task).has(maker);
   };
 
-  for (const [real, spellings] of footprint.read) {
+  // With `discover`, a step needs no declaration of what it reads.
+  const discovers = isTraced(step);
+  for (const [real, spellings] of discovers ? [] : footprint.read) {
     const paths = [real, ...spellings];
     const path = paths.find((each) => footprint.isInside(each)) ?? real;
     if (footprint.written.has(real) || paths.some((each) => declared.covers(each) || isOwn(each))) continue;
@@ -81,7 +84,7 @@ export function judge(
     else if (unknown || isIgnored(relative(root, path)) || paths.some((each) => discovered.covers(each))) continue;
     else found('read', path, addNeeds);
   }
-  for (const path of footprint.missed) {
+  for (const path of discovers ? [] : footprint.missed) {
     // Tools probe for many files in a folder, so only a declared output counts as missed.
     const awaited = files.get(path).producer && !footprint.read.has(path) && !declared.covers(path);
     if (awaited && isEarly(path)) found('order', path, addNeeds);

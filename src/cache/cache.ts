@@ -12,6 +12,7 @@ import { LocalStore } from './local-store.ts';
 import { RemoteStore } from './remote/remote-store.ts';
 import { ShadowingHeaders } from './shadowing-headers.ts';
 import { type Run, storeRun } from './store.ts';
+import { adoptReads } from './traced-reads.ts';
 import { Transcript } from './transcript.ts';
 import type { CacheLookup, CacheSettings, Hit } from './types.ts';
 
@@ -63,8 +64,10 @@ export class Cache {
     if (this.closing || !isCacheable(planner, task)) return undefined;
     const looks = !this.spoiled.delete(task) && mayRestore;
     const transcript = new Transcript();
+    const expectedReads = new Set<string>();
     return {
-      hit: looks ? await this.attend(this.find(task, () => wanted() && !this.closing)) : undefined,
+      expectedReads,
+      hit: looks ? await this.attend(this.find(task, () => wanted() && !this.closing, expectedReads)) : undefined,
       addOutput: (capture) => transcript.add(capture),
       store: (record, startedAt, strangers) => {
         if (!transcript.isComplete) return;
@@ -91,14 +94,14 @@ export class Cache {
     this.evict();
   }
 
-  private async find(task: Task, wanted: () => boolean): Promise<Hit | undefined> {
+  private async find(task: Task, wanted: () => boolean, expectedReads: Set<string>): Promise<Hit | undefined> {
     const { planner, prints, remote } = this.parts;
     // Local lookups never wait, and would keep signals and ended commands waiting.
     await nextTurn();
     await outlastTick(planner.createdAt);
     if (!wanted()) return undefined;
     const reading = await InputSnapshot.take(planner, task);
-    const match = await findMatch(this.parts, task, reading.signature, wanted);
+    const match = await findMatch(this.parts, task, reading.signature, wanted, expectedReads);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
     const { variant, placed, printed } = match;
@@ -111,9 +114,7 @@ export class Cache {
         // Removing the old outputs may have removed files that the variant rests on, so they are checked again.
         const holds = await prints.hold(variant.beside, false);
         const done = holds && (await write().catch(() => false));
-        if (done)
-          for (const [name, seen] of variant.reads)
-            reading.discover(name, planner.graph.root, seen.startsWith('missing'));
+        if (done) adoptReads(reading, variant.reads);
         else if (!cancelled()) this.spoiled.add(task);
         return done;
       },

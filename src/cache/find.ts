@@ -8,6 +8,7 @@ import { fingerprintInputs, keyOf } from './key.ts';
 import type { LocalStore } from './local-store.ts';
 import { hasKnownModes, withLocalModes } from './modes.ts';
 import { placeOutputs } from './placement.ts';
+import { readsHold } from './traced-reads.ts';
 import { decodeTranscript } from './transcript.ts';
 import type { PlacedOutput, Printed } from './types.ts';
 
@@ -26,6 +27,7 @@ export async function findMatch(
   task: Task,
   signature: TaskSignature,
   wanted: () => boolean,
+  expectedReads: Set<string>,
 ): Promise<Match | undefined> {
   const { planner, colour, prints, lookalikes, local, remote } = parts;
   const { graph } = planner;
@@ -39,7 +41,8 @@ export async function findMatch(
     const { root, reads, beside, lookalikes: digest } = variant;
     if (!hasKnownModes(variant)) return false;
     if (root !== undefined && root !== digestOf(graph.root)) return false;
-    if (!(await prints.hold(reads, true)) || !(await prints.hold(beside, false))) return false;
+    if (signature.sameTraced) for (const [name] of reads) expectedReads.add(name);
+    if (!(await readsHold(parts, task, reads)) || !(await prints.hold(beside, false))) return false;
     const discovered = reads.map(([name]) => name);
     return lookalikes.of(task, sources, discovered).digest === digest;
   };

@@ -15,6 +15,7 @@ import { isOfStamp } from './fingerprints.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import { localUmask } from './modes.ts';
 import { placeOutputs } from './placement.ts';
+import { describeRead } from './traced-reads.ts';
 
 const READ_AT_ONCE = 1024 * 1024;
 
@@ -43,9 +44,9 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
   const reads: Seen[] = [];
   for (const { name, stamp } of record.discovered) {
     if (kindOf(stamp) === 'word') continue;
-    const print = await prints.of(name, true);
-    if (!isOfStamp(print, stamp)) return undefined;
-    reads.push([name, print.text]);
+    const text = await describeRead(parts, task, name, stamp);
+    if (text === undefined) return undefined;
+    reads.push([name, text]);
   }
   const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
   const discovered = reads.map(([name]) => name);

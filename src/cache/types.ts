@@ -42,6 +42,8 @@ export interface Hit {
 /** The cache's answer for a stale task: a hit, or else the way to store its run. */
 export interface CacheLookup {
   readonly hit: Hit | undefined;
+  /** What the stored runs that were tried had discovered. One of them may hold once those files are made. */
+  readonly expectedReads: ReadonlySet<string>;
   /** Takes what a step printed, once it has passed. */
   addOutput(output: { readonly size: number; pieces(): Printed }): void;
   /** Stores the run while the build goes on. `unowned` stood at or under its outputs and are not its work. */

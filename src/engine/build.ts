@@ -8,6 +8,7 @@ import { showOutput } from '../events/show-output.ts';
 import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
+import { isTraced, whyUntraced } from '../plan/discover.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import type { Planner } from '../plan/planner.ts';
 import { missingInput, missingPrograms } from '../plan/preflight.ts';
@@ -19,6 +20,7 @@ import type { Decision, Failure, LastRun, Runner, TaskResult } from '../schedule
 import { Scheduler, type SchedulerHooks } from '../schedule/scheduler.ts';
 import type { Slot } from '../schedule/slots.ts';
 import { Outcome, TaskRecord } from '../state/record.ts';
+import { DiscoveredOrder } from './discovered-order.ts';
 import type { Engine } from './engine.ts';
 import { MachineContext } from './machine-context.ts';
 import { ServiceManager } from './service-manager.ts';
@@ -48,11 +50,13 @@ export class Build implements Runner<CacheLookup> {
   force: boolean;
   private readonly machines: MachineContext;
   private readonly host: CommandHost;
+  private readonly order: DiscoveredOrder;
   private cache: Promise<Cache | undefined> | undefined;
   private byId: Map<string, Task> | undefined;
   private relocking: Promise<void> | undefined;
   /** A later build has taken over the running jobs. */
   private replaced = false;
+  private toldOfUntraced = false;
 
   constructor(
     readonly engine: Engine,
@@ -78,6 +82,7 @@ export class Build implements Runner<CacheLookup> {
       },
     };
     this.scheduler = new Scheduler(planner.selection, this, slots, hooks, signal);
+    this.order = new DiscoveredOrder(planner, this.scheduler);
     this.services = new ServiceManager(this.scheduler, planner, running, slots, (task, options) =>
       this.createJob(task, options),
     );
@@ -126,8 +131,15 @@ export class Build implements Runner<CacheLookup> {
       await relocking;
       return { status: 'cancelled', passed: 0 };
     }
+    if (lookup && task.steps.some(isTraced) && this.order.beforeRun(task, lookup.expectedReads)) {
+      slots.release(slot);
+      return { status: 'cancelled', passed: 0 };
+    }
+    this.tellOfUntraced(task);
     const after = this.scheduler.stats.stepsBefore(task);
-    const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup });
+    const cameTooEarly = (inputsChanged: boolean): boolean =>
+      !this.replaced && this.order.afterRun(task, inputsChanged);
+    const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup, cameTooEarly });
     stateLoss.noteStart(job);
     running.start(job);
     return this.resultOf(task, job);
@@ -149,7 +161,9 @@ export class Build implements Runner<CacheLookup> {
 
   /** The selected task with this id. */
   taskById(id: string): Task | undefined {
-    this.byId ??= new Map(this.planner.selection.tasks.map((task) => [task.id, task]));
+    const { tasks } = this.planner.selection;
+    // A selection can grow.
+    if (this.byId?.size !== tasks.length) this.byId = new Map(tasks.map((task) => [task.id, task]));
     return this.byId.get(id);
   }
 
@@ -216,6 +230,15 @@ export class Build implements Runner<CacheLookup> {
     const { running, events } = this.engine;
     await running.waitFor(running.all().filter((job) => job.host === this.host));
     await this.machines.close(events);
+  }
+
+  private tellOfUntraced(task: Task): void {
+    const obstacle = this.toldOfUntraced ? undefined : whyUntraced(task);
+    if (!obstacle) return;
+    this.toldOfUntraced = true;
+    this.engine.events.warn(
+      `a step of chain "${chainName(this.planner.graph, task.chain)}" cannot be traced, since ${obstacle}. Such steps run in every build and are not cached. With discover: 'auto' they go by their declared inputs`,
+    );
   }
 
   private createJob(task: Task, options: Omit<JobOptions, 'signal' | 'halted'>): Job {

@@ -2,7 +2,7 @@ import { type FileNode, type GlobInput, NONE, type Task } from './model.ts';
 
 /** The tasks that some targets need, and what each waits for. One graph can have many selections. */
 export class Selection {
-  /** Each after its dependencies. */
+  /** Each after its dependencies, but for those that are discovered while it is built. */
   tasks: readonly Task[] = NONE;
   /** The tasks with an input or a program that was not there when they were selected. */
   readonly withMissingInputs = new Set<Task>();
@@ -33,6 +33,16 @@ export class Selection {
 
   setDeps(task: Task, deps: readonly Task[]): void {
     this.deps[task.index] = deps;
+  }
+
+  /** Takes over some tasks of another selection. They come in order, and need only each other and those selected here. */
+  extend(other: Selection, tasks: readonly Task[]): void {
+    const added = new Set(tasks);
+    this.tasks = [...this.tasks, ...tasks];
+    for (const task of tasks) this.setDeps(task, other.depsOf(task));
+    for (const [task, files] of other.indirectInputs) if (added.has(task)) this.indirectInputs.set(task, files);
+    for (const [task, files] of other.words) if (added.has(task)) this.words.set(task, files);
+    for (const [glob, entry] of other.globs) if (added.has(entry.task)) this.globs.set(glob, entry);
   }
 
   /** The task's dependencies, theirs, and so on. */

@@ -16,7 +16,7 @@ export function declaresFiles(graph: Graph, task: Task): boolean {
 }
 
 /** The paths under the root that the task's arguments spell, whole or after a `=`. They need not exist. */
-function pathsIn(graph: Graph, task: Task): FileNode[] | undefined {
+export function pathsIn(graph: Graph, task: Task): FileNode[] | undefined {
   let found: FileNode[] | undefined;
   const add = (word: Word, dir: string): void => {
     if (typeof word !== 'string' || word.length > LONGEST_PATH || /[\n\0]/.test(word)) return;

@@ -23,6 +23,7 @@ import {
 } from '../graph/model.ts';
 import type { Machine } from '../machine/machine.ts';
 import type { Feed } from '../script/options.ts';
+import { isTraced } from './discover.ts';
 
 /** What a command's description needs to know beyond the graph. */
 export interface DescribeContext {
@@ -44,6 +45,7 @@ export function describeTask(setting: DescribeContext, task: Task, only?: Readon
     if (calls.length === 0) text += describeFunction(setting, step, inputsOf(step, only));
     for (let i = 0; i < calls.length; i++) text += describeCall(graph, step, i, inputsOf(step, only));
     if (spec.options.key !== undefined) text += line('key', digestText(JSON.stringify(spec.options.key, sortKeys)));
+    if (isTraced(step)) text += line('discover', true);
     if (step.state) text += line('state', step.state.map(describePlaces));
     if (machine) text += line('machine', `${machine.name} ${setting.identities.get(machine) ?? ''}`.trim());
   }

@@ -5,7 +5,7 @@ import { tryRealpath, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
-import { CHANGED_DURING_RUN, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
+import { CHANGED_DURING_RUN, isListing, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
 import { InputDirs } from './input-dirs.ts';
 import type { Planner } from './planner.ts';
 import type { TaskSignature } from './staleness.ts';
@@ -24,6 +24,10 @@ export class InputSnapshot {
   private readonly words: WordSnapshot;
   private touchedLastTime: Set<string> | undefined;
   private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
+  /** The stamps that a trace has settled. */
+  private readonly stamped = new Map<FileNode, ContentStamp>();
+  /** How the tracing of the task's steps went, if any was traced. */
+  trace: 'whole' | 'failed' | undefined;
   /** The outputs came from the cache, so nothing shows what the steps would have done to their inputs. */
   restored = false;
   /** Set by `finish`: some input changed meanwhile, in its content or only in its mtime. */
@@ -39,8 +43,8 @@ export class InputSnapshot {
   }
 
   constructor(
-    private readonly planner: Planner,
-    private readonly task: Task,
+    readonly planner: Planner,
+    readonly task: Task,
     listed?: { signature: TaskSignature; listedAt: number },
   ) {
     const { graph } = planner;
@@ -64,7 +68,7 @@ export class InputSnapshot {
 
   /** After `finish`: whether the outputs are surely those of the recorded inputs. */
   get isCertain(): boolean {
-    return !this.changedDuringRun && !this.words.change;
+    return !this.changedDuringRun && !this.words.change && this.trace !== 'failed';
   }
 
   /** Adds a file that a depfile or a function names, from the absolute folder `dir`. */
@@ -87,6 +91,16 @@ export class InputSnapshot {
     }
   }
 
+  /** Adds one file that a traced command looked at: with its stamp, or as changed since, or to be stamped at the end. */
+  addTraced(file: FileNode, how: ContentStamp | 'changed' | 'found' | 'mayBeMissing'): void {
+    this.found.set(file, { mayBeMissing: how === 'mayBeMissing' });
+    const earlier = this.stamped.get(file);
+    // A listing says more than a look at the folder does.
+    if (earlier === CHANGED_DURING_RUN || (earlier && isListing(earlier) && how !== 'changed')) return;
+    if (how === 'changed') this.stamped.set(file, this.markChanged('content'));
+    else if (typeof how === 'object') this.stamped.set(file, how);
+  }
+
   /** Whether the content of a file that the task reads has changed since it started. */
   isOutdated(): boolean {
     for (const [file, stamp] of this.before) {
@@ -102,13 +116,15 @@ export class InputSnapshot {
    */
   finish(finished: boolean, edited?: ReadonlySet<FileNode>): { inputs: Entry[]; discovered: Entry[] } {
     const declared = new Set(this.found.size + this.known.length > 0 ? this.declared : []);
-    const others = new Set([...this.found.keys(), ...(finished ? [] : this.known)]);
+    const knowsAll = this.trace ? this.trace === 'whole' : finished;
+    const others = new Set([...this.found.keys(), ...(knowsAll ? [] : this.known)]);
     const entry = (file: FileNode): Entry => ({
       name: file.name,
       stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished),
     });
     const inputs = this.declared.map(entry);
-    const discovered = [...others].filter((file) => !declared.has(file)).map(entry);
+    const traced = (file: FileNode): Entry => ({ name: file.name, stamp: this.stamped.get(file) ?? entry(file).stamp });
+    const discovered = [...others].filter((file) => !declared.has(file)).map(traced);
     const words = this.words.finish(finished && !this.restored);
     if (this.words.change === 'rerun') this.changedDuringRun = 'content';
     return {

@@ -9,10 +9,12 @@ import type { BuildContext, Machine } from '../machine/machine.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { type DescribeContext, describeTask } from './describe.ts';
+import { isTraced, whyUntraced } from './discover.ts';
 import { RecordedHistory } from './history.ts';
 import { gatherInputs } from './inputs.ts';
 import { changeSince, type TaskSignature, whyStale } from './staleness.ts';
 import { largeFilesToRead, sameInput } from './stamps.ts';
+import { TracedStamps } from './traced-stamps.ts';
 import { BuildInfoFinder } from './typescript.ts';
 import { wordInputs } from './words.ts';
 
@@ -34,6 +36,7 @@ const STREAM: Reason = { kind: 'always', text: 'it is fed a stream, whose conten
 export class Planner implements DescribeContext {
   readonly identities = new Map<Machine, string>();
   readonly buildInfos: BuildInfoFinder;
+  readonly tracedStamps: TracedStamps;
   private readonly asked = new Map<Machine, Promise<void>>();
   private digests: Record<string, string> | undefined;
   private readonly amend = (record: TaskRecord): void => this.records.amend(record);
@@ -50,6 +53,7 @@ export class Planner implements DescribeContext {
   ) {
     this.graph = project.graph;
     this.history = new RecordedHistory(records);
+    this.tracedStamps = new TracedStamps(project.graph);
     this.buildInfos = new BuildInfoFinder(project.graph);
   }
 
@@ -82,8 +86,9 @@ export class Planner implements DescribeContext {
     const inputs = words ? declared.concat(wordInputs(graph, words, declared, records.get(task.id))) : declared;
     const { byContent } = task;
     if (byContent) for (const file of inputs) file.neverSample();
+    const sameTraced = task.steps.some(isTraced) ? this.tracedStamps.same.bind(this.tracedStamps, task) : undefined;
     try {
-      return { inputs, declaredCount: declared.length, byContent, command: describeTask(this, task) };
+      return { inputs, declaredCount: declared.length, byContent, sameTraced, command: describeTask(this, task) };
     } catch (error) {
       throw this.graph.blame(task.chain, error);
     }
@@ -123,6 +128,8 @@ export class Planner implements DescribeContext {
   whyAlways(task: Task): Reason | undefined {
     if (task.chain.options.always) return ALWAYS;
     if (task.steps.some(readsStream)) return STREAM;
+    const obstacle = whyUntraced(task);
+    if (obstacle) return { kind: 'always', text: `its inputs cannot be discovered, since ${obstacle}` };
     if (declaresFiles(this.graph, task)) return undefined;
     const hasFiles = (each: Task): boolean => this.history.discovered(each).length > 0;
     return this.graph.resolve(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;

@@ -4,7 +4,7 @@ import type { FileTable } from '../fs/file-table.ts';
 import { isToolCache } from '../fs/node-modules.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
-import { kindOf } from '../state/stamp-kinds.ts';
+import { isListing, kindOf } from '../state/stamp-kinds.ts';
 import { commandDifference, listDifference } from './differences.ts';
 import { type Amend, sameInput, sameOutput } from './stamps.ts';
 
@@ -13,6 +13,8 @@ export interface TaskSignature {
   readonly command: string;
   /** The declared inputs, then the files that its arguments name. */
   readonly inputs: readonly FileNode[];
+  /** For a traced task: `TracedStamps.same`. */
+  readonly sameTraced?: ((file: FileNode, recorded: ContentStamp) => boolean | undefined) | undefined;
   readonly declaredCount: number;
   /** Whether a source with a new mtime and the same content counts as unchanged. A file that an argument names always does. */
   readonly byContent: boolean;
@@ -64,14 +66,16 @@ export function changeSince(
   for (let i = 0; i < record.discoveredCount; i++) {
     const at = record.discoveredAt(i);
     const file = record.sharedEntry(i).fileIn(files);
-    if (!sameInput(record, at, file, amend, byContent)) return inputChanged(record.stamp(at), file);
+    const same = signature.sameTraced?.(file, record.stamp(at)) ?? sameInput(record, at, file, amend, byContent);
+    if (!same) return inputChanged(record.stamp(at), file);
   }
   return undefined;
 }
 
 function inputChanged(recorded: ContentStamp, file: FileNode): Reason {
   const reason = (what: string): Reason => ({ kind: 'input', text: `${file.name} ${what}` });
-  if (file.size === MISSING) return reason('is gone');
+  if (file.stat().size === MISSING) return reason('is gone');
+  if (isListing(recorded)) return { kind: 'input', text: `the names in the folder ${file.name} changed` };
   if (kindOf(recorded) === 'changedDuringRun') return reason('changed while the step last ran');
   return reason(kindOf(recorded) === 'missing' ? 'has appeared' : 'changed');
 }

@@ -10,6 +10,7 @@ import { stepInfo } from '../graph/names.ts';
 import { HandedFiles } from '../outputs/in-place.ts';
 import { writeOutputs } from '../outputs/restore.ts';
 import { OutputTransaction } from '../outputs/transaction.ts';
+import { isTraced, TRACE_FAILED } from '../plan/discover.ts';
 import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
 import { firstMissing, firstUnwritten } from '../plan/inputs.ts';
 import type { Planner } from '../plan/planner.ts';
@@ -45,6 +46,8 @@ export interface JobOptions extends RetryOptions {
   halted(): boolean;
   /** Runs a last step that is a service, in place of `StepRun.run`. */
   serve?(run: StepRun): Promise<void>;
+  /** Is called once a traced run is recorded. True means that it came before the maker of an input, and is planned again. */
+  cameTooEarly?(inputsChanged: boolean): boolean;
   /** Called when the task has passed, before its temporary files are removed. */
   readonly beforeCleanup?: ((task: Task, temps: Temps) => void) | undefined;
 }
@@ -69,6 +72,7 @@ export class Job implements StepOwner {
   /** The shell lines of the current step, and of the steps before it that make the temporary files it reads. */
   private readonly lines: string[] = [];
   private duration = 0;
+  private tooEarly = false;
 
   constructor(
     readonly task: Task,
@@ -216,8 +220,8 @@ export class Job implements StepOwner {
     } catch {
       // The disk cannot be written. The old record does not match the outputs, so the task is stale anyway.
     }
-    this.endStep(cancelled ? 'cancelled' : 'failed');
-    if (cancelled) return { status: 'cancelled', passed };
+    this.endStep(cancelled || this.tooEarly ? 'cancelled' : 'failed');
+    if (cancelled || this.tooEarly) return { status: 'cancelled', passed };
     const error = stepError(graph, task, step, thrown, current?.command && this.lines.join(' && '));
     return {
       status: 'failed',
@@ -238,7 +242,7 @@ export class Job implements StepOwner {
     const fields = {
       id: task.id,
       script: project.script,
-      command: inputs.signature.command,
+      command: inputs.signature.command + (passed && inputs.trace === 'failed' ? TRACE_FAILED : ''),
       outcome,
       duration,
       ...read,
@@ -247,6 +251,8 @@ export class Job implements StepOwner {
     records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
     if (passed) handed?.accept();
     this.outputs.end(passed);
+    if (outcome !== Outcome.cancelled && task.steps.some(isTraced))
+      this.tooEarly = this.options.cameTooEarly?.(inputs.changedDuringRun !== undefined) === true;
     if (lookup && !lookup.hit && passed && inputs.isCertain && !handed?.edited.size)
       lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
   }
@@ -277,4 +283,5 @@ export class Job implements StepOwner {
 }
 
 /** Whether the step can turn out to read more than is declared. */
-export const discoversInputs = (step: Step): boolean => step.calls.length === 0 || step.depfiles.some(Boolean);
+export const discoversInputs = (step: Step): boolean =>
+  step.calls.length === 0 || step.depfiles.some(Boolean) || isTraced(step);

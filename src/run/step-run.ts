@@ -11,6 +11,7 @@ import { type FileNode, type FileRef, nodeOf, productsOf, type Step, sourcesOf, 
 import { chainName, stepInfo } from '../graph/names.ts';
 import type { OutputSink } from '../machine/machine.ts';
 import { allowEditInPlace } from '../outputs/in-place.ts';
+import { isTraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import { Capture } from './command/capture.ts';
@@ -19,6 +20,7 @@ import { shellLine } from './command/shell-line.ts';
 import { readDepfile } from './depfiles.ts';
 import type { RunningStep, StepOwner } from './running-step.ts';
 import { faultOf, StepFault, stepError } from './step-fault.ts';
+import type { StepTrace } from './step-trace.ts';
 
 /** One run of one step: its commands or its function, its time limit, and what it printed. */
 export class StepRun implements RunningStep {
@@ -31,6 +33,7 @@ export class StepRun implements RunningStep {
   /** For a service: it got ready. */
   ready = false;
   private readonly invocations: readonly Invocation[];
+  private trace: StepTrace | undefined;
 
   constructor(
     readonly job: StepOwner,
@@ -63,6 +66,7 @@ export class StepRun implements RunningStep {
     const pathOf = (file: unknown): string => this.job.temps.absolute(file as FileRef);
     const moveEditedInput =
       step.inPlace === 'temporary' ? await allowEditInPlace(pathOf(step.inputs[0]), pathOf(step.output)) : undefined;
+    if (isTraced(step)) this.trace = new (await import('./step-trace.ts')).StepTrace(this.job, this.inputs);
     const endTimeLimit = startTimeLimit(timeout, late);
     try {
       if (step.calls.length === 0) await (await import('./function-step.ts')).callFunction(this);
@@ -76,11 +80,13 @@ export class StepRun implements RunningStep {
     } catch (error) {
       this.salvageDepfiles();
       const { reason } = controller.signal;
+      if (!reason || reason instanceof StepFault) this.trace?.finish(this.capture.text() ?? '');
       if (!(reason instanceof StepFault)) throw error;
       throw new StepFault(reason.kind, reason.message, error instanceof StepFault ? error.details : {});
     } finally {
       endTimeLimit();
     }
+    this.trace?.finish();
     this.readDepfiles();
     moveEditedInput?.();
     this.checkOutputs();
@@ -101,8 +107,9 @@ export class StepRun implements RunningStep {
         inputs.push(temps.absolute(source as TempFile));
     }
     const written = [...productsOf(step), ...step.depfiles.filter((place) => place instanceof TempFile)];
+    const machine = host.machineOf(graph, task, step);
     return {
-      machine: host.machineOf(graph, task, step),
+      machine: this.trace?.around(machine) ?? machine,
       build: host.build,
       signal,
       stdout,

@@ -1,4 +1,4 @@
-import type { Task } from '../graph/model.ts';
+import { NONE, type Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
 
 /** Where a task stands. One whose dependency failed just stays waiting. */
@@ -8,7 +8,7 @@ export type State = (typeof State)[keyof typeof State];
 /** The state of every selected task, and which of them are ready to be planned. */
 export class TaskStates {
   /** The steps of all selected tasks, and of those that are not done. */
-  readonly total: number;
+  total: number;
   unfinished: number;
   private readonly states: Uint8Array;
   /** How many of a task's dependencies are not done. */
@@ -16,6 +16,8 @@ export class TaskStates {
   /** The dependents of task `i` are `edges[starts[i]]` up to `edges[starts[i + 1]]`. */
   private readonly starts: Int32Array;
   private readonly edges: Int32Array;
+  /** The dependents that were added during the build. */
+  private readonly lateEdges = new Map<Task, Task[]>();
   private readonly ready: Task[] = [];
   private readonly all: readonly Task[];
   private taken = 0;
@@ -63,10 +65,24 @@ export class TaskStates {
   }
 
   dependents(task: Task): Task[] {
-    const found: Task[] = [];
+    const found = [...(this.lateEdges.get(task) ?? NONE)];
     const end = this.starts[task.index + 1] as number;
     for (let i = this.starts[task.index] as number; i < end; i++) found.push(this.all[this.edges[i] as number] as Task);
     return found;
+  }
+
+  /** Selects one more task, after its dependencies. */
+  add(task: Task, deps: readonly Task[]): void {
+    this.total += task.steps.length;
+    this.unfinished += task.steps.length;
+    for (const dep of deps) this.addDependency(task, dep);
+    this.set(task, State.waiting);
+  }
+
+  /** Has a task that is not done wait for one more. */
+  addDependency(task: Task, dep: Task): void {
+    if (!this.lateEdges.get(dep)?.push(task)) this.lateEdges.set(dep, [task]);
+    if (this.state(dep) !== State.done) (this.pending[task.index] as number)++;
   }
 
   /** The next task to plan. */
@@ -94,6 +110,9 @@ export class TaskStates {
       const index = edges[i] as number;
       if (--(pending[index] as number) === 0) this.ready.push(this.all[index] as Task);
     }
+    if (this.lateEdges.size === 0) return;
+    for (const dependent of this.lateEdges.get(task) ?? NONE)
+      if (--(pending[dependent.index] as number) === 0) this.ready.push(dependent);
   }
 
   /** Has a task planned again, and all that it reaches. `onBusy` gets those among them that are queued or running. */

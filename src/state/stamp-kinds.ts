@@ -6,7 +6,7 @@
  *             -5         `OBSTACLE`
  *             -6         `changedWord`
  *             -9         `CHANGED_DURING_RUN`
- *   mtime     where the size is negative: 0, or -1 (`markUserProvided`), or 1 (`markTransient`)
+ *   mtime     where the size is negative: 0, or -1 (`markUserProvided`), or 1 (`markTransient`), or 2 (`markListing`)
  *   identity  0          the file was racy, so only its digest can tell whether it has changed
  *             1          it is not a regular file
  *             negative   the role is `edited` for an input, and `preexisting` for an output
@@ -33,6 +33,7 @@ export const isWordSize = (size: number): boolean => size === WORD;
 
 const USER_PROVIDED = -1;
 const TRANSIENT = 1;
+const LISTING = 2;
 
 export type StampKind = 'file' | 'missing' | 'folder' | 'special' | 'link' | 'obstacle' | 'word' | 'changedDuringRun';
 
@@ -55,6 +56,10 @@ export const isUserProvided = ({ size, mtime }: ContentStamp): boolean => size <
 /** Marks a change during the run that left no trace: a file was only touched, or one came and went in a folder. */
 export const markTransient = (stamp: ContentStamp): ContentStamp => ({ ...stamp, mtime: TRANSIENT });
 export const isTransient = ({ size, mtime }: ContentStamp): boolean => size < 0 && mtime === TRANSIENT;
+
+/** Marks a folder that a traced command listed. Its digest leaves out what comes and goes with a build. */
+export const markListing = (stamp: ContentStamp): ContentStamp => ({ ...stamp, mtime: LISTING });
+export const isListing = ({ size, mtime }: ContentStamp): boolean => size === FOLDER && mtime === LISTING;
 
 /**
  * What sets an entry apart from an ordinary input or output.

@@ -35,7 +35,7 @@ class TracedMachine implements Machine {
     try {
       return await this.inner.run({ ...command, program: strace, resolved: strace, args });
     } finally {
-      const text = await finishedLog(log, command.signal);
+      const text = await finishedLog(log);
       removeFile(log);
       for (const sink of this.sinks) sink.add(readLog(text, command.cwd), isWhole(text));
     }
@@ -60,11 +60,10 @@ function wordsToStart(command: Command): string[] {
   return [...(isPlainText ? [SYSTEM_SHELL] : []), file, ...command.args];
 }
 
-async function finishedLog(path: string, signal: AbortSignal): Promise<Buffer> {
+async function finishedLog(path: string): Promise<Buffer> {
   let text = tryRead(path);
-  // A stage of a pipeline that was cut off is aborted too, and its log still counts.
-  for (const wait of signal.aborted ? WAITS.slice(0, 6) : WAITS) {
-    if (!text || isWhole(text)) break;
+  for (const wait of WAITS) {
+    if (!text?.length || isWhole(text)) break;
     await sleep(wait);
     text = tryRead(path);
   }

@@ -1,0 +1,169 @@
+import { basename, extname } from 'node:path';
+import { clockTick, FOLDER, MISSING, SPECIAL } from '../fs/file.ts';
+import { tryLstat } from '../fs/operations.ts';
+import type { Graph } from '../graph/graph.ts';
+import { isBuiltByDefault } from '../graph/link.ts';
+import type { FileNode, Task } from '../graph/model.ts';
+import { ScriptOrder } from '../graph/script-order.ts';
+import type { Observation, Observations } from '../trace/observations.ts';
+import { isNeverInput } from './discover.ts';
+import type { InputSnapshot } from './input-snapshot.ts';
+import type { Planner } from './planner.ts';
+import type { TracedKind } from './traced-stamps.ts';
+
+/** Turns what the commands of a step were seen to do into the discovered inputs of its task. */
+export class TracedInputs {
+  private readonly graph: Graph;
+  private readonly planner: Planner;
+  private readonly task: Task;
+  private readonly followsTask: (other: Task) => boolean;
+  /** By folder, the extensions of the files that were read in it. */
+  private readonly extensions = new Map<string, Set<string>>();
+  /** For other tasks, whether they were found to read an output of this one. */
+  private readonly readers = new Map<Task, boolean>();
+
+  constructor(
+    private readonly snapshot: InputSnapshot,
+    private readonly seen: Observations,
+    /** What the step printed, if it failed. */
+    private readonly failure: string | undefined,
+  ) {
+    this.planner = snapshot.planner;
+    this.task = snapshot.task;
+    this.graph = this.planner.graph;
+    this.followsTask = ScriptOrder.of(this.graph).followersOf(this.task);
+  }
+
+  addAll(): void {
+    const folders: [FileNode, Observation][] = [];
+    for (const [path, how] of this.seen) {
+      const file = this.graph.files.get(path);
+      if (isNeverInput(this.graph, file) || !canStat(file)) continue;
+      const maker = this.graph.outputs.producerOf(file);
+      const holdsOutputs = !maker && this.graph.outputs.liesUnder(file);
+      if (maker && (this.isOwnOrLater(maker) || this.isIncidental(maker, how))) continue;
+      if (how.link && !how.changed) this.addStamped(file, 'link', this.isNew(file));
+      else if (holdsOutputs && file.size < 0) folders.push([file, how]);
+      else if (how.changed || (!maker && this.seen.isOwn(path))) this.addRewritten(file, how);
+      else if (file.size === FOLDER) folders.push([file, how]);
+      else if (file.size !== SPECIAL) this.addFile(file, how);
+    }
+    for (const [folder, how] of folders) this.addFolder(folder, how);
+  }
+
+  /** A file that was only asked about counts in full, since a tool such as make goes by its time. */
+  private addFile(file: FileNode, { read, missed }: Observation): void {
+    if (read) this.extensions.set(file.folder, (this.extensions.get(file.folder) ?? new Set()).add(extname(file.name)));
+    if (missed && file.size !== MISSING && this.isNew(file)) this.snapshot.addTraced(file, 'changed');
+    else this.snapshot.addTraced(file, missed ? 'mayBeMissing' : 'found');
+  }
+
+  /** A step with no output that rewrites what it read is a formatter, which must see the next edit to that file. */
+  private addRewritten(file: FileNode, { read }: Observation): void {
+    if (read && !this.task.hasOutputs && file.size >= 0) this.snapshot.addTraced(file, file.stamp());
+  }
+
+  private addFolder(folder: FileNode, { listed, missed }: Observation): void {
+    const { outputs, files } = this.graph;
+    const comesWithOutputs = outputs.liesUnder(folder) && !outputs.producerOf(folder);
+    if (listed || (missed && comesWithOutputs)) this.addListing(folder);
+    else if (!comesWithOutputs && folder.name !== '.')
+      this.addStamped(folder, 'folder', missed === true && this.isNew(folder));
+    // A tool that finds no folder does not say what it wanted in there.
+    if (missed && !this.writesIn(folder))
+      for (const output of outputs.under(files.keyOf(folder))) this.expect(output, true);
+  }
+
+  private addListing(folder: FileNode): void {
+    const { graph, task, seen } = this;
+    const { sources, declared } = this.planner.tracedStamps.contentsOf(task, folder);
+    const changed = tryLstat(folder.path)?.ctimeMs ?? 0;
+    const grew = this.isDuringRun(changed) && sources.some((file) => !seen.isOwn(file.path) && this.isNew(file));
+    this.addStamped(folder, 'listing', grew);
+
+    // A listing does not show which names were wanted. Most tools list the root, and want none of the outputs in it.
+    const isGenerated = sources.length === 0 && !this.writesIn(folder);
+    for (const file of declared) {
+      if (file.exists && !this.isNew(file)) continue;
+      const isLikeThoseRead = file.producer && this.extensions.get(file.folder)?.has(extname(file.name));
+      for (const output of file.producer ? [file] : graph.outputs.under(graph.files.keyOf(file))) {
+        const isNamed = this.failure?.includes(basename(output.name, extname(output.name))) === true;
+        if (isGenerated || isNamed) this.expect(output, true);
+        else if (isLikeThoseRead || this.failure !== undefined) this.expect(output, false);
+      }
+      // The command could not look into it, and sources may be put there later.
+      if (!file.producer && !this.writesIn(file)) this.addStamped(file, 'listing', false);
+    }
+  }
+
+  /**
+   * Counts an output as looked for in vain, if it was not there at the start. That is a guess, so it brings a chain into
+   * the build only if it is `likely`, and then only one that is built by default.
+   */
+  private expect(output: FileNode, likely: boolean): void {
+    const maker = output.producer as Task;
+    if (!this.planner.selection.has(maker) && !(likely && isBuiltByDefault(this.graph, maker.chain))) return;
+    if (this.isOwnOrLater(maker) || this.isIncidental(maker, { missed: true })) return;
+    if (!tryLstat(output.path)) this.snapshot.addTraced(output, 'mayBeMissing');
+    else if (this.isNew(output)) this.snapshot.addTraced(output, 'changed');
+  }
+
+  private addStamped(file: FileNode, kind: TracedKind, changed: boolean): void {
+    const stamp = changed ? undefined : this.planner.tracedStamps.of(this.task, file, kind);
+    this.snapshot.addTraced(file, stamp ?? 'changed');
+  }
+
+  /** What the script has made after this task, a clean build would not show to it. */
+  private isOwnOrLater(maker: Task): boolean {
+    return maker === this.task || this.followsTask(maker);
+  }
+
+  /**
+   * Tools such as `git status` ask about every file that they come across. That must neither start a chain which nobody
+   * asked for, nor put this task behind one that was found to read its output.
+   */
+  private isIncidental(maker: Task, { read, listed, missed, link }: Observation): boolean {
+    const { graph, task, planner } = this;
+    if (read || listed || link) return false;
+    if (!missed && !planner.selection.has(maker)) return true;
+    if (this.failure !== undefined) return false;
+    const isOurs = (name: string): boolean => graph.outputs.producerOf(graph.files.get(name)) === task;
+    const reads = this.readers.get(maker) ?? planner.history.discovered(maker).some(isOurs);
+    this.readers.set(maker, reads);
+    return reads;
+  }
+
+  private writesIn(folder: FileNode): boolean {
+    const { task, graph } = this;
+    const start = folder.name === '.' ? '' : `${folder.name}/`;
+    return (
+      task.outputs.some((output) => output.name.startsWith(start)) ||
+      graph.outputs.patterns.writingIn(folder.path).includes(task)
+    );
+  }
+
+  /** Whether it may have come while the task ran. A folder's ctime also moves with what is in it. */
+  private isNew(file: FileNode): boolean {
+    const stats = tryLstat(file.path);
+    if (!stats) return false;
+    const time = (stats.isDirectory() && stats.birthtimeMs) || stats.ctimeMs;
+    if (!this.isDuringRun(time)) return false;
+    // What an earlier task made may be only a moment older than this one.
+    const maker = this.graph.outputs.producerOf(file);
+    return !maker || time >= this.snapshot.startedAt + 1 || !this.planner.selection.allDepsOf(this.task).has(maker);
+  }
+
+  private isDuringRun(time: number): boolean {
+    return time >= this.snapshot.startedAt - clockTick(time);
+  }
+}
+
+/** Stats the file afresh. One in a folder that may not be entered was out of the command's reach as well. */
+function canStat(file: FileNode): boolean {
+  try {
+    file.restat();
+    return true;
+  } catch {
+    return false;
+  }
+}

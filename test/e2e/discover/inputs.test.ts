@@ -1,0 +1,110 @@
+import { chmodSync, cpSync, symlinkSync, unlinkSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { lacks, project } from '../../support/index.ts';
+import { watching } from '../watch/support.ts';
+import { reasons, sh, shellChains } from './support.ts';
+
+describe.skipIf(lacks('strace'))('discover', () => {
+  test('reads, look-ups in vain, listings and links count, and nothing else does', async () => {
+    const p = project(
+      {
+        'a/deep.txt': 'a',
+        'b/deep.txt': 'b',
+        'list/one': '',
+        'list/sub/inner': '',
+        flag: '',
+        tool: '#!/bin/sh\necho tool',
+        plain: 'echo plain',
+        '../beyond/far.txt': 'far',
+      },
+      shellChains({
+        linked: 'cd outer && cat deep.txt | tr a-z A-Z',
+        far: 'cat away/far.txt',
+        missed: 'cat local/x.conf 2>/dev/null; true',
+        asked: 'test -f flag; echo $?',
+        listed: 'ls list',
+        root: 'ls >/dev/null; test -d .tsbuild',
+        executed: './tool',
+        scratch: 'echo 1 > tmp.$$; cat tmp.$$; rm tmp.$$; mkdir -p .cache; echo x >> .cache/n; cat .cache/n',
+      }).concat("chain('plain').run(cmd`./plain > {out}`).to('out/plain');"),
+    );
+    chmodSync(p.path('plain'), 0o755);
+    symlinkSync('a', p.path('inner'));
+    symlinkSync('inner', p.path('outer'));
+    symlinkSync('../beyond', p.path('away'));
+    // One at a time, since the temporary file in the root would be news to a step that lists it just then.
+    expect((await p.build('-j1')).started).toHaveLength(9);
+    expect((await p.build()).started).toEqual([]);
+
+    unlinkSync(p.path('inner'));
+    symlinkSync('b', p.path('inner'));
+    p.write('../beyond/far.txt', 'farther').write('local/x.conf', 'x').write('list/two', '').remove('flag');
+    p.write('tool', '#!/bin/sh\necho new');
+    expect(reasons(await p.build())).toEqual({
+      linked: 'inner changed',
+      far: `${p.outside}/beyond/far.txt changed`,
+      missed: 'local/x.conf has appeared',
+      asked: 'flag is gone',
+      listed: 'the names in the folder list changed',
+      root: 'the names in the folder . changed',
+      executed: 'tool changed',
+    });
+    expect(['linked', 'far', 'plain'].map((name) => p.read(`out/${name}`))).toEqual(['B', 'farther', 'plain\n']);
+
+    p.write('a/deep.txt', 'unread').write('list/one', 'unread').write('list/sub/more', '').write('.git/index', '');
+    expect((await p.build()).started).toEqual([]);
+  });
+
+  test('turning it on reruns a step, and a chain with no files then runs only for a change', async () => {
+    const script = `chain('copy').run(${sh('cat in > out')}).to('out');
+      chain('format').run(${sh('sed -i s/a/b/ text')});`;
+    const p = project({ in: '1', text: 'a' }, script);
+    await p.build('copy');
+    const build = () => p.build('--discover', 'copy', 'format');
+    expect(reasons(await build()).copy).toBe('its inputs have yet to be discovered');
+    expect((await build()).started).toEqual([]);
+    p.write('text', 'aa');
+    expect((await build()).started).toEqual(['format']);
+  });
+
+  test('a fresh checkout is restored from the cache, in the order that was discovered', async () => {
+    const script = shellChains({ use: 'ls . src >/dev/null; cat link/* out/make; test ! -e none', make: 'cat seed' });
+    const p = project({ 'src/a': 'a', seed: 's' }, script);
+    symlinkSync('src', p.path('link'));
+    cpSync(p.root, p.path('../other'), { recursive: true, verbatimSymlinks: true });
+    const cache = `--cache=${p.outside}/cache`;
+    await p.build('-j1', cache);
+    const other = () => p.build('-j1', cache, { cwd: '../other' });
+    expect((await other()).eventsOf('step-end').map(({ status }) => status)).toEqual(['restored', 'restored']);
+    expect((await other()).started).toEqual([]);
+    p.write('../other/src/b', 'b');
+    expect((await other()).ran).toEqual(['use']);
+    expect(p.read('../other/out/use')).toBe('abs');
+  });
+
+  test('a watcher follows what was discovered', async () => {
+    const p = project(
+      { 'a/1': '1', 'b/1': 'b', seed: 's' },
+      shellChains({ all: 'cat src/* out/make; cat x/y || :', make: 'cat seed' }),
+    );
+    symlinkSync('a', p.path('src'));
+    const w = await watching(p, '-j1', 'all');
+    expect(p.read('out/all')).toBe('1s');
+    p.write('a/2', '2');
+    await w.settles('out/all', '12s');
+    p.write('seed', 't');
+    await w.settles('out/all', '12t');
+    p.write('x/y', 'y');
+    await w.settles('out/all', '12ty');
+    unlinkSync(p.path('src'));
+    symlinkSync('b', p.path('src'));
+    await w.settles('out/all', 'bty');
+  });
+
+  test('an audit asks for no declaration of what is discovered, and still finds a stray write', async () => {
+    const p = project({ in: '1' }, shellChains({ copy: 'cat in; echo > stray' }));
+    const { output } = await p.run('--audit');
+    expect(output).toContain("makes: ['stray']");
+    expect(output).not.toContain('needs');
+  });
+});

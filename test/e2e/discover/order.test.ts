@@ -1,0 +1,49 @@
+import { describe, expect, test } from 'vitest';
+import { lacks, project } from '../../support/index.ts';
+import { shellChains } from './support.ts';
+
+describe.skipIf(lacks('strace'))('a discovered file that a chain makes', () => {
+  test.each([
+    ['a read that fails', 'cat gen/b.txt', []],
+    ['a look-up that passes', 'cat gen/b.txt 2>/dev/null || :', []],
+    ['a wildcard', 'cat gen/*.txt 2>/dev/null || :', []],
+    ['a read with no such target', 'cat gen/b.txt', ['out/last']],
+  ])('is made in the same build after %s, and first in the next', async (_, line, targets) => {
+    const script = shellChains({ use: line, last: 'cat out/use', 'gen/b.txt': 'cat first/a', 'first/a': 'cat seed' });
+    const p = project({ seed: '1' }, script);
+    const first = await p.build('-j1', ...targets);
+    expect(first.eventsOf('step-end').filter(({ status }) => status === 'failed')).toEqual([]);
+    expect(p.read('out/last')).toBe('1');
+    expect((await p.build(...targets)).started).toEqual([]);
+    p.write('seed', '2');
+    expect((await p.build(...targets)).started).toEqual(['first/a', 'gen/b.txt', 'use', 'last']);
+    expect(p.read('out/last')).toBe('2');
+  });
+
+  test('that is made while its reader runs has the reader run again', async () => {
+    const p = project();
+    const [reader, maker] = [p.gate(), p.gate()];
+    p.script(shellChains({ use: `cat out/make; ${reader.program}`, make: `${maker.program}; echo made` }));
+    const run = p.start('--json', '-j2');
+    await reader.entered();
+    maker.open();
+    await run.next('step-end');
+    reader.open();
+    expect((await run.exit()).status).toBe(0);
+    expect(p.read('out/use')).toBe('made\n');
+  });
+
+  test('closes no cycle, and a step that fails for itself is reported once', async () => {
+    const script = `${shellChains({ a: 'test -e out/b; test -e out/c; echo a', b: 'cat out/a' })}
+      chain('c').from('out/a').run(executable('cp')).to('out/c');`;
+    const p = project({}, script);
+    await p.build('-j1');
+    expect([p.read('out/b'), p.read('out/c')]).toEqual(['a\n', 'a\n']);
+    expect((await p.build()).started).toEqual([]);
+
+    p.script(shellChains({ x: 'cat out/y', y: 'cat out/x' }));
+    const failed = await p.run('--json', '-j1');
+    expect(failed.status).toBe(1);
+    expect(failed.eventsOf('failure')).toHaveLength(1);
+  });
+});

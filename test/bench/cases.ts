@@ -1,8 +1,9 @@
 import { longStepLast } from './long-step.ts';
-import { buildLua, restoreLua } from './lua.ts';
+import { buildLua, discoverLua, restoreLua } from './lua.ts';
 import { measure, type Results, race } from './timing.ts';
 import { TOOLS } from './tools.ts';
 import { treeOf } from './tree.ts';
+import { discoverTsc } from './tsc.ts';
 import { timeFromSave, timeUntilReady } from './watching.ts';
 import { WORK, writeTree } from './workspace.ts';
 
@@ -28,6 +29,8 @@ function graph(build: 'full' | 'noOp' | 'oneChanged', size: number, rounds: numb
 }
 
 const bareNode = () => measure([process.execPath, `${writeTree('node', [['empty.js', '']])}/empty.js`], WORK);
+
+const TRACING: Target = { times: 1.15, of: 'tsbuild untraced', called: 'the same build untraced' };
 
 export const CASES: Readonly<Record<string, Case>> = {
   'noop-10': {
@@ -59,6 +62,8 @@ export const CASES: Readonly<Record<string, Case>> = {
     run: async () => new Map([['tsbuild', await timeUntilReady(treeOf('tsbuild', 10_000))]]),
   },
   lua: { title: 'full build of Lua', targets: [{ times: 1.1, of: 'ninja' }], run: buildLua },
+  'discover-lua': { title: 'full build of Lua, `--discover`', targets: [TRACING], run: discoverLua },
+  'discover-tsc': { title: '`tsc` on the sources of tsbuild, `--discover`', targets: [TRACING], run: discoverTsc },
   'remote-cache': {
     title: 'second checkout of Lua, `--remote-cache`',
     targets: [{ times: 0.2, of: 'full build', called: 'a full build' }],

@@ -43,6 +43,11 @@ export function buildLua(): Results {
   return race(5, { tsbuild: checkout('lua-tsbuild', TSBUILD), ninja: checkout('lua-ninja', ['ninja', '-j2']) });
 }
 
+export function discoverLua(): Results {
+  const traced = checkout('lua-traced', [...TSBUILD, '--discover']);
+  return race(5, { tsbuild: traced, 'tsbuild untraced': checkout('lua-untraced', TSBUILD) });
+}
+
 async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, TEXTS } from '../base/check.ts';
+import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, type Rules, TEXTS } from '../base/check.ts';
 import { projectOf } from '../engine/project.ts';
 import { runBuild } from '../engine/run-once.ts';
 import type { Project } from '../engine/settings.ts';
@@ -17,7 +17,17 @@ import { collectApart, Registry } from '../script/registry.ts';
 import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
 import type { BuildOptions, BuildResult } from './options.ts';
 
-const RULES = { ...RUNNING_RULES, root: PATH, targets: TEXTS, keepGoing: BOOLEAN, force: BOOLEAN, cache: UNCHECKED };
+const RULES: Rules = {
+  ...RUNNING_RULES,
+  root: PATH,
+  targets: TEXTS,
+  args: TEXTS,
+  filter: TEXTS,
+  affected: ['true, false or a git ref', (value) => typeof value === 'boolean' || isPath(value)],
+  keepGoing: BOOLEAN,
+  force: BOOLEAN,
+  cache: UNCHECKED,
+};
 
 /** Makes the library's `build`. A script that it loads imports `modules`, with this `build` added to 'tsbuild'. */
 export function createBuild(modules: OwnModules) {
@@ -45,9 +55,10 @@ async function buildWith(
   const { configuration } = registry;
   const cache = checked.cache === undefined ? configuration.cache : checkCache('build()', checked.cache, root);
   const jobs = checked.jobs ?? configuration.jobs;
+  const { args, filter, affected } = checked;
   markUsed(project.graph.resolved.keys());
   const { totals } = await call
-    .run(root, (settings) => runBuild(project, { ...settings, cache, jobs }, call.events))
+    .run(root, (settings) => runBuild(project, { ...settings, args, filter, affected, cache, jobs }, call.events))
     .finally(() => checkLateChains(registry));
   return { ...totals, script: call.script };
 }
@@ -94,6 +105,7 @@ async function fromFunction(define: () => unknown, root: string, { machine }: Bu
     graph: buildGraph(root, registry.chains, process.env, { machine, configuration: registry.configuration }),
     script: `function ${digest}`,
     code: () => ({ 'the script': digest }),
+    definition: { listings: registry.listings },
   };
   return { project, registry };
 }

@@ -23,6 +23,12 @@ export interface BuildOptions extends RunningOptions {
   readonly root?: string | undefined;
   /** Chain names or output paths. Default: as on the command line. */
   readonly targets?: readonly string[] | undefined;
+  /** Words for the targets' steps that have `passArgs`, like those after `--`. */
+  readonly args?: readonly string[] | undefined;
+  /** Builds only the targets of these packages, and what they need. The patterns are those of `--filter`. */
+  readonly filter?: readonly string[] | undefined;
+  /** Builds only the targets that a change can reach, since the merge base with this git ref or, for `true`, the main branch. */
+  readonly affected?: boolean | string | undefined;
   /** Builds all that does not depend on a failure before it rejects. */
   readonly keepGoing?: boolean | undefined;
   /** Treats every step as stale. */

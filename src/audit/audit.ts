@@ -8,7 +8,7 @@ import { FOLDER } from '../fs/file.ts';
 import { removeTree } from '../fs/operations.ts';
 import { NO_HISTORY } from '../graph/link.ts';
 import type { FileNode, Step } from '../graph/model.ts';
-import { findTargets, select } from '../graph/select.ts';
+import { select } from '../graph/select.ts';
 import { isBookkeeping } from '../plan/discover.ts';
 import { RecordStore } from '../state/record-store.ts';
 import { findStrace } from '../trace/strace.ts';
@@ -57,7 +57,7 @@ export async function runAudit(
 
   // A build also orders steps by what they read last time, which a fresh checkout does not know.
   const history = { ...NO_HISTORY, wasFolder: (output: FileNode) => output.stat().size === FOLDER };
-  const selection = select(graph, findTargets(graph, settings.targets, settings.cwd), history);
+  const selection = select(graph, result.selection?.goals ?? [], history);
   const records = new RecordStore(graph.root);
   records.load(() => {});
   const patterns = ignore.flatMap((pattern) => [pattern, `${pattern.replace(/\/$/, '')}/**`]);

@@ -1,4 +1,6 @@
 import { quote } from '../base/quote.ts';
+import type { Graph } from '../graph/graph.ts';
+import { Packages } from '../graph/packages.ts';
 import { printable } from '../report/printable.ts';
 import { FLAGS, type Flag } from './flags.ts';
 import type { Target } from './views/list.ts';
@@ -16,18 +18,27 @@ export function completionScript(shell: string): string {
 
 /** What the scripts ask for, with `--completion SHELL --list`: a line for each target that can be typed. */
 export function completionWords(shell: string, targets: readonly Target[]): string {
-  const line = (name: string, description: string | undefined): string =>
-    shell === 'zsh'
-      ? `${name.replace(/[\\:]/g, '\\$&')}${description ? `:${printable(description)}` : ''}\n`
-      : `${name}\n`;
   return targets
     .flatMap(({ name, named, description, outputs }) => [
       ...(named ? [[name, description]] : []),
       ...outputs.map((output) => [output]),
     ])
-    .map(([name = '', description]) => (name === printable(name) ? line(name, description) : ''))
+    .map(([name = '', description]) => wordLine(shell, name, description))
     .join('');
 }
+
+/** The same for the values of `--filter`, which the scripts ask for by adding that flag. */
+export function packageWords(shell: string, graph: Graph): string {
+  return [...new Packages(graph).folders.keys()].map((name) => wordLine(shell, name)).join('');
+}
+
+function wordLine(shell: string, name: string, description?: string): string {
+  if (name !== printable(name)) return '';
+  if (shell !== 'zsh') return `${name}\n`;
+  return `${name.replace(/[\\:]/g, '\\$&')}${description ? `:${printable(description)}` : ''}\n`;
+}
+
+const LIST_REFS = "git for-each-ref --format='%(refname:short)' 2> /dev/null";
 
 /** Target names never reach `compgen -W` or `eval`, which would expand them. */
 function bashScript(): string {
@@ -35,12 +46,13 @@ function bashScript(): string {
     choices ? `    --${name}) COMPREPLY=($(compgen -W '${choices.join(' ')}' -- "$word")); return ;;` : [],
   );
   return `_tsbuild() {
-  local word=$2 previous=$3 typed name i
+  local word=$2 previous typed name i
   local -a words place
   COMPREPLY=()
-  # Bash cuts words at : and =, which names may hold, so the line is split again.
+  # Bash cuts words at @, : and =, which names may hold, so the line is split again.
   read -a words <<< "\${COMP_LINE:0:COMP_POINT}."
   typed=\${words[\${#words[@]}-1]%.}
+  previous=\${words[\${#words[@]}-2]}
   [[ $typed == --*=* ]] && previous=\${typed%%=*}
   case $previous in
     ${flagsThat((flag) => flag.value === 'FILE')}) return ;;
@@ -49,7 +61,16 @@ function bashScript(): string {
       while IFS= read -r name; do COMPREPLY+=("$name"); done < <(compgen -d -- "$word")
       return ;;
 ${choices.join('\n')}
-    ${flagsThat((flag) => flag.value && !flag.optional && !flag.choices && !/FILE|DIR/.test(flag.value))}) compopt +o default 2> /dev/null; return ;;
+    --filter) place=(--filter '*'); typed=\${typed#--filter=} ;;
+    --affected)
+      if [[ $typed == --affected=* ]]; then
+        compopt +o default 2> /dev/null
+        while IFS= read -r name; do
+          [[ $name == "\${typed#*=}"* ]] && printf -v name %q "$name" && COMPREPLY+=("$name")
+        done < <(${LIST_REFS})
+        return
+      fi ;;
+    ${flagsThat((flag) => flag.value && !flag.optional && !flag.choices && !/FILE|DIR|PATTERN/.test(flag.value))}) compopt +o default 2> /dev/null; return ;;
   esac
   compopt +o default 2> /dev/null
   if [[ $typed == -* ]]; then
@@ -71,10 +92,12 @@ complete -o default -F _tsbuild tsbuild
 `;
 }
 
+const ZSH_ACTIONS: Record<string, string> = { FILE: '_files', DIR: '_files -/', PATTERN: '->package', REF: '->ref' };
+
 function zshScript(): string {
   const specs = [...FLAGS].flatMap(([name, flag]) => {
     const { value, optional, choices, help } = flag;
-    const action = choices ? `(${choices.join(' ')})` : ({ FILE: '_files', DIR: '_files -/' }[value ?? ''] ?? ' ');
+    const action = choices ? `(${choices.join(' ')})` : (ZSH_ACTIONS[value ?? ''] ?? ' ');
     return spellings(name, flag).map((spelling) => {
       const joiner = !value ? '' : optional ? '=-' : spelling.startsWith('--') ? '=' : '+';
       return quote(`*${spelling}${joiner}[${help}]${value ? `${optional ? '::' : ':'}${value}:${action}` : ''}`);
@@ -88,7 +111,12 @@ _tsbuild() {
   _arguments -s -S \\
     ${specs.join(' \\\n    ')} \\
     '*:target:->target' && return
-  [[ $state == target ]] || return 1
+  case $state in
+    target) ;;
+    package) place=(--filter '*') ;;
+    ref) targets=(\${(f)"$(${LIST_REFS})"}); _describe ref targets; return ;;
+    *) return 1 ;;
+  esac
   for flag in -C --directory -f --file; do
     (( $+opt_args[$flag] )) && place+=($flag "\${\${(Q)opt_args[$flag]}/#\\~\\//$HOME/}")
   done

@@ -10,6 +10,9 @@ export interface Flag {
   readonly help: string;
 }
 
+/** For `Flag.optional`: no separate word is the value. */
+const ONLY_AFTER_EQUALS = /(?!)/;
+
 const TABLE = {
   jobs: { short: 'j', value: 'N', help: 'Run N commands at once (default: the cores available)' },
   'keep-going': { short: 'k', help: 'Build all that does not depend on a failure' },
@@ -18,6 +21,12 @@ const TABLE = {
   force: { short: 'B', help: 'Treat every step as stale' },
   watch: { short: 'w', help: 'Build, then rebuild on change' },
   poll: { value: 'MS', optional: /^\d+$/, help: 'With --watch: look for changes every MS milliseconds' },
+  filter: { value: 'PATTERN', help: 'Build only the targets of these packages; may be repeated' },
+  affected: {
+    value: 'REF',
+    optional: ONLY_AFTER_EQUALS,
+    help: 'Build only what a change since the main branch or REF reaches',
+  },
   directory: { short: 'C', value: 'DIR', help: 'Change to DIR first' },
   file: { short: 'f', value: 'FILE', help: 'Use FILE as the build script' },
   verbose: { short: 'v', help: 'Echo each command' },
@@ -31,7 +40,7 @@ const TABLE = {
   'remote-cache': { value: 'URL', help: 'Also use a shared HTTP cache' },
   'remote-cache-read-only': { help: 'Upload nothing to the shared cache' },
   discover: { help: 'Trace every command, and count the files that it reads as inputs' },
-  list: { help: 'List the targets' },
+  list: { help: 'List the targets, or those that the given ones stand for' },
   clean: { help: 'Remove what steps made' },
   graph: { help: 'Print the dependency graph, with stale steps marked' },
   'graph-format': { value: 'FORMAT', choices: ['dot', 'mermaid'], help: 'With --graph: dot (default) or mermaid' },

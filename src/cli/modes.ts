@@ -1,10 +1,11 @@
 import { ScriptError } from '../base/errors.ts';
+import { chooseGoals, isSelective } from '../engine/goals.ts';
 import { runBuild } from '../engine/run-once.ts';
 import type { Project, Settings } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent } from '../events/events.ts';
 import { NO_HISTORY } from '../graph/link.ts';
-import { findTargets, select } from '../graph/select.ts';
+import { select } from '../graph/select.ts';
 import { counted } from '../report/phrases.ts';
 import { printable, printableJson } from '../report/printable.ts';
 import type { Screen } from '../report/screen.ts';
@@ -45,12 +46,24 @@ async function build({ project, settings, events }: ModeContext): Promise<number
   return errors.length > 0 || totals.failed > 0 ? 1 : 0;
 }
 
-async function list({ request, project, screen }: ModeContext): Promise<number> {
-  const { listTargets, targetLines } = await import('./views/list.ts');
-  const targets = listTargets(project.graph);
+async function list({ request, project, settings, events, screen }: ModeContext): Promise<number> {
+  const { graph } = project;
+  const { listTargets, targetLines, foldPackages } = await import('./views/list.ts');
   const shell = request.value('completion');
-  if (shell) screen.write('stdout', (await import('./completion.ts')).completionWords(shell, targets));
-  else screen.write('stdout', request.has('json') ? `${printableJson(targets, 2)}\n` : targetLines(targets));
+  if (shell) {
+    const { completionWords, packageWords } = await import('./completion.ts');
+    const words = request.has('filter') ? packageWords(shell, graph) : completionWords(shell, listTargets(graph));
+    screen.write('stdout', words);
+    return 0;
+  }
+  // With --json, stdout holds one array and no events.
+  const notices = request.has('json')
+    ? new EventBus([{ onEvent: (event) => event.type === 'message' && screen.say(event.text) }], () => {})
+    : events;
+  const goals = isSelective(settings) ? await chooseGoals(project, settings, notices, graph.tasks) : undefined;
+  const targets = listTargets(graph, goals?.tasks);
+  if (request.has('json')) screen.write('stdout', `${printableJson(targets, 2)}\n`);
+  else screen.write('stdout', targetLines(goals ? targets : foldPackages(targets)));
   return 0;
 }
 
@@ -83,9 +96,10 @@ async function graph({ request, project, settings, events, screen }: ModeContext
 }
 
 /** With no target it takes every chain, since an editor wants the tests' sources too. */
-async function compdb({ project: { graph }, settings: { targets, cwd }, screen }: ModeContext): Promise<number> {
-  const goals = targets.length > 0 ? findTargets(graph, targets, cwd) : graph.tasks;
-  const selection = select(graph, goals, NO_HISTORY);
+async function compdb({ project, settings, events, screen }: ModeContext): Promise<number> {
+  const { graph } = project;
+  const { tasks } = await chooseGoals(project, settings, events, graph.tasks);
+  const selection = select(graph, tasks, NO_HISTORY);
   screen.write(
     'stdout',
     `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, selection), 2)}\n`,

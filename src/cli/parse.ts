@@ -9,7 +9,7 @@ export interface Parsed {
   readonly flags: ReadonlyMap<FlagName, readonly string[]>;
   /** Targets and `NAME=value`. */
   readonly operands: readonly string[];
-  /** What follows `--`: targets, whatever they look like. */
+  /** What follows `--`: arguments for steps or else targets, whatever they look like. */
   readonly literal: readonly string[];
   /** The value of `--cache`, if it was a separate word and so may have been meant as a target. */
   readonly afterCache: string | undefined;
@@ -25,7 +25,7 @@ const camelCase = (name: string): string => name.replace(/-(.)/g, (_, letter) =>
 
 /** A cac parser with our flags. For parsing they are spelled in camel case, or cac would take `--no-cache` for `--cache`. */
 export function createParser(spell = (name: string): string => name): CAC {
-  const parser = cac('tsbuild').usage('[options] [NAME=value...] [target...]');
+  const parser = cac('tsbuild').usage('[options] [NAME=value...] [target...] [-- word...]');
   for (const [name, { short, value, optional, help }] of FLAGS) {
     const placeholder = value === undefined ? '' : optional ? ` [${value}]` : ` <${value}>`;
     parser.option(`${short ? `-${short}, ` : ''}--${spell(name)}${placeholder}`, help);

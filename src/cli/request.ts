@@ -33,13 +33,16 @@ export type Mode = keyof typeof MODES | 'build' | 'help' | 'version';
 export class Request {
   readonly mode: Mode;
   readonly targets: readonly string[];
+  /** The words after `--`. */
+  readonly args: readonly string[];
   readonly variables: readonly (readonly [name: string, value: string])[];
   private readonly parsed: Parsed;
 
   constructor(argv: readonly string[]) {
     this.parsed = parse(argv);
     const { operands, literal } = this.parsed;
-    this.targets = [...operands.filter((word) => !ASSIGNMENT.test(word)), ...literal];
+    this.targets = operands.filter((word) => !ASSIGNMENT.test(word));
+    this.args = literal;
     this.variables = operands.flatMap((word) => {
       const [, name, value = ''] = ASSIGNMENT.exec(word) ?? [];
       return name === undefined ? [] : [[name, value] as const];
@@ -94,9 +97,11 @@ export class Request {
     const allowed: FlagName[] = [mode, ...MODES[mode]];
     const extra = MODE_FLAGS.find((name) => this.has(name) && !allowed.includes(name));
     if (extra) throw conflict(mode, extra);
-    if (this.targets.length > 0 && (mode === 'init' || mode === 'list' || mode === 'completion')) {
-      throw new ScriptError(`--${mode} takes no target, and got "${this.targets[0]}"`);
-    }
+    // A watcher would go on ignoring the targets that later changes reach.
+    if (mode === 'watch' && this.has('affected')) throw conflict(mode, 'affected');
+    const [word] = [...this.targets, ...this.args];
+    if (word !== undefined && (mode === 'init' || mode === 'completion'))
+      throw new ScriptError(`--${mode} takes no target, and got "${word}"`);
     return mode;
   }
 }

@@ -23,6 +23,10 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
   };
   return {
     targets: request.targets,
+    args: request.args,
+    argsMayBeTargets: true,
+    filter: request.values('filter'),
+    affected: request.value('affected') ?? request.has('affected'),
     cwd,
     mode: request.has('dry-run') ? 'dry-run' : request.has('question') ? 'question' : 'build',
     jobs: request.count('jobs'),

@@ -11,5 +11,6 @@ export function projectOf(script: Script, overrides: Overrides = {}): Project {
   const { place, registry } = script;
   const { chains, configuration, ignores } = registry;
   const graph = buildGraph(place.root, chains, process.env, { ...overrides, configuration, ignores });
-  return { graph, script: place.name, code: () => script.code() };
+  const definition = { paths: () => script.paths(), listings: registry.listings };
+  return { graph, script: place.name, code: () => script.code(), definition };
 }

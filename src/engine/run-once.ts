@@ -5,13 +5,13 @@ import type { EventBus } from '../events/event-bus.ts';
 import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
-import { findTargets } from '../graph/select.ts';
 import { sweep } from '../outputs/sweep.ts';
 import type { Planner, Project } from '../plan/planner.ts';
 import { checkInputs, validateCommands } from '../plan/preflight.ts';
 import { State } from '../schedule/task-states.ts';
 import { Build } from './build.ts';
 import { Engine } from './engine.ts';
+import { chooseGoals, isSelective } from './goals.ts';
 import type { Result, Settings } from './settings.ts';
 import { warnOfUnsettled } from './unsettled.ts';
 
@@ -24,13 +24,9 @@ const INTERRUPTED: Result = {
 /** Builds the targets once. It throws for what is wrong before anything runs, and later failures are in the result. */
 export async function runBuild(project: Project, settings: Settings, events: EventBus): Promise<Result> {
   const { graph } = project;
-  const goals = findTargets(graph, settings.targets, settings.cwd);
-  if (goals.length === 0) {
-    const cause =
-      graph.chains.length === 0 ? 'the script registers no chain' : 'no chain is built by default: name a target';
-    events.say(`nothing to build, since ${cause}`);
-  }
-  return buildGoals(new Engine(graph.root, events, settings.jobs), project, goals, settings);
+  const { tasks, whyNone } = await chooseGoals(project, settings, events);
+  if (tasks.length === 0) events.say(`nothing to build, since ${whyNone}`);
+  return buildGoals(new Engine(graph.root, events, settings.jobs), project, tasks, settings);
 }
 
 /** Builds the goals once, or tells what a build would do, and closes the engine. */
@@ -55,7 +51,7 @@ export async function buildGoals(
 /** Removes what the targets' steps made or, with no target, what any step made. Returns the names, sorted. */
 export async function clean(project: Project, settings: Settings, events: EventBus): Promise<string[]> {
   const { graph } = project;
-  const goals = settings.targets.length > 0 ? findTargets(graph, settings.targets, settings.cwd) : undefined;
+  const goals = isSelective(settings) ? (await chooseGoals(project, settings, events, graph.tasks)).tasks : undefined;
   if (!tryStat(`${graph.root}/${STATE_FOLDER}`)) return [];
   const engine = new Engine(graph.root, events, settings.jobs);
   const { removeAllOutputs } = await import('../outputs/clean.ts');

@@ -8,11 +8,23 @@ import type { JobOptions } from '../run/job.ts';
 export type { CacheSettings } from '../cache/types.ts';
 export type { Project } from '../plan/planner.ts';
 
-/** What is asked of a build. */
-export interface Settings extends CommandSettings, Pick<JobOptions, 'beforeCleanup'> {
+/** What a call asks to have built. */
+export interface Wanted {
   readonly targets: readonly string[];
   /** Where targets that are paths start from. */
   readonly cwd: string;
+  /** Words for the targets' steps that have `passArgs`. */
+  readonly args?: readonly string[] | undefined;
+  /** If no step takes `args`, they are more targets, and not an error. */
+  readonly argsMayBeTargets?: boolean | undefined;
+  /** The patterns of `--filter`. */
+  readonly filter?: readonly string[] | undefined;
+  /** `--affected`: the ref to compare with, or `true` for the main branch. */
+  readonly affected?: boolean | string | undefined;
+}
+
+/** What is asked of a build. */
+export interface Settings extends Wanted, CommandSettings, Pick<JobOptions, 'beforeCleanup'> {
   readonly mode: 'build' | 'dry-run' | 'question';
   /** Default: the cores available. */
   readonly jobs: number | undefined;

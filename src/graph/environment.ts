@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { wildcard } from '../base/wildcard.ts';
 import { digestText } from '../fs/digest.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { binFolders, ownBinFolders } from '../fs/node-modules.ts';
@@ -136,7 +137,7 @@ export class Environments {
 function expand(patterns: readonly string[], variables: () => object): string[] {
   return patterns.flatMap((pattern) => {
     if (!pattern.includes('*')) return pattern;
-    const regex = new RegExp(`^${pattern.replace(/[\\^$.+?()[\]{}|]/g, '\\$&').replace(/\*+/g, '.*')}$`, 's');
+    const regex = wildcard(pattern);
     return Object.keys(variables())
       .filter((name) => regex.test(name))
       .sort();

@@ -1,9 +1,11 @@
 import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
+import { wildcard } from '../base/wildcard.ts';
 import { dropInferredCycles } from './cycles.ts';
 import type { Graph } from './graph.ts';
+import { makersOf } from './groups.ts';
 import { type BuildHistory, Linker, mayRunUnasked } from './link.ts';
-import type { Task } from './model.ts';
+import type { FileNode, Task } from './model.ts';
 import { chainName, cycleError } from './names.ts';
 import { Selection } from './selection.ts';
 import { targetAdvice } from './target-advice.ts';
@@ -30,20 +32,31 @@ const hasOutput = (task: Task): boolean => task.hasOutputs;
 
 /** A path is tried from the working directory, then from the root. A folder stands for the outputs in it. */
 function findTarget(graph: Graph, target: string, cwd: string): Task[] {
-  const { files, outputs } = graph;
+  const { files } = graph;
   const chain = graph.byName.get(target);
   if (chain) return [graph.lastTask(chain)];
   const places = target === '' ? [] : [cwd, graph.root].map((base) => files.get(resolve(base, target)));
   for (const file of places) if (file.producer) return [file.producer];
+  const matching = target.includes('*') ? matchTargets(graph, target, places) : [];
+  if (matching.length > 0) return matching;
   for (const file of places) {
-    const owner = outputs.ownerOf(file);
-    const inside = outputs.under(files.keyOf(file)).map((output) => output.producer as Task);
-    if (!owner) inside.push(...outputs.patterns.writingIn(file.path));
-    if (owner || inside.length > 0) return owner ? [owner] : inside;
+    const makers = makersOf(graph, file);
+    if (makers.length > 0) return makers;
   }
   const known = [...graph.byName.keys(), ...graph.tasks.flatMap((task) => task.outputs.map((output) => output.name))];
   const onDisk = places.some((file) => file.exists);
   throw new ScriptError(`there is no target "${target}"`, { hints: targetAdvice(target, known, onDisk) });
+}
+
+/** The chains whose names match a pattern with `*` or, if there are none, the outputs that do. */
+function matchTargets(graph: Graph, pattern: string, places: readonly FileNode[]): Task[] {
+  const name = wildcard(pattern);
+  const named = [...graph.byName].flatMap(([each, chain]) => (name.test(each) ? graph.lastTask(chain) : []));
+  const making = places.map((place) => {
+    const path = wildcard(place.name);
+    return graph.tasks.filter((task) => task.outputs.some((output) => path.test(output.name)));
+  });
+  return [named, ...making].find((tasks) => tasks.length > 0) ?? [];
 }
 
 /** Selects all that the goals need. It throws for a cycle. */

@@ -9,6 +9,8 @@ const LIST = 'tsbuild --list shows the targets';
 export function targetAdvice(word: string, known: Iterable<string>, onDisk: boolean): string[] {
   if (MODES.includes(word)) return [`did you mean tsbuild --${word}?`];
   if (EVERYTHING.includes(word)) return ['tsbuild with no target builds the default ones', LIST];
+  if (word.startsWith('-'))
+    return ['words after -- go to a target with passArgs: true, and are targets if it has none'];
   const near = didYouMean(word, known) ?? LIST;
   return onDisk ? ['no chain makes it: name what is made from it', near] : [near];
 }

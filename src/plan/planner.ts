@@ -1,5 +1,6 @@
 import type { Reason } from '../events/events.ts';
 import { hashAll } from '../fs/file.ts';
+import type { Listing } from '../fs/listing.ts';
 import { feedsOf, isStream } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
@@ -25,6 +26,8 @@ export interface Project {
   readonly script: string;
   /** The digest of each file that a function step's closure can reach. */
   code(): Record<string, string>;
+  /** What the chains were made from: the absolute paths of the script's code, if known, and its `files()` calls. */
+  readonly definition?: { paths?(): string[]; readonly listings: readonly Listing[] };
 }
 
 const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };

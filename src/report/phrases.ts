@@ -18,9 +18,9 @@ export function timeSpan(ms: number): string {
 }
 
 /** The first few names, and how many more there are. */
-export function someNames(names: readonly string[]): string {
-  const shown = names.slice(0, MAX_NAMES).map(printable).join(', ');
-  return names.length > MAX_NAMES ? `${shown} and ${names.length - MAX_NAMES} more` : shown;
+export function someNames(names: readonly string[], most = MAX_NAMES): string {
+  const shown = names.slice(0, most).map(printable).join(', ');
+  return names.length > most ? `${shown} and ${names.length - most} more` : shown;
 }
 
 /** `1 file`, `2 files`. */

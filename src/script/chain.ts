@@ -43,7 +43,10 @@ export interface StepOptions extends PlaceOptions, RunnerOptions, TrackingOption
 }
 
 /** The options of a command step. */
-export interface RunOptions extends StepOptions, CommandOptions {}
+export interface RunOptions extends StepOptions, CommandOptions {
+  /** Appends the words after `--` to the arguments, when the chain is a target, itself or through a group. */
+  readonly passArgs?: boolean | undefined;
+}
 
 /** The options of a service. */
 export interface ServeOptions

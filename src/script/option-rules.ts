@@ -158,7 +158,7 @@ export const CALL_RULES: Rules = {
   timeout: TIMEOUT,
 };
 
-export const RUN_RULES: Rules = { ...COMMAND_RULES, ...CALL_RULES };
+export const RUN_RULES: Rules = { ...COMMAND_RULES, ...CALL_RULES, passArgs: BOOLEAN };
 
 const { output, makes, state, keepOutput, depfile, pool, terminal, ...SERVICE_BASICS } = RUN_RULES;
 

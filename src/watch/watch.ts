@@ -2,12 +2,12 @@ import { clock } from '../base/clock.ts';
 import { BuildError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
 import { Engine } from '../engine/engine.ts';
+import { chooseGoals } from '../engine/goals.ts';
 import { type Overrides, projectOf } from '../engine/project.ts';
 import type { Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { tryStat } from '../fs/operations.ts';
 import { chainName } from '../graph/names.ts';
-import { findTargets } from '../graph/select.ts';
 import { isCurrent } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import type { ScriptPlace } from '../loader/find.ts';
@@ -240,11 +240,11 @@ class Watcher {
   /** On success the lock is held, and the jobs that the script no longer wants have ended. */
   private async evaluate(script: Script): Promise<Planner> {
     const { root } = this.place;
-    const { signal, targets, cwd } = this.settings;
+    const { signal } = this.settings;
     const { running } = this.engine;
     await this.loading.load(script, signal);
     const project = projectOf(script, this.options.overrides);
-    const goals = findTargets(project.graph, targets, cwd);
+    const { tasks: goals } = await chooseGoals(project, this.settings, this.events);
     this.settings = { ...this.settings, ...this.options.configure?.(script.registry.configuration) };
     this.engine.slots.setJobs(this.settings.jobs);
     await this.engine.lock(signal);

@@ -1,11 +1,17 @@
 import stringWidth from 'string-width';
 import type { Graph } from '../../graph/graph.ts';
+import { isOfPackage, throughGroups } from '../../graph/groups.ts';
+import type { Task } from '../../graph/model.ts';
 import { chainName } from '../../graph/names.ts';
 import { findTargets } from '../../graph/select.ts';
+import { someNames } from '../../report/phrases.ts';
 import { printable } from '../../report/printable.ts';
 
 /** The limit keeps one long name from pushing every description off the screen. */
 const MAX_COLUMN_WIDTH = 32;
+/** More would not fit on a screen beside the other targets. */
+const MAX_PACKAGE_CHAINS = 24;
+const SHOWN_PACKAGES = 3;
 
 /** A target, as `--list --json` gives it. */
 export interface Target {
@@ -16,19 +22,43 @@ export interface Target {
   /** Whether it is built when no target is given. */
   readonly default: boolean;
   readonly outputs: readonly string[];
+  /** The name of the package that it belongs to. */
+  readonly package: string | undefined;
 }
 
-/** The chains that have a name, then those that have only an output. */
-export function listTargets(graph: Graph): Target[] {
+/** The chains that have a name, then those that have only an output. With `goals`, those that these stand for. */
+export function listTargets(graph: Graph, goals?: readonly Task[]): Target[] {
+  const only = goals && new Set(throughGroups(graph, goals, isOfPackage).map((task) => task.chain));
+  const chains = [...graph.resolved].filter(([chain]) => only?.has(chain) ?? true);
   const defaults = new Set(findTargets(graph, [], graph.root).map((task) => task.chain));
-  const targets = [...graph.resolved].map(([chain, { tasks }]) => ({
+  const targets = chains.map(([chain, { tasks }]) => ({
     name: chainName(graph, chain),
     named: chain.name !== undefined,
     description: chain.options.description,
     default: defaults.has(chain),
     outputs: tasks.flatMap((task) => task.outputs.map((output) => output.name)),
+    package: chain.options.package?.name,
   }));
   return [...targets.filter(({ named }) => named), ...targets.filter(({ named, outputs }) => !named && outputs[0])];
+}
+
+/** Where packages have many chains, replaces those named `<package>#<script>` by one `*#<script>` for each script. */
+export function foldPackages(targets: readonly Target[]): readonly Target[] {
+  const isFolded = (target: Target): boolean =>
+    target.package !== undefined && target.name.startsWith(`${target.package}#`);
+  const folded = targets.filter(isFolded);
+  if (folded.length <= MAX_PACKAGE_CHAINS) return targets;
+  const packages = new Map<string, string[]>();
+  for (const { name, package: owner = '' } of folded) {
+    const pattern = `*${name.slice(owner.length)}`;
+    if (!packages.get(pattern)?.push(owner)) packages.set(pattern, [owner]);
+  }
+  const patterns = [...packages].map(([name, owners]) => {
+    const description = `in ${someNames(owners, SHOWN_PACKAGES)}`;
+    return { name, named: true, description, default: false, outputs: [], package: undefined };
+  });
+  const others = targets.filter((target) => !isFolded(target));
+  return [...others.filter(({ named }) => named), ...patterns, ...others.filter(({ named }) => !named)];
 }
 
 /** A line for each target: its name, its description, and whether it is a default. */

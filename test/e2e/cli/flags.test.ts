@@ -29,10 +29,10 @@ describe('reading the words', () => {
     expect([parsed.value('trace'), parsed.targets]).toEqual(['1e3', ['007', '1.0']]);
   });
 
-  test('after -- every word is a target', () => {
+  test('after -- no word is a flag or a variable', () => {
     const parsed = request('A=1=2 B= out/a=b -- C=3 -k');
     expect(Object.fromEntries(parsed.variables)).toEqual({ A: '1=2', B: '' });
-    expect([parsed.targets, parsed.has('keep-going')]).toEqual([['out/a=b', 'C=3', '-k'], false]);
+    expect([parsed.targets, parsed.args, parsed.has('keep-going')]).toEqual([['out/a=b'], ['C=3', '-k'], false]);
   });
 
   test('an optional value is neither a flag nor a variable', () => {
@@ -69,7 +69,8 @@ test.each([
   ['-v -s', /--verbose and --silent cannot/],
   ['--compdb --json', /--compdb and --json cannot/],
   ['--poll', /--poll has no effect without --watch/],
-  ['--list app', /--list takes no target/],
+  ['--init app', /--init takes no target/],
+  ['--watch --affected', /cannot be used together/],
   ['--graph --graph-format mermiad', /did you mean mermaid\?/],
   ['--cache --cache-size big', /a size such as 500M/],
   ['--remote-cache nowhere', /starts with http/],

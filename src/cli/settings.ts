@@ -40,7 +40,7 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
 
 /** What the command line lays over the script's steps. */
 export function overridesOf(request: Request): Overrides {
-  return { discover: request.has('discover') };
+  return { variables: request.variables.map(([name]) => name), discover: request.has('discover') };
 }
 
 /** Joins the flags in `given` with the script's `configure()`. Each flag beats the one setting that it names. */

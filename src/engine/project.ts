@@ -1,16 +1,30 @@
 import { buildGraph } from '../graph/build-graph.ts';
 import type { GraphOptions } from '../graph/lower.ts';
 import type { Script } from '../loader/load.ts';
+import type { Observations } from '../loader/observations.ts';
+import { PATH_NAME } from '../os/platform.ts';
 import type { Project } from '../plan/planner.ts';
 
 /** What the caller of a build lays over the script. */
-export type Overrides = Pick<GraphOptions, 'machine' | 'discover'>;
+export interface Overrides extends Pick<GraphOptions, 'machine' | 'discover'> {
+  /** The names of the variables that were given as `NAME=value`. */
+  readonly variables?: readonly string[];
+}
 
 /** Makes the graph of a script that has been evaluated. */
 export function projectOf(script: Script, overrides: Overrides = {}): Project {
-  const { place, registry } = script;
+  const { place, registry, observations } = script;
   const { chains, configuration, ignores } = registry;
-  const graph = buildGraph(place.root, chains, process.env, { ...overrides, configuration, ignores });
   const definition = { paths: () => script.paths(), listings: registry.listings };
-  return { graph, script: place.name, code: () => script.code(), definition };
+  const trackEnv = variablesForCommands(overrides.variables ?? [], observations);
+  const graph = buildGraph(place.root, chains, process.env, { ...overrides, configuration, ignores, trackEnv });
+  return { graph, script: place.name, code: () => script.code(), definition, observations };
+}
+
+/**
+ * The variables that can only be meant for the commands: those given that the script never asked for, and those that
+ * it set. Of a `PATH` that it set, only the program that it finds counts.
+ */
+function variablesForCommands(given: readonly string[], { variables, assigned }: Observations): string[] {
+  return [...given.filter((name) => !Object.hasOwn(variables, name)), ...assigned.filter((name) => name !== PATH_NAME)];
 }

@@ -1,6 +1,7 @@
 import { dirname, join, resolve } from 'node:path';
 import type { Ignore } from 'ignore';
 import { IGNORES_CASE } from '../os/platform.ts';
+import { observe, type PathObservation } from './observation.ts';
 import { tryLstat, tryRead } from './operations.ts';
 
 /** Git ignores case where the file system usually does. */
@@ -20,8 +21,8 @@ const NO_RULES: Folder = { ignored: false, inRepository: false, rules: [] };
 
 /** Which files git's rules ignore. It needs no git and no repository, and reads each file of rules once. */
 export class GitIgnores {
-  /** The text of each file of rules that has been looked for, by absolute path. */
-  readonly texts = new Map<string, string>();
+  /** Each file of rules that has been looked for, by absolute path. */
+  readonly files = new Map<string, PathObservation>();
   private readonly folders = new Map<string, Folder>();
 
   /**
@@ -41,11 +42,6 @@ export class GitIgnores {
   /** Whether the folder at this absolute path is ignored, itself or with a folder above it. */
   hasFolder(path: string): boolean {
     return this.folder(path).ignored;
-  }
-
-  /** Whether a file of rules no longer holds the text that was read. */
-  isOutdated(file: string): boolean {
-    return this.texts.has(file) && this.texts.get(file) !== textOf(file);
   }
 
   private folder(path: string): Folder {
@@ -74,8 +70,9 @@ export class GitIgnores {
   }
 
   private read(file: string, base: string): Folder['rules'] {
-    const text = textOf(file);
-    this.texts.set(file, text);
+    const observation = observe(file, 'content');
+    this.files.set(file, observation);
+    const text = observation.answer === null ? '' : textOf(file);
     return text === '' ? [] : [[base, newMatcher().add(text)]];
   }
 }

@@ -13,7 +13,7 @@ export function buildGraph(
   options: GraphOptions = {},
 ): Graph {
   checkStepCount(chains.reduce((steps, chain) => steps + (chain.steps.length || 1), 0));
-  const graph = new Graph(root, chains, env, options.ignores);
+  const graph = new Graph(root, chains, env, options.ignores, options.trackEnv);
   for (const chain of chains) add(graph, chain, options);
   for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, options);
   return graph;

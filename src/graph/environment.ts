@@ -68,7 +68,8 @@ export class Environment {
   get signature(): Readonly<Record<string, string>> {
     if (this.digests) return this.digests;
     const { inherit, changes } = this.recipe;
-    const tracked = expand(this.tracked, () => this.values).filter((name) => Object.hasOwn(this.values, name));
+    const patterns = [...this.all.tracked, ...this.tracked];
+    const tracked = expand(patterns, () => this.values).filter((name) => Object.hasOwn(this.values, name));
     const names = new Set([
       ...changes.map((change) => change.name),
       ...(Array.isArray(inherit) ? inherit : []),
@@ -78,7 +79,7 @@ export class Environment {
     for (const name of [...names].sort()) {
       // The inherited PATH differs between a shell and `npm run`. What counts of it is the program that it finds.
       const value =
-        name === PATH_NAME && !this.tracked.includes(name)
+        name === PATH_NAME && !patterns.includes(name)
           ? changes.filter((change) => change.name === PATH_NAME)
           : (this.values[name] ?? null);
       const text = JSON.stringify([name, value]);
@@ -98,6 +99,8 @@ export class Environments {
   constructor(
     readonly root: string,
     private readonly env: NodeJS.ProcessEnv,
+    /** The variables that count for all. */
+    readonly tracked: readonly string[] = [],
   ) {
     this.path = [...binFolders(root), ...(env.PATH ? [env.PATH] : [])].join(PATH_SEPARATOR);
     this.plain = new Environment({ inherit: true, changes: [] }, this);

@@ -37,10 +37,11 @@ export class Graph {
     /** The variables that commands inherit. */
     env: NodeJS.ProcessEnv,
     private readonly ignores = new GitIgnores(root),
+    trackEnv: readonly string[] = [],
   ) {
     this.files = new FileTable(root);
     this.outputs = new OutputIndex(this.files);
-    this.environments = new Environments(root, env);
+    this.environments = new Environments(root, env, trackEnv);
     this.programs = new Programs(this.files, this.outputs);
     this.marksDefaults = chains.some((chain) => chain.options.default);
   }

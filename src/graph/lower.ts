@@ -33,6 +33,8 @@ export interface GraphOptions {
   readonly machine?: Machine | undefined;
   readonly configuration?: Configuration | undefined;
   readonly ignores?: GitIgnores | undefined;
+  /** Variables that count for every step that inherits them. */
+  readonly trackEnv?: readonly string[] | undefined;
   /** Turns `discover` on, whatever the script says. */
   readonly discover?: boolean | undefined;
 }

@@ -8,12 +8,18 @@ import { didYouMean } from '../base/suggest.ts';
 import { errorCode } from '../base/system-errors.ts';
 import type { Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
+import type { ObservedModules } from './observed-modules.ts';
 
 /** The exports of the running tsbuild, by the specifier that a script imports them with. */
 export type OwnModules = Readonly<Record<'tsbuild' | 'tsbuild/testing', object>>;
 
 /** Runs a compiled script. */
-export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, modules: OwnModules): Promise<void> {
+export async function evaluate(
+  { root, name }: ScriptPlace,
+  compiled: Compiled,
+  modules: OwnModules,
+  observed: ObservedModules,
+): Promise<void> {
   const own = new Map(Object.entries(modules));
   const filename = join(root, `${name}.compiled`);
   const { sourceMap } = compiled;
@@ -35,11 +41,14 @@ export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, 
     },
     /** Replaces `import()`. */
     import: async (specifier: string, options?: object) =>
-      own.get(specifier) ?? importFrom(filename, String(specifier), options),
+      own.get(specifier) ?? observed.namespace(specifier) ?? importFrom(filename, String(specifier), options),
     /** Replaces an import statement. */
     async load(specifier: string, importer: string, names: readonly string[]): Promise<object> {
       const loaded =
-        own.get(specifier) ?? builtin(specifier) ?? (await importPackage(resolve(root, importer), specifier));
+        own.get(specifier) ??
+        observed.namespace(specifier) ??
+        builtin(specifier) ??
+        (await importPackage(resolve(root, importer), specifier));
       const missing = names.find((each) => !(each in loaded));
       if (missing === undefined) return loaded;
       const known = Object.keys(loaded);
@@ -48,11 +57,13 @@ export async function evaluate({ root, name }: ScriptPlace, compiled: Compiled, 
       });
     },
   };
-  const require = (specifier: string): unknown => own.get(specifier) ?? createRequire(filename)(specifier);
+  const require = (specifier: string): unknown =>
+    own.get(specifier) ?? observed.get(specifier) ?? createRequire(filename)(specifier);
   const code = `'use strict'; return (async () => {\n${compiled.code}\n})();`;
   // Only an `import()` inside `eval` reaches this loader, which prints a warning when it is used.
   const options = { filename, importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER };
-  await compileFunction(code, ['__tsbuild', 'require', 'module', 'exports'], options).call(undefined, helpers, require);
+  const scope = { __tsbuild: helpers, require, module: undefined, exports: undefined, ...observed.globals() };
+  await compileFunction(code, Object.keys(scope), options).apply(undefined, Object.values(scope));
 }
 
 /** Gets one of Node's modules without starting the ES module loader or calling the module's lazy getters. */

@@ -12,6 +12,8 @@ import { declareChains } from './declare.ts';
 import { type Dependencies, pathsOf } from './dependencies.ts';
 import { evaluate, type OwnModules } from './evaluate.ts';
 import type { ScriptPlace } from './find.ts';
+import { NO_OBSERVATIONS, Observer } from './observations.ts';
+import { ObservedModules } from './observed-modules.ts';
 
 type Collect = (registry: Registry, evaluate: () => unknown) => Promise<void>;
 
@@ -23,6 +25,7 @@ export class Script implements Dependencies {
   sources: Compiled['sources'] = {};
   settings: Compiled['settings'] = {};
   candidates: Compiled['candidates'] = {};
+  observations = NO_OBSERVATIONS;
   /** Whether any of its code has run. */
   ran = false;
   /** Whether it left work running that may yet declare chains. */
@@ -50,12 +53,17 @@ export class Script implements Dependencies {
       registry.listings.push(listing);
     }
     this.ran = true;
+    const observer = new Observer();
     try {
       await collect(registry, async () => {
-        this.leftWork = !(await declareChains(registry, () => evaluate(place, compiled, own)));
+        this.leftWork = !(await declareChains(registry, () =>
+          evaluate(place, compiled, own, new ObservedModules(observer)),
+        ));
       });
     } catch (thrown) {
       throw asScriptError(thrown, place.root, place.name, own.tsbuild);
+    } finally {
+      this.observations = observer.finish();
     }
   }
 

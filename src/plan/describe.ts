@@ -30,6 +30,8 @@ export interface DescribeContext {
   readonly graph: Graph;
   /** The digest of each file that a function step's closure can reach. */
   code(): Record<string, string>;
+  /** The digest of each file and variable that the script read, which such a closure may hold. */
+  reads(task: Task): Record<string, string>;
   /** What each machine's `identify` said. */
   readonly identities: ReadonlyMap<Machine, string>;
 }
@@ -42,7 +44,7 @@ export function describeTask(setting: DescribeContext, task: Task, only?: Readon
   let text = '';
   for (const step of task.steps) {
     const { calls, machine, spec } = step;
-    if (calls.length === 0) text += describeFunction(setting, step, inputsOf(step, only));
+    if (calls.length === 0) text += describeFunction(setting, task, step, inputsOf(step, only));
     for (let i = 0; i < calls.length; i++) text += describeCall(graph, step, i, inputsOf(step, only));
     if (spec.options.key !== undefined) text += line('key', digestText(JSON.stringify(spec.options.key, sortKeys)));
     if (isTraced(step)) text += line('discover', true);
@@ -121,11 +123,16 @@ function describeFeed(feed: Feed): string {
   return 'file' in feed ? feed.file : '<stream>';
 }
 
-function describeFunction({ graph, code }: DescribeContext, step: Step, inputs: readonly FileRef[]): string {
+function describeFunction(
+  { graph, code, reads }: DescribeContext,
+  task: Task,
+  step: Step,
+  inputs: readonly FileRef[],
+): string {
   const files = [inputs, step.output ? [step.output] : []];
   const { work } = step.spec;
   return (
-    line('call', { ...code(), 'the function': digestText(String(work)) }) +
+    line('call', { ...reads(task), ...code(), 'the function': digestText(String(work)) }) +
     line(
       'files',
       files.map((places) => places.map((place) => spell(graph, place, ''))),

@@ -6,6 +6,7 @@ import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
 import { declaresFiles } from '../graph/words.ts';
+import type { Observations } from '../loader/observations.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
@@ -13,6 +14,7 @@ import { type DescribeContext, describeTask } from './describe.ts';
 import { isTraced, whyUntraced } from './discover.ts';
 import { RecordedHistory } from './history.ts';
 import { gatherInputs } from './inputs.ts';
+import { ScriptReads } from './script-reads.ts';
 import { changeSince, type TaskSignature, whyStale } from './staleness.ts';
 import { largeFilesToRead, sameInput } from './stamps.ts';
 import { TracedStamps } from './traced-stamps.ts';
@@ -28,6 +30,8 @@ export interface Project {
   code(): Record<string, string>;
   /** What the chains were made from: the absolute paths of the script's code, if known, and its `files()` calls. */
   readonly definition?: { paths?(): string[]; readonly listings: readonly Listing[] };
+  /** What the script read. A script that is a function is not observed. */
+  readonly observations?: Observations;
 }
 
 const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
@@ -42,6 +46,7 @@ export class Planner implements DescribeContext {
   readonly tracedStamps: TracedStamps;
   private readonly asked = new Map<Machine, Promise<void>>();
   private digests: Record<string, string> | undefined;
+  private scriptReads: ScriptReads | undefined;
   private readonly amend = (record: TaskRecord): void => this.records.amend(record);
 
   readonly graph: Graph;
@@ -63,6 +68,12 @@ export class Planner implements DescribeContext {
   readonly code = (): Record<string, string> => {
     this.digests ??= this.project.code();
     return this.digests;
+  };
+
+  readonly reads = (task: Task): Record<string, string> => {
+    const { observations } = this.project;
+    this.scriptReads ??= observations && new ScriptReads(this.graph, observations);
+    return this.scriptReads?.of(task) ?? {};
   };
 
   /** If one of the task's machines has yet to say who it is, or a large file must be read: a promise to wait for before planning. */

@@ -6,10 +6,12 @@ import { isCurrent } from '../loader/compiled.ts';
 import type { Script } from '../loader/load.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 import { bearingOn } from './listings.ts';
+import { ReadWatch } from './read-watch.ts';
 
 /** Tells when a script must be evaluated again: its sources changed, or the answer to one of its `files()` did. */
 export class ScriptWatch {
   readonly sources: ReadonlySet<string>;
+  readonly reads: ReadWatch;
   private readonly loadedAt = Date.now();
 
   constructor(
@@ -23,10 +25,11 @@ export class ScriptWatch {
     private readonly begunAt: number | undefined,
   ) {
     this.sources = new Set(script.paths());
+    this.reads = new ReadWatch(script);
   }
 
   knows(path: string): boolean {
-    return this.sources.has(path) || this.script.registry.ignores.texts.has(path);
+    return this.sources.has(path) || this.reads.knows(path);
   }
 
   folders(): string[] {
@@ -36,7 +39,8 @@ export class ScriptWatch {
     const missing = /resolve "(\.[^"]*)"/.exec(message)?.[1];
     const awaited = missing === undefined ? [] : [resolve(place.root, dirname(location), missing)];
     return [
-      ...[...this.sources, ...awaited, ...registry.ignores.texts.keys()].map((path) => dirname(path)),
+      ...[...this.sources, ...awaited].map((path) => dirname(path)),
+      ...this.reads.folders(),
       ...registry.listings.flatMap((listing) => [...listing.folders]),
     ];
   }
@@ -48,9 +52,6 @@ export class ScriptWatch {
     const mayHaveChanged =
       edited.length > 0 || changes.everything || [...sources].some((path) => changes.folders.has(dirname(path)));
     if (mayHaveChanged && !isCurrent(script.place.root, script)) return edited;
-    const { ignores } = script.registry;
-    const rules = [...ignores.texts.keys()].filter((path) => changes.mayConcern(path) && ignores.isOutdated(path));
-    if (rules.length > 0) return rules;
     for (const listing of script.registry.listings) {
       const paths = bearingOn(listing, changes);
       if (paths.length > 0 && listing.refresh()) return paths.filter((path) => changes.paths.has(path));

@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import { clock } from '../base/clock.ts';
 import { BuildError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
@@ -19,6 +20,7 @@ import type { Configuration } from '../script/registry.ts';
 import type { ChangeSet } from './change-set.ts';
 import { EventQueue } from './event-queue.ts';
 import { Loading, type OnEvaluating, Overtaken } from './loading.ts';
+import { ReloadGuard } from './read-watch.ts';
 import { Rounds } from './rounds.ts';
 import { RunHistory } from './run-history.ts';
 import { ScriptWatch } from './script-watch.ts';
@@ -55,6 +57,7 @@ class Watcher {
   private readonly queue: EventQueue;
   private readonly rounds: Rounds;
   private readonly history = new RunHistory();
+  private readonly guard = new ReloadGuard();
   /** The build of the last evaluation that succeeded. It is halted while the script is broken. */
   private current: WatchedBuild | undefined;
   private script: ScriptWatch | undefined;
@@ -146,6 +149,8 @@ class Watcher {
     if (this.idle || current?.build.scheduler.idle === false) return this.sleep();
     const quiet = clock() - this.changedAt;
     if (quiet < LINGER_MS) return this.sleep(LINGER_MS - quiet);
+    if (this.reloadsForReads()) return;
+    this.guard.reset();
     this.idle = true;
     if (this.rounds.open) this.settings = { ...this.settings, force: false };
     this.rounds.end(current, false);
@@ -171,7 +176,8 @@ class Watcher {
   private async respond(changes: ChangeSet): Promise<void> {
     const { script, current } = this;
     // After the root is replaced, only an evaluation takes the process into the new one.
-    const scriptChanges = script?.changes(changes) ?? (this.rootWasReplaced() ? [] : undefined);
+    const scriptChanges =
+      script?.changes(changes) ?? this.changedReads(changes) ?? (this.rootWasReplaced() ? [] : undefined);
     if (scriptChanges) {
       this.mustReload = true;
       this.retrying = scriptChanges.length === 0 && script?.error !== undefined;
@@ -187,9 +193,33 @@ class Watcher {
     // Another tsbuild may have been at work, and have done all of it.
     const tasks = (await this.engine.lock(this.settings.signal)) ? current.catchUp() : affected.tasks;
     if (tasks.length === 0) return;
+    if (affected.paths.some((path) => this.isSource(path) && !script?.knows(path))) this.guard.reset();
     this.noteChange(affected.paths);
     this.openRound();
     current.rebuild(tasks);
+  }
+
+  /** During a build, a step may be halfway through writing what the script read. `reloadsForReads` looks afterwards. */
+  private changedReads(changes: ChangeSet): string[] | undefined {
+    const paths = this.idle ? this.script?.reads.takeChanged(changes) : undefined;
+    return paths?.length ? paths : undefined;
+  }
+
+  /** At the end of a build: has the script evaluated again if what it read has changed meanwhile, and says whether. */
+  private reloadsForReads(): boolean {
+    const { script, current } = this;
+    const changed = script?.reads.takeChanged() ?? [];
+    const graph = current?.build.planner.graph;
+    const paths = changed.filter((path) => this.guard.allows(path, graph?.files.get(path).generated === true));
+    if (paths.length > 0) {
+      this.mustReload = true;
+      this.retrying = script?.error !== undefined;
+      this.noteChange(paths);
+    } else if (changed[0] !== undefined) {
+      const name = relative(this.place.root, changed[0]) || '.';
+      this.events.warn(`the script reads ${name}, which changes in every build, so it is not evaluated again for that`);
+    }
+    return paths.length > 0;
   }
 
   private rootWasReplaced(): boolean {
@@ -231,7 +261,7 @@ class Watcher {
     }
     // A script that writes a file and then fails must not set itself off for ever.
     this.script = new ScriptWatch(script, error, retrying && script.ran ? undefined : begunAt);
-    for (const path of this.script.sources) queue.recheck.track(path);
+    for (const path of [...this.script.sources, ...this.script.reads.paths]) queue.recheck.track(path);
     const folders = this.script.folders();
     for (const folder of folders) queue.folders.want(folder);
     if (!error) queue.folders.keepOnly([...folders, ...(this.current?.index.inFolder.keys() ?? [])]);

@@ -205,8 +205,8 @@ describe('what stays out', () => {
 
   test('-B runs the step, and its result replaces the stored one', async () => {
     const p = project({ 'a.txt': '' }, shell('echo $UNTRACKED > "$2"'));
-    await p.build(flagOf(p), 'UNTRACKED=old');
-    expect((await p.build(flagOf(p), '-B', 'UNTRACKED=new')).ran).toEqual(['make']);
+    await p.build(flagOf(p), { env: { UNTRACKED: 'old' } });
+    expect((await p.build(flagOf(p), '-B', { env: { UNTRACKED: 'new' } })).ran).toEqual(['make']);
     p.remove('out');
     expect([restored(await p.build(flagOf(p))), p.read('out')]).toEqual([['make'], 'new\n']);
   });

@@ -1,0 +1,87 @@
+import { resolve, sep } from 'node:path';
+import { observe, type PathObservation, type Question } from '../fs/observation.ts';
+
+/** What a script looked at while it was evaluated, as plain data. It holds the values of variables, so never store it as it is. */
+export interface Observations {
+  readonly paths: readonly PathObservation[];
+  /** The variables that it asked for by name, with the values that they had at its start. Null stands for unset. */
+  readonly variables: Readonly<Record<string, string | null>>;
+  /** All the variables at its start, if it went through them, as `{ ...process.env }` does. */
+  readonly environment: Readonly<Record<string, string | undefined>> | undefined;
+  /** The names of the variables that it set, itself or through a package. */
+  readonly assigned: readonly string[];
+}
+
+export const NO_OBSERVATIONS: Observations = { paths: [], variables: {}, environment: undefined, assigned: [] };
+
+/** Gathers the observations of one evaluation. After `finish` it notes nothing, so function steps add none. */
+export class Observer {
+  private open = true;
+  private readonly startEnv = { ...process.env };
+  private readonly paths = new Map<string, PathObservation>();
+  private readonly written = new Set<string>();
+  private readonly named = new Set<string>();
+  private readonly assigned = new Set<string>();
+  /** Set once the script goes through all the variables: those whose value it has yet to take. */
+  private listed: Set<string> | undefined;
+
+  get active(): boolean {
+    return this.open;
+  }
+
+  get isListing(): boolean {
+    return this.listed !== undefined;
+  }
+
+  /** Call it before the script gets its answer, so that a change in between shows later. */
+  notePath(given: string, question: Question, recursive = false): void {
+    if (!this.open) return;
+    const path = resolve(given);
+    const key = `${question} ${path}`;
+    const observation = this.paths.get(key) ?? observe(path, question);
+    this.paths.set(key, observation);
+    if (!recursive || !Array.isArray(observation.answer)) return;
+    for (const name of observation.answer) if (name.endsWith('/')) this.notePath(`${path}/${name}`, question, true);
+  }
+
+  noteWrite(path: string): void {
+    if (this.open) this.written.add(resolve(path));
+  }
+
+  /** A value that is taken while going through all the variables is not one that the script asked for by name. */
+  noteVariable(name: string): void {
+    if (this.open && !this.listed?.delete(name)) this.named.add(name);
+  }
+
+  noteAllVariables(): void {
+    if (this.open) this.listed = new Set(Object.keys(process.env));
+  }
+
+  noteAssignment(name: string): void {
+    if (this.open) this.assigned.add(name);
+  }
+
+  finish(): Observations {
+    const { startEnv } = this;
+    this.open = false;
+    const changed = Object.keys(process.env).filter((name) => process.env[name] !== startEnv[name]);
+    const startValue = (name: string): string | null => (Object.hasOwn(startEnv, name) ? startEnv[name] : null) ?? null;
+    return {
+      paths: this.pathsAfterWrites(),
+      variables: Object.fromEntries([...this.named].map((name) => [name, startValue(name)])),
+      environment: this.listed && startEnv,
+      assigned: [...new Set([...this.assigned, ...changed])],
+    };
+  }
+
+  /** What the script changed itself counts as it left it. Else each evaluation would be outdated at once. */
+  private pathsAfterWrites(): PathObservation[] {
+    const written = [...this.written];
+    const holds = (outer: string, inner: string): boolean => (inner + sep).startsWith(outer + sep);
+    return [...this.paths.values()].map((each) =>
+      written.some((path) => holds(path, each.path) || holds(each.path, path))
+        ? observe(each.path, each.question)
+        : each,
+    );
+  }
+}

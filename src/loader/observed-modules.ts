@@ -1,0 +1,108 @@
+import { createRequire } from 'node:module';
+import type { Observer } from './observations.ts';
+import { observedFs, pathOf } from './observed-fs.ts';
+
+type Require = (specifier: string) => unknown;
+
+/**
+ * The stand-ins for Node's modules and globals that a script gets. They work like the real ones, and tell the
+ * observer what the script looks at. The real ones are left alone, so packages and tsbuild itself are not observed.
+ */
+export class ObservedModules {
+  private readonly made = new Map<string, object | undefined>();
+  private readonly envs = new WeakMap<object, object>();
+
+  constructor(private readonly observer: Observer) {}
+
+  /** The stand-in for one of Node's modules, if it has one. */
+  get(specifier: string): object | undefined {
+    const name = String(specifier).replace(/^node:/, '');
+    if (!this.made.has(name)) this.made.set(name, this.make(name));
+    return this.made.get(name);
+  }
+
+  /** The same, as an `import` gives it. */
+  namespace(specifier: string): object | undefined {
+    const module = this.get(specifier);
+    if (!module) return undefined;
+    const exported = Object.getOwnPropertyNames(module).map((name) => [
+      name,
+      { enumerable: Object.prototype.propertyIsEnumerable.call(module, name), get: () => Reflect.get(module, name) },
+    ]);
+    return Object.defineProperties({ default: module }, Object.fromEntries(exported));
+  }
+
+  /** The globals that have stand-ins, by name. */
+  globals(): Record<string, unknown> {
+    return {
+      process: this.get('process'),
+      // A proxy cannot be cloned.
+      structuredClone: (...[value, ...rest]: Parameters<typeof structuredClone>) =>
+        structuredClone(value === this.env() ? { ...this.env() } : value, ...rest),
+    };
+  }
+
+  private make(name: string): object | undefined {
+    if (name === 'fs' || name === 'fs/promises') return observedFs(process.getBuiltinModule(name), this.observer);
+    if (name === 'process') return this.process();
+    if (name !== 'module') return undefined;
+    const observed = (path: string | URL): Require => this.require(createRequire(path));
+    return overlay(process.getBuiltinModule(name), { createRequire: () => observed });
+  }
+
+  private require(original: Require): Require {
+    return new Proxy(original, { apply: (_, __, [specifier]) => this.get(specifier) ?? original(specifier) });
+  }
+
+  private process(): object {
+    const getBuiltinModule = this.require(process.getBuiltinModule);
+    const loadEnvFile = (path?: string): void => {
+      this.observer.notePath(pathOf(path) ?? '.env', 'content');
+      process.loadEnvFile(path);
+    };
+    return overlay(process, {
+      env: () => this.env(),
+      getBuiltinModule: () => getBuiltinModule,
+      loadEnvFile: () => loadEnvFile,
+    });
+  }
+
+  /** A script may replace `process.env` as a whole, so each such object has a stand-in of its own. */
+  private env(): object {
+    const { env } = process;
+    const observed = this.envs.get(env) ?? observedEnv(env, this.observer);
+    this.envs.set(env, observed);
+    return observed;
+  }
+}
+
+/** `target`, with some of its properties given by functions. */
+function overlay(target: object, replaced: Record<string, () => unknown>): object {
+  return new Proxy(target, {
+    get: (_, key) => (Object.hasOwn(replaced, key) ? replaced[key as string]?.() : Reflect.get(target, key)),
+    set: (_, key, value) => Reflect.set(target, key, value),
+  });
+}
+
+function observedEnv(env: NodeJS.ProcessEnv, observer: Observer): object {
+  const noted = (key: string | symbol): string | symbol => {
+    if (typeof key === 'string') observer.noteVariable(key);
+    return key;
+  };
+  return new Proxy(env, {
+    get: (_, key) => Reflect.get(env, noted(key)),
+    has: (_, key) => Reflect.has(env, noted(key)),
+    getOwnPropertyDescriptor(_, key) {
+      if (typeof key === 'string' && !observer.isListing) observer.noteVariable(key);
+      return Reflect.getOwnPropertyDescriptor(env, key);
+    },
+    ownKeys() {
+      observer.noteAllVariables();
+      return Reflect.ownKeys(env);
+    },
+    set(_, key, value) {
+      if (typeof key === 'string') observer.noteAssignment(key);
+      return Reflect.set(env, key, value);
+    },
+  });
+}

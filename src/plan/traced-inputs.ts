@@ -11,14 +11,22 @@ import type { InputSnapshot } from './input-snapshot.ts';
 import type { Planner } from './planner.ts';
 import type { TracedKind } from './traced-stamps.ts';
 
+const NOT_IN_STEM = /[\s/.,:;'"`()<>[\]]+/;
+const stemOf = (name: string): string => basename(name).split(NOT_IN_STEM).find(Boolean) ?? name;
+
 /** Turns what the commands of a step were seen to do into the discovered inputs of its task. */
 export class TracedInputs {
   private readonly graph: Graph;
   private readonly planner: Planner;
   private readonly task: Task;
   private readonly followsTask: (other: Task) => boolean;
-  /** By folder, the extensions of the files that were read in it. */
+  /** For each extension, the keys of the folders in which such a file was read. */
   private readonly extensions = new Map<string, Set<string>>();
+  /** The names of the files that were read, up to their extensions. */
+  private readonly stems = new Set<string>();
+  /** The keys of the folders that were listed. */
+  private readonly listed = new Set<string>();
+  private failureWords: Set<string> | undefined;
   /** For other tasks, whether they were found to read an output of this one. */
   private readonly readers = new Map<Task, boolean>();
 
@@ -48,12 +56,17 @@ export class TracedInputs {
       else if (file.size === FOLDER) folders.push([file, how]);
       else if (file.size !== SPECIAL) this.addFile(file, how);
     }
+    for (const [folder, { listed }] of folders) if (listed) this.listed.add(this.graph.files.keyOf(folder));
     for (const [folder, how] of folders) this.addFolder(folder, how);
   }
 
   /** A file that was only asked about counts in full, since a tool such as make goes by its time. */
   private addFile(file: FileNode, { read, missed }: Observation): void {
-    if (read) this.extensions.set(file.folder, (this.extensions.get(file.folder) ?? new Set()).add(extname(file.name)));
+    if (read && file.size !== MISSING) {
+      const extension = extname(file.name);
+      this.extensions.set(extension, (this.extensions.get(extension) ?? new Set<string>()).add(file.folder));
+      if (!file.name.includes('node_modules/') && !file.name.startsWith('/')) this.stems.add(stemOf(file.name));
+    }
     if (missed && file.size !== MISSING && this.isNew(file)) this.snapshot.addTraced(file, 'changed');
     else this.snapshot.addTraced(file, missed ? 'mayBeMissing' : 'found');
   }
@@ -83,17 +96,27 @@ export class TracedInputs {
 
     // A listing does not show which names were wanted. Most tools list the root, and want none of the outputs in it.
     const isGenerated = sources.length === 0 && !this.writesIn(folder);
+    const isPassedThrough = folder.name !== '.' && this.listed.has(folder.folder);
     for (const file of declared) {
       if (file.exists && !this.isNew(file)) continue;
-      const isLikeThoseRead = file.producer && this.extensions.get(file.folder)?.has(extname(file.name));
+      const folders = file.producer && this.extensions.get(extname(file.name));
+      const isLikeListed = [...(folders ?? [])].some((each) => this.listed.has(each));
+      const isWanted = isGenerated && (!isPassedThrough || isLikeListed);
       for (const output of file.producer ? [file] : graph.outputs.under(graph.files.keyOf(file))) {
-        const isNamed = this.failure?.includes(basename(output.name, extname(output.name))) === true;
-        if (isGenerated || isNamed) this.expect(output, true);
-        else if (isLikeThoseRead || this.failure !== undefined) this.expect(output, false);
+        if (isWanted || this.isBlamed(output)) this.expect(output, true);
+        else if (folders?.has(file.folder)) this.expect(output, false);
       }
       // The command could not look into it, and sources may be put there later.
       if (!file.producer && !this.writesIn(file)) this.addStamped(file, 'listing', false);
     }
+  }
+
+  /** Whether the step failed with a message that names the output, and not just a source of a like name. */
+  private isBlamed({ name }: FileNode): boolean {
+    if (this.failure === undefined) return false;
+    const stem = stemOf(name);
+    this.failureWords ??= new Set(this.failure.split(NOT_IN_STEM));
+    return this.failure.includes(name) || (this.failureWords.has(stem) && !this.stems.has(stem));
   }
 
   /**

@@ -49,9 +49,10 @@ test.skipIf(lacksLua() || lacks('strace'))('Lua builds with no input declared', 
   p.script(LUA.replace('discover: true', "discover: true, freshness: 'content'"));
   for (const file of files) {
     const text = p.read(`src/${file}`);
-    const { started } = await p.write(`src/${file}`, `${text}\n`).build('-n');
+    const run = await p.write(`src/${file}`, `${text}\n`).build('-n');
+    const stale = run.eventsOf('step-plan').map(({ step }) => step.chain);
     const readers = rules.filter((rule) => rule.split(' ').includes(file)).map((rule) => `build/${rule.split(':')[0]}`);
-    expect(started.filter((name) => name.endsWith('.o')).sort(), file).toEqual(readers.sort());
+    expect(stale.filter((name) => name.endsWith('.o')).sort(), file).toEqual(readers.sort());
     p.write(`src/${file}`, text);
   }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { lacks, project } from '../../support/index.ts';
-import { shellChains } from './support.ts';
+import { sh, shellChains } from './support.ts';
 
 describe.skipIf(lacks('strace'))('a discovered file that a chain makes', () => {
   test.each([
@@ -31,6 +31,15 @@ describe.skipIf(lacks('strace'))('a discovered file that a chain makes', () => {
     reader.open();
     expect((await run.exit()).status).toBe(0);
     expect(p.read('out/use')).toBe('made\n');
+  });
+
+  test('causes no second run of a step that only comes across the folders of outputs', async () => {
+    const walk = 'find . -name "*.c" | xargs cat';
+    const script = `${shellChains({ a: walk, 'out/b.txt': walk, 'other/c.txt': walk, './d.txt': walk })}
+      chain('dist').run(${sh('ls; echo > dist/e')}).to('dist/');`;
+    const p = project({ 'src/x.c': 'x' }, script);
+    expect((await p.build('-j1')).started).toHaveLength(5);
+    expect((await p.build()).started).toEqual([]);
   });
 
   test('closes no cycle, and a step that fails for itself is reported once', async () => {

@@ -36,7 +36,7 @@ export class Affected {
     this.paths = new Set([...tracked, ...sources]);
     this.cameOrWent = [...this.paths].filter((path) => !edited.has(path));
     this.lockfileChanged = [...this.paths].some((path) => LOCKFILE.test(basename(path)));
-    this.scriptChange = this.findScriptChange() ?? this.followListings();
+    this.scriptChange = this.findScriptChange() ?? this.findChangedRead() ?? this.followListings();
     for (const path of this.paths)
       for (let folder = dirname(path); !this.holders.has(folder); folder = dirname(folder)) this.holders.add(folder);
   }
@@ -58,6 +58,19 @@ export class Affected {
     if (known) return known.find((path) => this.isChanged(path));
     // A script that is a function may have come from any module.
     return [...this.paths].find((path) => CODE.test(path) && !graph.files.get(path).named);
+  }
+
+  /** A change to what the script read. An edit alters neither what kind of thing a file is nor its folder's entries. */
+  private findChangedRead(): string | undefined {
+    for (const { path, question } of this.planner.project.observations?.paths ?? []) {
+      const real = tryRealpath(path) ?? path;
+      const found =
+        question === 'content' || question === 'stats'
+          ? [path, real].find((each) => this.isChanged(each))
+          : this.cameOrWent.find((each) => [path, real].some((read) => `${each}/`.startsWith(`${read}/`)));
+      if (found !== undefined) return found;
+    }
+    return undefined;
   }
 
   /**

@@ -34,6 +34,27 @@ async function repository() {
 }
 
 describe.skipIf(lacks('git'))('--affected', () => {
+  test('a change to what the script reads reaches every target', async () => {
+    const p = project(
+      { VERSION: '1', 'parts/a': '' },
+      `import fs from 'node:fs'; const at = (name) => new URL(name, import.meta.url);
+      chain().run(cmd\`echo \${fs.readFileSync(at('VERSION'), 'utf8')} \${fs.readdirSync(at('parts'))} > {out}\`).to('out');`,
+    );
+    for (const args of ['init -qb main', 'add .', 'commit -qm base'])
+      await p.exec('git', ...IDENTITY, ...args.split(' '));
+    const planned = async () => {
+      const events: string[] = [];
+      await build(p.root, { affected: 'main', dryRun: true, onEvent: ({ type }) => events.push(type) });
+      return events.includes('step-plan');
+    };
+    p.write('parts/a', 'edited');
+    expect(await planned()).toBe(false);
+    p.write('parts/b', '');
+    expect(await planned()).toBe(true);
+    p.write('VERSION', '2').remove('parts/b');
+    expect(await planned()).toBe(true);
+  });
+
   test('each kind of change reaches just its readers', async () => {
     const { p, git } = await repository();
     vi.stubEnv('GITHUB_BASE_REF', '');

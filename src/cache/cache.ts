@@ -10,7 +10,6 @@ import { findMatch } from './find.ts';
 import { Fingerprints, NotAFile } from './fingerprints.ts';
 import { LocalStore } from './local-store.ts';
 import { RemoteStore } from './remote/remote-store.ts';
-import { ShadowingHeaders } from './shadowing-headers.ts';
 import { type Run, storeRun } from './store.ts';
 import { adoptReads } from './traced-reads.ts';
 import { Transcript } from './transcript.ts';
@@ -50,7 +49,6 @@ export class Cache {
       local,
       remote,
       prints: new Fingerprints(root),
-      lookalikes: new ShadowingHeaders(root),
     });
   }
 

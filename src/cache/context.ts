@@ -3,7 +3,6 @@ import type { Planner } from '../plan/planner.ts';
 import type { Fingerprints } from './fingerprints.ts';
 import type { LocalStore } from './local-store.ts';
 import type { RemoteStore } from './remote/remote-store.ts';
-import type { ShadowingHeaders } from './shadowing-headers.ts';
 
 /** What finding and storing share. */
 export interface CacheContext {
@@ -13,7 +12,6 @@ export interface CacheContext {
   /** Whether output is shown in colour. */
   readonly colour: boolean;
   readonly prints: Fingerprints;
-  readonly lookalikes: ShadowingHeaders;
   readonly local: LocalStore;
   readonly remote: RemoteStore | undefined;
 }

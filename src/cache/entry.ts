@@ -39,7 +39,10 @@ export interface Variant {
   readonly reads: readonly Seen[];
   /** What stood in its output directories and was left alone. A tool may have skipped work because of those. */
   readonly beside: readonly Seen[];
-  /** The digest of the list of files that a search for `reads` could find (lookalikes.ts). */
+  /**
+   * Always written as `NO_LOOKALIKES`: the task's searches (plan/search) lead to no file beyond `reads`. The first
+   * release also wrote the digest of a list of such files. Those files may have counted, so that variant is not used.
+   */
   readonly lookalikes: string;
   /** The digest of the root's path, if an output holds that path and so is of no use elsewhere. */
   readonly root?: string | undefined;
@@ -53,6 +56,9 @@ export interface Variant {
 }
 
 export const digestOf = (data: string | Uint8Array): string => sha256().update(data).digest('hex');
+
+/** The digest of `[]`. */
+export const NO_LOOKALIKES = '4f53cda18c2baa0c0354bb5f9a3ecbe5ed12ab4d8e11ba873c2f11161202b945';
 
 const heading = (key: string, json: Uint8Array): string =>
   `${FORMAT} ${sha256().update(`${key}\n`).update(json).digest('hex')}\n`;

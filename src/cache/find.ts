@@ -1,9 +1,10 @@
 import { tryRead } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
+import { repeatSearches } from '../plan/search/search.ts';
 import type { TaskSignature } from '../plan/staleness.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { CacheContext } from './context.ts';
-import { blobsOf, digestOf, type Output, type Variant } from './entry.ts';
+import { blobsOf, digestOf, NO_LOOKALIKES, type Output, type Variant } from './entry.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import type { LocalStore } from './local-store.ts';
 import { hasKnownModes, withLocalModes } from './modes.ts';
@@ -29,22 +30,21 @@ export async function findMatch(
   wanted: () => boolean,
   expectedReads: Set<string>,
 ): Promise<Match | undefined> {
-  const { planner, colour, prints, lookalikes, local, remote } = parts;
+  const { planner, colour, prints, local, remote } = parts;
   const { graph } = planner;
   const names = signature.inputs.map((file) => file.name);
   const inputs = await fingerprintInputs(graph, task, names, prints);
   const state = new ToolState(planner, task);
   const key = keyOf(graph, task, signature.command, inputs, state);
-  const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
 
   const holds = async (variant: Variant): Promise<boolean> => {
-    const { root, reads, beside, lookalikes: digest } = variant;
-    if (!hasKnownModes(variant)) return false;
+    const { root, reads, beside, lookalikes } = variant;
+    if (!hasKnownModes(variant) || lookalikes !== NO_LOOKALIKES) return false;
     if (root !== undefined && root !== digestOf(graph.root)) return false;
     if (signature.sameTraced) for (const [name] of reads) expectedReads.add(name);
     if (!(await readsHold(parts, task, reads)) || !(await prints.hold(beside, false))) return false;
-    const discovered = reads.map(([name]) => name);
-    return lookalikes.of(task, sources, discovered).digest === digest;
+    const discovered = reads.map(([name]) => graph.files.get(name));
+    return repeatSearches(graph, task, signature.inputs, discovered).unlisted.length === 0;
   };
 
   const gather = async (variant: Variant): Promise<Printed[] | undefined> => {

@@ -2,7 +2,7 @@ import { chmodSync, constants, createReadStream, readFileSync, readlinkSync, wri
 import { copyFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { digestText, sha256, shorten } from '../fs/digest.ts';
-import { clockTick, FOLDER, LINK, MISSING } from '../fs/file.ts';
+import { FOLDER, LINK, MISSING } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
@@ -10,7 +10,7 @@ import { ToolState } from '../plan/tool-state.ts';
 import type { Entry, RecordFields } from '../state/record.ts';
 import { kindOf, OBSTACLE } from '../state/stamp-kinds.ts';
 import type { CacheContext } from './context.ts';
-import { type Blob, digestOf, type Output, type Seen, type Variant } from './entry.ts';
+import { type Blob, digestOf, NO_LOOKALIKES, type Output, type Seen, type Variant } from './entry.ts';
 import { isOfStamp } from './fingerprints.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import { localUmask } from './modes.ts';
@@ -42,17 +42,12 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
   if (inputs.some(({ name, print }) => stamps.has(name) && !isOfStamp(print, stamps.get(name) as Entry['stamp'])))
     return undefined;
   const reads: Seen[] = [];
-  for (const { name, stamp } of record.discovered) {
-    if (kindOf(stamp) === 'word') continue;
+  for (const { name, stamp, role } of record.discovered) {
+    if (kindOf(stamp) === 'word' || role === 'sought') continue;
     const text = await describeRead(parts, task, name, stamp);
     if (text === undefined) return undefined;
     reads.push([name, text]);
   }
-  const sources = inputs.flatMap(({ name, isProgram }) => (isProgram ? [] : name));
-  const discovered = reads.map(([name]) => name);
-  const { digest: lookalikes, newest } = parts.lookalikes.of(task, sources, discovered);
-  // It may have come after the compiler looked for it.
-  if (newest >= run.startedAt - clockTick(newest)) return undefined;
 
   const outputs: Output[] = [];
   let rooted = false;
@@ -70,7 +65,7 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
   const variant: Variant = {
     reads,
     beside: await besideOf(parts, run),
-    lookalikes,
+    lookalikes: NO_LOOKALIKES,
     root: rooted ? digestOf(graph.root) : undefined,
     outputs,
     umask: localUmask(),

@@ -1,7 +1,8 @@
-import { dirname, isAbsolute, relative, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, relative, resolve } from 'node:path';
 import { isListOf, isText, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { type FileTable, withSlashes } from '../fs/file-table.ts';
+import { IS_MACOS } from '../os/platform.ts';
 import type { ExecutableOptions } from '../script/options.ts';
 import { IN, type Word } from '../script/stage.ts';
 import { type Call, type FileRef, GlobInput, type Input, nodeOf, type Step } from './model.ts';
@@ -11,6 +12,8 @@ export interface CallFiles {
   readonly inputs: readonly string[];
   readonly output: string | undefined;
   readonly depfile: string | undefined;
+  /** The command runs on another computer, or in a container. */
+  readonly remote?: boolean | undefined;
 }
 
 /** Sources with each glob replaced by what it last matched. */
@@ -43,7 +46,9 @@ export function argumentsOf(call: Call, files: CallFiles): string[] {
   const outputs = files.output === undefined ? [] : [files.output];
   let argv = call.plainHead?.slice() ?? [programOf(call.program, files), ...expandAll(call.head, files)];
   if (files.depfile !== undefined) {
-    if (depfile === 'gcc') argv.push('-MMD', '-MF', files.depfile);
+    // A `-MMD` among the script's own flags would leave out the system's headers.
+    if (depfile === 'gcc') argv = [...argv.filter((arg) => arg !== '-MMD'), '-MD', '-MF', files.depfile];
+    else if (depfile === 'ld') argv.push(...linkerArguments(argv[0] as string, files.depfile, files.remote));
     else if (typeof depfile === 'object') addByOption(argv, depfile, [files.depfile]);
   }
   if (typeof input === 'object') addByOption(argv, input, files.inputs);
@@ -51,6 +56,16 @@ export function argumentsOf(call: Call, files: CallFiles): string[] {
   argv = addAtEnd(argv, input, files.inputs);
   if (outputs.length > 0) argv = addAtEnd(argv, output, outputs);
   return call.tail.length === 0 ? argv : argv.concat(expandAll(call.tail, files));
+}
+
+const LINKER = /(?:^|-)(?:ld(?:64)?(?:\.\w+)?|gold|mold)(?:-[\d.]+)?$/;
+
+/** What makes a linker list the files that it reads, whether `program` is the linker or a compiler that calls it. */
+function linkerArguments(program: string, depfile: string, remote = false): string[] {
+  const name = basename(program);
+  const isApple = name.startsWith('ld64') || (IS_MACOS && !remote && !/ld\.|gold|mold|linux|-(?:elf|eabi)-/.test(name));
+  const args = isApple ? ['-dependency_info', depfile] : [`--dependency-file=${depfile}`];
+  return LINKER.test(name) ? args : args.flatMap((arg) => ['-Xlinker', arg]);
 }
 
 function addByOption(argv: string[], form: { option: string } | { replace: string }, paths: readonly string[]): void {

@@ -45,7 +45,7 @@ export function invocationsOf(graph: Graph, step: Step, tempPath: TempPath): Inv
     const fed = call.readsInputs ? inputs.map((file) => ({ file })) : undefined;
     return {
       call,
-      argv: argumentsOf(call, files),
+      argv: argumentsOf(call, { ...files, remote: step.machine?.remote }),
       feeds: (call.options.stdin ?? call.from) === undefined ? fed : [...feedsOf(call), ...(fed ?? [])],
       stdout: call.to ?? (call.writesOutput ? output : undefined),
       response,

@@ -215,7 +215,7 @@ export class Lowering {
 
   private depfile({ options: { depfile }, dir }: Call, output: FileRef | undefined): FileRef | undefined {
     if (depfile === undefined) return undefined;
-    if (depfile === 'gcc' || typeof depfile === 'object') return new TempFile(-1, '.d');
+    if (depfile === 'gcc' || depfile === 'ld' || typeof depfile === 'object') return new TempFile(-1, '.d');
     if (typeof depfile === 'string') return this.output(depfile, dir);
     const file = output && nodeOf(output);
     if (!file) throw new ScriptError('a depfile named after the output needs a step with a named output');

@@ -7,6 +7,7 @@ import { isAbsolute, join } from 'node:path';
 export const PLATFORM = process.env.TSBUILD_TEST_PLATFORM || process.platform;
 
 export const IS_LINUX = PLATFORM === 'linux';
+export const IS_MACOS = PLATFORM === 'darwin';
 
 /** Whether the system has `sh`, signals, process groups, named pipes and pseudo-terminals. */
 export const IS_POSIX = PLATFORM !== 'win32';

@@ -27,7 +27,12 @@ export class StaleOutputUse {
         }
       }
       const record = records.get(task.id);
-      for (const name of record?.discoveredNames() ?? []) this.nowSources.add(graph.files.get(name));
+      for (const name of record?.discoveredNames() ?? []) {
+        const file = graph.files.get(name);
+        // A precompiled header that stayed would hide every later edit to the headers in it.
+        if (name.endsWith('.gch') && stale.has(file)) this.mustRemove.add(file);
+        else this.nowSources.add(file);
+      }
     }
     for (const file of stale) {
       if (!outputs.ownerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;

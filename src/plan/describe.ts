@@ -87,7 +87,9 @@ function describeCall(graph: Graph, step: Step, index: number, places: readonly 
   const output = step.output && spell(graph, step.output, dir);
   const listing = step.depfiles[index];
   const depfile = listing && spell(graph, listing, dir);
-  let text = line('run', argumentsOf(call, { inputs, output, depfile })) + describePlace(dir, call.env);
+  let text =
+    line('run', argumentsOf(call, { inputs, output, depfile, remote: step.machine?.remote })) +
+    describePlace(dir, call.env);
   if (call.readsInputs || (options.stdin ?? call.from) !== undefined) {
     text += line('stdin', [...feedsOf(call).map(describeFeed), ...(call.readsInputs ? inputs : [])]);
   }

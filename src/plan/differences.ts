@@ -71,8 +71,14 @@ function changedName(was: Digests = {}, is: Digests = {}): string | undefined {
   return Object.keys({ ...is, ...was }).find((name) => was[name] !== is[name]);
 }
 
+/** Whether tsbuild added this flag for `depfile: 'gcc'`. */
+const asksForDepfile = (args: readonly string[], flag: string): boolean =>
+  args.some((arg, at) => arg === flag && args[at + 1] === '-MF' && args[at + 2]?.startsWith('<temp'));
+
 function argumentDifference(was: readonly string[], is: readonly string[]): string {
   if (was[0] !== is[0]) return `the program changed from ${was[0]} to ${is[0]}`;
+  if (asksForDepfile(was, '-MMD') && asksForDepfile(is, '-MD'))
+    return 'an earlier tsbuild built it, which did not track system and precompiled headers';
   const [added, removed] = [firstNotIn(was, is), firstNotIn(is, was)];
   if (added === undefined)
     return removed === undefined ? 'its arguments changed' : `the argument ${quote(removed)} is gone`;

@@ -8,6 +8,7 @@ import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
 import { CHANGED_DURING_RUN, isListing, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
 import { InputDirs } from './input-dirs.ts';
 import type { Planner } from './planner.ts';
+import { repeatSearches } from './search/search.ts';
 import type { TaskSignature } from './staleness.ts';
 import { folderStamp } from './stamps.ts';
 import { WordSnapshot } from './words.ts';
@@ -51,7 +52,8 @@ export class InputSnapshot {
     const listedAt = listed?.listedAt ?? Date.now();
     this.signature = listed?.signature ?? planner.signature(task);
     const record = planner.records.get(task.id);
-    const discovered = record?.discovered().filter(({ stamp }) => kindOf(stamp) !== 'word') ?? [];
+    const discovered =
+      record?.discovered().filter(({ stamp, role }) => kindOf(stamp) !== 'word' && role !== 'sought') ?? [];
     this.known = discovered.map(({ name }) => graph.files.get(name));
     this.declared = this.signature.inputs.slice(0, this.signature.declaredCount);
     this.words = new WordSnapshot(graph, planner.selection, task, this.declared, record);
@@ -115,9 +117,11 @@ export class InputSnapshot {
    * The files in `edited` are the task's own to change.
    */
   finish(finished: boolean, edited?: ReadonlySet<FileNode>): { inputs: Entry[]; discovered: Entry[] } {
-    const declared = new Set(this.found.size + this.known.length > 0 ? this.declared : []);
     const knowsAll = this.trace ? this.trace === 'whole' : finished;
     const others = new Set([...this.found.keys(), ...(knowsAll ? [] : this.known)]);
+    const { absent, unlisted } = repeatSearches(this.planner.graph, this.task, this.signature.inputs, [...others]);
+    for (const file of unlisted) others.add(file);
+    const declared = new Set(others.size > 0 ? this.declared : []);
     const entry = (file: FileNode): Entry => ({
       name: file.name,
       stamp: (edited?.has(file) && this.before.get(file)) || this.after(file, finished),
@@ -125,6 +129,11 @@ export class InputSnapshot {
     const inputs = this.declared.map(entry);
     const traced = (file: FileNode): Entry => ({ name: file.name, stamp: this.stamped.get(file) ?? entry(file).stamp });
     const discovered = [...others].filter((file) => !declared.has(file)).map(traced);
+    for (const file of absent) {
+      // One that the last run found may have been removed only after this run found it too.
+      const stamp = this.before.has(file) ? entry(file).stamp : file.stamp();
+      discovered.push({ name: file.name, stamp, role: 'sought' });
+    }
     const words = this.words.finish(finished && !this.restored);
     if (this.words.change === 'rerun') this.changedDuringRun = 'content';
     return {

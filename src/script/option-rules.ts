@@ -108,7 +108,7 @@ export const COMMAND_RULES: Rules = {
   args: TEXTS,
   trailingArgs: TEXTS,
   depfile: [
-    "'gcc', a path, { option } or a function",
+    "'gcc', 'ld', a path, { option } or a function",
     (value) => isPath(value) || isFunction(value) || hasOnly(value, 'option'),
   ],
   timeout: TIMEOUT,

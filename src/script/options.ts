@@ -15,10 +15,11 @@ export type Feed = string | Uint8Array | { readonly file: string } | AsyncIterab
 export type Copy = string | { write(chunk: Uint8Array): unknown };
 
 /**
- * Where a program lists the files that it read, in make's syntax: `'gcc'` adds `-MMD -MF <temp>`;
- * `{ option }` passes a temporary file by that option; a path, or a function of the output's path, names the file.
+ * Where a program lists the files that it read, in make's syntax: `'gcc'` asks a compiler for its headers, and `'ld'`
+ * asks a linker for its libraries. `{ option }` passes a temporary file by that option; a path, or a function of the
+ * output's path, names the file.
  */
-export type Depfile = 'gcc' | (string & {}) | { readonly option: string } | ((output: string) => string);
+export type Depfile = 'gcc' | 'ld' | (string & {}) | { readonly option: string } | ((output: string) => string);
 
 /** A command's working directory and environment. */
 export interface PlaceOptions {

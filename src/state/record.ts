@@ -124,9 +124,13 @@ export class TaskRecord {
     return this.names(0, this.inputCount);
   }
 
+  /** Without the places that were only sought. */
   discoveredNames(): string[] {
     const names: string[] = [];
-    for (let i = 0; i < this.discoveredCount; i++) names.push(this.sharedEntry(i).name);
+    for (let i = 0; i < this.discoveredCount; i++) {
+      const { name, role } = this.sharedEntry(i);
+      if (role !== 'sought') names.push(name);
+    }
     return names;
   }
 

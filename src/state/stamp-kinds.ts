@@ -67,8 +67,9 @@ export const isListing = ({ size, mtime }: ContentStamp): boolean => size === FO
  *   edited       an input that was edited in place, by this task or by a later one of its chain
  *   preexisting  an output that was there before any record had it. It may be the user's, so it is never removed.
  *   state        a file in which a tool keeps what it has done. A change to it reruns nothing.
+ *   sought       a discovered input that is a place where a compiler or linker looked in vain. It orders no steps.
  */
-export type Role = 'edited' | 'preexisting' | 'state';
+export type Role = 'edited' | 'preexisting' | 'state' | 'sought';
 
 export const STAMP_NUMBERS = 4;
 

@@ -53,6 +53,14 @@ describe.skipIf(lacks(...SSH_TOOLS, 'cc'))('ssh', () => {
       expect((await p.build()).ran).toEqual([]);
     });
 
+    test("of the host's system are neither tracked nor sent, and those of -isystem are", async () => {
+      const tree = { 'main.c': '#include <stdio.h>\n#include <n.h>\nint main() { return N; }', 'v/n.h': '#define N 1' };
+      const p = project(tree, program(`['-isystem', 'v']`));
+      expect(await answer(p)).toBe(1);
+      expect(await answer(p.write('v/n.h', '#define N 2'))).toBe(2);
+      expect([(await p.build()).ran, copyOf(p, '/usr/include/stdio.h')]).toEqual([[], undefined]);
+    });
+
     test('are gone over there once they are gone here', async () => {
       const tree = {
         'main.c': '#include <n.h>\nint main() { return N; }',

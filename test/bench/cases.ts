@@ -1,3 +1,4 @@
+import { noOpWithHeaders } from './headers.ts';
 import { longStepLast } from './long-step.ts';
 import { buildLua, discoverLua, restoreLua } from './lua.ts';
 import { measure, type Results, race } from './timing.ts';
@@ -60,6 +61,11 @@ export const CASES: Readonly<Record<string, Case>> = {
     title: '`--watch` ready, 10,000',
     targets: [{ times: 3, of: 'tsbuild', in: 'noop-10k', called: 'our no-op' }],
     run: async () => new Map([['tsbuild', await timeUntilReady(treeOf('tsbuild', 10_000))]]),
+  },
+  'noop-headers': {
+    title: 'no-op, 2,000 objects with 200 headers each by depfile',
+    targets: [{ times: 2.5, of: 'ninja' }],
+    run: noOpWithHeaders,
   },
   lua: { title: 'full build of Lua', targets: [{ times: 1.1, of: 'ninja' }], run: buildLua },
   'discover-lua': { title: 'full build of Lua, `--discover`', targets: [TRACING], run: discoverLua },

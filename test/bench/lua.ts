@@ -15,7 +15,7 @@ function ninjaFile(): string {
   const names = readdirSync(luaSources()).flatMap((file) => /^(.*)\.c$/.exec(file)?.[1] ?? []);
   const library = names.filter((name) => !/^luac?$/.test(name)).map((name) => `build/${name}.o`);
   return [
-    `rule cc\n  command = cc -c ${flags.join(' ')} -MMD -MF $out.d -o $out $in\n  depfile = $out.d\n  deps = gcc`,
+    `rule cc\n  command = cc -c ${flags.join(' ')} -MD -MF $out.d -o $out $in\n  depfile = $out.d\n  deps = gcc`,
     'rule link\n  command = cc -o $out $in -lm',
     ...names.map((name) => `build build/${name}.o: cc src/${name}.c`),
     ...['lua', 'luac'].map((name) => `build build/${name}: link build/${name}.o ${library.join(' ')}`),

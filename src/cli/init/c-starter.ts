@@ -32,7 +32,8 @@ function object(source: string) {
   return chain().from(source).run(compile).to(\`build/objects/\${source}.o\`);
 }
 `;
-  const link = `const link = executable('${linker}', { output: { option: '-o' }, trailingArgs: ['-lm'] });`;
+  const link = `// This depfile tells it which libraries the linker reads.
+const link = executable('${linker}', { output: { option: '-o' }, trailingArgs: ['-lm'], depfile: 'ld' });`;
   const language = cxx ? 'C++' : 'C';
   if (mains.length === 0) return { purpose: `a ${language} library`, text: head + library(pattern) };
   if (mains.length === 1) return { purpose: `a ${language} program`, text: head + program(pattern, link) };

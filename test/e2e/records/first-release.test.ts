@@ -26,22 +26,24 @@ function sources(): Project {
   return p;
 }
 
-test('the records of the first release still count', async () => {
+test('the records of the first release still count, but for one that may lack headers', async () => {
   const p = sources().write('.tsbuild/records', fs.readFileSync(sample('records')));
   const times: Record<string, string> = JSON.parse(fs.readFileSync(sample('times.json'), 'utf8'));
   for (const [name, text] of Object.entries(OUTPUTS))
     await p.write(name, text).exec('touch', '-d', times[name] as string, name);
-  expect(await whyOnce(p)).toEqual([]);
+  expect(await whyOnce(p)).toEqual([
+    'gcc: an earlier tsbuild built it, which did not track system and precompiled headers',
+  ]);
   expect(await why(p.write('a.h', 'other\n'))).toEqual(['depfile: a.h changed', 'gcc: a.h changed']);
 });
 
 test.runIf(process.platform === 'linux' && process.arch === 'x64')(
-  'the cache of the first release is restored from',
+  'the cache of the first release is restored from, but for an entry that may lack headers',
   async () => {
     const p = sources();
     fs.cpSync(sample('cache'), cacheOf(p), { recursive: true });
     const run = await p.build(flagOf(p));
-    expect([restored(run), run.ran]).toEqual([['copy', 'copy', 'depfile', 'folder', 'gcc'], []]);
+    expect([restored(run), run.ran]).toEqual([['copy', 'copy', 'depfile', 'folder'], ['gcc']]);
     expect(run.eventsOf('output')).toMatchObject([{ text: 'filled\n' }]);
     for (const [name, text] of Object.entries(OUTPUTS)) expect(p.read(name)).toBe(text);
   },

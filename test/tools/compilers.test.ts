@@ -138,18 +138,21 @@ test.skipIf(lacks('cc', 'ld.gold', 'ld.lld', 'mold'))(
   },
 );
 
-test.skipIf(lacks('clang', 'llvm-ar-14', 'ld64.lld-14'))(
+test.skipIf(lacks('clang', 'ld64.lld-14'))(
   "a linker for Apple's systems lists its libraries in its own format",
   async () => {
-    const line = 'ld64.lld-14 -dylib -arch x86_64 -platform_version macos 11 11 -all_load -Lvendor -lfoo -o {out}';
-    const p = project({ 'vendor/x': '' }, `chain('a').run(${tool(line, "'ld'")}).to('a.dylib');`);
-    const install = (value: number) =>
-      p
-        .write('foo.c', `int foo = ${value};`)
-        .exec('sh', '-c', 'clang -target x86_64-apple-macos11 -c foo.c && llvm-ar-14 rcs vendor/libfoo.a foo.o');
-    await install(1);
-    await whyOnce(p);
-    await install(2);
-    expect(await why(p)).toEqual(['a: vendor/libfoo.a changed']);
+    const link = 'ld64.lld-14 -dylib -arch x86_64 -platform_version macos 11 11';
+    const p = project(
+      { 'early/x': '', 'vendor/x': '' },
+      `chain('a').run(${tool(`${link} -Learly -Lvendor -lfoo -o {out}`, "'ld'")}).to('a.dylib');`,
+    );
+    const install = async (folder: string, name: string) => {
+      const line = `clang -target x86_64-apple-macos11 -c foo.c && ${link} -o ${folder}/libfoo.dylib foo.o`;
+      await p.write('foo.c', `int ${name} = 1;`).exec('sh', '-c', line);
+      return whyOnce(p);
+    };
+    await install('vendor', 'one');
+    expect(await install('vendor', 'two')).toEqual(['a: vendor/libfoo.dylib changed']);
+    expect(await install('early', 'two')).toEqual(['a: early/libfoo.dylib has appeared']);
   },
 );

@@ -19,13 +19,14 @@ export function searchLibraries(lookups: Lookups, step: Step, call: Call, discov
     ...new Set([...options.foldersInVariables('LIBRARY_PATH'), ...system, ...(isNative ? ['/usr/local/lib'] : [])]),
   ].filter((folder) => !ordered.includes(folder));
 
+  const shared = libraries.some(({ name }) => /\.(?:dylib|tbd)$/.test(name)) ? ['tbd', 'dylib'] : ['so'];
   let isStatic = options.words.includes('-static');
   for (const [index, word] of options.words.entries()) {
     if (STATIC.test(word) || DYNAMIC.test(word)) isStatic = STATIC.test(word);
     const [, joined] = /^(?:-l|--library(?:=|$))(.*)/.exec(word) ?? [];
     const name = joined === '' ? options.words[index + 1] : joined;
     if (name === undefined) continue;
-    const suffixes = isStatic ? ['a'] : ['so', 'a'];
+    const suffixes = isStatic ? ['a'] : [...shared, 'a'];
     const names = name.startsWith(':') ? [name.slice(1)] : suffixes.map((suffix) => `lib${name}.${suffix}`);
     lookups.search({ names }, { ordered, builtIn });
   }

@@ -13,6 +13,7 @@ import { asScriptError, Script } from '../loader/load.ts';
 import { checkCache, UNCHECKED } from '../script/cache-option.ts';
 import type { Chain } from '../script/chain.ts';
 import { markUsed } from '../script/late.ts';
+import { OUTPUT_MODE } from '../script/option-rules.ts';
 import { collectApart, Registry } from '../script/registry.ts';
 import { LibraryCall, RUNNING_RULES, realFolder } from './call.ts';
 import type { BuildOptions, BuildResult } from './options.ts';
@@ -21,6 +22,7 @@ const RULES: Rules = {
   ...RUNNING_RULES,
   root: PATH,
   targets: TEXTS,
+  output: OUTPUT_MODE,
   args: TEXTS,
   filter: TEXTS,
   affected: ['true, false or a git ref', (value) => typeof value === 'boolean' || isPath(value)],
@@ -55,10 +57,12 @@ async function buildWith(
   const { configuration } = registry;
   const cache = checked.cache === undefined ? configuration.cache : checkCache('build()', checked.cache, root);
   const jobs = checked.jobs ?? configuration.jobs;
-  const { args, filter, affected } = checked;
+  const { args, filter, affected, output = configuration.output } = checked;
   markUsed(project.graph.resolved.keys());
   const { totals } = await call
-    .run(root, (settings) => runBuild(project, { ...settings, args, filter, affected, cache, jobs }, call.events))
+    .run(root, (settings) =>
+      runBuild(project, { ...settings, args, filter, affected, output, cache, jobs }, call.events),
+    )
     .finally(() => checkLateChains(registry));
   return { ...totals, script: call.script };
 }

@@ -29,6 +29,8 @@ export interface BuildOptions extends RunningOptions {
   readonly filter?: readonly string[] | undefined;
   /** Builds only the targets that a change can reach, since the merge base with this git ref or, for `true`, the main branch. */
   readonly affected?: boolean | string | undefined;
+  /** With `'stream'`, `output` events come while a step runs. Default: `'grouped'`, after it has ended. */
+  readonly output?: 'grouped' | 'stream' | undefined;
   /** Builds all that does not depend on a failure before it rejects. */
   readonly keepGoing?: boolean | undefined;
   /** Treats every step as stale. */

@@ -31,6 +31,11 @@ const TABLE = {
   file: { short: 'f', value: 'FILE', help: 'Use FILE as the build script' },
   verbose: { short: 'v', help: 'Echo each command' },
   silent: { short: 's', help: 'Print failures only' },
+  output: {
+    value: 'MODE',
+    choices: ['grouped', 'stream'],
+    help: 'Print output when a step ends (grouped) or as it comes (stream)',
+  },
   explain: { help: 'Say why each step runs' },
   json: { help: 'Print the events as JSON Lines, or --list as JSON' },
   trace: { value: 'FILE', help: 'Write a Chrome trace, and name the critical path' },

@@ -3,7 +3,7 @@ import { isHttpUrl } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import type { Overrides } from '../engine/project.ts';
-import type { Settings } from '../engine/settings.ts';
+import type { Configured, Settings } from '../engine/settings.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Configuration } from '../script/registry.ts';
 import { noEffect, type Request } from './request.ts';
@@ -34,6 +34,7 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
     force: request.has('force'),
     signal,
     colour: screen.colour && screen.terminal.stdout && !request.has('json'),
+    output: screen.terminal.stderr && !request.has('json') ? 'when-alone' : 'grouped',
     cache,
   };
 }
@@ -44,9 +45,15 @@ export function overridesOf(request: Request): Overrides {
 }
 
 /** Joins the flags in `given` with the script's `configure()`. Each flag beats the one setting that it names. */
-export function configured(request: Request, given: Settings, script: Configuration): Pick<Settings, 'jobs' | 'cache'> {
-  const jobs = given.jobs ?? script.jobs;
-  if (request.has('no-cache')) return { jobs, cache: undefined };
+export function configured(request: Request, given: Settings, script: Configuration): Configured {
+  const asked = (request.value('output') as Configuration['output']) ?? script.output ?? given.output;
+  // --silent shows a step's output only if it fails, which is known when it ends.
+  const output = request.has('silent') ? 'grouped' : asked;
+  return { jobs: given.jobs ?? script.jobs, output, cache: cacheOf(request, given, script) };
+}
+
+function cacheOf(request: Request, given: Settings, script: Configuration): Settings['cache'] {
+  if (request.has('no-cache')) return undefined;
   const { dir, maxBytes, url = script.cache?.url, readOnly, token } = given.cache ?? {};
   const cache = {
     dir: typeof dir === 'string' ? dir : (script.cache?.dir ?? dir),
@@ -57,9 +64,9 @@ export function configured(request: Request, given: Settings, script: Configurat
     token: token ?? (url === (script.cache?.url ?? url) ? script.cache?.token : undefined),
   };
   if (readOnly && !url) throw noEffect('remote-cache-read-only', 'remote-cache');
-  if (cache.dir || url) return { jobs, cache };
+  if (cache.dir || url) return cache;
   if (maxBytes) throw noEffect('cache-size', 'cache');
-  return { jobs, cache: undefined };
+  return undefined;
 }
 
 /** Checks `--remote-cache`. The message leaves the value out, since it may hold a password. */

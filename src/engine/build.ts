@@ -69,7 +69,7 @@ export class Build implements Runner<CacheLookup> {
     this.force = settings.force;
     this.machines = new MachineContext(planner.graph.root, state.journal.recoverable ? state.journal : undefined);
     this.machines.defer(async () => (await this.cache)?.close());
-    this.host = new CommandHost(this.machines, slots, settings, planner.records);
+    this.host = new CommandHost(this.machines, slots, settings, planner.records, engine.liveOutput);
     this.lookUp =
       cache && (async (task, { kind }, wanted) => (await this.openCache(cache))?.ask(task, kind !== 'forced', wanted));
     const hooks: SchedulerHooks = {

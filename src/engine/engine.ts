@@ -4,6 +4,7 @@ import type { Task } from '../graph/model.ts';
 import { select } from '../graph/select.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import { Planner, type Project } from '../plan/planner.ts';
+import { LiveOutput } from '../run/live-output.ts';
 import { Slots } from '../schedule/slots.ts';
 import { StateDir } from '../state/state-dir.ts';
 import { RunningJobs } from './running-jobs.ts';
@@ -13,6 +14,7 @@ import { StateLoss } from './state-loss.ts';
 export class Engine {
   readonly state: StateDir;
   readonly slots: Slots;
+  readonly liveOutput: LiveOutput;
   readonly running = new RunningJobs();
   readonly stateLoss = new StateLoss();
 
@@ -24,6 +26,7 @@ export class Engine {
     scratch?: string,
   ) {
     this.state = new StateDir(root, events, scratch);
+    this.liveOutput = new LiveOutput(events);
     this.slots = new Slots(jobs);
   }
 

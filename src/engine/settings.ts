@@ -34,6 +34,9 @@ export interface Settings extends Wanted, CommandSettings, Pick<JobOptions, 'bef
   readonly cache?: CacheSettings | undefined;
 }
 
+/** The settings that a script's `configure()` has a say in. */
+export type Configured = Pick<Settings, 'jobs' | 'cache' | 'output'>;
+
 /** What a build came to. */
 export interface Result {
   readonly totals: Totals;

@@ -59,13 +59,15 @@ export type BuildEvent =
       readonly duration: number;
       readonly after: readonly number[];
     }
-  /** A step's output. All of it follows its `step-end` or `failure` with nothing between; a service's comes `live`. */
+  /** A step's output. It comes `live` while the step runs, or else follows its `step-end` or `failure` with nothing between. */
   | {
       readonly type: 'output';
       readonly step: StepInfo;
       readonly stream: 'stdout' | 'stderr';
       readonly data: Uint8Array;
       readonly live: boolean;
+      /** @internal It is live because no other step runs, and so needs no name on each line. */
+      readonly alone?: true;
     }
   /** The details of a failure. They are held until the build is over, so that they come last. */
   | { readonly type: 'failure'; readonly error: BuildError; readonly step: StepInfo | undefined }

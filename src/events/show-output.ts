@@ -3,11 +3,11 @@ import type { BuildEvent, StepInfo } from './events.ts';
 
 /** What a step printed, held until it can be shown in one piece. */
 export interface HeldOutput {
-  pieces(): Iterable<readonly [stream: 'stdout' | 'stderr', chunk: Uint8Array]>;
+  unshown(): Iterable<readonly [stream: 'stdout' | 'stderr', chunk: Uint8Array]>;
   discard(): void;
 }
 
-/** Emits `heading` and then all that the step printed, with nothing between, and discards the output. */
+/** Emits `heading` and then what the step printed and has not shown live, with nothing between, and discards the output. */
 export function showOutput(events: EventBus, heading: BuildEvent, step: StepInfo, output: HeldOutput): void {
   events.emitSeries(series(heading, step, output));
 }
@@ -15,7 +15,7 @@ export function showOutput(events: EventBus, heading: BuildEvent, step: StepInfo
 function* series(heading: BuildEvent, step: StepInfo, output: HeldOutput): Generator<BuildEvent> {
   try {
     yield heading;
-    for (const [stream, data] of output.pieces()) yield { type: 'output', step, stream, data, live: false };
+    for (const [stream, data] of output.unshown()) yield { type: 'output', step, stream, data, live: false };
   } finally {
     output.discard();
   }

@@ -5,7 +5,7 @@ import type { Screen, Stream } from './screen.ts';
 /** A line is printed in parts past this, so that a service that never ends one cannot fill the memory. */
 const MAX_LINE_LENGTH = 65_536;
 
-/** Prints services' output in whole lines, each behind the service's name. */
+/** Prints live output in whole lines, each behind its chain's name. */
 export class LiveLines {
   /** What has come since the last line break. It is Latin-1, in which any bytes survive being text. */
   private readonly unfinished = new Map<string, { step: StepInfo; stream: Stream; text: string }>();
@@ -22,7 +22,7 @@ export class LiveLines {
     this.print(step, stream, lines);
   }
 
-  /** Prints the unfinished lines of one service, or of all. */
+  /** Prints the unfinished lines of one chain, or of all. */
   flush(only?: StepInfo): void {
     for (const [key, { step, stream, text }] of this.unfinished) {
       if (only && only.chain !== step.chain) continue;

@@ -35,6 +35,8 @@ export class TextReporter implements Reporter {
   private progress: (() => Progress) | undefined;
   /** The line of the step that just ended, kept back unless output follows. */
   private heading: string | undefined;
+  /** The step whose live output was the last thing printed, under its heading. */
+  private liveStep: number | undefined;
   private ended = 0;
   private failed = 0;
   private readonly repeats = new RepeatedErrors();
@@ -60,7 +62,7 @@ export class TextReporter implements Reporter {
       this.output(event);
       return;
     }
-    this.heading = undefined;
+    this.heading = this.liveStep = undefined;
     this.inFailure = event.type === 'failure';
     this.inCancelled = event.type === 'step-end' && event.status === 'cancelled';
     if (event.type === 'step-end' && this.inCancelled && this.options.silent)
@@ -147,13 +149,15 @@ export class TextReporter implements Reporter {
     this.ranThisRound.clear();
   }
 
-  private output({ step, stream, data, live }: Event<'output'>): void {
+  private output({ step, stream, data, live, alone }: Event<'output'>): void {
     if (this.options.silent && (live || !(this.inFailure || this.inCancelled))) return;
-    if (live) {
+    if (alone && this.liveStep !== step.id) this.heading = stepTitle(step);
+    this.liveStep = alone && step.id;
+    if (live && !alone) {
       this.live.add(step, stream, data);
       return;
     }
-    const repeated = this.inFailure ? this.repeats.takeLast() : undefined;
+    const repeated = this.inFailure && !live ? this.repeats.takeLast() : undefined;
     if (repeated) this.tellError(repeated);
     if (this.heading) this.screen.say(this.screen.paint('bold', this.heading));
     this.heading = undefined;

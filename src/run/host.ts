@@ -7,11 +7,14 @@ import { local } from '../machines/local/local.ts';
 import { watchdogOf } from '../machines/local/watchdog.ts';
 import type { Slots } from '../schedule/slots.ts';
 import type { RecordStore } from '../state/record-store.ts';
+import type { LiveOutput, OutputMode } from './live-output.ts';
 
 /** How commands are run. */
 export interface CommandSettings {
   /** Whether captured output is shown in colour. */
   readonly colour: boolean;
+  /** Default: `'grouped'`. */
+  readonly output?: OutputMode | undefined;
   /** Puts another machine in place of a step's own, for one run of it. */
   readonly intercept?: ((task: Task, step: Step, machine: Machine) => Machine) | undefined;
 }
@@ -23,6 +26,7 @@ export class CommandHost {
     readonly slots: Slots,
     readonly settings: CommandSettings,
     private readonly records: RecordStore,
+    readonly liveOutput: LiveOutput,
   ) {}
 
   /** Starts the watchdog. If tsbuild is killed it notes the time, so that recovery spares files changed after that. */

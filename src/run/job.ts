@@ -163,13 +163,16 @@ export class Job implements StepOwner {
     if (this.cancellation) throw this.cancellation.reason;
     this.record(Outcome.passed, await outputs.collect());
     const duration = (clock() - startedAt) / task.steps.length;
+    const live = this.host.settings.output === 'stream';
     events.whenFree(() => {
       for (const [index, each] of task.steps.entries()) {
         const step = stepInfo(this.graph, task, each);
         events.emit({ type: 'step-start', step, reason, command: undefined, lane: undefined, terminal: false });
-        events.emit({ type: 'step-end', step, status: 'restored', duration, after: this.stepsBefore(each) });
+        const end = { type: 'step-end', step, status: 'restored', duration, after: this.stepsBefore(each) } as const;
+        if (!live) events.emit(end);
         for (const [stream, data] of hit.printed[index] ?? [])
-          events.emit({ type: 'output', step, stream, data, live: false });
+          events.emit({ type: 'output', step, stream, data, live });
+        if (live) events.emit(end);
       }
     });
     return { status: 'restored' };

@@ -14,7 +14,7 @@ import { allowEditInPlace } from '../outputs/in-place.ts';
 import { isTraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import type { ToolState } from '../plan/tool-state.ts';
-import { Capture } from './command/capture.ts';
+import { Capture, type Stream } from './command/capture.ts';
 import { runPipeline, type Setup } from './command/pipeline.ts';
 import { shellLine } from './command/shell-line.ts';
 import { readDepfile } from './depfiles.ts';
@@ -68,14 +68,11 @@ export class StepRun implements RunningStep {
       step.inPlace === 'temporary' ? await allowEditInPlace(pathOf(step.inputs[0]), pathOf(step.output)) : undefined;
     if (isTraced(step)) this.trace = new (await import('./step-trace.ts')).StepTrace(this.job, this.inputs);
     const endTimeLimit = startTimeLimit(timeout, late);
+    const { liveOutput, settings } = this.job.host;
+    const endLiveOutput = liveOutput.follow(this, settings.output);
     try {
       if (step.calls.length === 0) await (await import('./function-step.ts')).callFunction(this);
-      else {
-        await this.runCommands(
-          (chunk) => this.capture.write('stdout', chunk),
-          (chunk) => this.capture.write('stderr', chunk),
-        );
-      }
+      else await this.runCommands(this.sink('stdout'), this.sink('stderr'));
       controller.signal.throwIfAborted();
     } catch (error) {
       this.salvageDepfiles();
@@ -85,6 +82,7 @@ export class StepRun implements RunningStep {
       throw new StepFault(reason.kind, reason.message, error instanceof StepFault ? error.details : {});
     } finally {
       endTimeLimit();
+      endLiveOutput?.();
     }
     this.trace?.finish();
     this.readDepfiles();
@@ -129,6 +127,14 @@ export class StepRun implements RunningStep {
 
   error(thrown: unknown, command = this.command): StepError {
     return stepError(this.job.graph, this.job.task, this.step, thrown, command);
+  }
+
+  /** A command whose output is shown live waits for a slow reader. */
+  private sink(stream: Stream): OutputSink {
+    return (chunk) => {
+      this.capture.write(stream, chunk);
+      return this.capture.onWrite && this.job.events.backlog();
+    };
   }
 
   private readDepfiles(): void {

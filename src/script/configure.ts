@@ -1,7 +1,7 @@
 import { COUNT, checkOptions } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { type CacheOptions, checkCache, UNCHECKED } from './cache-option.ts';
-import { DISCOVER, FRESHNESS } from './option-rules.ts';
+import { DISCOVER, FRESHNESS, OUTPUT_MODE } from './option-rules.ts';
 import type { TrackingOptions } from './options.ts';
 import { currentRegistry } from './registry.ts';
 
@@ -11,9 +11,14 @@ export interface ConfigureOptions extends Pick<TrackingOptions, 'freshness' | 'd
   readonly cache?: boolean | CacheOptions | undefined;
   /** Commands at once. Default: the cores available. */
   readonly jobs?: number | undefined;
+  /**
+   * `'grouped'` prints a step's output when it ends, and `'stream'` as it comes, behind its chain's name. By default it
+   * is grouped, but a terminal shows it live while no other step runs.
+   */
+  readonly output?: 'grouped' | 'stream' | undefined;
 }
 
-const RULES = { cache: UNCHECKED, freshness: FRESHNESS, jobs: COUNT, discover: DISCOVER };
+const RULES = { cache: UNCHECKED, freshness: FRESHNESS, jobs: COUNT, output: OUTPUT_MODE, discover: DISCOVER };
 
 /**
  * Sets how this script is built. A flag, or an option of `build`, beats a setting. The call may stand anywhere in the

@@ -76,6 +76,7 @@ const TIMEOUT: Rule = [
 /** Files are checked one by one as they are flattened. */
 const FILES: Rule = ['files', () => true];
 
+export const OUTPUT_MODE: Rule = ["'grouped' or 'stream'", (value) => value === 'grouped' || value === 'stream'];
 export const OUTPUT: Rule = ['a path or temp()', isOutput];
 export const MACHINE: Rule = [
   'a machine, with a name and a run function',

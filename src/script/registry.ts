@@ -22,6 +22,7 @@ export function checkStepCount(steps: number): void {
 export interface Configuration {
   cache?: CheckedCache | undefined;
   jobs?: number;
+  output?: 'grouped' | 'stream';
   freshness?: Freshness;
   discover?: Discover;
 }

@@ -5,7 +5,7 @@ import { explainDiskError } from '../base/system-errors.ts';
 import { Engine } from '../engine/engine.ts';
 import { chooseGoals } from '../engine/goals.ts';
 import { type Overrides, projectOf } from '../engine/project.ts';
-import type { Settings } from '../engine/settings.ts';
+import type { Configured, Settings } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { tryStat } from '../fs/operations.ts';
 import { chainName } from '../graph/names.ts';
@@ -37,7 +37,7 @@ interface WatchOptions {
   readonly hasKeys: boolean;
   readonly overrides?: Overrides;
   /** Gives the settings that follow from each evaluation's `configure()`. */
-  readonly configure?: (configuration: Configuration) => Pick<Settings, 'jobs' | 'cache'>;
+  readonly configure?: (configuration: Configuration) => Configured;
 }
 
 /** Builds, then keeps the targets up to date until the signal aborts. Errors come as events. */

@@ -12,12 +12,17 @@ export class Capture {
   private spool: { path: string; fd: number; runs: [Stream, bytes: number][] } | undefined;
   private closed = false;
   size = 0;
+  /** How many bytes from the start of each stream were shown while the step ran. */
+  readonly shown: Record<Stream, number> = { stdout: 0, stderr: 0 };
+  /** Is also given each chunk, while the output is shown live. */
+  onWrite: ((stream: Stream, chunk: Uint8Array) => void) | undefined;
 
   constructor(private readonly freshPath: () => string) {}
 
   write(stream: Stream, chunk: Uint8Array): void {
     if (this.closed) return;
     this.size += chunk.length;
+    this.onWrite?.(stream, chunk);
     if (this.size <= MOST_IN_MEMORY) {
       this.chunks.push([stream, Buffer.from(chunk)]);
       return;
@@ -50,6 +55,20 @@ export class Capture {
         position += read;
         yield [stream, piece.subarray(0, read)];
       }
+    }
+  }
+
+  get unshownSize(): number {
+    return this.size - this.shown.stdout - this.shown.stderr;
+  }
+
+  /** The `pieces`, less what has been shown. */
+  *unshown(): Generator<readonly [Stream, Uint8Array]> {
+    if (this.unshownSize === 0) return;
+    const skip = { ...this.shown };
+    for (const [stream, chunk] of this.pieces()) {
+      if (skip[stream] < chunk.length) yield [stream, chunk.subarray(skip[stream])];
+      skip[stream] = Math.max(0, skip[stream] - chunk.length);
     }
   }
 

@@ -33,7 +33,7 @@ export async function chooseGoals(
 ): Promise<Goals> {
   const { graph } = project;
   const { targets, cwd, args = [], filter = [], affected } = wanted;
-  let tasks = targets.length === 0 && unnamed ? unnamed : findTargets(graph, targets, cwd);
+  let tasks = targets.length === 0 && unnamed ? unnamed : findNamed(graph, wanted);
   const passesArgs = args.length > 0 && !(targets.length === 0 && unnamed) && stepsTakingArgs(graph, tasks).length > 0;
   if (args.length > 0 && !passesArgs) {
     if (!wanted.argsMayBeTargets)
@@ -50,6 +50,17 @@ export async function chooseGoals(
     ({ tasks, whyNone } = await onlyAffected(project, tasks, affected === true ? undefined : affected, events));
   if (passesArgs) for (const step of stepsTakingArgs(graph, tasks)) appendArgs(step, args);
   return { tasks, whyNone };
+}
+
+function findNamed(graph: Graph, { targets, cwd, affected }: Wanted): Task[] {
+  try {
+    return findTargets(graph, targets, cwd);
+  } catch (error) {
+    if (affected !== true || !(error instanceof ScriptError)) throw error;
+    throw new ScriptError(error.message, {
+      hints: [...error.hints, 'to compare with a git ref, write --affected=REF'],
+    });
+  }
 }
 
 function ofPackages(graph: Graph, goals: readonly Task[], names: ReadonlySet<string>): Task[] {

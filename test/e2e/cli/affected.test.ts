@@ -107,6 +107,7 @@ describe.skipIf(lacks('git'))('--affected', () => {
     expect(pull.stderr).toContain('nothing to build, since no change since the merge base with topic');
     const wrong = await p.run('--affected=--nope', app);
     expect([wrong.status, wrong.stderr]).toEqual([2, expect.stringContaining('no branch, tag or commit "--nope"')]);
+    expect((await p.run('--affected', 'main', app)).stderr).toMatch(/no target "main".*write --affected=REF/s);
 
     await git('clone', '-q', '--depth=1', '--no-single-branch', `file://${p.root}`, '../shallow');
     const shallow = await p.run('--list', '--json', '--affected=main', 'inner', { cwd: '../shallow/app', env });

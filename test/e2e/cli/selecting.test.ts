@@ -51,6 +51,10 @@ test('--filter chooses packages by name, wildcard, folder and dependency', async
   const typo = await p.run('--filter', 'cor...');
   expect([typo.status, typo.stderr]).toEqual([2, expect.stringMatching(/no package matches.*did you mean core\?/s)]);
   expect((await p.run('--filter', 'types')).stderr).toContain('nothing to build');
+  await p.run('--clean', '--filter', 'types');
+  expect(p.list('out')).toEqual(['ui', 'web']);
+  await p.run('--clean', '--filter', 'ui');
+  expect(p.list('out')).toEqual(['web']);
 });
 
 test('words after -- reach the targets alone, as text, and count in the record', async () => {

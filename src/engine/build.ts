@@ -9,6 +9,7 @@ import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
 import { isTraced, whyUntraced } from '../plan/discover.ts';
+import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import type { Planner } from '../plan/planner.ts';
 import { missingInput, missingPrograms } from '../plan/preflight.ts';
@@ -137,8 +138,7 @@ export class Build implements Runner<CacheLookup> {
     }
     this.tellOfUntraced(task);
     const after = this.scheduler.stats.stepsBefore(task);
-    const cameTooEarly = (inputsChanged: boolean): boolean =>
-      !this.replaced && this.order.afterRun(task, inputsChanged);
+    const cameTooEarly = (inputs: InputSnapshot): boolean => !this.replaced && this.order.afterRun(inputs);
     const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup, cameTooEarly });
     stateLoss.noteStart(job);
     running.start(job);

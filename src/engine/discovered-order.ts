@@ -1,6 +1,7 @@
 import { isBuiltByDefault } from '../graph/link.ts';
 import type { Task } from '../graph/model.ts';
 import { select } from '../graph/select.ts';
+import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Scheduler } from '../schedule/scheduler.ts';
 import { State } from '../schedule/task-states.ts';
@@ -16,42 +17,43 @@ export class DiscoveredOrder {
    * Follows a run, once it is recorded. Says whether it came too early for one of its inputs. The task is then planned
    * again, after the task that makes that input.
    */
-  afterRun(task: Task, inputsChanged: boolean): boolean {
-    const makers = this.addMakers(task, this.planner.history.discovered(task), () => true);
-    return this.replan(task, makers, inputsChanged);
+  afterRun({ task, expectedMakers, changedDuringRun }: InputSnapshot): boolean {
+    const makers = [...this.makersOf(task, this.planner.history.discovered(task)), ...expectedMakers];
+    return this.waitFor(task, makers, changedDuringRun !== undefined || expectedMakers.size > 0);
   }
 
   /** Has a task wait for the files that a cached run of it read, since it may then be restored. Says whether it must. */
   beforeRun(task: Task, names: Iterable<string>): boolean {
     const { graph, selection } = this.planner;
-    const makers = this.addMakers(task, names, (maker) => selection.has(maker) || isBuiltByDefault(graph, maker.chain));
+    const makers = this.makersOf(task, names).filter(
+      (maker) => selection.has(maker) || isBuiltByDefault(graph, maker.chain),
+    );
     // One that is done may have ended after the cache was asked.
-    return this.replan(task, makers, true);
+    return this.waitFor(task, makers, true);
   }
 
-  private replan(task: Task, makers: readonly Task[], evenIfDone: boolean): boolean {
-    const early = makers.some((maker) => evenIfDone || this.scheduler.states.state(maker) !== State.done);
+  private makersOf(task: Task, names: Iterable<string>): Task[] {
+    const { graph, selection } = this.planner;
+    return [...names].flatMap((name) => {
+      const maker = graph.outputs.producerOf(graph.files.get(name));
+      if (!maker || maker === task) return [];
+      // A file is finished only after the steps that edit it in place.
+      return maker.editors.findLast((each) => each.chain !== task.chain && selection.has(each)) ?? maker;
+    });
+  }
+
+  /** Adds the makers to the task's dependencies. If a new one is not done, it has the task planned again, and says so. */
+  private waitFor(task: Task, makers: readonly Task[], evenIfDone: boolean): boolean {
+    if (makers.length === 0) return false;
+    const { selection } = this.planner;
+    const { states } = this.scheduler;
+    const known = selection.allDepsOf(task);
+    const added = [...new Set(makers)].filter((maker) => !known.has(maker) && this.include(maker, task));
+    selection.setDeps(task, [...selection.depsOf(task), ...added]);
+    for (const maker of added) states.addDependency(task, maker);
+    const early = added.some((maker) => evenIfDone || states.state(maker) !== State.done);
     if (early) this.scheduler.invalidate(task);
     return early;
-  }
-
-  /** Returns the makers that have become dependencies of the task. */
-  private addMakers(task: Task, names: Iterable<string>, isWanted: (maker: Task) => boolean): Task[] {
-    const { graph, selection } = this.planner;
-    const makers = new Set<Task>();
-    for (const name of names) {
-      const maker = graph.outputs.producerOf(graph.files.get(name));
-      if (!maker || maker === task) continue;
-      // A file is finished only after the steps that edit it in place.
-      const editor = maker.editors.findLast((each) => each.chain !== task.chain && selection.has(each));
-      makers.add(editor ?? maker);
-    }
-    if (makers.size === 0) return [];
-    for (const dep of selection.allDepsOf(task)) makers.delete(dep);
-    const added = [...makers].filter((maker) => isWanted(maker) && this.include(maker, task));
-    selection.setDeps(task, [...selection.depsOf(task), ...added]);
-    for (const maker of added) this.scheduler.states.addDependency(task, maker);
-    return added;
   }
 
   /** Selects a maker with all that it needs, unless the reader is among that. Says whether the reader can wait for it. */

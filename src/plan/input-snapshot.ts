@@ -27,6 +27,8 @@ export class InputSnapshot {
   private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
   /** The stamps that a trace has settled. */
   private readonly stamped = new Map<FileNode, ContentStamp>();
+  /** Tasks whose outputs a traced command looked for, although no entry names them. */
+  readonly expectedMakers = new Set<Task>();
   /** How the tracing of the task's steps went, if any was traced. */
   trace: 'whole' | 'failed' | undefined;
   /** The outputs came from the cache, so nothing shows what the steps would have done to their inputs. */

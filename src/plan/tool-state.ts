@@ -1,5 +1,5 @@
 import { ScriptError } from '../base/errors.ts';
-import { FOLDER, MISSING } from '../fs/file.ts';
+import { FOLDER, LINK, MISSING } from '../fs/file.ts';
 import { Listing } from '../fs/listing.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
 import { walk } from '../fs/walk.ts';
@@ -83,7 +83,7 @@ export class ToolState {
   }
 
   /** What may stay for the coming run. State and outputs do if, since the last one, inputs were only edited or added. */
-  whatStays({ inputs }: TaskSignature): 'both' | 'outputs' | 'nothing' {
+  whatStays({ inputs, sameTraced }: TaskSignature): 'both' | 'outputs' | 'nothing' {
     const { planner, task, graph } = this;
     const record = planner.records.get(task.id);
     if (
@@ -104,6 +104,7 @@ export class ToolState {
     const added = inputs.filter((file) => !before.has(file.name) && file.size !== FOLDER);
     const edited = record.allInputs().flatMap(({ name, stamp }) => {
       const file = graph.files.get(name).stat();
+      if (stamp.size === LINK && sameTraced?.(file, stamp)) return [];
       return file.size === stamp.size && (file.size < 0 || file.hash() === stamp.digest) ? [] : file;
     });
     const programs = graph.programs.filesOf(task.steps);

@@ -60,6 +60,13 @@ export class TracedInputs {
     for (const [folder, how] of folders) this.addFolder(folder, how);
   }
 
+  /** A tool that goes on from its state need not look again at all that its outputs came from. */
+  keepEarlier(): void {
+    const { files } = this.graph;
+    for (const { name, stamp } of this.planner.records.get(this.task.id)?.discovered() ?? [])
+      if (stamp.size >= 0 && files.get(name).invalidate().exists) this.snapshot.addTraced(files.get(name), 'found');
+  }
+
   /** A file that was only asked about counts in full, since a tool such as make goes by its time. */
   private addFile(file: FileNode, { read, missed }: Observation): void {
     if (read && file.size !== MISSING) {
@@ -89,7 +96,7 @@ export class TracedInputs {
 
   private addListing(folder: FileNode): void {
     const { graph, task, seen } = this;
-    const { sources, declared } = this.planner.tracedStamps.contentsOf(task, folder);
+    const { sources, declared, matched } = this.planner.tracedStamps.contentsOf(task, folder);
     const changed = tryLstat(folder.path)?.ctimeMs ?? 0;
     const grew = this.isDuringRun(changed) && sources.some((file) => !seen.isOwn(file.path) && this.isNew(file));
     this.addStamped(folder, 'listing', grew);
@@ -97,6 +104,7 @@ export class TracedInputs {
     // A listing does not show which names were wanted. Most tools list the root, and want none of the outputs in it.
     const isGenerated = sources.length === 0 && !this.writesIn(folder);
     const isPassedThrough = folder.name !== '.' && this.listed.has(folder.folder);
+    if (isGenerated && !isPassedThrough) this.expectMatches(folder, matched);
     for (const file of declared) {
       if (file.exists && !this.isNew(file)) continue;
       const folders = file.producer && this.extensions.get(extname(file.name));
@@ -107,7 +115,20 @@ export class TracedInputs {
         else if (folders?.has(file.folder)) this.expect(output, false);
       }
       // The command could not look into it, and sources may be put there later.
-      if (!file.producer && !this.writesIn(file)) this.addStamped(file, 'listing', false);
+      const hasPatterns = graph.outputs.patterns.writingIn(file.path).length > 0;
+      if (!file.producer && !hasPatterns && !this.writesIn(file)) this.addStamped(file, 'listing', false);
+    }
+  }
+
+  /** What a pattern will match has no name until it is made, so the task waits for the pattern's owner. */
+  private expectMatches(folder: FileNode, matched: readonly FileNode[]): void {
+    const { graph, snapshot, planner } = this;
+    for (const writer of graph.outputs.patterns.writingIn(folder.path)) {
+      const mayRun = planner.selection.has(writer) || isBuiltByDefault(graph, writer.chain);
+      if (!mayRun || this.isOwnOrLater(writer)) continue;
+      snapshot.expectedMakers.add(writer);
+      for (const file of matched)
+        if (graph.outputs.producerOf(file) === writer && file.stat().size >= 0) snapshot.addTraced(file, 'found');
     }
   }
 

@@ -47,7 +47,7 @@ export interface JobOptions extends RetryOptions {
   /** Runs a last step that is a service, in place of `StepRun.run`. */
   serve?(run: StepRun): Promise<void>;
   /** Is called once a traced run is recorded. True means that it came before the maker of an input, and is planned again. */
-  cameTooEarly?(inputsChanged: boolean): boolean;
+  cameTooEarly?(inputs: InputSnapshot): boolean;
   /** Called when the task has passed, before its temporary files are removed. */
   readonly beforeCleanup?: ((task: Task, temps: Temps) => void) | undefined;
 }
@@ -255,7 +255,7 @@ export class Job implements StepOwner {
     if (passed) handed?.accept();
     this.outputs.end(passed);
     if (outcome !== Outcome.cancelled && task.steps.some(isTraced))
-      this.tooEarly = this.options.cameTooEarly?.(inputs.changedDuringRun !== undefined) === true;
+      this.tooEarly = this.options.cameTooEarly?.(inputs) === true;
     if (lookup && !lookup.hit && passed && inputs.isCertain && !handed?.edited.size)
       lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
   }

@@ -66,7 +66,10 @@ export class StepRun implements RunningStep {
     const pathOf = (file: unknown): string => this.job.temps.absolute(file as FileRef);
     const moveEditedInput =
       step.inPlace === 'temporary' ? await allowEditInPlace(pathOf(step.inputs[0]), pathOf(step.output)) : undefined;
-    if (isTraced(step)) this.trace = new (await import('./step-trace.ts')).StepTrace(this.job, this.inputs);
+    if (isTraced(step)) {
+      const isIncremental = step.spec.options.keepOutput === true || (this.state?.files().length ?? 0) > 0;
+      this.trace = new (await import('./step-trace.ts')).StepTrace(this.job, this.inputs, isIncremental);
+    }
     const endTimeLimit = startTimeLimit(timeout, late);
     const { liveOutput, settings } = this.job.host;
     const endLiveOutput = liveOutput.follow(this, settings.output);

@@ -14,6 +14,8 @@ export class StepTrace {
   constructor(
     private readonly job: StepOwner,
     private readonly inputs: InputSnapshot,
+    /** Whether the step's tool may go on from an earlier run. */
+    private readonly isIncremental: boolean,
   ) {
     this.seen = new Observations(job.graph.root);
   }
@@ -29,7 +31,9 @@ export class StepTrace {
     const { graph, task, events } = this.job;
     if (seen.whole) {
       inputs.trace ??= 'whole';
-      new TracedInputs(inputs, seen, failure).addAll();
+      const found = new TracedInputs(inputs, seen, failure);
+      if (this.isIncremental) found.keepEarlier();
+      found.addAll();
     } else {
       inputs.trace = 'failed';
       events.warn(`strace ended early in chain "${chainName(graph, task.chain)}", so the next build runs it again`);

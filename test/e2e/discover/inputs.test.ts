@@ -1,4 +1,4 @@
-import { chmodSync, cpSync, symlinkSync, unlinkSync } from 'node:fs';
+import { chmodSync, cpSync, statSync, symlinkSync, unlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacks, project } from '../../support/index.ts';
 import { watching } from '../watch/support.ts';
@@ -65,6 +65,18 @@ describe.skipIf(lacks('strace'))('discover', () => {
     expect((await build()).started).toEqual([]);
     p.write('text', 'aa');
     expect((await build()).started).toEqual(['format']);
+  });
+
+  test('what an incremental tool read once still counts after a run in which it did not look', async () => {
+    const line = 'cat link > out; test -e notes || cat once > notes';
+    const script = `chain({ discover: true }).run(${sh(line)}, { state: 'notes' }).to('out');`;
+    const p = project({ in: '1', once: 'first' }, script);
+    symlinkSync('in', p.path('link'));
+    await p.build();
+    const { mtimeMs } = statSync(p.path('notes'));
+    await p.write('in', '2').build();
+    expect(statSync(p.path('notes')).mtimeMs).toBe(mtimeMs);
+    expect(reasons(await p.write('once', 'second').build())).toEqual({ out: 'once changed' });
   });
 
   test('a fresh checkout is restored from the cache, in the order that was discovered', async () => {

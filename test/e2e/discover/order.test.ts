@@ -20,6 +20,16 @@ describe.skipIf(lacks('strace'))('a discovered file that a chain makes', () => {
     expect(p.read('out/last')).toBe('2');
   });
 
+  test('by a pattern is waited for, and is no news to a step that lists the root', async () => {
+    const script = `${shellChains({ use: 'cat gen/*.txt', root: 'ls >/dev/null' })}
+      chain('gen').run(${sh('mkdir -p gen; for n in $(cat names); do echo $n > gen/$n.txt; done')}, { makes: glob('gen/*.txt') });`;
+    const p = project({ names: 'a' }, script);
+    await p.build('-j1');
+    expect((await p.build()).started).toEqual([]);
+    expect((await p.write('names', 'a b').build()).started).toEqual(['gen', 'use']);
+    expect(p.read('out/use')).toBe('a\nb\n');
+  });
+
   test('that is made while its reader runs has the reader run again', async () => {
     const p = project();
     const [reader, maker] = [p.gate(), p.gate()];

@@ -64,7 +64,7 @@ export class HeaderSearch {
     const all = [...forced, ...this.includes()];
     const named = all.filter((include) => !isMacro(include));
     // The compiler's own folders show in the files that the command's folders do not lead to.
-    const open = named.filter((include) => !this.search(include) || include.isNext || include.isTest);
+    const open = named.filter((include) => include.isNext || include.isTest || !this.search(include, 'listed'));
     this.builtIn = [...this.folders.last, ...this.inferBuiltIn(new Set(open.map(nameOf)))];
     const listsAll = this.isGcc || this.builtIn.some(isAbsolute);
     for (const include of open) {
@@ -104,7 +104,8 @@ export class HeaderSearch {
     return [...found.values()];
   }
 
-  private search(include: Include, kind?: Sought['kind'], names = [nameOf(include)]): boolean {
+  private search(include: Include, kind?: Sought['kind']): boolean {
+    const names = [nameOf(include)];
     const { quote, angle } = this.folders;
     const ordered = include.header.startsWith('<') ? angle : [include.from, ...quote, ...angle];
     const { builtIn } = this;

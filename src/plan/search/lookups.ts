@@ -17,11 +17,12 @@ export interface Sought {
   /**
    * By default a search counts only if it leads to a file that was read, since an `#if` may have skipped it.
    *
+   *   listed    it counts only if it leads there by the very path that the depfile has, which is quick to tell
    *   test      it counts wherever it leads, as `__has_include` does
    *   unlisted  it may have led to a file that the depfile leaves out. Files that the build makes are passed over.
    *   next      it goes on past the files that were read, as `#include_next` does
    */
-  readonly kind?: 'test' | 'unlisted' | 'next' | undefined;
+  readonly kind?: 'listed' | 'test' | 'unlisted' | 'next' | undefined;
 }
 
 /** Repeats a tool's searches, and collects the places that it must have tried besides the files that it read. */
@@ -32,12 +33,13 @@ export class Lookups {
   readonly unlisted = new Set<FileNode>();
   /** The files read that some search led to. */
   readonly reached = new Set<FileNode>();
-  private readonly sizes = new Map<FileNode, number | undefined>();
 
   constructor(
     readonly graph: Graph,
     private readonly task: Task,
     readonly read: ReadonlySet<FileNode>,
+    /** What has been seen of each place so far. */
+    private readonly sizes: Map<FileNode, number | undefined>,
   ) {}
 
   /** Says whether the search led to a file. */
@@ -49,6 +51,7 @@ export class Lookups {
     const firstWhere = (test: (file: FileNode) => boolean): number =>
       places[kind === 'next' ? 'findLastIndex' : 'findIndex'](({ file }) => test(file));
     let end = firstWhere((file) => this.read.has(file) && this.isFile(file));
+    if (end < 0 && kind === 'listed') return false;
     // gcc lists a system header by its real path.
     if (end < 0) end = firstWhere((file) => this.isFile(file) && this.read.has(this.real(file)));
     const isGuess = end < 0 && kind === 'unlisted';
@@ -86,8 +89,9 @@ export class Lookups {
     if (this.sizes.has(file)) return this.sizes.get(file);
     let size: number | undefined;
     try {
-      file.restat();
-      size = file.size;
+      // Steps write under the root. The many empty places in the system's folders are looked at once in a build.
+      if (this.read.has(file) || !isAbsolute(file.name)) file.restat();
+      size = file.stat().size;
     } catch {
       // The tool could not look there either.
     }

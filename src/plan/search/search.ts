@@ -26,11 +26,12 @@ export function repeatSearches(
   if (!task.steps.some((step) => step.depfiles.some(Boolean))) return { absent: NONE, unlisted: NONE };
   const absent = new Set<FileNode>();
   const unlisted: FileNode[] = [];
+  const sizes = new Map<FileNode, number | undefined>();
   const given = new Set(declared);
   // An unlisted file counts as read, and may itself search for others.
   for (let more = true; more; ) {
     const found = [...discovered.filter((file) => !given.has(file)), ...unlisted];
-    const lookups = new Lookups(graph, task, new Set([...declared, ...found]));
+    const lookups = new Lookups(graph, task, new Set([...declared, ...found]), sizes);
     for (const step of task.steps) {
       for (const [index, call] of step.calls.entries()) {
         if (call.options.depfile === 'ld') searchLibraries(lookups, step, call, found);

@@ -18,6 +18,14 @@ describe.skipIf(lacks('cc', 'ar'))('what a compiler or linker searches for', () 
     expect([await why(p.write('vendor/inner.h', '22')), lastLine(p)]).toEqual([['a: vendor/inner.h changed'], '22']);
   });
 
+  test('a link among the system headers counts, though gcc lists only its target', async () => {
+    const p = project({ 'src/a.c': '#include <library.h>\n', 'vendor/1.h': '1', 'vendor/2.h': '22' });
+    await p.script(preprocess(`-isystem ${p.path('vendor')}`)).exec('ln', '-s', '1.h', 'vendor/library.h');
+    await p.build();
+    await p.exec('ln', '-sf', '2.h', 'vendor/library.h');
+    expect([await why(p), lastLine(p)]).toEqual([['a: vendor/library.h changed'], '22']);
+  });
+
   test('a new header counts just where it would be found first', async () => {
     const source = '#include <iso646.h>\n#define NAME "named.h"\n#include NAME\n#include "deep/x.h"\n';
     const tree = { 'src/a.c': source, 'mid/deep/x.h': 'mid', 'late/named.h': '' };

@@ -1,4 +1,4 @@
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 
 const TOOL_CACHE = /(?:^|\/)node_modules\/\.(?:cache|tmp|temp|vite[\w-]*|astro|nitro|turbo|mf)(?:\/|$)/;
 
@@ -17,8 +17,10 @@ export function binFolders(start: string): string[] {
   }
 }
 
-/** The `binFolders` of the absolute folder `dir` that the root does not have too. */
+/** The `binFolders` of the absolute folder `dir` that the root does not have too. As for Node, `node_modules` has none. */
 export function ownBinFolders(root: string, dir: string): string[] {
   const shared = binFolders(root);
-  return binFolders(dir).filter((folder) => !shared.includes(folder));
+  return binFolders(dir).filter(
+    (folder) => !shared.includes(folder) && basename(join(folder, '../..')) !== 'node_modules',
+  );
 }

@@ -25,6 +25,7 @@ export interface Access {
 const LINE = /^(\d+) +(\w+)\((.*)\) += (-?\d+)(?:<([^>]*)>| (E[A-Z]+))?/;
 /** A path, after the folder that it starts from if the call takes one. */
 const PATH_ARGUMENT = /(?:<([^>]*)>(?:\(deleted\))?, )?"((?:[^"\\]|\\.)*)"/g;
+const FORK_LINE = /^(\d+) +(clone3?|v?fork)\((.*)\) += (\d+)/;
 const FORK = /^(?:clone3?|v?fork)$/;
 const TAKES_LINK_ITSELF = /^(?:lstat|readlink|rename|symlink|unlink|mk|rmdir)/;
 const ALTERS = /^(?:unlink|mk|rmdir)/;
@@ -108,8 +109,8 @@ class Processes {
     log: Buffer,
     private readonly cwd: string,
   ) {
-    for (const [, parent = '', call = '', args = '', child = ''] of calls(log)) {
-      if (FORK.test(call)) this.forks.set(child, { parent, thread: args.includes('CLONE_FS') });
+    for (const [, parent = '', , args = '', child = ''] of calls(log, FORK_LINE)) {
+      this.forks.set(child, { parent, thread: args.includes('CLONE_FS') });
     }
   }
 
@@ -126,9 +127,9 @@ class Processes {
 }
 
 /** Parses the log line by line, since it can be longer than the longest string. */
-function* calls(log: Buffer): Generator<RegExpExecArray> {
+function* calls(log: Buffer, pattern = LINE): Generator<RegExpExecArray> {
   for (let start = 0, end = log.indexOf(10); end >= 0; start = end + 1, end = log.indexOf(10, start)) {
-    const match = LINE.exec(log.toString('latin1', start, end));
+    const match = pattern.exec(log.toString('latin1', start, end));
     if (match) yield match;
   }
 }

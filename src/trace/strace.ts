@@ -6,7 +6,7 @@ import { SYSTEM_SHELL } from '../os/system-shell.ts';
 /** The system calls that `readLog` needs to see. Each processor has only some of them. */
 const SYSTEM_CALLS = [
   'open|openat2?|creat|truncate(64)?|execve(at)?|getdents(64)?',
-  'l?stat(64)?|newfstatat|fstatat64|statx|access|faccessat2?|readlink(at)?',
+  'l?stat(64)?|newfstatat|fstatat64|statx|access|faccessat2?',
   'rename(at2?)?|(sym|un)?link(at)?|mk(dir|nod)(at)?|rmdir',
   'f?chdir|clone3?|v?fork',
 ];
@@ -17,10 +17,10 @@ const SYSTEM_CALLS = [
  * system calls would fail. Any `status` option makes strace write whole lines. The `signal` option also selects the
  * lines that say how a process ended.
  */
-export const STRACE_OPTIONS = [
+export const straceOptions = (seesReadlink: boolean): string[] => [
   ...['-DDD', '-f', '-q', '-y', '--seccomp-bpf'],
   ...['-e', 'signal=!SIGCHLD,SIGURG', '-e', 'status=successful,failed', '-e', 'verbose=/^(openat2|clone3)$'],
-  ...['-e', `trace=/^(${SYSTEM_CALLS.join('|')})$`],
+  ...['-e', `trace=/^(${SYSTEM_CALLS.join('|')}${seesReadlink ? '|readlink(at)?' : ''})$`],
 ];
 
 /** A strace that works, or why there is none. */
@@ -40,7 +40,7 @@ function tryStrace(): Strace {
     const hints = [IS_LINUX ? 'install the package strace' : 'strace is for Linux only'];
     return { problem: 'is not installed', hints };
   }
-  const log = runUtility(path, [...STRACE_OPTIONS, '--', SYSTEM_SHELL, '-c', ':']).stderr ?? '';
+  const log = runUtility(path, [...straceOptions(true), '--', SYSTEM_SHELL, '-c', ':']).stderr ?? '';
   if (log.includes('execve(') && log.includes('+++ exited with 0')) return { path };
   const said = log.trim().split('\n', 1).filter(Boolean);
   return { problem: 'does not work here', hints: [...said, 'it takes strace 5.4 or later, and leave to use ptrace'] };

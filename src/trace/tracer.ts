@@ -3,7 +3,7 @@ import { removeFile, tryRead } from '../fs/operations.ts';
 import type { Command, Machine } from '../machine/machine.ts';
 import { findProgram, findStartError, headOf } from '../machines/local/program.ts';
 import { SYSTEM_SHELL } from '../os/system-shell.ts';
-import { STRACE_OPTIONS } from './strace.ts';
+import { straceOptions } from './strace.ts';
 import { type Access, isWhole, readLog } from './strace-log.ts';
 
 /** strace writes a command's last line a moment after the command has ended. These are the waits for it, in milliseconds. */
@@ -31,7 +31,9 @@ class TracedMachine implements Machine {
   readonly run: Machine['run'] = async (command) => {
     const { strace } = this;
     const log = this.newLog();
-    const args = [...STRACE_OPTIONS, '-o', log, '--', ...wordsToStart(command)];
+    const file = findProgram(command);
+    const options = straceOptions(!resolvesOnlySystemHeaders(file, command));
+    const args = [...options, '-o', log, '--', ...wordsToStart(file, command)];
     try {
       return await this.inner.run({ ...command, program: strace, resolved: strace, args });
     } finally {
@@ -51,13 +53,24 @@ export function traced(machine: Machine, sink: AccessSink, strace: string, newLo
 }
 
 /** Starts the program as it would be without strace: with the same errors, and in a shell if it is text with no `#!`. */
-function wordsToStart(command: Command): string[] {
-  const file = findProgram(command);
+function wordsToStart(file: string, command: Command): string[] {
   const error = findStartError(file, command.cwd);
   if (error) throw error;
   const head = headOf(file);
   const isPlainText = head !== '' && !head.startsWith('#!') && !head.includes('\0');
   return [...(isPlainText ? [SYSTEM_SHELL] : []), file, ...command.args];
+}
+
+const SYSTEM_GCC = /^\/usr\/bin\/(?:[\w-]+-)?(?:g?cc|[cg]\+\+)(?:-[\d.]+)?$/;
+const ADDS_SYSTEM_FOLDER = /^(?:-i(?!nclude|quote)|-B|-W[pl],|-X|--sysroot|--include|-?-specs|-wrapper|@)/;
+
+/**
+ * Whether the command is the system's gcc with its own system headers. It calls `readlink` on each part of the path of
+ * each of those, which is two thirds of the cost of tracing it, and opens all other files by the paths that it was given.
+ */
+function resolvesOnlySystemHeaders(file: string, { args, env }: Command): boolean {
+  if (!SYSTEM_GCC.test(file) || args.some((arg) => ADDS_SYSTEM_FOLDER.test(arg))) return false;
+  return !Object.keys(env).some((name) => name.endsWith('_INCLUDE_PATH'));
 }
 
 async function finishedLog(path: string): Promise<Buffer> {

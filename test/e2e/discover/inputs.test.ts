@@ -55,6 +55,19 @@ describe.skipIf(lacks('strace'))('discover', () => {
     expect((await p.build()).started).toEqual([]);
   });
 
+  test.skipIf(lacks('cc'))('links count that a compiler or readlink resolves', async () => {
+    const script = `${shellChains({ resolved: 'cat $(readlink -f vendor-headers/x.h)' })}
+      for (const option of ['-I', '-isystem'])
+        chain().run(cmd\`cc -E -P \${option} \${process.cwd() + '/vendor-headers'} a.c -o {out}\`).to('out/cc' + option);`;
+    const p = project({ 'a.c': '#include <x.h>', one: '1', two: '2', 'vendor-headers/.keep': '' }, script);
+    symlinkSync('../one', p.path('vendor-headers/x.h'));
+    await p.build();
+    unlinkSync(p.path('vendor-headers/x.h'));
+    symlinkSync('../two', p.path('vendor-headers/x.h'));
+    await p.build();
+    expect(p.list('out').map((name) => p.read(`out/${name}`).trim())).toEqual(['2', '2', '2']);
+  });
+
   test('turning it on reruns a step, and a chain with no files then runs only for a change', async () => {
     const script = `chain('copy').run(${sh('cat in > out')}).to('out');
       chain('format').run(${sh('sed -i s/a/b/ text')});`;

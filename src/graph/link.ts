@@ -23,6 +23,8 @@ export class Linker {
   readonly inferred = new Map<Task, Set<Task>>();
   /** For each task, the last task that took it as a dependency: a set that costs nothing to clear. */
   private readonly takenBy: Int32Array;
+  /** The discovered inputs that no task makes. Thousands of tasks may have each. */
+  private readonly sources = new Set<string>();
   private task!: Task;
   /** Reused: an array that grew by `push` has room to spare, which adds up over many tasks. */
   private readonly deps: Task[] = [];
@@ -74,8 +76,10 @@ export class Linker {
       }
     }
     for (const name of this.history.discovered(task)) {
-      const file = graph.files.get(name);
-      this.addInferredDep(graph.outputs.producerOf(file));
+      if (this.sources.has(name)) continue;
+      const producer = graph.outputs.producerOf(graph.files.get(name));
+      if (producer) this.addInferredDep(producer);
+      else this.sources.add(name);
     }
   }
 

@@ -18,6 +18,7 @@ const CHUNKS = [
   ['string-width'],
   ['get-tsconfig'],
   ['acorn'],
+  ['undici', 'aws4fetch'],
   ['tar-stream'],
   ['ignore'],
   ['import-meta-resolve'],

@@ -9,6 +9,8 @@ export const isText = (value: unknown): value is string => typeof value === 'str
 export const isPath = (value: unknown): value is string => isText(value) && value !== '';
 export const isHttpUrl = (value: unknown): boolean =>
   isText(value) && /^https?:\/\//i.test(value) && URL.canParse(value);
+export const isS3Url = (value: unknown): boolean => isText(value) && /^s3:\/\/\w[\w.-]*(?:\/|$)/.test(value);
+export const isCacheUrl = (value: unknown): boolean => isHttpUrl(value) || isS3Url(value);
 export const isFunction = (value: unknown): boolean => typeof value === 'function';
 export const isListOf = (value: unknown, accepts: (item: unknown) => boolean): boolean =>
   Array.isArray(value) && value.every(accepts);

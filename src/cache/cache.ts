@@ -41,8 +41,9 @@ export class Cache {
     const local = new LocalStore(settings);
     let remote: RemoteStore | undefined;
     if (url) {
-      const { HttpCache } = await import('./remote/http.ts');
-      remote = new RemoteStore(new HttpCache(url, token), readOnly, local, (text) => build.events.warn(text));
+      const { connect } = await import('./remote/connect.ts');
+      const server = connect(url, token, build.planner.graph.environments.inherited);
+      remote = new RemoteStore(server, readOnly, local, (text) => build.events.warn(text));
     }
     return new Cache({
       ...build,

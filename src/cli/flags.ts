@@ -42,7 +42,7 @@ const TABLE = {
   cache: { value: 'DIR', optional: /^(?!-|[A-Za-z_]\w*=)./s, help: 'Restore outputs from a cache instead of running' },
   'no-cache': { help: 'Use no cache, whatever the script or other flags say' },
   'cache-size': { value: 'SIZE', help: 'Keep the cache under SIZE, such as 500M or 10G' },
-  'remote-cache': { value: 'URL', help: 'Also use a shared HTTP cache' },
+  'remote-cache': { value: 'URL', help: 'Also use a shared cache: an HTTP server, or s3://bucket/prefix' },
   'remote-cache-read-only': { help: 'Upload nothing to the shared cache' },
   discover: { help: 'Trace every command, and count the files that it reads as inputs' },
   list: { help: 'List the targets, or those that the given ones stand for' },

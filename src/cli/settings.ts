@@ -1,5 +1,5 @@
 import { isAbsolute, resolve } from 'node:path';
-import { isHttpUrl } from '../base/check.ts';
+import { isCacheUrl } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import type { Overrides } from '../engine/project.ts';
@@ -71,8 +71,8 @@ function cacheOf(request: Request, given: Settings, script: Configuration): Sett
 
 /** Checks `--remote-cache`. The message leaves the value out, since it may hold a password. */
 function checkedUrl(url: string | undefined): string | undefined {
-  if (url === undefined || isHttpUrl(url)) return url;
-  throw new ScriptError('--remote-cache takes a URL that starts with http:// or https://');
+  if (url === undefined || isCacheUrl(url)) return url;
+  throw new ScriptError('--remote-cache takes a URL that starts with http://, https:// or s3://');
 }
 
 /** In `--cache WORD`, the word is a target if the script has one of that name, and else the cache's folder. */

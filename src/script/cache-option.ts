@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { BOOLEAN, COUNT, checkOptions, isHttpUrl, isObject, isText, PATH, type Rule } from '../base/check.ts';
+import { BOOLEAN, COUNT, checkOptions, isCacheUrl, isObject, isText, PATH, type Rule } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 
 /** Where a build's cache lies, and how it is used. */
@@ -8,7 +8,7 @@ export interface CacheOptions {
   readonly dir?: string | undefined;
   /** The size that the folder is kept under. Default: 5 GiB. */
   readonly maxBytes?: number | undefined;
-  /** The URL of a shared HTTP cache, to use as well. */
+  /** The URL of a shared cache to use as well: an HTTP server, or `s3://bucket/prefix`. */
   readonly url?: string | undefined;
   /** Uploads nothing to the shared cache. */
   readonly readOnly?: boolean | undefined;
@@ -36,8 +36,8 @@ export function checkCache(
     });
   }
   const { dir, ...others } = checkOptions(`the cache of ${owner}`, option, RULES);
-  if (others.url !== undefined && !isHttpUrl(others.url))
-    throw new ScriptError(`the option "url" of the cache of ${owner} must start with http:// or https://`);
+  if (others.url !== undefined && !isCacheUrl(others.url))
+    throw new ScriptError(`the option "url" of the cache of ${owner} must start with http://, https:// or s3://`);
   if (others.token !== undefined && !isText(others.token))
     throw new ScriptError(`the option "token" of the cache of ${owner} must be a string`);
   return { ...others, dir: dir === undefined || resolve(root, dir) };

@@ -21,7 +21,7 @@ type Arguments = (string | RunOptions)[];
 
 /** What would make a run depend on who started the tests. */
 const AMBIENT =
-  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_.*|npm_(?!config).*)$/;
+  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_.*|AWS_.*|(HTTPS?|NO)_PROXY|(https?|no)_proxy|npm_(?!config).*)$/;
 
 /** A project in a temporary folder, and the processes that were started in it. */
 export class Project {

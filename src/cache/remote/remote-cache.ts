@@ -11,6 +11,9 @@ export interface RemoteCache {
   disconnect(): void;
 }
 
+/** The build's environment, for proxies and credentials. */
+export type Variables = Readonly<Record<string, string | undefined>>;
+
 /** Takes the chunks of a download, and returns whether it wants more. */
 export type Receiver = (chunk: Buffer) => boolean;
 

@@ -124,6 +124,16 @@ describe('a bad server costs one warning and a local build', () => {
     expect(warnings(await buildWith(p, server.url))).toEqual([expect.stringContaining('too slow')]);
   });
 
+  test('one that answers 204 for a miss and 400 for a large file, as Bazel allows, gets the rest', async () => {
+    const [server, p] = [await cacheServer(), three().write('a.txt', randomBytes(2000))];
+    server.mischief = ({ method, url, headers }, response) => {
+      if (method === 'GET') return !server.files.has(url) && response.writeHead(204).end();
+      return headers['content-length'] === '2000' && response.writeHead(400).end();
+    };
+    expect(warnings(await buildWith(p, server.url, '-j1'))).toEqual([expect.stringContaining('--max_blob_size')]);
+    expect(restored(await buildWith(checkout(p), server.url))).toEqual(OUTPUTS.slice(1));
+  });
+
   test('one that refuses uploads is still read', async () => {
     const [server, p] = [await cacheServer(), three()];
     await buildWith(p, server.url);

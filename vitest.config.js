@@ -7,8 +7,21 @@ const project = (name, files) => ({
   // For tests that import from src/.
   define: { __VERSION__: '"0.0.0"', __BUILD_ID__: '"test"' },
   resolve: { alias: { 'tsbuild/testing': dist('testing'), tsbuild: dist('index') } },
-  test: { name, ...files, testTimeout: 120_000, hookTimeout: 180_000, expect: { poll: { timeout: 60_000 } } },
+  test: { name, testTimeout: 120_000, hookTimeout: 180_000, expect: { poll: { timeout: 60_000 } }, ...files },
 });
+
+/** Tests that take long by their nature: installs, limits, time-outs, and broken copies of tsbuild. */
+const SLOW = [
+  'test/bench/*.test.ts',
+  'test/e2e/audit/*.test.ts',
+  'test/e2e/cache/remote.test.ts',
+  'test/e2e/cli/slow-reader.test.ts',
+  'test/e2e/odd-files/limits.test.ts',
+  'test/e2e/package/install.test.ts',
+  'test/e2e/watch/property.test.ts',
+  'test/model/*mutants.test.ts',
+];
+const PATIENT = { testTimeout: 600_000, env: { TEST_PATIENCE: '500000' } };
 
 export default defineConfig({
   test: {
@@ -18,9 +31,10 @@ export default defineConfig({
     projects: [
       project('main', {
         include: ['test/**/*.test.ts'],
-        exclude: ['test/backends/**', 'test/tools/**', '**/node_modules/**'],
+        exclude: ['test/backends/**', 'test/tools/**', ...SLOW, '**/node_modules/**'],
       }),
-      project('tools', { include: ['test/tools/**/*.test.ts'] }),
+      project('slow', { include: SLOW, ...PATIENT }),
+      project('tools', { include: ['test/tools/**/*.test.ts'], ...PATIENT }),
       project('backends', { include: ['test/backends/**/*.test.ts'] }),
     ],
   },

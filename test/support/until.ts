@@ -1,4 +1,4 @@
-const PATIENCE = 90_000;
+const PATIENCE = Number(process.env.TEST_PATIENCE ?? 90_000);
 
 /** Waits until `look` gives something truthy, and returns that. `describe` is for the error if it never does. */
 export async function until<T>(

@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, type Rules, TEXTS } from '../base/check.ts';
 import { projectOf } from '../engine/project.ts';
 import { runBuild } from '../engine/run-once.ts';
@@ -10,6 +9,7 @@ import { declareChains } from '../loader/declare.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
+import { resolve } from '../os/paths.ts';
 import { checkCache, UNCHECKED } from '../script/cache-option.ts';
 import type { Chain } from '../script/chain.ts';
 import { markUsed } from '../script/late.ts';

@@ -1,10 +1,10 @@
-import { resolve } from 'node:path';
 import { BOOLEAN, COUNT, FUNCTION, type Rules } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import type { Result, Settings } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent } from '../events/events.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
+import { resolve } from '../os/paths.ts';
 import { MACHINE } from '../script/option-rules.ts';
 import type { BuildOptions } from './options.ts';
 

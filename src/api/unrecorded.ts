@@ -1,4 +1,3 @@
-import { basename, join } from 'node:path';
 import { dirSync } from 'tmp';
 import { Engine } from '../engine/engine.ts';
 import { buildGoals } from '../engine/run-once.ts';
@@ -7,6 +6,7 @@ import { moveFile, removeTree, tryLstat } from '../fs/operations.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
 import { nodeOf, TempFile } from '../graph/model.ts';
+import { basename, join } from '../os/paths.ts';
 import type { Chain } from '../script/chain.ts';
 import { LibraryCall } from './call.ts';
 import type { ExecuteOptions, Outputs } from './options.ts';

@@ -1,8 +1,8 @@
-import { dirname } from 'node:path';
 import { tryRealpath } from '../fs/operations.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
 import { nodeOf, sourcesOf, type Task } from '../graph/model.ts';
+import { dirname } from '../os/paths.ts';
 
 /** Absolute paths, each standing for all that is under it and for what it links to. */
 export class PathSet {

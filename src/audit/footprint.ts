@@ -1,6 +1,6 @@
-import { resolve } from 'node:path';
 import { clockTick } from '../fs/file.ts';
 import { tryLstat, tryRealpath, tryStat } from '../fs/operations.ts';
+import { resolve } from '../os/paths.ts';
 import type { Access } from '../trace/strace-log.ts';
 
 /** Node and esbuild consult the nearest package.json for every file that they load. */

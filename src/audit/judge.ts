@@ -1,9 +1,9 @@
-import { relative, resolve } from 'node:path';
 import type { StepInfo } from '../events/events.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
 import type { Selection } from '../graph/selection.ts';
+import { relative, resolve } from '../os/paths.ts';
 import { isTraced } from '../plan/discover.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
 import { declaredInputs, PathSet } from './declared.ts';

@@ -1,9 +1,9 @@
 import { readlinkSync, type Stats } from 'node:fs';
-import { resolve } from 'node:path';
 import { hashFile, SAMPLE_ABOVE, shorten } from '../fs/digest.ts';
 import { type ContentStamp, clockTick, FOLDER, MISSING, NO_CONTENT } from '../fs/file.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
+import { resolve } from '../os/paths.ts';
 import { digestOf, type Seen } from './entry.ts';
 
 /** Group and others may write or not as each user's umask has it, which says nothing about the file. */

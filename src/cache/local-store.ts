@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import { hashFile } from '../fs/digest.ts';
 import { removeFile, tryLstat, tryRead } from '../fs/operations.ts';
+import { dirname, join } from '../os/paths.ts';
 import { userCacheDir } from '../os/platform.ts';
 import { type Blob, decodeEntry, encodeEntry, type Variant, withVariant } from './entry.ts';
 import { evict, noteAddition } from './eviction.ts';

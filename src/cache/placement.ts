@@ -1,14 +1,14 @@
-import { sep } from 'node:path';
 import { parentName } from '../fs/file-table.ts';
 import { STATE_FOLDER } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { IS_POSIX } from '../os/platform.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import type { CacheContext } from './context.ts';
 import type { Output } from './entry.ts';
 import type { PlacedOutput } from './types.ts';
 
 const isPlainName = (part: string): boolean =>
-  !['', '.', '..', STATE_FOLDER].includes(part) && (sep === '/' || !/[\\:]/.test(part));
+  !['', '.', '..', STATE_FOLDER].includes(part) && (IS_POSIX || !/[\\:]/.test(part));
 
 /** Says where each output goes. Returns undefined if a declared output is missing, or one is not the task's to write. */
 export function placeOutputs(

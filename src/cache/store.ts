@@ -1,11 +1,11 @@
 import { chmodSync, constants, createReadStream, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
-import { resolve } from 'node:path';
 import { digestText, sha256, shorten } from '../fs/digest.ts';
 import { FOLDER, LINK, MISSING } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
+import { resolve } from '../os/paths.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { Entry, RecordFields } from '../state/record.ts';
 import { kindOf, OBSTACLE } from '../state/stamp-kinds.ts';

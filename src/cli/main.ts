@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { VERSION } from '../base/version.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
@@ -7,6 +6,7 @@ import { discardCompiled } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
+import { resolve } from '../os/paths.ts';
 import type { Screen } from '../report/screen.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';

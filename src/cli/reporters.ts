@@ -1,8 +1,8 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import type { Reporter } from '../events/events.ts';
 import { tryStat } from '../fs/operations.ts';
+import { dirname, resolve } from '../os/paths.ts';
 import { ProgressBar } from '../report/progress-bar.ts';
 import { TextReporter } from '../report/text.ts';
 import type { Request } from './request.ts';

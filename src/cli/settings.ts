@@ -1,10 +1,10 @@
-import { isAbsolute, resolve } from 'node:path';
 import { isCacheUrl } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import type { Overrides } from '../engine/project.ts';
 import type { Configured, Settings } from '../engine/settings.ts';
 import type { Graph } from '../graph/graph.ts';
+import { isAbsolute, resolve } from '../os/paths.ts';
 import type { Configuration } from '../script/registry.ts';
 import { noEffect, type Request } from './request.ts';
 import type { Shutdown } from './shutdown.ts';

@@ -1,8 +1,8 @@
-import { basename } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { removeTree } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
 import { waitOutGrace } from '../os/interrupt.ts';
+import { basename } from '../os/paths.ts';
 import { endFamily, familyOf, hasVariable, type ProcessInfo, send } from '../os/processes.ts';
 import { undoUnfinished } from '../outputs/recover.ts';
 import type { ExternalResources, Noted } from '../state/journal.ts';

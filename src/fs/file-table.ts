@@ -1,12 +1,11 @@
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, folderPrefix, isAbsolute, join, relative, resolve } from '../os/paths.ts';
+import { IS_POSIX } from '../os/platform.ts';
 import { File } from './file.ts';
 import { tryRealpath } from './operations.ts';
 import { splitAtPath, startsPath } from './path-in-text.ts';
 
 /** Anything that keeps a relative path from being a name as it stands. */
-const NEEDS_NORMALIZING = sep === '/' ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^/;
-
-export const withSlashes = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));
+const NEEDS_NORMALIZING = IS_POSIX ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^/;
 
 const SLASH = '/'.charCodeAt(0);
 
@@ -39,7 +38,7 @@ export class FileTable<Producer = unknown> {
 
   /** `root` is absolute and has no link in it. */
   constructor(readonly root: string) {
-    this.base = withSlashes(root.endsWith(sep) ? root : root + sep);
+    this.base = folderPrefix(root);
   }
 
   /** The file at `path`, taken from the folder `dir`, which is itself relative to the root or absolute. */
@@ -53,7 +52,7 @@ export class FileTable<Producer = unknown> {
       const folder = this.folderOf(key);
       if (!isAbsolute(key)) file = new File(key, this.base, folder);
       else if (isAbsolute(joined)) file = new File(key, '', folder);
-      else file = new OutsideFile(withSlashes(relative(this.root, key)), key, folder);
+      else file = new OutsideFile(relative(this.root, key), key, folder);
       this.files.set(key, file);
     }
     return file;
@@ -72,7 +71,7 @@ export class FileTable<Producer = unknown> {
   /** The one spelling that stands for all: root-relative inside the root, absolute outside. */
   key(path: string): string {
     if (!NEEDS_NORMALIZING.test(path)) return path;
-    const absolute = withSlashes(resolve(this.root, path));
+    const absolute = resolve(this.root, path);
     return this.inside(absolute) ?? this.inside(this.throughLinks(absolute)) ?? absolute;
   }
 
@@ -90,7 +89,7 @@ export class FileTable<Producer = unknown> {
       real = tryRealpath(folder) ?? this.throughLinks(folder);
       this.realFolders.set(folder, real);
     }
-    return real === folder ? absolute : withSlashes(join(real, basename(absolute)));
+    return real === folder ? absolute : join(real, basename(absolute));
   }
 
   all(): IterableIterator<File<Producer>> {

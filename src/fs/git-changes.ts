@@ -1,8 +1,7 @@
-import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { errorCode } from '../base/system-errors.ts';
+import { resolve } from '../os/paths.ts';
 import { runUtility } from '../os/spawn.ts';
-import { withSlashes } from './file-table.ts';
 import { tryRealpath } from './operations.ts';
 
 /** Where CI services name the branch that a pull request goes into: GitHub, GitLab, Bitbucket, Buildkite, Azure, Jenkins. */
@@ -42,7 +41,7 @@ export function gitChanges(folder: string, ref: string | undefined): GitChanges 
     if (!ref) return `git does not have ${wanted} (fetch it, or name another with --affected=REF)`;
     throw new ScriptError(`--affected: git has no branch, tag or commit "${ref}"`, { hints: ['fetch it first'] });
   }
-  const absolute = (name: string): string => withSlashes(resolve(top, name));
+  const absolute = (name: string): string => resolve(top, name);
   const fields = list(top, 'diff', '-z', '--name-status', '--no-renames', '--ignore-submodules=none', base, '--');
   const names = (test: (status: string) => boolean): string[] =>
     fields.filter((_, index) => index % 2 === 1 && test(fields[index - 1] as string)).map(absolute);

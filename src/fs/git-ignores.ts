@@ -1,5 +1,5 @@
-import { dirname, join, resolve } from 'node:path';
 import type { Ignore } from 'ignore';
+import { dirname, join, resolve } from '../os/paths.ts';
 import { IGNORES_CASE } from '../os/platform.ts';
 import { observe, type PathObservation } from './observation.ts';
 import { tryLstat, tryRead } from './operations.ts';

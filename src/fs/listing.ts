@@ -1,7 +1,6 @@
-import { isAbsolute, relative, resolve } from 'node:path';
 import type FastGlob from 'fast-glob';
 import type Micromatch from 'micromatch';
-import { withSlashes } from './file-table.ts';
+import { isAbsolute, relative, resolve } from '../os/paths.ts';
 import type { GitIgnores } from './git-ignores.ts';
 import { fastGlob, type Patterns, Scan } from './scan.ts';
 
@@ -78,12 +77,12 @@ export class Listing {
   /** Whether the last answer has the file at this absolute path. */
   includes(absolute: string): boolean {
     const scan = this.scan ?? this.scanAgain();
-    return scan.has(withSlashes(relative(this.cwd, absolute))) || scan.has(absolute);
+    return scan.has(relative(this.cwd, absolute)) || scan.has(absolute);
   }
 
   /** The absolute folders that all matches lie under. */
   bases(): string[] {
-    return this.tasks().map((task) => withSlashes(resolve(this.cwd, task.base)));
+    return this.tasks().map((task) => resolve(this.cwd, task.base));
   }
 
   /** Whether a file at this absolute path would match. It need not exist. */
@@ -100,7 +99,7 @@ export class Listing {
 
   private test(matchers: readonly Matcher[], absolute: string): boolean {
     const inside = absolute.startsWith(`${this.cwd}/`);
-    const path = inside ? absolute.slice(this.cwd.length + 1) : withSlashes(relative(this.cwd, absolute));
+    const path = inside ? absolute.slice(this.cwd.length + 1) : relative(this.cwd, absolute);
     return matchers.some((matches) => matches(path, absolute));
   }
 

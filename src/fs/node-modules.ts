@@ -1,4 +1,4 @@
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join } from '../os/paths.ts';
 
 const TOOL_CACHE = /(?:^|\/)node_modules\/\.(?:cache|tmp|temp|vite[\w-]*|astro|nitro|turbo|mf)(?:\/|$)/;
 

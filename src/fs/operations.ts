@@ -15,8 +15,8 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs';
-import { dirname } from 'node:path';
 import { errorCode } from '../base/system-errors.ts';
+import { dirname, withSlashes } from '../os/paths.ts';
 
 /** tsbuild's own folder, under the root. */
 export const STATE_FOLDER = '.tsbuild';
@@ -55,7 +55,7 @@ export function tryRead(path: string): Buffer | undefined {
 
 export function tryRealpath(path: string): string | undefined {
   try {
-    return realpathSync.native(path);
+    return withSlashes(realpathSync.native(path));
   } catch {
     return undefined;
   }

@@ -1,6 +1,5 @@
-import { isAbsolute, relative, resolve } from 'node:path';
 import type Micromatch from 'micromatch';
-import { withSlashes } from './file-table.ts';
+import { isAbsolute, relative, resolve } from '../os/paths.ts';
 
 const micromatch = (): typeof Micromatch => require('micromatch');
 
@@ -29,7 +28,7 @@ export class PatternReach {
   private fits(path: string, pattern: string, dot: boolean, variants: (glob: string) => string[]): boolean {
     const { glob } = micromatch().scan(pattern);
     const { base } = micromatch().scan(pattern, { unescape: true });
-    const rest = withSlashes(relative(resolve(this.cwd, base), path));
+    const rest = relative(resolve(this.cwd, base), path);
     if (rest === '..' || rest.startsWith('../') || isAbsolute(rest)) return false;
     return variants(glob).some((each) =>
       each === '' || rest === '' ? each === rest : micromatch().isMatch(rest, each, { dot, posix: true }),

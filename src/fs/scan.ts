@@ -1,9 +1,8 @@
 import { type Dirent, lstatSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, normalize, relative, resolve } from 'node:path';
 import type FastGlob from 'fast-glob';
 import { BuildError } from '../base/errors.ts';
 import { errorCode } from '../base/system-errors.ts';
-import { withSlashes } from './file-table.ts';
+import { dirname, isAbsolute, normalize, relative, resolve, withSlashes } from '../os/paths.ts';
 import type { GitIgnores } from './git-ignores.ts';
 import { entriesOf, STATE_FOLDER, tryRealpath, tryStat } from './operations.ts';
 import { type PathStamp, stampHolds, stampOf } from './path-stamp.ts';
@@ -65,7 +64,7 @@ export class Scan {
       cwd === withSlashes(this.cwd)
         ? this.match(include, cwd, resolve)
         : include.flatMap((pattern) => this.match([pattern], cwd, isAbsolute(pattern) ? resolve : fromCwd));
-    const plain = paths.map((path) => (path.startsWith('.') || isAbsolute(path) ? withSlashes(normalize(path)) : path));
+    const plain = paths.map((path) => (path.startsWith('.') || isAbsolute(path) ? normalize(path) : path));
     const unique = plain.sort().filter((path, index) => path !== plain[index - 1]);
     const { ignores } = this;
     return ignores ? unique.filter((path) => !ignores.has(resolve(this.cwd, path))) : unique;

@@ -1,6 +1,5 @@
-import { dirname, resolve } from 'node:path';
+import { dirname, resolve } from '../os/paths.ts';
 import type { File } from './file.ts';
-import { withSlashes } from './file-table.ts';
 import { tryRead, tryRealpath } from './operations.ts';
 
 /** Anything larger is a program itself. */
@@ -21,6 +20,6 @@ export function shimTarget(file: File): string | undefined {
 
 /** The `package.json` of the installed package that holds a program. The program is often a stub that never changes. */
 export function manifestOf(program: string): string | undefined {
-  const [folder] = /^.*\/node_modules\/(?:@[^/]+\/)?[^/.][^/]*\//.exec(withSlashes(tryRealpath(program) ?? '')) ?? [];
+  const [folder] = /^.*\/node_modules\/(?:@[^/]+\/)?[^/.][^/]*\//.exec(tryRealpath(program) ?? '') ?? [];
   return folder && `${folder}package.json`;
 }

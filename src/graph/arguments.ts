@@ -1,7 +1,7 @@
-import { basename, dirname, isAbsolute, relative, resolve } from 'node:path';
 import { isListOf, isText, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
-import { type FileTable, withSlashes } from '../fs/file-table.ts';
+import type { FileTable } from '../fs/file-table.ts';
+import { basename, dirname, isAbsolute, relative, resolve } from '../os/paths.ts';
 import { IS_MACOS } from '../os/platform.ts';
 import type { ExecutableOptions } from '../script/options.ts';
 import { IN, type Word } from '../script/stage.ts';
@@ -33,7 +33,6 @@ export function pathFrom(table: FileTable, dir: string, name: string): string {
     path = relative(from, to) || '.';
     // The system takes `..` from where a linked folder really is.
     if (path.startsWith('..')) path = relative(dirname(table.throughLinks(`${from}/x`)), to) || '.';
-    path = withSlashes(path);
   }
   return path.charCodeAt(0) === DASH ? `./${path}` : path;
 }

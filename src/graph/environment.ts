@@ -1,10 +1,10 @@
-import { resolve } from 'node:path';
 import { wildcard } from '../base/wildcard.ts';
 import { digestText } from '../fs/digest.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { binFolders, ownBinFolders } from '../fs/node-modules.ts';
 import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
+import { resolve } from '../os/paths.ts';
 import { PATH_NAME, PATH_SEPARATOR } from '../os/platform.ts';
 import type { Env } from '../script/env.ts';
 

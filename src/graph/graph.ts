@@ -1,10 +1,10 @@
-import { isAbsolute } from 'node:path';
 import { BuildError, ScriptError } from '../base/errors.ts';
 import { describeSite } from '../base/site.ts';
 import { messageOf } from '../base/system-errors.ts';
 import { FileTable } from '../fs/file-table.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing, type Patterns } from '../fs/listing.ts';
+import { isAbsolute } from '../os/paths.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Executable } from '../script/executable.ts';
 import type { Pool } from '../script/pool.ts';

@@ -1,6 +1,5 @@
-import { resolve } from 'node:path';
-import { withSlashes } from '../fs/file-table.ts';
 import { Listing } from '../fs/listing.ts';
+import { resolve } from '../os/paths.ts';
 import { Chain, type FileSpec } from '../script/chain.ts';
 import { Glob, Optional } from '../script/files.ts';
 import type { Graph } from './graph.ts';
@@ -42,7 +41,7 @@ function membersOf(graph: Graph, group: Chain): Task[] {
 
 /** The tasks that may make a file which the glob matches. */
 function feeding({ root, tasks, outputs }: Graph, { patterns }: Glob, dir: string): Task[] {
-  const listing = new Listing(withSlashes(resolve(root, dir, patterns.dir)), patterns);
+  const listing = new Listing(resolve(root, dir, patterns.dir), patterns);
   const isFed = (file: FileNode): boolean =>
     listing.matches(file.path) || ((outputs.folders.has(file) || file.realFolder) && listing.reaches(file.path));
   return [...tasks.filter((task) => task.outputs.some(isFed)), ...outputs.patterns.feeding(listing)];

@@ -1,4 +1,4 @@
-import { isAbsolute } from 'node:path';
+import { isAbsolute } from '../os/paths.ts';
 import type { Feed } from '../script/options.ts';
 import { argumentsOf, fileRefsOf, pathFrom } from './arguments.ts';
 import { feedsOf } from './calls.ts';

@@ -1,9 +1,8 @@
-import { isAbsolute, resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
-import { withSlashes } from '../fs/file-table.ts';
 import type { GitIgnores } from '../fs/git-ignores.ts';
 import type { Listing, Patterns } from '../fs/listing.ts';
 import { isLocal, type Machine } from '../machine/machine.ts';
+import { isAbsolute, resolve } from '../os/paths.ts';
 import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain.ts';
 import { Executable } from '../script/executable.ts';
 import { Glob, Optional, type Temp } from '../script/files.ts';
@@ -176,7 +175,7 @@ export class Lowering {
   }
 
   private listing(patterns: Patterns, dir: string): Listing {
-    return this.graph.listing(withSlashes(resolve(this.graph.root, dir, patterns.dir)), patterns);
+    return this.graph.listing(resolve(this.graph.root, dir, patterns.dir), patterns);
   }
 
   private trackEnv({ options }: StepSpec): readonly string[] | undefined {

@@ -1,6 +1,6 @@
-import { basename, resolve } from 'node:path';
 import { ScriptError, type StepFailure } from '../base/errors.ts';
 import type { StepInfo } from '../events/events.ts';
+import { basename, resolve } from '../os/paths.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
 import { nodeOf, productsOf, type Step, type Task } from './model.ts';

@@ -1,7 +1,7 @@
 import { readlinkSync } from 'node:fs';
-import { basename, dirname, isAbsolute, resolve } from 'node:path';
-import { type FileTable, parentName, withSlashes } from '../fs/file-table.ts';
+import { type FileTable, parentName } from '../fs/file-table.ts';
 import { Listing } from '../fs/listing.ts';
+import { basename, dirname, isAbsolute, resolve } from '../os/paths.ts';
 import { type FileNode, NONE, type StatePlace, type Task } from './model.ts';
 import { OutputPatterns } from './output-patterns.ts';
 
@@ -111,7 +111,7 @@ export class OutputIndex {
     if (real === undefined) {
       const { files } = this;
       const { root } = files;
-      real = files.key(withSlashes(dirname(files.throughLinks(resolve(root, key, 'x')))));
+      real = files.key(dirname(files.throughLinks(resolve(root, key, 'x'))));
       this.aliases.set(key, real);
     }
     return real;

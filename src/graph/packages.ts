@@ -1,8 +1,7 @@
-import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { wildcard } from '../base/wildcard.ts';
-import { withSlashes } from '../fs/file-table.ts';
+import { resolve } from '../os/paths.ts';
 import type { Graph } from './graph.ts';
 
 /** `!`, `...` or `...^`, a name or a folder, and `...` or `^...`. */
@@ -22,7 +21,7 @@ export class Packages {
     for (const { options } of graph.resolved.keys()) {
       if (!options.package) continue;
       const { name, dir, dependencies = [] } = options.package;
-      this.folders.set(name, withSlashes(resolve(graph.root, dir)));
+      this.folders.set(name, resolve(graph.root, dir));
       for (const dependency of dependencies) {
         addEdge(this.dependencies, name, dependency);
         addEdge(this.dependants, dependency, name);
@@ -53,7 +52,7 @@ export class Packages {
   private find(word: string, cwd: string): string[] {
     if (word === '') return [];
     const folder = /^\{(.+)\}$/s.exec(word)?.[1] ?? (/^[./]/.test(word) ? word : undefined);
-    if (folder !== undefined) return this.findFolder(withSlashes(resolve(cwd, folder)));
+    if (folder !== undefined) return this.findFolder(resolve(cwd, folder));
     const names = [...this.folders.keys()];
     const test = wildcard(word);
     const isPattern = word.includes('*');
@@ -62,7 +61,7 @@ export class Packages {
     const found = names.filter((name) => test.test(name) || test.test(unscoped(name)));
     if (found.length > 1 && !isPattern)
       throw new ScriptError(`"${word}" could be ${found.join(' or ')}`, { hints: ['give --filter the whole name'] });
-    const inFolders = [cwd, this.graph.root].map((base) => this.under(withSlashes(resolve(base, word))));
+    const inFolders = [cwd, this.graph.root].map((base) => this.under(resolve(base, word)));
     return [found, ...inFolders].find((each) => each.length > 0) ?? [];
   }
 

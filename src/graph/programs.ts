@@ -1,8 +1,8 @@
-import { isAbsolute } from 'node:path';
 import { errorCode } from '../base/system-errors.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { isInBinFolder, manifestOf, shimTarget } from '../fs/shims.ts';
 import { findOnPath } from '../os/path-search.ts';
+import { isAbsolute } from '../os/paths.ts';
 import { PATH_SEPARATOR } from '../os/platform.ts';
 import type { Environment } from './environment.ts';
 import type { Call, FileNode, Step, Task } from './model.ts';

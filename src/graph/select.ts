@@ -1,6 +1,6 @@
-import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { wildcard } from '../base/wildcard.ts';
+import { resolve } from '../os/paths.ts';
 import { dropInferredCycles } from './cycles.ts';
 import type { Graph } from './graph.ts';
 import { makersOf } from './groups.ts';

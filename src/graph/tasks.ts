@@ -1,8 +1,8 @@
-import { isAbsolute } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { digestText } from '../fs/digest.ts';
 import { Listing } from '../fs/listing.ts';
 import { STATE_FOLDER } from '../fs/operations.ts';
+import { isAbsolute } from '../os/paths.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
 import {

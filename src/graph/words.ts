@@ -1,5 +1,5 @@
-import { isAbsolute } from 'node:path';
 import { STATE_FOLDER } from '../fs/operations.ts';
+import { isAbsolute } from '../os/paths.ts';
 import type { Word } from '../script/stage.ts';
 import type { Graph } from './graph.ts';
 import { type BuildHistory, isBuiltByDefault, Linker, mayBeFolder } from './link.ts';

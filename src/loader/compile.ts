@@ -1,9 +1,8 @@
 import { isBuiltin } from 'node:module';
-import { dirname, extname, join, relative, resolve } from 'node:path';
 import * as esbuild from 'esbuild';
 import { ScriptError } from '../base/errors.ts';
-import { withSlashes } from '../fs/file-table.ts';
 import { tryRead } from '../fs/operations.ts';
+import { dirname, extname, join, relative, resolve } from '../os/paths.ts';
 import { COMPUTED_IMPORT_ADVICE, type Compiled } from './compiled.ts';
 import type { Dependencies } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';
@@ -93,7 +92,7 @@ function importsOf(root: string, { inputs }: esbuild.Metafile): Pick<Compiled, '
 
 function localSources(root: string, script: string, sources: Record<string, string>): esbuild.Plugin {
   const load = ({ path }: esbuild.OnLoadArgs): esbuild.OnLoadResult | undefined => {
-    const name = withSlashes(relative(root, path));
+    const name = relative(root, path);
     const text = readSource(path);
     if (text === undefined) return undefined;
     sources[name] = text;
@@ -122,14 +121,14 @@ function packages(root: string): esbuild.Plugin {
         if (found.errors.length === 0 && !found.external && belongsToScript(found.path)) return { path: found.path };
       }
       if (kind !== 'import-statement') return { path, external: true };
-      return { path: externalPath(path, withSlashes(relative(root, resolve(root, importer)))), external: true };
+      return { path: externalPath(path, relative(root, resolve(root, importer))), external: true };
     });
   return { name: 'packages', setup };
 }
 
 /** Aliases and workspaces are local code. So is a package of build rules, which must get the running tsbuild. */
 function belongsToScript(path: string): boolean {
-  const folder = /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/s.exec(withSlashes(dirname(path)))?.[0];
+  const folder = /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/s.exec(dirname(path))?.[0];
   if (folder === undefined || /\.(?:[cm]?ts|json)$/.test(path)) return true;
   const manifest = JSON.parse(tryRead(`${folder}/package.json`)?.toString() ?? '{}');
   return 'tsbuild' in { ...manifest.dependencies, ...manifest.peerDependencies };

@@ -1,6 +1,6 @@
 import { readlinkSync } from 'node:fs';
-import { dirname, join, resolve, sep } from 'node:path';
 import { tryLstat, tryRealpath, tryStat } from '../fs/operations.ts';
+import { dirname, join, resolve } from '../os/paths.ts';
 import { readSource } from './source-text.ts';
 
 /** All that the compiler's result depends on. */
@@ -50,7 +50,7 @@ export function pathsOf(root: string, { sources, settings, candidates }: Depende
   const folders = new Set(present.map((path) => dirname(path)));
   const absent = probed
     .map(([path]) => path)
-    .filter((path) => path.startsWith(root + sep) || folders.has(dirname(path)));
+    .filter((path) => path.startsWith(`${root}/`) || folders.has(dirname(path)));
   const paths = new Set<string>();
   for (const path of new Set([...present, ...absent])) paths.add(followLinks(path, paths));
   return [...paths];

@@ -1,11 +1,11 @@
 import { createRequire, SourceMap } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { compileFunction, constants } from 'node:vm';
 import { ScriptError } from '../base/errors.ts';
 import { registerCompiledScript } from '../base/site.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { errorCode } from '../base/system-errors.ts';
+import { dirname, join, resolve } from '../os/paths.ts';
 import type { Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
 import type { ObservedModules } from './observed-modules.ts';

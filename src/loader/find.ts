@@ -1,6 +1,6 @@
-import { dirname, join, resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
+import { dirname, join, resolve } from '../os/paths.ts';
 
 export const SCRIPT_NAMES = ['ts', 'mts', 'js', 'mjs'].map((extension) => `tsbuild.config.${extension}`);
 

@@ -1,9 +1,9 @@
-import { join } from 'node:path';
 import { BuildError, ScriptError } from '../base/errors.ts';
 import { describeSite } from '../base/site.ts';
 import { messageOf } from '../base/system-errors.ts';
 import { digestText } from '../fs/digest.ts';
 import { Listing } from '../fs/listing.ts';
+import { join } from '../os/paths.ts';
 import type { Chain } from '../script/chain.ts';
 import { Registry } from '../script/registry.ts';
 import { hintsFor } from './advice.ts';

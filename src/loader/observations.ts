@@ -1,5 +1,5 @@
-import { resolve, sep } from 'node:path';
 import { observe, type PathObservation, type Question } from '../fs/observation.ts';
+import { resolve } from '../os/paths.ts';
 
 /** What a script looked at while it was evaluated, as plain data. It holds the values of variables, so never store it as it is. */
 export interface Observations {
@@ -77,7 +77,7 @@ export class Observer {
   /** What the script changed itself counts as it left it. Else each evaluation would be outdated at once. */
   private pathsAfterWrites(): PathObservation[] {
     const written = [...this.written];
-    const holds = (outer: string, inner: string): boolean => (inner + sep).startsWith(outer + sep);
+    const holds = (outer: string, inner: string): boolean => `${inner}/`.startsWith(`${outer}/`);
     return [...this.paths.values()].map((each) =>
       written.some((path) => holds(path, each.path) || holds(each.path, path))
         ? observe(each.path, each.question)

@@ -1,5 +1,5 @@
-import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { isObject } from '../base/check.ts';
+import { dirname, isAbsolute, join, resolve } from '../os/paths.ts';
 import { candidateAt, type Dependencies, settingAt } from './dependencies.ts';
 
 type Json = Readonly<Record<string, unknown>>;

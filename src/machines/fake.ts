@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
 import { MachineError, ScriptError } from '../base/errors.ts';
 import { quoteAll } from '../base/quote.ts';
 import type { Command, Exit, Machine } from '../machine/machine.ts';
 import { politeSignal } from '../os/interrupt.ts';
+import { dirname, resolve } from '../os/paths.ts';
 
 /** Picks calls: by the program and all its arguments, by the first of them, or by a predicate. */
 export type FakeMatcher =

@@ -1,8 +1,8 @@
-import { resolve } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { quoteAll } from '../base/quote.ts';
 import { errorCode, messageOf } from '../base/system-errors.ts';
 import type { Machine } from '../machine/machine.ts';
+import { resolve } from '../os/paths.ts';
 import { local } from './local/local.ts';
 
 /**

@@ -1,6 +1,6 @@
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { resolve } from 'node:path';
+import { resolve } from './paths.ts';
 import { IS_POSIX } from './platform.ts';
 import { runUtility, systemPath } from './spawn.ts';
 

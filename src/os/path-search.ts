@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { isAbsolute, join } from 'node:path';
+import { isAbsolute, join } from './paths.ts';
 import { IS_POSIX, PATH_SEPARATOR } from './platform.ts';
 
 /** Whether a program is given by its path, and so is not searched for. */

@@ -1,8 +1,8 @@
-import { basename } from 'node:path';
 import { FOLDER } from '../fs/file.ts';
 import { walk } from '../fs/walk.ts';
 import type { Graph } from '../graph/graph.ts';
 import { type FileNode, GlobInput, type Input, nodeOf, sourcesOf, type Task } from '../graph/model.ts';
+import { basename } from '../os/paths.ts';
 import type { RecordStore } from '../state/record-store.ts';
 
 /** How the tasks' globs, directories and depfiles bear on stale files. */

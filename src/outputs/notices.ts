@@ -1,9 +1,9 @@
-import { dirname } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { entriesOf } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
+import { dirname } from '../os/paths.ts';
 import { isAtOrUnder, type Ownership } from './ownership.ts';
 import { andMore, type Trash } from './trash.ts';
 

@@ -1,9 +1,9 @@
-import { dirname } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { hashFile } from '../fs/digest.ts';
 import { FOLDER } from '../fs/file.ts';
 import { moveFile, removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { dirname } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { TaskSignature } from '../plan/staleness.ts';
 import { ToolState } from '../plan/tool-state.ts';

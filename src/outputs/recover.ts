@@ -1,4 +1,3 @@
-import { isAbsolute, resolve } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { clockTick, type File, FOLDER } from '../fs/file.ts';
 import { FileTable } from '../fs/file-table.ts';
@@ -6,6 +5,7 @@ import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing } from '../fs/listing.ts';
 import { tryLstat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
+import { isAbsolute, resolve } from '../os/paths.ts';
 import { sameOutput } from '../plan/stamps.ts';
 import { CRASH_TIME_FILE, type Started } from '../state/journal.ts';
 import type { RecordStore } from '../state/record-store.ts';

@@ -1,9 +1,9 @@
-import { dirname } from 'node:path';
 import { type File, FOLDER } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { makeWritable, removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { dirname } from '../os/paths.ts';
 import { sameOutput } from '../plan/stamps.ts';
 import type { TaskRecord } from '../state/record.ts';
 import { isUserProvided, kindOf } from '../state/stamp-kinds.ts';

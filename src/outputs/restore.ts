@@ -1,8 +1,8 @@
 import { chmodSync, constants, mkdirSync, symlinkSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
-import { dirname } from 'node:path';
 import { moveFile, removeFile, tryLstat, tryStat } from '../fs/operations.ts';
 import type { FileNode } from '../graph/model.ts';
+import { dirname } from '../os/paths.ts';
 import type { Journal } from '../state/journal.ts';
 
 /** An output to write at the path `segments` below `base`. `source` is the file to copy, or a link's target. */

@@ -1,9 +1,9 @@
 import { mkdirSync, type Stats } from 'node:fs';
-import { dirname } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import { FOLDER, hashAll } from '../fs/file.ts';
 import { tryLstat } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { dirname } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
 import { undeclaredDirWarnings } from '../plan/unforeseen-dirs.ts';
 import type { Journal, Started } from '../state/journal.ts';

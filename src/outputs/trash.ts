@@ -4,7 +4,6 @@
  */
 
 import { constants, copyFileSync, mkdirSync } from 'node:fs';
-import { dirname } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import type { File } from '../fs/file.ts';
 import {
@@ -16,6 +15,7 @@ import {
   STATE_FOLDER,
   tryLstat,
 } from '../fs/operations.ts';
+import { dirname } from '../os/paths.ts';
 
 const KEEP_MS = 14 * 24 * 60 * 60 * 1000;
 const MOST_BYTES = 256 * 1024 * 1024;

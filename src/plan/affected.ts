@@ -1,9 +1,9 @@
-import { basename, dirname } from 'node:path';
 import { FOLDER } from '../fs/file.ts';
 import type { GitChanges } from '../fs/git-changes.ts';
 import type { Listing } from '../fs/listing.ts';
 import { tryRealpath } from '../fs/operations.ts';
 import { type FileNode, GlobInput, type Input, nodeOf, type Step, sourcesOf, type Task } from '../graph/model.ts';
+import { basename, dirname } from '../os/paths.ts';
 import { Outcome } from '../state/record.ts';
 import { gatherInputs } from './inputs.ts';
 import type { Planner } from './planner.ts';

@@ -1,5 +1,5 @@
-import { basename } from 'node:path';
 import { quote } from '../base/quote.ts';
+import { basename } from '../os/paths.ts';
 
 type Digests = Readonly<Record<string, string>>;
 

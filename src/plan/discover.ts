@@ -1,8 +1,9 @@
 /** Which steps the `discover` option applies to, and what becomes of those that cannot be traced. */
-import { basename } from 'node:path';
+
 import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Step, Task } from '../graph/model.ts';
+import { basename } from '../os/paths.ts';
 import { findStrace } from '../trace/strace.ts';
 import { isToolState } from './inputs.ts';
 

@@ -1,9 +1,9 @@
-import { dirname, relative, resolve } from 'node:path';
 import { type ContentStamp, clockTick, FINE_TICK, FOLDER, hashAll, MISSING } from '../fs/file.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { dirname, relative, resolve } from '../os/paths.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
 import { CHANGED_DURING_RUN, isListing, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
 import { InputDirs } from './input-dirs.ts';

@@ -1,4 +1,3 @@
-import { isAbsolute } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { FOLDER, MISSING } from '../fs/file.ts';
 import { isToolCache } from '../fs/node-modules.ts';
@@ -7,6 +6,7 @@ import type { Graph } from '../graph/graph.ts';
 import { comesLater } from '../graph/link.ts';
 import { Absolute, type FileNode, GlobInput, type Input, NONE, nodeOf, type Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
+import { isAbsolute } from '../os/paths.ts';
 
 /** Every file that the task is declared to read, as things stand: globs matched, folders opened, programs found. */
 export function gatherInputs(graph: Graph, selection: Selection, task: Task): FileNode[] {

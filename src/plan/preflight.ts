@@ -1,4 +1,3 @@
-import { dirname, isAbsolute, join } from 'node:path';
 import { StepError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { entriesOf } from '../fs/operations.ts';
@@ -8,6 +7,7 @@ import type { Call, FileNode, Step, Task } from '../graph/model.ts';
 import { GlobInput } from '../graph/model.ts';
 import { chainName, stepDetails } from '../graph/names.ts';
 import type { Selection } from '../graph/selection.ts';
+import { dirname, isAbsolute, join } from '../os/paths.ts';
 import { firstMissing, refuseGarbled } from './inputs.ts';
 
 /** Throws for the first input that is missing and that nothing will make. */

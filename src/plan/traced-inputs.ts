@@ -1,10 +1,10 @@
-import { basename, extname } from 'node:path';
 import { clockTick, FOLDER, MISSING, SPECIAL } from '../fs/file.ts';
 import { tryLstat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import { isBuiltByDefault } from '../graph/link.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { ScriptOrder } from '../graph/script-order.ts';
+import { basename, extname } from '../os/paths.ts';
 import type { Observation, Observations } from '../trace/observations.ts';
 import { isNeverInput } from './discover.ts';
 import type { InputSnapshot } from './input-snapshot.ts';

@@ -3,14 +3,14 @@
  * go whenever the outputs do. It is found from the configuration, which works however `tsc` is started: a project
  * whose `outDir` lies in a task's outputs is that task's.
  */
-import { basename, dirname, join, relative, resolve } from 'node:path';
+
 import type * as GetTsconfig from 'get-tsconfig';
-import { withSlashes } from '../fs/file-table.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
 import { entriesOf, tryRead, tryStat } from '../fs/operations.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import type { Graph } from '../graph/graph.ts';
 import { type FileNode, nodeOf, sourcesOf, type Task } from '../graph/model.ts';
+import { basename, dirname, join, relative, resolve, withSlashes } from '../os/paths.ts';
 
 const BUILD_INFO = '.tsbuildinfo';
 const CONFIG = /^[tj]sconfig.*\.json$/;
@@ -124,7 +124,7 @@ export class BuildInfoFinder {
         const paths: Paths = {};
         for (const option of PATH_OPTIONS) {
           const at = words.indexOf(`--${option}`);
-          if (at >= 0) paths[option] = withSlashes(resolve(dir, words[at + 1] ?? ''));
+          if (at >= 0) paths[option] = resolve(dir, words[at + 1] ?? '');
         }
         if (Object.keys(paths).length > 0) overrides.push({ dir, paths });
         for (const word of words) if (!word.startsWith('-')) projects.add(word);
@@ -199,7 +199,7 @@ function readProjects(starts: readonly string[]): Project[] {
       if (!tryStat(config)?.isFile()) continue;
       const { parseTsconfig }: typeof GetTsconfig = require('get-tsconfig');
       const { compilerOptions = {}, references = [] } = parseTsconfig(config);
-      const from = (path: string): string => withSlashes(resolve(dirname(config), path));
+      const from = (path: string): string => resolve(dirname(config), path);
       const paths: Paths = {};
       for (const option of PATH_OPTIONS) if (compilerOptions[option]) paths[option] = from(compilerOptions[option]);
       const referred = references.map(({ path }) => configOf(from(path)));
@@ -217,7 +217,7 @@ function buildInfoOf({ config, paths: { tsBuildInfoFile, outFile, outDir, rootDi
   if (tsBuildInfoFile) return tsBuildInfoFile;
   const stem = (outFile ?? config).replace(/\.\w+$/, '');
   if (outFile || !outDir) return stem + BUILD_INFO;
-  return withSlashes(resolve(outDir, rootDir ? relative(rootDir, stem) : basename(stem))) + BUILD_INFO;
+  return resolve(outDir, rootDir ? relative(rootDir, stem) : basename(stem)) + BUILD_INFO;
 }
 
 /**
@@ -252,7 +252,7 @@ function rootsIn(buildInfo: string): string[] {
         : typeof each === 'number'
           ? [fileNames[each - 1]]
           : fileNames.slice(each[0] - 1, each[1]);
-    return root.flatMap(namesOf).map((name: string) => withSlashes(resolve(dirname(buildInfo), name)));
+    return root.flatMap(namesOf).map((name: string) => resolve(dirname(buildInfo), name));
   } catch {
     return [];
   }

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { dirname, isAbsolute, resolve } from 'node:path';
 import { messageOf } from '../base/system-errors.ts';
 import { tryRead, tryStat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import { type Call, nodeOf, type Step } from '../graph/model.ts';
+import { dirname, isAbsolute, resolve } from '../os/paths.ts';
 import { LARGEST_DEPFILE, MODULE_SUFFIX, parseDepfile, parseLinkerDepfile } from '../plan/depfile.ts';
 import { systemFileTest } from '../plan/search/search.ts';
 import { ToolOptions } from '../plan/search/tool-options.ts';

@@ -1,10 +1,10 @@
-import { resolve } from 'node:path';
 import { format } from 'node:util';
 import { checkValue, PATH } from '../base/check.ts';
 import { BuildError, StepError } from '../base/errors.ts';
 import { messageOf } from '../base/system-errors.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import { waitOutGrace } from '../os/interrupt.ts';
+import { resolve } from '../os/paths.ts';
 import { collectApart, Registry } from '../script/registry.ts';
 import type { StepContext, StepFunction } from '../script/step-context.ts';
 import { asStepOf } from '../state/lock.ts';

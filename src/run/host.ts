@@ -1,10 +1,10 @@
-import { resolve } from 'node:path';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Step, Task } from '../graph/model.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
 import { local } from '../machines/local/local.ts';
 import { watchdogOf } from '../machines/local/watchdog.ts';
+import { resolve } from '../os/paths.ts';
 import type { Slots } from '../schedule/slots.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import type { LiveOutput, OutputMode } from './live-output.ts';

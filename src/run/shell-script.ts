@@ -1,4 +1,3 @@
-import { dirname, resolve } from 'node:path';
 import { quote, quoteAll } from '../base/quote.ts';
 import { binFolders } from '../fs/node-modules.ts';
 import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
@@ -14,6 +13,7 @@ import {
   type TempFile,
 } from '../graph/model.ts';
 import { chainName, stepName } from '../graph/names.ts';
+import { dirname, resolve } from '../os/paths.ts';
 import { ownedOutputs } from '../outputs/remove.ts';
 import type { Planner } from '../plan/planner.ts';
 import { ToolState } from '../plan/tool-state.ts';

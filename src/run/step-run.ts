@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import { clock } from '../base/clock.ts';
 import type { StepError } from '../base/errors.ts';
 import { startTimeLimit } from '../base/time-limit.ts';
@@ -10,6 +9,7 @@ import { type Invocation, invocationsOf } from '../graph/invocation.ts';
 import { type FileNode, type FileRef, nodeOf, productsOf, type Step, sourcesOf, TempFile } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
 import type { OutputSink } from '../machine/machine.ts';
+import { resolve } from '../os/paths.ts';
 import { allowEditInPlace } from '../outputs/in-place.ts';
 import { isTraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';

@@ -1,9 +1,9 @@
 import { mkdirSync } from 'node:fs';
-import { resolve } from 'node:path';
 import type { FileTable } from '../fs/file-table.ts';
 import { removeTree, STATE_FOLDER } from '../fs/operations.ts';
 import { type TempPath, tempName } from '../graph/invocation.ts';
 import { type FileRef, nodeOf, TempFile } from '../graph/model.ts';
+import { resolve } from '../os/paths.ts';
 import type { Journal } from '../state/journal.ts';
 
 /** One job's temporary files. They get a folder of their own, so that their names are the same in every build. */

@@ -1,6 +1,6 @@
-import { resolve } from 'node:path';
 import { BOOLEAN, COUNT, checkOptions, isCacheUrl, isObject, isText, PATH, type Rule } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
+import { resolve } from '../os/paths.ts';
 
 /** Where a build's cache lies, and how it is used. */
 export interface CacheOptions {

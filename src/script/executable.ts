@@ -1,6 +1,6 @@
-import { isAbsolute, join } from 'node:path';
 import { checkOptions, checkValue, isPath, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
+import { isAbsolute, join } from '../os/paths.ts';
 import type { Env } from './env.ts';
 import { EXECUTABLE_RULES } from './option-rules.ts';
 import type { ExecutableOptions } from './options.ts';

@@ -1,8 +1,8 @@
-import { resolve } from 'node:path';
 import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type Rule, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing, type Patterns } from '../fs/listing.ts';
+import { resolve } from '../os/paths.ts';
 import { currentRegistry } from './registry.ts';
 
 /** The options of `files` and `glob`. */

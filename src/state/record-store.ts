@@ -1,5 +1,4 @@
 import { closeSync, constants, ftruncateSync, openSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { errorCode, explainDiskError } from '../base/system-errors.ts';
 import {
   createStateFolder,
@@ -10,6 +9,7 @@ import {
   writeAtomically,
   writeFully,
 } from '../fs/operations.ts';
+import { dirname } from '../os/paths.ts';
 import type { TaskRecord } from './record.ts';
 import { decode, encodeFrame, encodeHeader } from './record-format.ts';
 import { SharedEntries } from './shared-entries.ts';

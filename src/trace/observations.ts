@@ -1,8 +1,8 @@
 import { readlinkSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
 import { clockTick } from '../fs/file.ts';
 import { tryLstat } from '../fs/operations.ts';
 import { headOf } from '../machines/local/program.ts';
+import { basename, dirname, join } from '../os/paths.ts';
 import type { Access } from './strace-log.ts';
 import type { AccessSink } from './tracer.ts';
 

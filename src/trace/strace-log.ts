@@ -1,4 +1,4 @@
-import { basename } from 'node:path';
+import { basename } from '../os/paths.ts';
 
 /** One thing that a traced process did to a file. */
 export interface Access {

@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname } from '../os/paths.ts';
 
 /** The system's queue holds 16,384 events and silently drops the rest, so a batch near that size proves nothing. */
 const MOST_TRUSTED = 8000;

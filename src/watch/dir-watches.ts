@@ -1,5 +1,5 @@
-import { dirname } from 'node:path';
 import { tryStat } from '../fs/operations.ts';
+import { dirname } from '../os/paths.ts';
 
 /** Is told that something may have happened. */
 export interface Listener {

@@ -1,6 +1,6 @@
-import { dirname } from 'node:path';
 import type { Listing } from '../fs/listing.ts';
 import { tryStat } from '../fs/operations.ts';
+import { dirname } from '../os/paths.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 
 /** The changed paths that may change what a listing matches. Asking is far cheaper than matching again. */

@@ -1,7 +1,7 @@
 import { readdirSync, watch } from 'node:fs';
-import { basename, join } from 'node:path';
 import { FSWatcher } from 'chokidar';
 import { errorCode, messageOf } from '../base/system-errors.ts';
+import { basename, join } from '../os/paths.ts';
 import type { Listener, Observe } from './dir-watches.ts';
 
 const LIMITS: Readonly<Record<string, string>> = {

@@ -1,6 +1,6 @@
-import { join } from 'node:path';
 import { clockTick } from '../fs/file.ts';
 import { entriesOf, tryLstat } from '../fs/operations.ts';
+import { join } from '../os/paths.ts';
 import type { Observe } from './dir-watches.ts';
 
 /** Watches folders by looking every `interval` milliseconds. Only entries that `matter` are stat'ed. */

@@ -1,7 +1,7 @@
-import { dirname, sep } from 'node:path';
 import { observe, type PathObservation } from '../fs/observation.ts';
 import { stampHolds } from '../fs/path-stamp.ts';
 import type { Script } from '../loader/load.ts';
+import { dirname } from '../os/paths.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 
 /** Follows the files and folders that a script read by itself, and the rules for `gitignore`. */
@@ -23,7 +23,7 @@ export class ReadWatch {
     const { observations, registry, place } = this.script;
     return [
       ...observations.paths.flatMap(({ path, question }) => (question === 'entries' ? path : [])),
-      ...[...this.paths].filter((path) => path.startsWith(place.root + sep)).map((path) => dirname(path)),
+      ...[...this.paths].filter((path) => path.startsWith(`${place.root}/`)).map((path) => dirname(path)),
       ...[...registry.ignores.files.keys()].map((path) => dirname(path)),
     ];
   }

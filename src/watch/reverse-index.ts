@@ -1,8 +1,8 @@
 import { existsSync, readlinkSync, realpathSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
 import { FOLDER } from '../fs/file.ts';
 import type { Environment } from '../graph/environment.ts';
 import { type FileNode, GlobInput, type Input, nodeOf, type Step, sourcesOf, type Task } from '../graph/model.ts';
+import { dirname, resolve } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';

@@ -1,7 +1,7 @@
-import { relative } from 'node:path';
 import { clock } from '../base/clock.ts';
 import type { Build } from '../engine/build.ts';
 import type { EventBus } from '../events/event-bus.ts';
+import { relative } from '../os/paths.ts';
 import { BuildStats } from '../schedule/build-stats.ts';
 import type { WatchedBuild } from './watched-build.ts';
 

@@ -1,9 +1,9 @@
-import { dirname, resolve } from 'node:path';
 import type { BuildError } from '../base/errors.ts';
 import { clockTick } from '../fs/file.ts';
 import { tryLstat } from '../fs/operations.ts';
 import { isCurrent } from '../loader/compiled.ts';
 import type { Script } from '../loader/load.ts';
+import { dirname, resolve } from '../os/paths.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 import { bearingOn } from './listings.ts';
 import { ReadWatch } from './read-watch.ts';

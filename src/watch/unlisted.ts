@@ -1,10 +1,10 @@
-import { basename, dirname, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { StepError } from '../base/errors.ts';
 import { clockTick } from '../fs/file.ts';
 import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
+import { basename, dirname, resolve } from '../os/paths.ts';
 import { discoversInputs } from '../run/job.ts';
 import { type ChangeSet, isEditorFile } from './change-set.ts';
 import type { ReverseIndex } from './reverse-index.ts';

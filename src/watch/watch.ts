@@ -1,4 +1,3 @@
-import { relative } from 'node:path';
 import { clock } from '../base/clock.ts';
 import { BuildError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
@@ -13,6 +12,7 @@ import { isCurrent } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
+import { relative } from '../os/paths.ts';
 import { sweep } from '../outputs/sweep.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';

@@ -1,6 +1,6 @@
-import { join } from 'node:path';
 import { Listing } from '../../fs/listing.ts';
 import { tryRead, tryStat } from '../../fs/operations.ts';
+import { join } from '../../os/paths.ts';
 import type { Starter } from './starter.ts';
 
 const EXTENSIONS = ['c', 'cc', 'cpp', 'cxx'];

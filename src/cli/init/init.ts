@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
 import { ScriptError } from '../../base/errors.ts';
 import { tryLstat } from '../../fs/operations.ts';
 import { SCRIPT_NAMES } from '../../loader/find.ts';
+import { dirname, join, relative, resolve } from '../../os/paths.ts';
 import { printable } from '../../report/printable.ts';
 import { cStarter } from './c-starter.ts';
 import { nodeStarter } from './node-starter.ts';

@@ -1,6 +1,6 @@
-import { join } from 'node:path';
 import { binFolders } from '../../fs/node-modules.ts';
 import { tryRead, tryStat } from '../../fs/operations.ts';
+import { join } from '../../os/paths.ts';
 import type { Starter } from './starter.ts';
 
 const ENTRIES = ['index', 'main'].flatMap((name) =>

@@ -1,9 +1,9 @@
-import { basename, resolve } from 'node:path';
 import { argumentsOf, pathFrom } from '../../graph/arguments.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { FileNode } from '../../graph/model.ts';
 import { Absolute, type Call, GlobInput, type Input, nodeOf, type Step } from '../../graph/model.ts';
 import type { Selection } from '../../graph/selection.ts';
+import { basename, resolve } from '../../os/paths.ts';
 
 const SOURCE = /\.(?:c|cc|cp|cpp|cxx|c\+\+|cppm|ixx|m|mm|cu|s)$/i;
 const COMPILER = /(?:^|[-_])(?:g?cc|[cg]\+\+|clang(?:\+\+)?|cl|nvcc|emcc|em\+\+|icp?[cx]|tcc|mpi(?:cc|cxx))(?:[-.]|$)/;

@@ -1,5 +1,5 @@
-import { resolve } from 'node:path';
 import { findOnPath } from '../../os/path-search.ts';
+import { resolve } from '../../os/paths.ts';
 
 /** The options of `container`. */
 export interface ContainerOptions {

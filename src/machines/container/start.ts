@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { tmpdir } from 'node:os';
-import { dirname, resolve } from 'node:path';
 import { MachineError } from '../../base/errors.ts';
 import { quoteAll } from '../../base/quote.ts';
 import { digestText } from '../../fs/digest.ts';
 import { tryRealpath } from '../../fs/operations.ts';
 import type { BuildContext, Command, Exit } from '../../machine/machine.ts';
+import { dirname, resolve } from '../../os/paths.ts';
 import { type ClientResult, runClient } from '../remote/client.ts';
 import { type Connection, Connector } from '../remote/connection.ts';
 import { Host } from '../remote/host.ts';

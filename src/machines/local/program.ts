@@ -1,8 +1,8 @@
 import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { errorCode, messageOf } from '../../base/system-errors.ts';
 import type { Command } from '../../machine/machine.ts';
 import { findOnPath, isAccessibleFile, isProgramPath, pathDirs } from '../../os/path-search.ts';
+import { resolve } from '../../os/paths.ts';
 import { PATH_NAME } from '../../os/platform.ts';
 
 /** Returns the absolute path of a command's program, or throws. */

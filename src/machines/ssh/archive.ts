@@ -1,11 +1,11 @@
 // Packs the tar archive for an upload. The local `tar` cannot do this job: entries are renamed, links are pointed
 // elsewhere, and the digest must be of exactly the bytes that are sent.
 import { createReadStream, readlinkSync, type Stats } from 'node:fs';
-import { dirname, isAbsolute, relative } from 'node:path';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Pack, pack } from 'tar-stream';
 import { sha256 } from '../../fs/digest.ts';
+import { dirname, isAbsolute, relative } from '../../os/paths.ts';
 import { FOLDER, fileContent } from './manifest.ts';
 
 const ZEROS = Buffer.alloc(1 << 16);

@@ -1,6 +1,5 @@
 import { realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname } from 'node:path';
 import { dirSync } from 'tmp';
 import { MachineError } from '../../base/errors.ts';
 import { quote } from '../../base/quote.ts';
@@ -9,6 +8,7 @@ import { unlessAborted } from '../../base/waiting.ts';
 import { removeTree } from '../../fs/operations.ts';
 import type { BuildContext, Command } from '../../machine/machine.ts';
 import { Interrupt } from '../../os/interrupt.ts';
+import { dirname } from '../../os/paths.ts';
 import type { Host } from '../remote/host.ts';
 import type { ScriptResult } from '../remote/run-script.ts';
 import { commandScript, NO_FOLDER } from '../remote/scripts.ts';

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, readlinkSync, renameSync, type Stats, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { entriesOf, moveFile, removeEmptyFolder, removeFile, tryLstat, tryRealpath } from '../../fs/operations.ts';
+import { dirname } from '../../os/paths.ts';
 import { contentOf, type Manifest, type ManifestEntry, matches } from './manifest.ts';
 import type { RemoteDir } from './remote-dir.ts';
 

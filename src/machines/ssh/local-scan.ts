@@ -1,6 +1,6 @@
 import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
 import { entriesOf, STATE_FOLDER, tryLstat } from '../../fs/operations.ts';
+import { basename, dirname, join, resolve } from '../../os/paths.ts';
 
 /** A scan of some local paths, with every folder and link on the way to them. */
 export class LocalScan {

@@ -1,7 +1,7 @@
 import { readlinkSync, type Stats } from 'node:fs';
-import { dirname } from 'node:path';
 import { hashFile } from '../../fs/digest.ts';
 import { clockTick } from '../../fs/file.ts';
+import { dirname } from '../../os/paths.ts';
 
 const FORMAT = 1;
 

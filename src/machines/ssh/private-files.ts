@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
-import { resolve } from 'node:path';
 import { GitIgnores } from '../../fs/git-ignores.ts';
+import { resolve } from '../../os/paths.ts';
 import { runClient } from '../remote/client.ts';
 
 const C_FAMILY = /\.(?:[ch](?:|pp|xx|\+\+|p)|cc|hh|mm?|cuh?|inc|inl|def|[it](?:pp|xx|cc)|cppm)$/i;

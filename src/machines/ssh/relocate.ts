@@ -1,6 +1,6 @@
-import { isAbsolute } from 'node:path';
 import { startsPath } from '../../fs/path-in-text.ts';
 import type { Command } from '../../machine/machine.ts';
+import { isAbsolute } from '../../os/paths.ts';
 
 /** What may follow a path within an argument: `/path/x`, `/path:b`, `"/path"`. */
 const AFTER = String.raw`(?=$|[\s/=:,;"')<>])`;

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
-import { basename } from 'node:path';
 import { quote } from '../../base/quote.ts';
 import { digestText } from '../../fs/digest.ts';
+import { basename } from '../../os/paths.ts';
 import type { Host } from '../remote/host.ts';
 import type { RemoteScript } from '../remote/run-script.ts';
 import { STARTED } from '../remote/scripts.ts';

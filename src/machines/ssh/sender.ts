@@ -1,6 +1,6 @@
-import { resolve } from 'node:path';
 import { Listing } from '../../fs/listing.ts';
 import type { Command } from '../../machine/machine.ts';
+import { resolve } from '../../os/paths.ts';
 import { LocalScan } from './local-scan.ts';
 import { isWithin } from './manifest.ts';
 import type { OpenOutputs } from './open-outputs.ts';

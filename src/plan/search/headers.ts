@@ -1,8 +1,8 @@
-import { isAbsolute } from 'node:path';
 import { FOLDER } from '../../fs/file.ts';
 import { walk } from '../../fs/walk.ts';
 import { fileRefsOf } from '../../graph/arguments.ts';
 import { type Call, type FileNode, nodeOf, type Step } from '../../graph/model.ts';
+import { isAbsolute } from '../../os/paths.ts';
 import { type Directive, directivesOf } from './directives.ts';
 import type { Lookups, Sought } from './lookups.ts';
 import { folderOf, ToolOptions } from './tool-options.ts';

@@ -1,5 +1,5 @@
-import { basename, isAbsolute } from 'node:path';
 import type { Call, FileNode, Step } from '../../graph/model.ts';
+import { basename, isAbsolute } from '../../os/paths.ts';
 import type { Lookups } from './lookups.ts';
 import { folderOf, ToolOptions } from './tool-options.ts';
 

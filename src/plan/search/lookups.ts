@@ -1,8 +1,8 @@
-import { isAbsolute } from 'node:path';
 import { MISSING } from '../../fs/file.ts';
 import { tryRealpath } from '../../fs/operations.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { FileNode, Task } from '../../graph/model.ts';
+import { isAbsolute } from '../../os/paths.ts';
 
 /** The folders in which a tool looks for a name. Each is relative to the root (`''` for the root itself) or absolute. */
 export interface SearchPath {

@@ -1,9 +1,9 @@
-import { resolve } from 'node:path';
 import { parentName } from '../../fs/file-table.ts';
 import { tryRead } from '../../fs/operations.ts';
 import { argumentsOf } from '../../graph/arguments.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { Call, FileNode } from '../../graph/model.ts';
+import { resolve } from '../../os/paths.ts';
 import { PATH_SEPARATOR } from '../../os/platform.ts';
 
 const PASSES_ON = /^-X(?:clang|linker|preprocessor)$/;

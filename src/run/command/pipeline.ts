@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { MachineError, type StageResult } from '../../base/errors.ts';
 import type { Invocation } from '../../graph/invocation.ts';
 import type { Call } from '../../graph/model.ts';
 import type { BuildContext, Command, Exit, Machine, OutputSink } from '../../machine/machine.ts';
 import { redirectOf } from '../../machine/redirect.ts';
+import { resolve } from '../../os/paths.ts';
 import { Excerpt } from './capture.ts';
 import { Channel } from './channel.ts';
 import { askingForColour, colouringDiagnostics, leadsToNoOutput } from './colour.ts';

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
-import { isAbsolute, resolve } from 'node:path';
 import { quote, quoteAll } from '../../base/quote.ts';
 import { isStream } from '../../graph/calls.ts';
 import type { Invocation } from '../../graph/invocation.ts';
 import type { Machine } from '../../machine/machine.ts';
 import { commandLine } from '../../machine/shell-words.ts';
+import { isAbsolute, resolve } from '../../os/paths.ts';
 import type { CommandOptions, Feed } from '../../script/options.ts';
 
 const BROKEN_PIPE = 141;

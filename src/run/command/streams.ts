@@ -1,9 +1,9 @@
 import { closeSync, openSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { tryStat, writeFully } from '../../fs/operations.ts';
 import { isStream } from '../../graph/calls.ts';
 import type { OutputSink } from '../../machine/machine.ts';
 import { REDIRECT } from '../../machine/redirect.ts';
+import { resolve } from '../../os/paths.ts';
 import type { Copy, Feed } from '../../script/options.ts';
 
 /** A sink with something to do at the end. */

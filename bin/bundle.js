@@ -21,10 +21,17 @@ const CHUNKS = [
   ['undici', 'aws4fetch'],
   ['tar-stream'],
   ['ignore'],
+  ['js-yaml'],
+  ['semver'],
   ['import-meta-resolve'],
 ];
-/** One bundle holds all three, so that there is one copy of every class. */
-const ENTRIES = { cli: './src/main.ts', index: './src/index.ts', testing: './src/testing.ts' };
+/** One bundle holds them all, so that there is one copy of every class. */
+const ENTRIES = {
+  cli: './src/main.ts',
+  index: './src/index.ts',
+  testing: './src/testing.ts',
+  npm: './src/npm/index.ts',
+};
 
 const anyOf = (names) => new RegExp(`^(${names.join('|')})$`);
 const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 16);
@@ -122,5 +129,6 @@ export async function bundle() {
   write('import.cjs', 'module.exports = (url, options) => import(url, options);\n');
   write('index.js', await facade('index'));
   write('testing.js', await facade('testing'));
+  write('npm.js', await facade('npm'));
   write('THIRD-PARTY-LICENSES.txt', licences([main, ...chunks]));
 }

@@ -18,6 +18,7 @@ export {
   cmd,
   configure,
   container,
+  currentScript,
   executable,
   execute,
   files,
@@ -33,6 +34,7 @@ export {
   slurm,
   ssh,
   temp,
+  untracked,
   wrap,
 } from './api/values.ts';
 export type { FailureKind, StageResult } from './base/errors.ts';
@@ -44,6 +46,7 @@ export type { SshOptions } from './machines/ssh/options.ts';
 export type { CacheOptions } from './script/cache-option.ts';
 export type { Chain, Files, RunOptions, ServeOptions, StepHandle, StepOptions } from './script/chain.ts';
 export type { ConfigureOptions } from './script/configure.ts';
+export type { CurrentScript } from './script/current-script.ts';
 export type { Env } from './script/env.ts';
 export type { Executable } from './script/executable.ts';
 export type { Glob, MatchOptions, Optional, Temp } from './script/files.ts';

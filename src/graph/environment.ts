@@ -6,7 +6,7 @@ import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
 import { resolve } from '../os/paths.ts';
 import { PATH_NAME, PATH_SEPARATOR } from '../os/platform.ts';
-import type { Env } from '../script/env.ts';
+import { type Env, UNTRACKED } from '../script/env.ts';
 
 /** Lists the variables that a tsbuild has set to ask for colours, for one that its command starts in turn. */
 export const ASKED_COLOUR = 'TSBUILD_ASKED_COLOR';
@@ -71,7 +71,7 @@ export class Environment {
     const patterns = [...this.all.tracked, ...this.tracked];
     const tracked = expand(patterns, () => this.values).filter((name) => Object.hasOwn(this.values, name));
     const names = new Set([
-      ...changes.map((change) => change.name),
+      ...changes.filter(counts).map((change) => change.name),
       ...(Array.isArray(inherit) ? inherit : []),
       ...tracked,
     ]);
@@ -146,6 +146,8 @@ function expand(patterns: readonly string[], variables: () => object): string[] 
       .sort();
   });
 }
+
+const counts = ({ action, separator }: EnvChange): boolean => action !== 'set' || separator !== UNTRACKED;
 
 function toChange([name, setting]: [string, Env[string]]): EnvChange {
   if (typeof setting === 'object') return { name, ...setting };

@@ -94,7 +94,11 @@ function checkOutput(graph: Graph, file: FileNode, task: Task): void {
     });
   }
   const key = graph.files.keyOf(file);
-  if (key.startsWith(STATE_FOLDER) && `${key}/`.startsWith(`${STATE_FOLDER}/`)) {
+  if (
+    key.startsWith(STATE_FOLDER) &&
+    `${key}/`.startsWith(`${STATE_FOLDER}/`) &&
+    !key.startsWith(`${STATE_FOLDER}/out/`)
+  ) {
     throw new ScriptError(`${file.name} cannot be an output: ${STATE_FOLDER} is tsbuild's own folder`);
   }
   if (key === '.' || (isAbsolute(key) && graph.root.startsWith(key === '/' ? key : `${key}/`))) {

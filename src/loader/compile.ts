@@ -62,7 +62,7 @@ export async function compile({ root, name }: ScriptPlace, noted: Dependencies):
   }
 }
 
-const isOwn = (specifier: string): boolean => specifier === 'tsbuild' || specifier === 'tsbuild/testing';
+const isOwn = (specifier: string): boolean => /^tsbuild(?:\/testing|\/npm)?$/.test(specifier);
 
 /** Notes what a result depends on before esbuild looks at it, so that a change in between is seen the next time. */
 function trackDependencies(resolution: Resolution): esbuild.Plugin {

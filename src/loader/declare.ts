@@ -19,6 +19,7 @@ export async function declareChains(registry: Registry<Chain>, run: () => unknow
   const before = countResources();
   try {
     await run();
+    registry.runDeferred();
   } finally {
     registry.close();
   }

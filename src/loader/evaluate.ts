@@ -20,7 +20,12 @@ export async function evaluate(
   modules: OwnModules,
   observed: ObservedModules,
 ): Promise<void> {
-  const own = new Map(Object.entries(modules));
+  const given = new Map(Object.entries(modules));
+  // 'tsbuild/npm' is built on the others, so it is taken from the bundle's entries, and only if a script asks for it.
+  const own = {
+    get: (specifier: string): object | undefined =>
+      specifier === 'tsbuild/npm' ? createRequire(__filename)(__filename).npm() : given.get(specifier),
+  };
   const filename = join(root, `${name}.compiled`);
   const { sourceMap } = compiled;
   let map: SourceMap | undefined;

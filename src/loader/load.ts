@@ -54,6 +54,7 @@ export class Script implements Dependencies {
     }
     this.ran = true;
     const observer = new Observer();
+    registry.onRead = (path, question) => observer.notePath(path, question);
     try {
       await collect(registry, async () => {
         this.leftWork = !(await declareChains(registry, () =>

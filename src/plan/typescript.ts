@@ -186,7 +186,9 @@ export function runsOnlyTsc(root: string, { steps }: Task): boolean {
       isTsc(String(scripts[script]), depth + 1)
     );
   };
-  return isTsc([call.program, ...call.head, ...call.tail].flat().filter(isString).join(' '), 0);
+  const line = [call.program, ...call.head, ...call.tail].flat().filter(isString).join(' ');
+  // `sh -c 'tsc "$@"' sh` only hands its arguments on.
+  return isTsc(line.replace(/ "\$@" sh$/, ''), 0);
 }
 
 /** The projects at these paths, each a configuration or its folder, and those that they refer to. */

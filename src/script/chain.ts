@@ -223,7 +223,8 @@ export function chain(first?: string | ChainOptions, second?: ChainOptions): Cha
   const options = unnamed ? first : second;
   if (name !== undefined) checkValue("a chain's name", name, ['a string that is not empty', isPath]);
   const checked = options === undefined ? NO_OPTIONS : checkOptions('chain()', options, CHAIN_RULES);
-  const made = new Chain(name, checked, captureSite(chain));
-  currentRegistry()?.add(made);
+  const registry = currentRegistry();
+  const made = new Chain(name, checked, registry?.site ?? captureSite(chain));
+  registry?.add(made);
   return made;
 }

@@ -1,6 +1,6 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { ScriptError } from '../base/errors.ts';
-import type { Site } from '../base/site.ts';
+import { describeSite, type Site } from '../base/site.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import type { Listing } from '../fs/listing.ts';
 import type { CheckedCache } from './cache-option.ts';
@@ -39,6 +39,11 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
   readonly late: LateChains;
   /** Called for each addition to `late`. */
   onLate: ((late: LateChains) => void) | undefined;
+  /** Is told each path that `currentScript()` looks at. */
+  onRead: ((path: string, question: 'kind' | 'content') => void) | undefined;
+  /** While a deferred function runs: where it was deferred, which is the place of its chains and errors. */
+  site: Site | undefined;
+  private readonly deferred: (readonly [() => void, Site])[] = [];
   private open = true;
 
   constructor(readonly root: string) {
@@ -48,6 +53,25 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
 
   get closed(): boolean {
     return !this.open;
+  }
+
+  defer(fn: () => void): void {
+    this.deferred.push([fn, this.site ?? new Error()]);
+  }
+
+  /** Calls the deferred functions in order, and then those that they defer. */
+  runDeferred(): void {
+    for (const [fn, site] of this.deferred) {
+      this.site = site;
+      try {
+        fn();
+      } catch (error) {
+        if (error instanceof ScriptError) error.location ??= describeSite(site, this.root);
+        throw error;
+      } finally {
+        this.site = undefined;
+      }
+    }
   }
 
   /** Ends the evaluation. */

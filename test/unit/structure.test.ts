@@ -46,6 +46,11 @@ test('a folder imports only from the rows above its own', () => {
   expect(upwards).toEqual([]);
 });
 
+test('tsbuild/npm is written on the public API alone', () => {
+  const used = [...IMPORTS].flatMap(([name, targets]) => (name.startsWith('npm/') ? targets : []));
+  expect([...new Set(used.filter((to) => !to.startsWith('npm/')))]).toEqual(['index.ts']);
+});
+
 test('imports have no circle', () => {
   expect(findCircle(IMPORTS)).toBeUndefined();
 });
@@ -65,11 +70,11 @@ test.each([
   [
     'index.ts',
     `BuildContext BuildError BuildEvent BuildOptions BuildResult CacheOptions Chain ChainOptions Command
-    CommandOptions ConfigureOptions ContainerOptions Env ExecResult Executable ExecutableOptions ExecuteOptions Exit FailureKind
+    CommandOptions ConfigureOptions ContainerOptions CurrentScript Env ExecResult Executable ExecutableOptions ExecuteOptions Exit FailureKind
     Files Glob Machine MachineError MatchOptions Optional Outputs Package Pool Reason RunOptions ScriptError ServeOptions
     SlurmOptions SshOptions StageResult StepContext StepError StepFunction StepHandle StepInfo StepOptions Temp
-    Totals append build chain cmd configure container executable execute files glob local optional pipe pool prepend slurm ssh temp
-    wrap`,
+    Totals append build chain cmd configure container currentScript executable execute files glob local optional pipe pool prepend slurm ssh temp
+    untracked wrap`,
   ],
   ['testing.ts', 'FakeCall FakeMachine FakeMatcher FakeReply fakeMachine'],
 ])('%s exports what was promised, and no more', (name, promised) => {

@@ -33,7 +33,11 @@ test('every TypeScript block of the manual, and every example script, type-check
     skipLibCheck: true,
     allowImportingTsExtensions: true,
     types: ['node'],
-    paths: { tsbuild: [join(REPOSITORY, 'src/index.ts')], 'tsbuild/testing': [join(REPOSITORY, 'src/testing.ts')] },
+    paths: {
+      tsbuild: [join(REPOSITORY, 'src/index.ts')],
+      'tsbuild/testing': [join(REPOSITORY, 'src/testing.ts')],
+      'tsbuild/npm': [join(REPOSITORY, 'src/npm/index.ts')],
+    },
   };
   const include = ['*.ts', 'docs', join(REPOSITORY, 'fixtures/*/tsbuild.config.ts')];
   p.write('tsconfig.json', JSON.stringify({ compilerOptions, include }));

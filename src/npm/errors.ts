@@ -12,7 +12,7 @@ export function suggest(word: string, known: Iterable<string>, what: string): st
   const distanceTo = (name: string): number => Math.min(distance(word, name), distance(word, unscoped(name)));
   const [nearest] = names.toSorted((a, b) => distanceTo(a) - distanceTo(b));
   if (nearest === undefined) return `there are no ${what}`;
-  if (distanceTo(nearest) <= Math.min(2, word.length / 2)) return `did you mean ${nearest}?`;
+  if (distanceTo(nearest) <= (word.length > 2 ? 2 : 1)) return `did you mean ${nearest}?`;
   return `the ${what} are ${names.slice(0, MOST_LISTED).join(', ')}${names.length > MOST_LISTED ? ' and more' : ''}`;
 }
 

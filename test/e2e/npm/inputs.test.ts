@@ -46,7 +46,7 @@ test('outputs of a later script, patterns, packages without the script, and chai
   expect(p.read('all.txt')).toBe('packages/core/dist packages/web/out/a.js\n');
   p.write('VERSION', '2');
   expect(scriptsIn(await p.build('build', 'lint'))).toEqual(['web#build']);
-  await p.build('--clean');
+  await p.run('--clean');
   expect([p.exists('packages/web/out/a.js'), p.exists('packages/web/out/cache/x')]).toEqual([false, true]);
 });
 
@@ -55,7 +55,7 @@ test('a checkout at another path is restored, tests included', async () => {
     'package-lock.json': '{ "packages": {} }',
   });
   cpSync(p.root, p.path('../other'), { recursive: true });
-  const args = ['build', 'test', '--cache-dir', p.path('../cache')];
+  const args = ['build', 'test', `--cache=${p.path('../cache')}`];
   await p.build(...args);
   expect(scriptsIn(await p.build(...args, { cwd: '../other' }))).toEqual([]);
   expect(p.read('../other/packages/web/dist/out.txt')).toBe('coreui');

@@ -28,4 +28,4 @@ export function threePackages(body = BUILD, tree = {}) {
 }
 
 /** The package scripts that ran. */
-export const scriptsIn = (run) => run.started.filter((name) => name.includes('#')).sort();
+export const scriptsIn = (run) => run.ran.filter((name) => name.includes('#')).sort();

@@ -55,7 +55,8 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
     if (entry.stamp.size === MISSING || entry.stamp === OBSTACLE) continue;
     // Other checkouts must not be given what may be this user's own file.
     if (entry.role === 'preexisting') return undefined;
-    const taken = await takeOutput(parts, entry, run.strangers);
+    const name = graph.files.nameOnDisk(graph.files.get(entry.name));
+    const taken = await takeOutput(parts, { ...entry, name }, run.strangers);
     if (!taken) return undefined;
     outputs.push(taken.output);
     rooted ||= taken.rooted;

@@ -1,8 +1,10 @@
 import { basename, dirname, folderPrefix, isAbsolute, join, relative, resolve } from '../os/paths.ts';
 import { IS_POSIX } from '../os/platform.ts';
 import { File } from './file.ts';
+import { foldIn } from './folding.ts';
 import { tryRealpath } from './operations.ts';
 import { splitAtPath, startsPath } from './path-in-text.ts';
+import { Spellings } from './spellings.ts';
 
 /** Anything that keeps a relative path from being a name as it stands. */
 const NEEDS_NORMALIZING = IS_POSIX ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^/;
@@ -35,10 +37,16 @@ export class FileTable<Producer = unknown> {
   private readonly folders = new Map<string, string>();
   private readonly realFolders = new Map<string, string>();
   private readonly base: string;
+  /** Undefined where the root's file system compares names byte by byte. */
+  readonly spellings: Spellings | undefined;
+  /** For each file that a listing has spelt unlike its key: that key, and the listing's path. */
+  private respelt: Map<File, { key: string; listed: string }> | undefined;
 
   /** `root` is absolute and has no link in it. */
   constructor(readonly root: string) {
     this.base = folderPrefix(root);
+    const fold = foldIn(root);
+    this.spellings = fold && new Spellings(root, fold);
   }
 
   /** The file at `path`, taken from the folder `dir`, which is itself relative to the root or absolute. */
@@ -58,9 +66,34 @@ export class FileTable<Producer = unknown> {
     return file;
   }
 
+  /** As `get`, for a path that was read from the disk. The file takes that spelling, unless the script names it. */
+  listed(path: string, dir = ''): File<Producer> {
+    const file = this.get(path, dir);
+    const { spellings } = this;
+    if (!spellings) return file;
+    const key = this.keyOf(file);
+    const listed = this.normalized(dir === '' || isAbsolute(path) ? path : `${dir}/${path}`);
+    if (file.producer || isAbsolute(key) || isAbsolute(listed)) return file;
+    if (listed === key && !this.respelt?.has(file)) return file;
+    this.respelt ??= new Map();
+    this.respelt.set(file, { key, listed });
+    file.name = spellings.asListed(listed);
+    return file;
+  }
+
+  /** The file's name as the last listing spelt it, even if the script spells it otherwise. */
+  nameOnDisk(file: File): string {
+    return this.respelt?.get(file)?.listed ?? file.name;
+  }
+
+  /** Whether the two names are different spellings of one. */
+  differInSpelling(a: string, b: string): boolean {
+    return this.spellings !== undefined && a !== b && this.spellings.fold(a) === this.spellings.fold(b);
+  }
+
   /** The entry of a folder that has this name. */
   child(folder: File<Producer>, name: string): File<Producer> {
-    return this.get(name, folder.name === '.' ? '' : folder.name);
+    return this.listed(name, folder.name === '.' ? '' : this.nameOnDisk(folder));
   }
 
   /** The file at `path`, if the build knows of it. */
@@ -70,6 +103,14 @@ export class FileTable<Producer = unknown> {
 
   /** The one spelling that stands for all: root-relative inside the root, absolute outside. */
   key(path: string): string {
+    const normal = this.normalized(path);
+    const key = this.spellings?.choose(normal) ?? normal;
+    // The root's own path may have been spelt otherwise.
+    return key !== normal && isAbsolute(key) ? this.key(key) : key;
+  }
+
+  /** As `key`, but in the path's own case and Unicode form. */
+  normalized(path: string): string {
     if (!NEEDS_NORMALIZING.test(path)) return path;
     const absolute = resolve(this.root, path);
     return this.inside(absolute) ?? this.inside(this.throughLinks(absolute)) ?? absolute;
@@ -77,7 +118,7 @@ export class FileTable<Producer = unknown> {
 
   /** The key of a file, without the cost of normalizing in the common case. */
   keyOf(file: File): string {
-    return file instanceof OutsideFile ? file.path : file.name;
+    return file instanceof OutsideFile ? file.path : (this.respelt?.get(file)?.key ?? file.name);
   }
 
   /** An absolute path with the links among its folders resolved. */

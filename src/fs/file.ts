@@ -60,8 +60,8 @@ export class File<Producer = unknown> implements ContentStamp {
   private flags = 0;
 
   constructor(
-    /** Relative to the root, with `/`; absolute if it is outside and was spelt so. */
-    readonly name: string,
+    /** Relative to the root, with `/`; absolute if it is outside and was spelt so. Only `FileTable` respells it. */
+    public name: string,
     private readonly base: string,
     /** The key of the folder that holds it. All files of a folder share the one string, which makes it quick to look up. */
     readonly folder: string,

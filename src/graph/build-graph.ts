@@ -4,6 +4,7 @@ import { checkStepCount } from '../script/registry.ts';
 import { Graph } from './graph.ts';
 import { type GraphOptions, Lowering } from './lower.ts';
 import { cycleError } from './names.ts';
+import { hasRespeltOutput } from './output-spellings.ts';
 
 /** Resolves chains, and all that they name, into tasks and files. */
 export function buildGraph(
@@ -13,10 +14,17 @@ export function buildGraph(
   options: GraphOptions = {},
 ): Graph {
   checkStepCount(chains.reduce((steps, chain) => steps + (chain.steps.length || 1), 0));
-  const graph = new Graph(root, chains, env, options.ignores, options.trackEnv);
-  for (const chain of chains) add(graph, chain, options);
-  for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, options);
-  return graph;
+  const lowerAll = (spellings: Iterable<string>): Graph => {
+    const graph = new Graph(root, chains, env, options.ignores, options.trackEnv);
+    for (const path of spellings) graph.files.key(path);
+    for (const chain of chains) add(graph, chain, options);
+    for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, options);
+    graph.files.spellings?.endScript();
+    return graph;
+  };
+  const graph = lowerAll([]);
+  // The first spelling of a path stands for all. If that was a reader's, the outputs get to go first.
+  return hasRespeltOutput(graph) ? lowerAll(graph.outputSpellings.values()) : graph;
 }
 
 /** Lowers a chain after those that it names as files. It keeps a stack of its own, since chains may nest deeply. */

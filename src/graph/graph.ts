@@ -9,7 +9,8 @@ import type { Chain } from '../script/chain.ts';
 import type { Executable } from '../script/executable.ts';
 import type { Pool } from '../script/pool.ts';
 import { Environments } from './environment.ts';
-import type { Call, ResolvedChain, Task } from './model.ts';
+import { respellGlob } from './glob-spelling.ts';
+import type { Call, FileNode, ResolvedChain, Task } from './model.ts';
 import { OutputIndex } from './outputs.ts';
 import { Programs } from './programs.ts';
 
@@ -25,6 +26,8 @@ export class Graph {
   readonly plainCalls = new Map<Executable, readonly Call[]>();
   /** Whether any chain says `default: true`, so that only those are built when no target is named. */
   readonly marksDefaults: boolean;
+  /** Where two spellings can be one file: each output, as the script spells it. */
+  readonly outputSpellings = new Map<FileNode, string>();
   stepCount = 0;
   private readonly pools = new Map<string, number>();
   private readonly listings = new Map<string, Listing>();
@@ -72,7 +75,7 @@ export class Graph {
     const key = JSON.stringify([cwd, patterns]);
     const first = this.listings.get(key);
     if (first) return first.copy();
-    const listing = new Listing(cwd, patterns, this.ignores);
+    const listing = new Listing(...respellGlob(this.files, cwd, patterns), this.ignores);
     this.listings.set(key, listing);
     return listing;
   }

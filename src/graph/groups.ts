@@ -2,6 +2,7 @@ import { Listing } from '../fs/listing.ts';
 import { resolve } from '../os/paths.ts';
 import { Chain, type FileSpec } from '../script/chain.ts';
 import { Glob, Optional } from '../script/files.ts';
+import { respellGlob } from './glob-spelling.ts';
 import type { Graph } from './graph.ts';
 import { type FileNode, NONE, type Task } from './model.ts';
 
@@ -40,8 +41,8 @@ function membersOf(graph: Graph, group: Chain): Task[] {
 }
 
 /** The tasks that may make a file which the glob matches. */
-function feeding({ root, tasks, outputs }: Graph, { patterns }: Glob, dir: string): Task[] {
-  const listing = new Listing(resolve(root, dir, patterns.dir), patterns);
+function feeding({ root, files, tasks, outputs }: Graph, { patterns }: Glob, dir: string): Task[] {
+  const listing = new Listing(...respellGlob(files, resolve(root, dir, patterns.dir), patterns));
   const isFed = (file: FileNode): boolean =>
     listing.matches(file.path) || ((outputs.folders.has(file) || file.realFolder) && listing.reaches(file.path));
   return [...tasks.filter((task) => task.outputs.some(isFed)), ...outputs.patterns.feeding(listing)];

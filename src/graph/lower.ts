@@ -24,6 +24,7 @@ import {
   Task,
   TempFile,
 } from './model.ts';
+import { noteOutputSpelling } from './output-spellings.ts';
 import { cutIntoTasks } from './tasks.ts';
 
 /** What applies to all the steps of a graph. */
@@ -267,6 +268,7 @@ export class Lowering {
     }
     if (typeof spec === 'string') {
       const place = this.path(spec, dir);
+      if (this.graph.files.spellings) noteOutputSpelling(this.graph, spec, dir);
       if (spec.endsWith('/')) this.graph.outputs.folders.add(place instanceof Absolute ? place.file : place);
       return place;
     }

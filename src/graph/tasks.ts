@@ -18,6 +18,7 @@ import {
   TempFile,
 } from './model.ts';
 import { chainName } from './names.ts';
+import { spellingHint } from './output-spellings.ts';
 
 /** Cuts a chain's steps wherever no temporary file is passed across. `named` holds the chains that each step names. */
 export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: readonly (readonly Task[])[]): Task[] {
@@ -75,7 +76,7 @@ function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly T
   task.outputs = outputs.length === 1 ? [outputs[0] as FileNode] : outputs;
   task.named = named;
   task.id = (main ?? outputs[0])?.name ?? graph.uniqueId(`:${chain.name ?? likeness(steps)}:${position}`);
-  checkFlow(task);
+  checkFlow(graph, task);
   graph.tasks.push(task);
   return task;
 }
@@ -131,7 +132,7 @@ function likeness(steps: readonly Step[]): string {
 }
 
 /** A step may read what an earlier step of its task wrote, and nothing else of the task's own. */
-function checkFlow(task: Task): void {
+function checkFlow(graph: Graph, task: Task): void {
   const { steps } = task;
   for (let i = 0; i < steps.length; i++) {
     for (const source of sourcesOf(steps[i] as Step)) {
@@ -140,6 +141,7 @@ function checkFlow(task: Task): void {
       if (steps.slice(0, i).some((step) => productsOf(step).some((place) => nodeOf(place) === file))) continue;
       throw new ScriptError(`${file.name} is both an input and the output of one step`, {
         hints: [
+          spellingHint(graph, file),
           'an output is removed before its step reruns, so write to another path',
           'a step that edits its input in place, such as a formatter, needs no output',
         ],

@@ -15,6 +15,9 @@ export const IS_POSIX = PLATFORM !== 'win32';
 /** Whether the system's default file system ignores case. */
 export const IGNORES_CASE = PLATFORM === 'darwin' || PLATFORM === 'win32';
 
+/** Whether a name's composed and decomposed forms are one file, as on APFS and HFS+, even where case counts. */
+export const IGNORES_UNICODE_FORM = IS_MACOS;
+
 export const PATH_NAME = IS_POSIX ? 'PATH' : 'Path';
 export const PATH_SEPARATOR = IS_POSIX ? ':' : ';';
 

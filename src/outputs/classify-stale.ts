@@ -35,7 +35,7 @@ export class StaleOutputUse {
       }
     }
     for (const file of stale) {
-      if (!outputs.ownerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;
+      if (!outputs.producerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;
       this.mustRemove.add(file);
       this.nowSources.delete(file);
     }

@@ -23,7 +23,7 @@ export function matchesOf(graph: Graph, task: Task, refusesOverlap: boolean): Fi
   const { files, outputs } = graph;
   const matches = task.patterns.flatMap((listing) => {
     listing.refresh();
-    return listing.paths.map((path) => files.get(path, listing.cwd));
+    return listing.paths.map((path) => files.listed(path, listing.cwd));
   });
   const isOurs = (file: FileNode): boolean => {
     const folderOwner = outputs.ownerOfFolder(file.folder);

@@ -55,7 +55,9 @@ export function unclaimedOutputs(graph: Graph, record: TaskRecord): FileNode[] {
   for (const { name, stamp, role, position } of record.outputs()) {
     if (isUserProvided(stamp) || role === 'preexisting' || isInstalled(name)) continue;
     const file = graph.files.get(name);
-    if (!file.producer && !file.named && file.exists && sameOutput(record, position, file)) found.push(file);
+    // An output that the script now spells otherwise goes before its step runs, so that a folder's case changes too.
+    const isUnclaimed = file.producer ? graph.files.differInSpelling(name, file.name) : !file.named;
+    if (isUnclaimed && file.exists && sameOutput(record, position, file)) found.push(file);
   }
   return found;
 }

@@ -20,11 +20,12 @@ export function sweep(planner: Planner, events: EventBus): void {
   const trash = new Trash(() => graph.root);
   const sure = leftovers.files.filter((file) => !leftovers.doubtful.has(file));
   // A record's id is the path of its task's main output.
-  const removed = removeOutputs(sure, trash, (file) => records.get(file.name) !== undefined);
+  const removed = removeOutputs(sure, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
   trash.close();
   // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
   const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
   removeEmptiedFolders(graph, [...removed, ...doubtful, ...vanished]);
   for (const { id } of leftovers.records) records.delete(id);
-  if (removed.length > 0) events.say(`removed ${andMore(removed)}, which no chain makes any more`);
+  const gone = removed.filter((file) => !file.producer);
+  if (gone.length > 0) events.say(`removed ${andMore(gone)}, which no chain makes any more`);
 }

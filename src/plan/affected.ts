@@ -33,8 +33,11 @@ export class Affected {
     const sources = untracked.filter(
       (path) => !outputs.producerOf(files.get(path)) && !outputs.isState(files.get(path)),
     );
-    this.paths = new Set([...tracked, ...sources]);
-    this.cameOrWent = [...this.paths].filter((path) => !edited.has(path));
+    // git's spelling of a path may not be the build's.
+    const spelt = (path: string): string[] => (files.spellings ? [path, files.get(path).path] : [path]);
+    const changed = [...tracked, ...sources];
+    this.paths = new Set(changed.flatMap(spelt));
+    this.cameOrWent = [...new Set(changed.filter((path) => !edited.has(path)).flatMap(spelt))];
     this.lockfileChanged = [...this.paths].some((path) => LOCKFILE.test(basename(path)));
     this.scriptChange = this.findScriptChange() ?? this.findChangedRead() ?? this.followListings();
     for (const path of this.paths)

@@ -81,7 +81,7 @@ function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInpu
     listing.patterns.include.some((each) => each.endsWith('.tsbuildinfo') || isToolCache(each));
   listing.update();
   for (const path of listing.paths) {
-    const file = files.get(path, dir);
+    const file = files.listed(path, dir);
     // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
     if (hidden(outputs.producerOf(file)) || file.assumedGone || (isToolState(graph, file) && !asksForState(file)))
       continue;

@@ -61,7 +61,7 @@ export class ToolState {
     const found = this.places.flatMap((place) => {
       if (place instanceof Listing) {
         place.refresh();
-        return place.paths.map((path) => files.get(path, place.cwd));
+        return place.paths.map((path) => files.listed(path, place.cwd));
       }
       if (!place.invalidate().realFolder) return place;
       return [place, ...walk(files, place, { followLinks: false, skip: (file) => file.producer !== undefined })];

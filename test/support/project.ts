@@ -6,6 +6,8 @@ import { onTestFinished } from 'vitest';
 import { Gate } from './gate.ts';
 import { handOver, Installation, IS_ROOT, ORDINARY_USER, unlockFolders } from './ordinary-user.ts';
 import { BIN, CACHE } from './paths.ts';
+import { CASELESS_MOUNT } from './platform.ts';
+import { processesWith } from './processes.ts';
 import { Run } from './run.ts';
 
 export type Tree = Record<string, string | Uint8Array>;
@@ -21,15 +23,19 @@ type Arguments = (string | RunOptions)[];
 
 /** What would make a run depend on who started the tests. */
 const AMBIENT =
-  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_.*|AWS_.*|(HTTPS?|NO)_PROXY|(https?|no)_proxy|npm_(?!config).*)$/;
+  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_(?!TEST_PLATFORM).*|AWS_.*|(HTTPS?|NO)_PROXY|(https?|no)_proxy|npm_(?!config).*)$/;
+
+const freshFolder = (parent: string): string => fs.realpathSync(fs.mkdtempSync(join(parent, 'tsbuild-test-')));
 
 /** A project in a temporary folder, and the processes that were started in it. */
 export class Project {
   /** Holds the root, and whatever must be outside it. */
-  readonly outside = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'tsbuild-test-')));
+  readonly outside = freshFolder(CASELESS_MOUNT ?? tmpdir());
+  /** For named pipes and sockets, which that mount cannot hold. */
+  private readonly scratch = CASELESS_MOUNT ? freshFolder(tmpdir()) : this.outside;
   readonly root = join(this.outside, 'project');
   /** The `TMPDIR` of its processes. */
-  readonly tmp = join(this.outside, 'tmp');
+  readonly tmp = join(this.scratch, 'tmp');
   private readonly runs: Run[] = [];
   private gates = 0;
   private installation: Installation | undefined;
@@ -92,7 +98,7 @@ export class Project {
   }
 
   gate(): Gate {
-    return new Gate(join(this.outside, `gate-${this.gates++}`));
+    return new Gate(join(this.scratch, `gate-${this.gates++}`));
   }
 
   /** Starts any program. */
@@ -130,16 +136,9 @@ export class Project {
     return this.exec(process.execPath, BIN, '--json', ...args);
   }
 
-  /** The ids of the living processes that descend from those started here. Linux only: elsewhere, none. */
+  /** The ids of the living processes that descend from those started here. */
   processes(): number[] {
-    const pids = fs.existsSync('/proc/self') ? fs.readdirSync('/proc').map(Number).filter(Boolean) : [];
-    return pids.filter((pid) => {
-      try {
-        return fs.readFileSync(`/proc/${pid}/environ`).includes(`TEST_PROJECT=${this.outside}\0`);
-      } catch {
-        return false;
-      }
-    });
+    return processesWith(`TEST_PROJECT=${this.outside}`);
   }
 
   async dispose(): Promise<void> {
@@ -156,7 +155,8 @@ export class Project {
       }
     }
     if (!IS_ROOT) unlockFolders(this.outside);
-    fs.rmSync(this.outside, { recursive: true, force: true, maxRetries: 5 });
+    for (const folder of [this.outside, this.scratch])
+      fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
     this.installation?.dispose();
   }
 

@@ -18,6 +18,8 @@ export const ENV = {
   XDG_CACHE_HOME: join(WORK, 'code-cache'),
   WIREIT_PARALLEL: '2',
   WIREIT_CACHE: 'none',
+  TURBO_TELEMETRY_DISABLED: '1',
+  TURBO_NO_UPDATE_NOTIFIER: '1',
 };
 
 export const TSBUILD = [process.execPath, BIN, '-j2'];

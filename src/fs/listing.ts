@@ -2,7 +2,7 @@ import type FastGlob from 'fast-glob';
 import type Micromatch from 'micromatch';
 import { isAbsolute, relative, resolve } from '../os/paths.ts';
 import type { GitIgnores } from './git-ignores.ts';
-import { fastGlob, type Patterns, Scan } from './scan.ts';
+import { asPlain, fastGlob, type Patterns, Scan } from './scan.ts';
 
 export type { Patterns };
 
@@ -12,6 +12,7 @@ type Matcher = (path: string, absolute: string) => boolean;
 /** What a listing and its copies work out only once. */
 interface Shared {
   tasks?: FastGlob.Task[];
+  bases?: string[];
   tests?: { include: Matcher[]; exclude: Matcher[]; folders: Matcher[] };
   latest?: Scan;
   /** Whether `latest` was made or checked in the present run of synchronous code, during which no step can end. */
@@ -81,8 +82,14 @@ export class Listing {
   }
 
   /** The absolute folders that all matches lie under. */
-  bases(): string[] {
-    return this.tasks().map((task) => resolve(this.cwd, task.base));
+  bases(): readonly string[] {
+    this.shared.bases ??= asPlain(this.patterns) ? [this.cwd] : this.tasks().map(({ base }) => resolve(this.cwd, base));
+    return this.shared.bases;
+  }
+
+  /** The same for a listing and all its copies. */
+  get identity(): object {
+    return this.shared;
   }
 
   /** Whether a file at this absolute path would match. It need not exist. */
@@ -111,6 +118,16 @@ export class Listing {
   /** Compiles the patterns with micromatch, which fast-glob also uses, so that both agree. */
   private compile(): NonNullable<Shared['tests']> {
     if (this.shared.tests) return this.shared.tests;
+    const plain = asPlain(this.patterns);
+    if (plain) {
+      const include = [(path: string) => plain.include.test(path)];
+      this.shared.tests = {
+        include,
+        exclude: [(path) => plain.exclude.test(path)],
+        folders: plain.isDeep ? include : [],
+      };
+      return this.shared.tests;
+    }
     const { dot, exclude } = this.patterns;
     const compile = (pattern: string, dots = dot): Matcher => {
       const regex = micromatch().makeRe(pattern, { dot: dots, posix: true });

@@ -7,6 +7,7 @@ import type { GitIgnores } from './git-ignores.ts';
 import { entriesOf, STATE_FOLDER, tryRealpath, tryStat } from './operations.ts';
 import { type PathStamp, stampHolds, stampOf } from './path-stamp.ts';
 import { PatternReach } from './pattern-reach.ts';
+import { type PlainPatterns, plainPatterns } from './plain-patterns.ts';
 import { leadsBack } from './walk.ts';
 
 export interface Patterns {
@@ -20,6 +21,9 @@ export interface Patterns {
 
 /** Required on first use, and not imported, since `files()` cannot wait for a promise. */
 export const fastGlob = (): typeof FastGlob => require('fast-glob');
+
+export const asPlain = ({ include, exclude, dot }: Patterns): PlainPatterns | undefined =>
+  dot ? plainPatterns(include, exclude) : undefined;
 
 /** One look at the files that match some patterns. */
 export class Scan {
@@ -36,7 +40,8 @@ export class Scan {
     private readonly patterns: Patterns,
     private readonly ignores: GitIgnores | undefined,
   ) {
-    this.paths = this.scan();
+    const plain = asPlain(patterns);
+    this.paths = plain ? this.walk(plain, cwd, '', []).sort() : this.scan();
   }
 
   has(path: string): boolean {
@@ -53,6 +58,18 @@ export class Scan {
   private stamped(path: string): string {
     if (!this.stamps.has(path)) this.stamps.set(path, stampOf(path));
     return path;
+  }
+
+  private walk(plain: PlainPatterns, folder: string, prefix: string, found: string[]): string[] {
+    for (const entry of this.readFolder(folder)) {
+      const path = prefix + entry.name;
+      if (!plain.include.test(path) || plain.exclude.test(path)) continue;
+      const absolute = folder.endsWith('/') ? folder + entry.name : `${folder}/${entry.name}`;
+      const kind = entry.isSymbolicLink() ? tryStat(absolute) : entry;
+      if (kind?.isFile() && !this.ignores?.has(absolute)) found.push(path);
+      else if (kind?.isDirectory() && plain.isDeep) this.walk(plain, absolute, `${path}/`, found);
+    }
+    return found;
   }
 
   private scan(): string[] {

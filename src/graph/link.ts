@@ -25,6 +25,8 @@ export class Linker {
   private readonly takenBy: Int32Array;
   /** The discovered inputs that no task makes. Thousands of tasks may have each. */
   private readonly sources = new Set<string>();
+  /** The outputs that may concern a glob, by its listing's identity. Hundreds of tasks may share one. */
+  private readonly nearOutputs = new Map<object, readonly FileNode[]>();
   private task!: Task;
   /** Reused: an array that grew by `push` has room to spare, which adds up over many tasks. */
   private readonly deps: Task[] = [];
@@ -110,20 +112,22 @@ export class Linker {
     const { outputs, files } = this.graph;
     const { listing } = matcher;
     const declared = new Set<FileNode>();
-    for (const base of listing.bases()) {
-      const key = files.key(base);
-      this.addDep(outputs.ownerOfFolder(key));
-      for (const output of outputs.under(key)) {
-        const producer = output.producer as Task;
-        if (comesLater(producer, this.task)) continue;
-        const folder = outputs.folders.has(output) || this.history.wasFolder(output);
-        if (!folder && listing.matches(output.path)) {
-          declared.add(output);
-          this.addDep(producer);
-        } else if (listing.reaches(output.path) && (folder ?? mayBeFolder(output))) this.addInferredDep(producer);
-        // It was a directory last time, and may be a file now.
-        else if (folder && !outputs.folders.has(output) && listing.matches(output.path)) this.addInferredDep(producer);
-      }
+    const keys = listing.bases().map((base) => files.key(base));
+    for (const key of keys) this.addDep(outputs.ownerOfFolder(key));
+    const near =
+      this.nearOutputs.get(listing.identity) ??
+      keys.flatMap((key) => outputs.under(key)).filter(({ path }) => listing.matches(path) || listing.reaches(path));
+    this.nearOutputs.set(listing.identity, near);
+    for (const output of near) {
+      const producer = output.producer as Task;
+      if (comesLater(producer, this.task)) continue;
+      const folder = outputs.folders.has(output) || this.history.wasFolder(output);
+      if (!folder && listing.matches(output.path)) {
+        declared.add(output);
+        this.addDep(producer);
+      } else if (listing.reaches(output.path) && (folder ?? mayBeFolder(output))) this.addInferredDep(producer);
+      // It was a directory last time, and may be a file now.
+      else if (folder && !outputs.folders.has(output) && listing.matches(output.path)) this.addInferredDep(producer);
     }
     for (const writer of outputs.patterns.feeding(listing))
       if (!comesLater(writer, this.task)) this.addInferredDep(writer);

@@ -54,7 +54,7 @@ function coveredBy(graph: Graph, source: Input, seen: Set<string>): FileNode[][]
   if (!listing) return file ? [walk(graph.files, file, { followLinks: true })] : [];
   const matched = listing.paths.map((path) => graph.files.get(path, listing.cwd));
   // The deepest base comes first, and takes what is under it.
-  const bases = listing.bases().sort((a, b) => b.length - a.length);
+  const bases = listing.bases().toSorted((a, b) => b.length - a.length);
   const groups = new Map<string | undefined, FileNode[]>([...bases, undefined].map((base) => [base, []]));
   for (const each of matched) groups.get(bases.find((base) => each.path.startsWith(`${base}/`)))?.push(each);
   return [...groups.values()];

@@ -1,5 +1,6 @@
 import { ScriptError } from '../base/errors.ts';
 import { FOLDER, MISSING } from '../fs/file.ts';
+import type { Listing } from '../fs/listing.ts';
 import { isToolCache } from '../fs/node-modules.ts';
 import { walk } from '../fs/walk.ts';
 import type { Graph } from '../graph/graph.ts';
@@ -80,6 +81,11 @@ function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInpu
     !outputs.isState(file) &&
     listing.patterns.include.some((each) => each.endsWith('.tsbuildinfo') || isToolCache(each));
   listing.update();
+  const sources = selection.globs.get(matcher)?.declared.length ? undefined : onlySources(graph, listing, dir);
+  if (sources?.every((file) => file.exists)) {
+    matcher.matched = sources;
+    return;
+  }
   for (const path of listing.paths) {
     const file = files.listed(path, dir);
     // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
@@ -95,6 +101,19 @@ function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInpu
       found.set(file, absolute ? new Absolute(file, file.path) : file);
   }
   matcher.matched = [...found].sort(([a], [b]) => (a.name < b.name ? -1 : 1)).map(([, place]) => place);
+}
+
+const sourcesByScan = new WeakMap<object, FileNode[] | undefined>();
+
+/** The matches, if all are plain sources. Those are the same for every task, so they are looked up once for each scan. */
+function onlySources(graph: Graph, { paths }: Listing, dir: string): FileNode[] | undefined {
+  if (!sourcesByScan.has(paths)) {
+    const found = paths.map((path) => graph.files.get(path, dir));
+    const isSource = (file: FileNode): boolean => !graph.outputs.producerOf(file) && !isToolState(graph, file);
+    const plain = found.every(isSource) && !paths.some((path) => isAbsolute(path));
+    sourcesByScan.set(paths, plain ? [...new Set(found)].sort((a, b) => (a.name < b.name ? -1 : 1)) : undefined);
+  }
+  return sourcesByScan.get(paths);
 }
 
 function membersOf(graph: Graph, selection: Selection, task: Task, folder: FileNode): FileNode[] {

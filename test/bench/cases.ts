@@ -77,13 +77,25 @@ export const CASES: Readonly<Record<string, Case>> = {
     run: restoreLua,
   },
   'packages-full': {
- title: '100 packages, full build', targets: [{ times: 0.25, of: 'turbo' }], run: besideTurbo('full', 3) },
+    title: '100 packages, full build',
+    targets: [{ times: 0.25, of: 'turbo' }],
+    run: besideTurbo('full', 3),
+  },
   'packages-noop': {
- title: '100 packages, no-op', targets: [{ times: 1, of: 'turbo' }], run: besideTurbo('noOp', 11) },
+    title: '100 packages, no-op',
+    targets: [{ times: 1, of: 'turbo' }],
+    run: besideTurbo('noOp', 11),
+  },
   'packages-change': {
- title: '100 packages, one leaf changed', targets: [{ times: 1, of: 'turbo' }], run: besideTurbo('leafChanged', 11) },
+    title: '100 packages, one leaf changed',
+    targets: [{ times: 1, of: 'turbo' }],
+    run: besideTurbo('leafChanged', 11),
+  },
   'packages-restore': {
- title: '100 packages, fresh checkout from a local cache', targets: [{ times: 1.2, of: 'turbo' }], run: besideTurbo('restore', 5) },
+    title: '100 packages, fresh checkout from a local cache',
+    targets: [{ times: 1.2, of: 'turbo' }],
+    run: besideTurbo('restore', 5),
+  },
   'long-step': { title: 'long step declared last, `-B`', targets: [{ times: 1, of: 'ninja' }], run: longStepLast },
   'noop-100k': {
     title: 'no-op, 100,000',

@@ -34,7 +34,8 @@ function* workspaceFiles(): Iterable<[string, string]> {
   const scripts = { build: 'mkdir -p dist && cat src/*.js > dist/index.js' };
   for (const each of manifests) {
     yield [`packages/${each.name}/package.json`, JSON.stringify({ ...each, scripts })];
-    for (let i = 0; i < FILES; i++) yield [`packages/${each.name}/src/f${i}.js`, `export const v${i} = '${each.name}';\n`];
+    for (let i = 0; i < FILES; i++)
+      yield [`packages/${each.name}/src/f${i}.js`, `export const v${i} = '${each.name}';\n`];
   }
 }
 
@@ -49,7 +50,11 @@ class Checkout {
     this.root = writeTree(`packages-${tool}`, workspaceFiles());
     this.cache = join(WORK, `packages-${tool}-cache`);
     const identity = ['-c', 'user.name=bench', '-c', 'user.email=bench@example.com'];
-    for (const args of [['init', '-q'], ['add', '.'], [...identity, 'commit', '-qm', 'Start']])
+    for (const args of [
+      ['init', '-q'],
+      ['add', '.'],
+      [...identity, 'commit', '-qm', 'Start'],
+    ])
       execFileSync('git', args, { cwd: this.root });
     this.command =
       tool === 'tsbuild'
@@ -76,7 +81,12 @@ class Checkout {
 
   restore(): Sample | undefined {
     if (!this.isBuilt) this.full();
-    clean(this.root, '.tsbuild', '.turbo', ...NAMES.flatMap((name) => [`packages/${name}/dist`, `packages/${name}/.turbo`]));
+    clean(
+      this.root,
+      '.tsbuild',
+      '.turbo',
+      ...NAMES.flatMap((name) => [`packages/${name}/dist`, `packages/${name}/.turbo`]),
+    );
     return measure(this.command, this.root);
   }
 }

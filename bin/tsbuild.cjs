@@ -10,8 +10,8 @@ const MAX_CACHE_FILES = 40;
 /** Undefined if the folder is another user's, as under sudo: we must neither run their code nor leave files there. */
 function cacheFolder() {
   const { HOME, LOCALAPPDATA, XDG_CACHE_HOME = '' } = process.env;
-  const home = HOME ?? LOCALAPPDATA;
-  const caches = path.isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : home && path.resolve(home, '.cache');
+  const usual = process.platform === 'win32' ? LOCALAPPDATA : HOME && path.resolve(HOME, '.cache');
+  const caches = path.isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : usual;
   if (!caches) return undefined;
   const folder = path.join(caches, 'tsbuild');
   let nearest = folder;

@@ -1,4 +1,4 @@
-import { isAbsolute, relative } from 'node:path';
+import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 /** A place in the user's code, as a stack that V8 formats only if somebody reads it. */
@@ -30,7 +30,7 @@ export function captureSite(callee: (...args: never[]) => unknown): Site {
   return site;
 }
 
-const FRAME = /^\s+at (?:async )?(?:.*? \()??((?:file:\/\/|\/|[A-Za-z]:\\).*):(\d+):(\d+)\)?$/gms;
+const FRAME = /^\s+at (?:async )?(?:.*? \()??((?:file:\/\/|\/|[A-Za-z]:[\\/]|\\\\).*):(\d+):(\d+)\)?$/gms;
 const ownFile = typeof __filename === 'string' ? __filename : '';
 
 /** The innermost position in the user's own code. */
@@ -51,5 +51,5 @@ export function locate(site: Site | undefined): Position | undefined {
 export function describeSite(site: Site | undefined, root: string): string | undefined {
   const position = locate(site);
   if (!position) return undefined;
-  return `${isAbsolute(position.file) ? relative(root, position.file) : position.file}:${position.line}`;
+  return `${isAbsolute(position.file) ? relative(root, position.file).replaceAll(sep, '/') : position.file}:${position.line}`;
 }

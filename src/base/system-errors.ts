@@ -19,6 +19,8 @@ const DISK_TROUBLE: Readonly<Record<string, readonly [cause: string, fix: string
   EROFS: ['the file system is read-only', 'build in a folder that you can write to'],
   EACCES: ['permission denied', "check the folder's owner and mode"],
   EPERM: ['the operation is not permitted', "check the folder's owner and mode"],
+  // tsbuild's own code, for what Windows goes on refusing to rename or remove.
+  EINUSE: ['another program has it open, or it is protected', 'close that program and build again'],
   ENOTDIR: ['a file stands where a folder is needed', 'move that file away'],
   EEXIST: ['a file stands where a folder is needed', 'move that file away'],
   ENAMETOOLONG: ['the name is too long', 'use a shorter path'],

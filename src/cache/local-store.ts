@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
+import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { hashFile } from '../fs/digest.ts';
 import { removeFile, tryLstat, tryRead } from '../fs/operations.ts';
+import { rename } from '../os/files.ts';
 import { dirname, join } from '../os/paths.ts';
 import { userCacheDir } from '../os/platform.ts';
 import { type Blob, decodeEntry, encodeEntry, type Variant, withVariant } from './entry.ts';
@@ -92,7 +93,7 @@ export class LocalStore {
   private publish(draft: string, path: string, size: number): void {
     mkdirSync(dirname(path), { recursive: true });
     touch(draft);
-    renameSync(draft, path);
+    rename(draft, path);
     noteAddition(this.dir, size);
   }
 }

@@ -5,7 +5,8 @@ import { FOLDER, LINK, MISSING } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
-import { resolve } from '../os/paths.ts';
+import { spellingsOf } from '../os/files.ts';
+import { resolve, withSlashes } from '../os/paths.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { Entry, RecordFields } from '../state/record.ts';
 import { kindOf, OBSTACLE } from '../state/stamp-kinds.ts';
@@ -96,30 +97,32 @@ async function takeOutput(
   if (stats.isSymbolicLink()) {
     const target = readlinkSync(absolute);
     if (stamp.digest !== shorten(digestText(target))) return undefined;
-    return { output: { kind: 'link', path, target }, rooted: target.includes(root) };
+    return { output: { kind: 'link', path, target }, rooted: withSlashes(target).includes(root) };
   }
   // Set-id bits are not to be had from a cache.
   if (!stats.isFile() || (stats.mode & 0o7000) !== 0) return undefined;
   const blob = await local.addBlob(async (draft) => {
     await copyFile(absolute, draft, constants.COPYFILE_FICLONE);
     chmodSync(draft, (mode & 0o666) | 0o400);
-    const found = await examine(draft, stats.size, Buffer.from(root));
+    const found = await examine(draft, stats.size, spellingsOf(root));
     return stamp.digest === shorten(found.digest, (mode & 0o100) !== 0) ? found : undefined;
   });
   return blob && { output: { kind: 'file', path, mode, digest: blob.digest, size: blob.size }, rooted: blob.rooted };
 }
 
 /** Hashes a file, and looks for the root's path in the same pass. */
-async function examine(path: string, expectedSize: number, root: Buffer): Promise<Blob & { rooted: boolean }> {
+async function examine(path: string, expectedSize: number, roots: Buffer[]): Promise<Blob & { rooted: boolean }> {
   const hash = sha256();
+  const longest = Math.max(...roots.map((root) => root.length));
   const chunks =
     expectedSize <= READ_AT_ONCE ? [readFileSync(path)] : createReadStream(path, { highWaterMark: READ_AT_ONCE });
   let [size, rooted, tail] = [0, false, Buffer.alloc(0) as Buffer];
   for await (const chunk of chunks as AsyncIterable<Buffer>) {
     hash.update(chunk);
     size += chunk.length;
-    rooted ||= chunk.includes(root) || Buffer.concat([tail, chunk.subarray(0, root.length)]).includes(root);
-    tail = chunk.subarray(-root.length);
+    const seam = Buffer.concat([tail, chunk.subarray(0, longest)]);
+    rooted ||= roots.some((root) => chunk.includes(root) || seam.includes(root));
+    tail = chunk.subarray(-longest);
   }
   return { digest: hash.digest('hex'), size, rooted };
 }

@@ -6,7 +6,7 @@ import { discardCompiled } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
-import { resolve } from '../os/paths.ts';
+import { resolve, toNative } from '../os/paths.ts';
 import type { Screen } from '../report/screen.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
@@ -48,7 +48,7 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   const place = findScript(cwd, request.value('file'));
   session.root = place.root;
   process.chdir(place.root);
-  if (process.env.PWD !== undefined) process.env.PWD = place.root;
+  if (process.env.PWD !== undefined) process.env.PWD = toNative(place.root);
   if (mode === 'watch') {
     if (given.force) discardCompiled(place);
     return (await import('./watch-mode.ts')).runWatch(request, session, place, given);

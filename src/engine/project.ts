@@ -3,6 +3,7 @@ import type { GraphOptions } from '../graph/lower.ts';
 import type { Script } from '../loader/load.ts';
 import type { Observations } from '../loader/observations.ts';
 import { PATH_NAME } from '../os/platform.ts';
+import { variableKey } from '../os/variables.ts';
 import type { Project } from '../plan/planner.ts';
 
 /** What the caller of a build lays over the script. */
@@ -26,5 +27,8 @@ export function projectOf(script: Script, overrides: Overrides = {}): Project {
  * it set. Of a `PATH` that it set, only the program that it finds counts.
  */
 function variablesForCommands(given: readonly string[], { variables, assigned }: Observations): string[] {
-  return [...given.filter((name) => !Object.hasOwn(variables, name)), ...assigned.filter((name) => name !== PATH_NAME)];
+  return [
+    ...given.filter((name) => !Object.hasOwn(variables, variableKey(name))),
+    ...assigned.filter((name) => name !== PATH_NAME),
+  ];
 }

@@ -1,16 +1,20 @@
 import type { EventBus } from '../events/event-bus.ts';
 import { removeTree } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
-import { waitOutGrace } from '../os/interrupt.ts';
+import { GRACE_MS, waitOutGrace } from '../os/interrupt.ts';
 import { basename } from '../os/paths.ts';
-import { endFamily, familyOf, hasVariable, type ProcessInfo, send } from '../os/processes.ts';
+import { IS_POSIX } from '../os/platform.ts';
+import { endFamily, familyOf, hasVariable, type ProcessInfo } from '../os/processes.ts';
+import { send } from '../os/signals.ts';
 import { undoUnfinished } from '../outputs/recover.ts';
-import type { ExternalResources, Noted } from '../state/journal.ts';
+import type { ExternalResources } from '../state/journal.ts';
 import { readJournal, removeJournal } from '../state/journal.ts';
-import { birthOf, parseOwner } from '../state/owner.ts';
+import { isStillThere, parseOwner } from '../state/owner.ts';
 import type { RecordStore } from '../state/record-store.ts';
 
 const RELEASE_TIMEOUT_MS = 30_000;
+/** On Windows the watchdog must list all processes, which is slow, and nothing else can do its work. */
+const WATCHDOG_MS = IS_POSIX ? GRACE_MS : 30_000;
 
 /** Clears up after a build that was killed outright, from the folder that it left. It can be killed and run again. */
 export async function recover(root: string, folder: string, records: RecordStore, events: EventBus): Promise<void> {
@@ -26,13 +30,10 @@ export async function recover(root: string, folder: string, records: RecordStore
   removeJournal(folder);
 }
 
-/** Process ids get reused, so one counts only with the start time that was noted. */
-const isStillThere = ({ pid, born }: Noted): boolean => birthOf(pid) === born;
-
 /** Ends what a dead build left running on this computer, and says how many processes that was. */
 async function endOrphans(marker: string, outside: ExternalResources): Promise<number> {
   // A watchdog that is still running has yet to record the time of the crash.
-  await waitOutGrace(undefined, () => !outside.watchdogs.some(isStillThere));
+  await waitOutGrace(undefined, () => !outside.watchdogs.some(isStillThere), WATCHDOG_MS);
   for (const { pid } of outside.watchdogs.filter(isStillThere)) send(pid, 'SIGKILL');
   const groups = new Set(outside.groups.filter(isStillThere).map(({ pid }) => pid));
   const isOrphan = ({ pid, group }: ProcessInfo): boolean => groups.has(group) || hasVariable(pid, RUN_MARKER, marker);

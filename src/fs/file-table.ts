@@ -7,7 +7,7 @@ import { splitAtPath, startsPath } from './path-in-text.ts';
 import { Spellings } from './spellings.ts';
 
 /** Anything that keeps a relative path from being a name as it stands. */
-const NEEDS_NORMALIZING = IS_POSIX ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^/;
+const NEEDS_NORMALIZING = IS_POSIX ? /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$/ : /^\/|(?:^|\/)\.\.?(?:\/|$)|\/\/|\/$|[\\:]/;
 
 const SLASH = '/'.charCodeAt(0);
 
@@ -16,6 +16,7 @@ export function parentName(name: string): string {
   // By hand: `lastIndexOf` is a call into V8's runtime, and this runs for every file.
   let slash = name.length - 1;
   while (slash >= 0 && name.charCodeAt(slash) !== SLASH) slash--;
+  if (slash === 2 && !IS_POSIX && name[1] === ':') return name.slice(0, 3);
   return slash < 0 ? '.' : name.slice(0, slash || 1);
 }
 
@@ -25,6 +26,8 @@ let lastRoot = { path: '', spelt: '' };
 export function withoutRoot(json: string, root: string): string {
   if (root !== lastRoot.path) lastRoot = { path: root, spelt: JSON.stringify(root).slice(1, -1) };
   const { spelt } = lastRoot;
+  if (!IS_POSIX)
+    json = splitAtPath(json, spelt.replaceAll('/', '\\\\'), (_, after) => /^[\\/"=]/.test(after)).join('<root>');
   if (root === '/' || !json.includes(spelt)) return json;
   // With `=` for a compiler's `-ffile-prefix-map=<root>=.`.
   return splitAtPath(json, spelt, (before, after) => /^[/"=]/.test(after) && startsPath(before)).join('<root>');
@@ -145,7 +148,7 @@ export class FileTable<Producer = unknown> {
   }
 
   private inside(absolute: string): string | undefined {
-    if (`${absolute}/` === this.base) return '.';
+    if (folderPrefix(absolute) === this.base) return '.';
     return absolute.startsWith(this.base) ? absolute.slice(this.base.length) : undefined;
   }
 }

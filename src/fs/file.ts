@@ -1,4 +1,5 @@
 import { constants, readlinkSync } from 'node:fs';
+import { CLOCK_TICK_MS } from '../os/platform.ts';
 import { digestText, hashFile, hashFileSync, SAMPLE_ABOVE, shorten } from './digest.ts';
 import { tryLstat, tryStat } from './operations.ts';
 
@@ -34,7 +35,7 @@ export function clockTick(ctime: number): number {
   return ctime % 1000 === 0 ? COARSE_TICK : FINE_TICK;
 }
 const COARSE_TICK = 2000;
-export const FINE_TICK = 11;
+export const FINE_TICK = CLOCK_TICK_MS;
 
 const EXECUTABLE = 1;
 const SYMLINK = 2;

@@ -5,18 +5,17 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
-  realpathSync,
-  renameSync,
   rmdirSync,
   rmSync,
   type Stats,
   statSync,
-  unlinkSync,
   writeFileSync,
   writeSync,
 } from 'node:fs';
 import { errorCode } from '../base/system-errors.ts';
-import { dirname, withSlashes } from '../os/paths.ts';
+import { realpath, rename, unlink } from '../os/files.ts';
+import { dirname } from '../os/paths.ts';
+import { IS_POSIX } from '../os/platform.ts';
 
 /** tsbuild's own folder, under the root. */
 export const STATE_FOLDER = '.tsbuild';
@@ -55,7 +54,7 @@ export function tryRead(path: string): Buffer | undefined {
 
 export function tryRealpath(path: string): string | undefined {
   try {
-    return withSlashes(realpathSync.native(path));
+    return realpath(path);
   } catch {
     return undefined;
   }
@@ -72,7 +71,7 @@ export function entriesOf(path: string): Dirent[] {
 
 export function removeFile(path: string): void {
   try {
-    unlinkSync(path);
+    unlink(path);
   } catch (error) {
     unlessAbsent(error);
   }
@@ -90,7 +89,7 @@ export function removeEmptyFolder(path: string): boolean {
 
 /** Only for folders that are wholly tsbuild's own. */
 export function removeTree(path: string): void {
-  const remove = (): void => rmSync(path, { recursive: true, force: true, maxRetries: 2 });
+  const remove = (): void => rmSync(path, { recursive: true, force: true, maxRetries: IS_POSIX ? 2 : 5 });
   const unlock = (folder: string): void => {
     makeWritable(folder);
     for (const entry of entriesOf(folder)) if (entry.isDirectory()) unlock(`${folder}/${entry.name}`);
@@ -118,7 +117,7 @@ export function makeWritable(folder: string): void {
 export function moveFile(from: string, to: string): void {
   mkdirSync(dirname(to), { recursive: true });
   try {
-    renameSync(from, to);
+    rename(from, to);
   } catch (error) {
     if (errorCode(error) !== 'EXDEV') throw error;
     // Half a copy must never pass for the file.
@@ -126,11 +125,11 @@ export function moveFile(from: string, to: string): void {
     try {
       removeFile(temp);
       process.getBuiltinModule('node:fs').cpSync(from, temp, { preserveTimestamps: true, verbatimSymlinks: true });
-      renameSync(temp, to);
+      rename(temp, to);
     } finally {
       removeFile(temp);
     }
-    unlinkSync(from);
+    unlink(from);
   }
 }
 
@@ -139,7 +138,7 @@ export function writeAtomically(path: string, data: string | Uint8Array): void {
   const temp = `${path}.${process.pid}-${Math.random().toString(36).slice(2)}.draft`;
   try {
     writeFileSync(temp, data);
-    renameSync(temp, path);
+    rename(temp, path);
   } catch (error) {
     removeFile(temp);
     throw error;

@@ -1,7 +1,8 @@
 import { isListOf, isText, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import type { FileTable } from '../fs/file-table.ts';
-import { basename, dirname, isAbsolute, relative, resolve } from '../os/paths.ts';
+import { isProgramPath } from '../os/path-search.ts';
+import { basename, dirname, relative, resolve } from '../os/paths.ts';
 import { IS_MACOS } from '../os/platform.ts';
 import type { ExecutableOptions } from '../script/options.ts';
 import { IN, type Word } from '../script/stage.ts';
@@ -104,7 +105,7 @@ function programOf(word: Word, files: CallFiles): string {
     });
   }
   // A bare name would be looked for on PATH.
-  return program.includes('/') || isAbsolute(program) ? program : `./${program}`;
+  return isProgramPath(program) ? program : `./${program}`;
 }
 
 /** Whether the call compiles several sources, so that its depfile covers only the last. */

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { ScriptError } from '../base/errors.ts';
 import { tryStat } from '../fs/operations.ts';
+import { isWindowsNull } from '../os/files.ts';
 import type { Env } from '../script/env.ts';
 import { type Executable, extendStages, type LayeredOptions } from '../script/executable.ts';
 import { COMMAND_RULES } from '../script/option-rules.ts';
@@ -114,6 +115,7 @@ export function checkReplace(call: Call, side: 'input' | 'output'): void {
 
 /** Whether a path names a device or an open stream. `/dev` holds ordinary files too, as in `/dev/shm`. */
 function isDevice(path: string): boolean {
+  if (isWindowsNull(path)) return true;
   const plain = posix.normalize(path);
   if (!plain.startsWith('/dev/')) return false;
   // These go by name: what stands behind `/dev/stdout` may be a file, and a device may be absent here.

@@ -4,8 +4,10 @@ import { withoutRoot } from '../fs/file-table.ts';
 import { binFolders, ownBinFolders } from '../fs/node-modules.ts';
 import type { EnvChange, EnvRecipe } from '../machine/machine.ts';
 import { applyChange } from '../machine/shell-words.ts';
-import { resolve } from '../os/paths.ts';
-import { PATH_NAME, PATH_SEPARATOR } from '../os/platform.ts';
+import { splitPath } from '../os/path-search.ts';
+import { resolve, toNative } from '../os/paths.ts';
+import { IS_POSIX, PATH_NAME, PATH_SEPARATOR } from '../os/platform.ts';
+import { spellingIn, variableIn, variableKey } from '../os/variables.ts';
 import { type Env, UNTRACKED } from '../script/env.ts';
 
 /** Lists the variables that a tsbuild has set to ask for colours, for one that its command starts in turn. */
@@ -33,7 +35,7 @@ export class Environment {
 
   /** `PATH` before the script's changes. */
   get inheritedPath(): string {
-    return [...this.ownBins, this.all.path].join(PATH_SEPARATOR);
+    return [...this.ownBins.map(toNative), this.all.path].join(PATH_SEPARATOR);
   }
 
   /** Every variable, for a command on this computer. */
@@ -56,8 +58,8 @@ export class Environment {
   /** Where programs are looked for. A command with no `PATH` of its own is still found on ours. */
   get searchPath(): string[] {
     const changed = this.recipe.changes.some((change) => change.name === PATH_NAME);
-    const inherited = this.inheritedPath.split(PATH_SEPARATOR);
-    const folders = ((changed && this.values[PATH_NAME]) || this.inheritedPath).split(PATH_SEPARATOR);
+    const inherited = splitPath(this.inheritedPath);
+    const folders = splitPath((changed && this.values[PATH_NAME]) || this.inheritedPath);
     // A relative entry counts only if the script wrote it, and the working directory never does.
     return folders.filter(
       (folder) => /^(?:[A-Z]:)?[/\\]/i.test(folder) || !(inherited.includes(folder) || /^\.?\/*$/.test(folder)),
@@ -68,7 +70,7 @@ export class Environment {
   get signature(): Readonly<Record<string, string>> {
     if (this.digests) return this.digests;
     const { inherit, changes } = this.recipe;
-    const patterns = [...this.all.tracked, ...this.tracked];
+    const patterns = [...this.all.tracked, ...this.tracked].map(this.all.spelling);
     const tracked = expand(patterns, () => this.values).filter((name) => Object.hasOwn(this.values, name));
     const names = new Set([
       ...changes.filter(counts).map((change) => change.name),
@@ -76,14 +78,14 @@ export class Environment {
       ...tracked,
     ]);
     this.digests = {};
-    for (const name of [...names].sort()) {
+    for (const name of [...names].sort((a, b) => (variableKey(a) < variableKey(b) ? -1 : 1))) {
       // The inherited PATH differs between a shell and `npm run`. What counts of it is the program that it finds.
       const value =
         name === PATH_NAME && !patterns.includes(name)
           ? changes.filter((change) => change.name === PATH_NAME)
           : (this.values[name] ?? null);
-      const text = JSON.stringify([name, value]);
-      this.digests[name] = digestText(withoutRoot(text, this.all.root));
+      const text = JSON.stringify([variableKey(name), value]);
+      this.digests[variableKey(name)] = digestText(withoutRoot(text, this.all.root));
     }
     return this.digests;
   }
@@ -95,6 +97,7 @@ export class Environments {
   readonly plain: Environment;
   private readonly known = new Map<string, Environment>();
   private snapshot: Record<string, string> | undefined;
+  private readonly spellings = new Map([[PATH_NAME, PATH_NAME]]);
 
   constructor(
     readonly root: string,
@@ -102,14 +105,26 @@ export class Environments {
     /** The variables that count for all. */
     readonly tracked: readonly string[] = [],
   ) {
-    this.path = [...binFolders(root), ...(env.PATH ? [env.PATH] : [])].join(PATH_SEPARATOR);
+    const path = IS_POSIX ? env.PATH : variableIn(env, PATH_NAME);
+    this.path = [...binFolders(root).map(toNative), ...(path ? [path] : [])].join(PATH_SEPARATOR);
     this.plain = new Environment({ inherit: true, changes: [] }, this);
   }
 
   get inherited(): Readonly<Record<string, string>> {
-    this.snapshot ??= dropAskedColour({ ...(this.env as Record<string, string>), [PATH_NAME]: this.path });
+    if (this.snapshot) return this.snapshot;
+    const values = { ...(this.env as Record<string, string>) };
+    if (!IS_POSIX) delete values[spellingIn(values, PATH_NAME)];
+    this.snapshot = dropAskedColour({ ...values, [PATH_NAME]: this.path });
     return this.snapshot;
   }
+
+  /** One spelling for each variable where the case of names is ignored: the inherited one, or else the script's first. */
+  readonly spelling = (name: string): string => {
+    if (IS_POSIX) return name;
+    const spelt = this.spellings.get(variableKey(name)) ?? spellingIn(this.inherited, name);
+    this.spellings.set(variableKey(name), spelt);
+    return spelt;
+  };
 
   /** The environment of commands in `dir`, which is relative to the root or absolute. */
   get(
@@ -119,11 +134,13 @@ export class Environments {
     tracked?: readonly string[],
   ): Environment {
     if (dir === '' && inherit === true && !tracked && layers.every((layer) => layer === undefined)) return this.plain;
-    const changes = layers.flatMap((layer) => Object.entries(layer ?? {}).map(toChange));
+    const changes = layers.flatMap((layer) =>
+      Object.entries(layer ?? {}).map(([name, setting]) => toChange(this.spelling(name), setting)),
+    );
     const key = JSON.stringify([dir, inherit, changes, tracked]);
     let environment = this.known.get(key);
     if (!environment) {
-      const names = typeof inherit === 'boolean' ? inherit : expand(inherit, () => this.inherited);
+      const names = typeof inherit === 'boolean' ? inherit : expand(inherit.map(this.spelling), () => this.inherited);
       environment = new Environment(
         { inherit: names, changes },
         this,
@@ -140,16 +157,16 @@ export class Environments {
 function expand(patterns: readonly string[], variables: () => object): string[] {
   return patterns.flatMap((pattern) => {
     if (!pattern.includes('*')) return pattern;
-    const regex = wildcard(pattern);
+    const regex = wildcard(variableKey(pattern));
     return Object.keys(variables())
-      .filter((name) => regex.test(name))
+      .filter((name) => regex.test(variableKey(name)))
       .sort();
   });
 }
 
 const counts = ({ action, separator }: EnvChange): boolean => action !== 'set' || separator !== UNTRACKED;
 
-function toChange([name, setting]: [string, Env[string]]): EnvChange {
+function toChange(name: string, setting: Env[string]): EnvChange {
   if (typeof setting === 'object') return { name, ...setting };
   return { name, action: setting === undefined ? 'unset' : 'set', value: setting ?? '', separator: '' };
 }

@@ -1,4 +1,6 @@
-import { isAbsolute } from '../os/paths.ts';
+import { isAbsolute, toNative, withSlashes } from '../os/paths.ts';
+import { IS_POSIX } from '../os/platform.ts';
+import { wantsBackslashes } from '../os/windows/launch.ts';
 import type { Feed } from '../script/options.ts';
 import { argumentsOf, fileRefsOf, pathFrom } from './arguments.ts';
 import { feedsOf } from './calls.ts';
@@ -27,13 +29,15 @@ export const tempName = ({ index, suffix }: TempFile): string => `temp${index}${
 /** The step's programs, with its files filled in. Its globs must be matched first. */
 export function invocationsOf(graph: Graph, step: Step, tempPath: TempPath): Invocation[] {
   return step.calls.map((call, index) => {
+    const program = IS_POSIX ? undefined : graph.programs.lookUp(step, call).file;
+    const respell = program && wantsBackslashes(program.path) ? toNative : String;
     const temporary = (name: string): string => {
       const path = tempPath(name);
-      return isAbsolute(path) ? path : pathFrom(graph.files, call.dir, path);
+      return respell(isAbsolute(path) ? path : pathFrom(graph.files, call.dir, path));
     };
     const spell = (place: FileRef): string => {
       if (place instanceof TempFile) return temporary(tempName(place));
-      return place instanceof Absolute ? place.spelling : pathFrom(graph.files, call.dir, place.name);
+      return respell(place instanceof Absolute ? place.spelling : pathFrom(graph.files, call.dir, place.name));
     };
     const inputs = fileRefsOf(step.inputs).map(spell);
     const output = step.output && spell(step.output);
@@ -62,7 +66,9 @@ export function plainInvocation(call: Call): Invocation {
 }
 
 /** Double quotes are what gcc, clang, binutils, javac and tsc all read alike. */
-function responseLine(path: string): string {
+function responseLine(given: string): string {
+  // Windows' tools disagree on what a backslash means there.
+  const path = withSlashes(given);
   // Even in quotes, a leading @ would name another response file.
   if (path.startsWith('@')) return responseLine(`./${path}`);
   return /[\s"'\\]|^#/.test(path) ? `"${path.replace(/["\\]/g, '\\$&')}"\n` : `${path}\n`;

@@ -1,7 +1,7 @@
 import { readlinkSync } from 'node:fs';
 import { type FileTable, parentName } from '../fs/file-table.ts';
 import { Listing } from '../fs/listing.ts';
-import { basename, dirname, isAbsolute, resolve } from '../os/paths.ts';
+import { basename, dirname, folderPrefix, isAbsolute, resolve } from '../os/paths.ts';
 import { type FileNode, NONE, type StatePlace, type Task } from './model.ts';
 import { OutputPatterns } from './output-patterns.ts';
 
@@ -53,8 +53,8 @@ export class OutputIndex {
   under(key: string): readonly FileNode[] {
     const { files } = this;
     const { root } = files;
-    if (isAbsolute(key) && root.startsWith(key === '/' ? key : `${key}/`)) {
-      return this.all.filter((file) => file.path.startsWith(key === '/' ? key : `${key}/`));
+    if (isAbsolute(key) && root.startsWith(folderPrefix(key))) {
+      return this.all.filter((file) => file.path.startsWith(folderPrefix(key)));
     }
     if (!this.holders.has(key)) return NONE;
     if (key === '.') return this.all.filter((file) => file.name !== '.' && !isAbsolute(files.keyOf(file)));

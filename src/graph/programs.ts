@@ -1,9 +1,9 @@
 import { errorCode } from '../base/system-errors.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { isInBinFolder, manifestOf, shimTarget } from '../fs/shims.ts';
-import { findOnPath } from '../os/path-search.ts';
+import { findOnPath, isProgramPath, programNames, splitPath } from '../os/path-search.ts';
 import { isAbsolute } from '../os/paths.ts';
-import { PATH_SEPARATOR } from '../os/platform.ts';
+import { IS_POSIX } from '../os/platform.ts';
 import type { Environment } from './environment.ts';
 import type { Call, FileNode, Step, Task } from './model.ts';
 import type { OutputIndex } from './outputs.ts';
@@ -21,7 +21,8 @@ const UNTRACKED: Lookup = { file: undefined, providers: [] };
 function isProgram(file: FileNode): boolean {
   if (!file.executable) file.invalidate();
   try {
-    return file.stat().executable;
+    // Windows has no execute bit, and tells a program by its name.
+    return file.stat().executable || (!IS_POSIX && file.size >= 0);
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
     file.invalidate();
@@ -47,8 +48,8 @@ export class Programs {
     const { program } = call;
     // `{in}` as the program is tracked as the input that it is.
     if (typeof program !== 'string') return UNTRACKED;
-    if (program.includes('/') || isAbsolute(program)) {
-      const file = this.files.get(program, call.dir);
+    if (isProgramPath(program)) {
+      const file = (IS_POSIX ? undefined : this.withExtension(program, call)) ?? this.files.get(program, call.dir);
       return step.machine?.remote && isAbsolute(file.name) ? UNTRACKED : { file, providers: [] };
     }
     if (step.machine?.remote) return UNTRACKED;
@@ -89,6 +90,12 @@ export class Programs {
     this.packages.clear();
   }
 
+  /** On Windows `build/tool` can mean `build/tool.exe`. */
+  private withExtension(path: string, { dir }: Call): FileNode | undefined {
+    const candidates = programNames(path).map((name) => this.files.get(name, dir));
+    return candidates.find((file) => file.producer || isProgram(file));
+  }
+
   private search(program: string, call: Call): Lookup {
     const { files, outputs } = this;
     const providers: Task[] = [];
@@ -99,7 +106,7 @@ export class Programs {
       if (file.producer || isProgram(file)) return true;
       const owner = outputs.ownerOf(file);
       if (owner) providers.push(owner);
-      if (owner && !call.env.inheritedPath.split(PATH_SEPARATOR).includes(folder)) ahead.push(owner);
+      if (owner && !splitPath(call.env.inheritedPath).includes(folder)) ahead.push(owner);
       return false;
     });
     return found ? { file: files.get(found, call.dir), providers: ahead } : { file: undefined, providers };

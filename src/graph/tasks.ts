@@ -2,7 +2,7 @@ import { ScriptError } from '../base/errors.ts';
 import { digestText } from '../fs/digest.ts';
 import { Listing } from '../fs/listing.ts';
 import { STATE_FOLDER } from '../fs/operations.ts';
-import { isAbsolute } from '../os/paths.ts';
+import { folderPrefix, isAbsolute } from '../os/paths.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
 import {
@@ -102,7 +102,7 @@ function checkOutput(graph: Graph, file: FileNode, task: Task): void {
   ) {
     throw new ScriptError(`${file.name} cannot be an output: ${STATE_FOLDER} is tsbuild's own folder`);
   }
-  if (key === '.' || (isAbsolute(key) && graph.root.startsWith(key === '/' ? key : `${key}/`))) {
+  if (key === '.' || (isAbsolute(key) && graph.root.startsWith(folderPrefix(key)))) {
     throw new ScriptError(`${file.name} cannot be an output: it holds the script and the sources`, {
       hints: ['write to a folder of its own, or name each file that the step writes with makes'],
     });

@@ -2,7 +2,7 @@ import { isBuiltin } from 'node:module';
 import * as esbuild from 'esbuild';
 import { ScriptError } from '../base/errors.ts';
 import { tryRead } from '../fs/operations.ts';
-import { dirname, extname, join, relative, resolve } from '../os/paths.ts';
+import { dirname, extname, isAbsolute, join, relative, resolve, withSlashes } from '../os/paths.ts';
 import { COMPUTED_IMPORT_ADVICE, type Compiled } from './compiled.ts';
 import type { Dependencies } from './dependencies.ts';
 import type { ScriptPlace } from './find.ts';
@@ -68,7 +68,7 @@ const isOwn = (specifier: string): boolean => /^tsbuild(?:\/testing|\/npm)?$/.te
 function trackDependencies(resolution: Resolution): esbuild.Plugin {
   const setup = (build: esbuild.PluginBuild): void => {
     build.onResolve({ filter: /./ }, ({ path, resolveDir }) => {
-      if (!isOwn(path) && !isBuiltin(path)) resolution.noteImport(path, resolveDir);
+      if (!isOwn(path) && !isBuiltin(path)) resolution.noteImport(path, withSlashes(resolveDir));
       return undefined;
     });
     build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => void resolution.noteFolder(dirname(path)));
@@ -115,7 +115,7 @@ function localSources(root: string, script: string, sources: Record<string, stri
 function packages(root: string): esbuild.Plugin {
   const setup = (build: esbuild.PluginBuild): void =>
     build.onResolve({ filter: /^[^./]/ }, async ({ path, kind, importer, resolveDir, pluginData }) => {
-      if (pluginData === 'nested') return undefined;
+      if (pluginData === 'nested' || isAbsolute(path)) return undefined;
       if (!isOwn(path) && !isBuiltin(path)) {
         const found = await build.resolve(path, { kind, importer, resolveDir, pluginData: 'nested' });
         if (found.errors.length === 0 && !found.external && belongsToScript(found.path)) return { path: found.path };

@@ -5,7 +5,7 @@ import { ScriptError } from '../base/errors.ts';
 import { registerCompiledScript } from '../base/site.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { errorCode } from '../base/system-errors.ts';
-import { dirname, join, resolve } from '../os/paths.ts';
+import { dirname, join, resolve, toNative } from '../os/paths.ts';
 import type { Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
 import type { ObservedModules } from './observed-modules.ts';
@@ -42,7 +42,12 @@ export async function evaluate(
     meta(source: string): object {
       const file = resolve(root, source);
       const url = pathToFileURL(file).href;
-      return { url, filename: file, dirname: dirname(file), resolve: (path: string) => resolveImport(path, file) };
+      return {
+        url,
+        filename: toNative(file),
+        dirname: toNative(dirname(file)),
+        resolve: (path: string) => resolveImport(path, file),
+      };
     },
     /** Replaces `import()`. */
     import: async (specifier: string, options?: object) =>

@@ -1,5 +1,6 @@
 import { observe, type PathObservation, type Question } from '../fs/observation.ts';
 import { resolve } from '../os/paths.ts';
+import { variableIn, variableKey } from '../os/variables.ts';
 
 /** What a script looked at while it was evaluated, as plain data. It holds the values of variables, so never store it as it is. */
 export interface Observations {
@@ -50,7 +51,7 @@ export class Observer {
 
   /** A value that is taken while going through all the variables is not one that the script asked for by name. */
   noteVariable(name: string): void {
-    if (this.open && !this.listed?.delete(name)) this.named.add(name);
+    if (this.open && !this.listed?.delete(name)) this.named.add(variableKey(name));
   }
 
   noteAllVariables(): void {
@@ -58,19 +59,19 @@ export class Observer {
   }
 
   noteAssignment(name: string): void {
-    if (this.open) this.assigned.add(name);
+    if (this.open) this.assigned.add(variableKey(name));
   }
 
   finish(): Observations {
     const { startEnv } = this;
     this.open = false;
     const changed = Object.keys(process.env).filter((name) => process.env[name] !== startEnv[name]);
-    const startValue = (name: string): string | null => (Object.hasOwn(startEnv, name) ? startEnv[name] : null) ?? null;
+    const startValue = (name: string): string | null => variableIn(startEnv, name) ?? null;
     return {
       paths: this.pathsAfterWrites(),
       variables: Object.fromEntries([...this.named].map((name) => [name, startValue(name)])),
       environment: this.listed && startEnv,
-      assigned: [...new Set([...this.assigned, ...changed])],
+      assigned: [...new Set([...this.assigned, ...changed.map(variableKey)])],
     };
   }
 

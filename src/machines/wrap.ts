@@ -2,6 +2,7 @@ import { ScriptError } from '../base/errors.ts';
 import { quoteAll } from '../base/quote.ts';
 import { errorCode, messageOf } from '../base/system-errors.ts';
 import type { Machine } from '../machine/machine.ts';
+import { isProgramPath } from '../os/path-search.ts';
 import { resolve } from '../os/paths.ts';
 import { local } from './local/local.ts';
 
@@ -18,7 +19,7 @@ export function wrap(prefix: readonly string[]): Machine {
     });
   }
   const [program, ...args] = prefix as [string, ...string[]];
-  const isPath = program.includes('/');
+  const isPath = isProgramPath(program);
   // A relative path resolves against the root here, because a script is evaluated in its root.
   const shown = isPath ? resolve(program) : program;
   return {

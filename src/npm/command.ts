@@ -5,7 +5,7 @@ import { type Env, type Executable, executable, untracked } from '../index.ts';
 import { isRecord } from './formats.ts';
 import type { Manager } from './manager.ts';
 import type { Member } from './packages.ts';
-import { inShell } from './shell.ts';
+import { fitsShell, inShell } from './shell.ts';
 
 /** Turns a package's scripts into commands that run as the package manager would run them. */
 export class Commands {
@@ -42,8 +42,9 @@ export class Commands {
     };
     const lines = [...hook(`pre${name}`), main, ...hook(`post${name}`)];
     const env = { ...this.common, ...this.variablesOf(member, name, main.text) };
-    if (!lines.some(({ text }) => this.needsManager(text, env)))
-      return inShell(lines, main, manager.setting('script-shell')).with({ env });
+    const shell = manager.setting('script-shell');
+    if (fitsShell(lines, shell, manager.kind === 'berry') && !lines.some(({ text }) => this.needsManager(text, env)))
+      return inShell(lines, main, shell).with({ env });
     const args = ['run', name, ...(manager.kind === 'npm' ? ['--'] : [])];
     return executable(manager.program, { args, input: 'none', output: 'none' });
   }

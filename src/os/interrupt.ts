@@ -16,8 +16,8 @@ export function politeSignal(reason: unknown): NodeJS.Signals {
 }
 
 /** Waits until `gone()` is true, and returns false if the grace period ends or a second Ctrl-C comes first. */
-export async function waitOutGrace(reason: unknown, gone: () => boolean): Promise<boolean> {
-  const deadline = Date.now() + GRACE_MS;
+export async function waitOutGrace(reason: unknown, gone: () => boolean, grace = GRACE_MS): Promise<boolean> {
+  const deadline = Date.now() + grace;
   for (let pause = 1; !gone(); pause = Math.min(pause * 2, 25)) {
     if (Date.now() > deadline || (reason instanceof Interrupt && reason.hurried)) return false;
     await new Promise((resolve) => setTimeout(resolve, pause));

@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { isAbsolute, join } from './paths.ts';
+import { extname, isAbsolute, join } from './paths.ts';
 import { IS_POSIX, PATH_SEPARATOR } from './platform.ts';
 
 /** Whether a program is given by its path, and so is not searched for. */
@@ -8,7 +8,19 @@ export const isProgramPath = (program: string): boolean =>
 
 /** The directories in a value of `PATH`. Relative ones are left out, because they find programs by accident. */
 export function pathDirs(path = process.env.PATH ?? ''): string[] {
-  return path.split(PATH_SEPARATOR).filter((dir) => isAbsolute(dir));
+  return splitPath(path).filter((dir) => isAbsolute(dir));
+}
+
+/** The entries in a value of `PATH`. On Windows one may stand in quotes. */
+export const splitPath = (path: string): string[] => (IS_POSIX ? path : path.replaceAll('"', '')).split(PATH_SEPARATOR);
+
+/** The names or paths that a program's file can have, in the order in which they are tried. */
+export function programNames(program: string): string[] {
+  if (IS_POSIX) return [program];
+  const extensions = (process.env.PATHEXT || '.com;.exe;.bat;.cmd').toLowerCase().split(';').filter(Boolean);
+  if (extensions.includes(extname(program).toLowerCase())) return [program];
+  // A `tool.js` would go to the Windows Script Host, which is never what `tool` means in a build.
+  return [...extensions.filter((each) => each !== '.js').map((each) => program + each), program];
 }
 
 /** Tries each path that `program` could have in `dirs`, in order, and returns the first that passes `test`. */
@@ -17,9 +29,10 @@ export function findOnPath(
   dirs: readonly string[] = pathDirs(),
   test: (path: string, dir: string) => boolean = isExecutableFile,
 ): string | undefined {
-  const extensions = IS_POSIX ? [''] : [...(process.env.PATHEXT ?? '.EXE;.CMD;.BAT').split(';'), ''];
+  // A file with no extension on Windows' PATH is a script for another system, like the `tsc` beside `tsc.cmd`.
+  const names = programNames(program).filter((name) => IS_POSIX || name.includes('.'));
   for (const dir of dirs) {
-    const found = extensions.map((extension) => join(dir, program + extension)).find((path) => test(path, dir));
+    const found = names.map((name) => join(dir, name)).find((path) => test(path, dir));
     if (found) return found;
   }
   return undefined;

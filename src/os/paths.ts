@@ -42,3 +42,7 @@ export const { basename, dirname, extname, isAbsolute, join, normalize, relative
 
 /** An absolute folder with one slash at its end, which is how every path inside it starts. */
 export const folderPrefix = (folder: string): string => (folder.endsWith('/') ? folder : `${folder}/`);
+
+/** Respells a pattern that `path.join` made on Windows. A backslash before a bracket still escapes it. */
+export const patternWithSlashes = (pattern: string): string =>
+  IS_POSIX ? pattern : pattern.replace(/\\(?![()[\]{}])/g, '/').replace(/^!?[a-z]:\//, (start) => start.toUpperCase());

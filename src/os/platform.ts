@@ -18,11 +18,15 @@ export const IGNORES_CASE = PLATFORM === 'darwin' || PLATFORM === 'win32';
 /** Whether a name's composed and decomposed forms are one file, as on APFS and HFS+, even where case counts. */
 export const IGNORES_UNICODE_FORM = IS_MACOS;
 
-export const PATH_NAME = IS_POSIX ? 'PATH' : 'Path';
+/** How far the times of files and processes can lag behind `Date.now()`. */
+export const CLOCK_TICK_MS = IS_POSIX ? 11 : 17;
+
+export const PATH_NAME = 'PATH';
 export const PATH_SEPARATOR = IS_POSIX ? ':' : ';';
 
 /** The directory in which the user's programs keep their caches. */
 export function userCacheDir(): string {
-  const { XDG_CACHE_HOME: dir } = process.env;
-  return dir && isAbsolute(dir) ? dir : join(process.getBuiltinModule('node:os').homedir(), '.cache');
+  const { XDG_CACHE_HOME: dir, LOCALAPPDATA } = process.env;
+  if (dir && isAbsolute(dir)) return dir;
+  return (!IS_POSIX && LOCALAPPDATA) || join(process.getBuiltinModule('node:os').homedir(), '.cache');
 }

@@ -1,15 +1,17 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { errorCode } from '../base/system-errors.ts';
 import { politeSignal, waitOutGrace } from './interrupt.ts';
 import { IS_LINUX, IS_POSIX } from './platform.ts';
+import { send } from './signals.ts';
 import { runUtility } from './spawn.ts';
+import { endWindowsTree } from './windows/end-tree.ts';
+import { wasRunningAt } from './windows/process-table.ts';
 
 /** A running process. Zombies do not count. */
 export interface ProcessInfo {
   readonly pid: number;
   readonly parent: number;
   readonly group: number;
-  /** The start time, which tells the process from a later one with the same id. */
+  /** The start time, which tells the process from a later one with the same id. On Windows, any time in its life. */
   readonly started: string;
 }
 
@@ -44,14 +46,22 @@ function runPs(selection: readonly string[]): ProcessInfo[] {
 }
 
 export function processInfo(pid: number): ProcessInfo | undefined {
-  if (!IS_POSIX) return send(pid, 0) ? { pid, parent: 0, group: 0, started: '0' } : undefined;
+  if (!IS_POSIX) return send(pid, 0) ? { pid, parent: 0, group: 0, started: String(Date.now()) } : undefined;
   if (!IS_LINUX) return runPs(['-p', String(pid)])[0];
   const fields = statFields(pid);
   if (!fields || fields[0] === 'Z' || fields[0] === 'X') return undefined;
   return { pid, parent: Number(fields[1]), group: Number(fields[2]), started: fields[19] ?? '' };
 }
 
+/** Whether the process of which `processInfo` once gave this start time is still running. */
+export function isStillRunning(pid: number, started: string): boolean {
+  if (IS_POSIX) return processInfo(pid)?.started === started;
+  return send(pid, 0) && wasRunningAt(pid, Number(started)) && send(pid, 0);
+}
+
+/** None on Windows, which has no process groups to find orphans by. There the watchdog ends them. */
 export function allProcesses(): ProcessInfo[] {
+  if (!IS_POSIX) return [];
   if (!IS_LINUX) return runPs(['-A']);
   return readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) ? (processInfo(Number(name)) ?? []) : []));
 }
@@ -74,15 +84,6 @@ export function hasVariable(pid: number, name: string, value: string): boolean {
   return `\0${readProc(`${pid}/environ`)}`.includes(`\0${name}=${value}\0`);
 }
 
-/** Signals a process, or with a negative id a group, and says whether it was there. */
-export function send(pid: number, signal: NodeJS.Signals | 0): boolean {
-  try {
-    return process.kill(pid, signal);
-  } catch (error) {
-    return errorCode(error) === 'EPERM';
-  }
-}
-
 /** The processes that `isRoot` picks, with all their descendants, even those in groups of their own. */
 export function familyOf(isRoot: (info: ProcessInfo) => boolean): ProcessInfo[] {
   const all = allProcesses().filter((info) => info.pid !== process.pid);
@@ -96,9 +97,7 @@ const isAmong = (family: readonly ProcessInfo[], { pid, started }: ProcessInfo):
 
 /** Ends a process, its group if it leads one, and their descendants, by force after the grace period. */
 export function endTree(pid: number, reason: unknown): Promise<void> {
-  if (IS_POSIX) return endFamily((info) => info.pid === pid || info.group === pid, reason);
-  runUtility('taskkill', ['/pid', String(pid), '/t', '/f']);
-  return Promise.resolve();
+  return IS_POSIX ? endFamily((info) => info.pid === pid || info.group === pid, reason) : endWindowsTree(pid);
 }
 
 /** Ends the processes that `familyOf` finds. It settles once all are gone, so that their ports and files are free. */
@@ -126,10 +125,10 @@ export async function endFamily(isRoot: (info: ProcessInfo) => boolean, reason: 
  */
 export async function endForeground(pid: number, reason: unknown): Promise<void> {
   const { isatty } = process.getBuiltinModule('node:tty');
-  const byKeyboard = politeSignal(reason) === 'SIGINT' && IS_POSIX && [0, 1, 2].some(isatty);
+  const byKeyboard = politeSignal(reason) === 'SIGINT' && [0, 1, 2].some(isatty);
   if (!byKeyboard) return endTree(pid, reason);
   // The descendants are listed now, since the command leads no group by which to find them after it has ended.
   const family = familyOf((info) => info.pid === pid);
   await waitOutGrace(reason, () => processInfo(pid) === undefined);
-  await endFamily((info) => isAmong(family, info), reason);
+  await (IS_POSIX ? endFamily((info) => isAmong(family, info), reason) : endWindowsTree(pid));
 }

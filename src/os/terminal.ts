@@ -1,4 +1,5 @@
-import { constants, openSync, type Stats, statSync } from 'node:fs';
+import { constants, fstatSync, openSync, type Stats, statSync, writeSync } from 'node:fs';
+import type { WriteStream } from 'node:tty';
 import { IS_LINUX, IS_POSIX } from './platform.ts';
 import { statFields } from './processes.ts';
 
@@ -7,7 +8,26 @@ function isDevice(stats: Stats, path: string): boolean {
 }
 
 /** Tells a terminal by its stats, because `node:tty` would load the whole network stack. */
-export const isTerminal = (stats: Stats): boolean => stats.isCharacterDevice() && !isDevice(stats, '/dev/null');
+export const isTerminal = (fd: number, stats: Stats): boolean =>
+  stats.isCharacterDevice() && (IS_POSIX ? !isDevice(stats, '/dev/null') : consoleOf(fd) !== undefined);
+
+const consoles = new Map<number, WriteStream | undefined>();
+
+function consoleOf(fd: number): WriteStream | undefined {
+  if (!consoles.has(fd)) {
+    const tty = fstatSync(fd).isCharacterDevice() ? process.getBuiltinModule('node:tty') : undefined;
+    consoles.set(fd, tty?.isatty(fd) ? new tty.WriteStream(fd) : undefined);
+  }
+  return consoles.get(fd);
+}
+
+/** As `writeSync`. Windows' console understands UTF-8 and colour codes only through a stream. */
+export function writeOutput(fd: number, bytes: Uint8Array): number {
+  const stream = IS_POSIX ? undefined : consoleOf(fd);
+  if (!stream) return writeSync(fd, bytes);
+  stream.write(Buffer.from(bytes));
+  return bytes.length;
+}
 
 /** Whether this process may use the terminal without being stopped. Only Linux can tell cheaply; others say yes. */
 export function inForeground(): boolean {

@@ -3,7 +3,7 @@ import { isNodeModules } from '../fs/node-modules.ts';
 import { tryRealpath, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import type { FileNode, Task } from '../graph/model.ts';
-import { dirname, relative, resolve } from '../os/paths.ts';
+import { dirname, isAbsolute, relative, resolve } from '../os/paths.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
 import { CHANGED_DURING_RUN, isListing, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
 import { InputDirs } from './input-dirs.ts';
@@ -81,11 +81,11 @@ export class InputSnapshot {
     let absolute = resolve(dir, path);
     if (path.includes('..')) {
       // The system takes `..` from where a linked folder really is.
-      const real = tryRealpath(dirname(path.startsWith('/') ? path : `${dir}/${path}`));
+      const real = tryRealpath(dirname(isAbsolute(path) ? path : `${dir}/${path}`));
       if (real !== undefined && real !== tryRealpath(dirname(absolute)))
         absolute = `${real}/${absolute.slice(dirname(absolute).length + 1)}`;
     }
-    const near = !path.startsWith('/') && !absolute.startsWith(`${graph.root}/`);
+    const near = !isAbsolute(path) && !absolute.startsWith(`${graph.root}/`);
     const file = graph.files.get(near ? relative(graph.root, absolute) : absolute);
     const all = file.stat().size === FOLDER ? [file, ...walk(graph.files, file, { followLinks: true })] : [file];
     for (const each of all) {

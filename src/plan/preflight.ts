@@ -7,7 +7,8 @@ import type { Call, FileNode, Step, Task } from '../graph/model.ts';
 import { GlobInput } from '../graph/model.ts';
 import { chainName, stepDetails } from '../graph/names.ts';
 import type { Selection } from '../graph/selection.ts';
-import { dirname, isAbsolute, join } from '../os/paths.ts';
+import { isProgramPath } from '../os/path-search.ts';
+import { dirname, join } from '../os/paths.ts';
 import { firstMissing, refuseGarbled } from './inputs.ts';
 
 /** Throws for the first input that is missing and that nothing will make. */
@@ -82,7 +83,7 @@ function isMissing(graph: Graph, step: Step, call: Call): boolean {
 function missingProgram(graph: Graph, task: Task, step: Step, call: Call): StepError {
   const program = call.program as string;
   const details = stepDetails(graph, task, step);
-  const byPath = program.includes('/') || isAbsolute(program);
+  const byPath = isProgramPath(program);
   let hint = 'install it; if a chain makes it, name it there as an output';
   if (/\s/.test(program)) hint = 'a program is one word: put its arguments in args, or write it with cmd`…`';
   else if (!byPath && graph.files.get(program, call.dir).exists) hint = `to run the file here, write ./${program}`;

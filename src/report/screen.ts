@@ -35,7 +35,7 @@ export class Screen {
   constructor(onBroken: (error: unknown, stream: Stream) => void) {
     this.queue = new WriteQueue(onBroken);
     const [out, err] = [fstatSync(DESCRIPTORS.stdout), fstatSync(DESCRIPTORS.stderr)];
-    this.terminal = { stdout: isTerminal(out), stderr: isTerminal(err) };
+    this.terminal = { stdout: isTerminal(1, out), stderr: isTerminal(2, err) };
     this.shared = out.dev === err.dev && out.ino === err.ino;
     this.colour = this.terminal.stderr && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   }

@@ -1,6 +1,6 @@
-import { writeSync } from 'node:fs';
 import { clock } from '../base/clock.ts';
 import { errorCode } from '../base/system-errors.ts';
+import { writeOutput } from '../os/terminal.ts';
 import { DESCRIPTORS, nonBlocking, type Stream } from './descriptors.ts';
 
 /** How long one try waits for a reader that takes nothing, and how long it may last in all. */
@@ -114,7 +114,7 @@ export class WriteQueue {
     this.attemptedAt = clock();
     this.blockedAt = undefined;
     try {
-      return writeSync(this.descriptors[stream] ?? DESCRIPTORS[stream], bytes);
+      return writeOutput(this.descriptors[stream] ?? DESCRIPTORS[stream], bytes);
     } catch (error) {
       const full = errorCode(error) === 'EAGAIN';
       if (full && (!waitLeft || waitLeft[stream] > 0)) {

@@ -14,10 +14,11 @@ import {
 } from '../graph/model.ts';
 import { chainName, stepName } from '../graph/names.ts';
 import { dirname, resolve } from '../os/paths.ts';
+import { IS_POSIX } from '../os/platform.ts';
 import { ownedOutputs } from '../outputs/remove.ts';
 import type { Planner } from '../plan/planner.ts';
 import { ToolState } from '../plan/tool-state.ts';
-import { printing, scriptLine } from './command/shell-line.ts';
+import { extendingPath, printing, scriptLine } from './command/shell-line.ts';
 
 const SCRATCH = `${STATE_FOLDER}/dry-run`;
 
@@ -35,9 +36,12 @@ export class ShellScript {
     );
     const scratch = quote(SCRATCH);
     return [
+      ...(IS_POSIX
+        ? []
+        : ['# These lines are for a POSIX shell, such as Git Bash, and not for cmd.exe or PowerShell.']),
       // In braces, the shell reads all of it before a command can read the rest from stdin.
       `{ set -e; cd ${quote(root)}`,
-      ...(bins.length > 0 ? [`export PATH=${quote(bins.join(':'))}:"$PATH"`] : []),
+      ...(bins.length > 0 ? [extendingPath(bins)] : []),
       ...(this.usesScratch
         ? [`mkdir -p ${scratch}; trap ${quote(`rm -rf ${scratch}; rmdir ${STATE_FOLDER} 2>/dev/null || :`)} EXIT`]
         : []),

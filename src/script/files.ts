@@ -2,7 +2,7 @@ import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type
 import { ScriptError } from '../base/errors.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing, type Patterns } from '../fs/listing.ts';
-import { resolve } from '../os/paths.ts';
+import { patternWithSlashes, resolve } from '../os/paths.ts';
 import { currentRegistry } from './registry.ts';
 
 /** The options of `files` and `glob`. */
@@ -22,11 +22,14 @@ const PATTERNS: Rule = ['a pattern or an array of patterns', (value) => isPath(v
 function checkPatterns(owner: string, patterns: string | readonly string[], given: MatchOptions): Patterns {
   checkValue(`the first argument of ${owner}`, patterns, PATTERNS);
   const options = checkOptions(owner, given, { ignore: PATTERNS, dot: BOOLEAN, dir: PATH, gitignore: BOOLEAN });
-  const all = [patterns].flat();
+  const all = [patterns].flat().map(patternWithSlashes);
   const negated = (pattern: string): boolean => pattern.startsWith('!') && !pattern.startsWith('!(');
   return {
     include: all.filter((pattern) => !negated(pattern)),
-    exclude: [...all.filter(negated).map((pattern) => pattern.slice(1)), ...[options.ignore ?? []].flat()],
+    exclude: [
+      ...all.filter(negated).map((pattern) => pattern.slice(1)),
+      ...[options.ignore ?? []].flat().map(patternWithSlashes),
+    ],
     dot: options.dot ?? false,
     dir: options.dir ?? '',
     ...(options.gitignore && { gitignore: true }),

@@ -9,7 +9,7 @@ import { appendFileSync, closeSync, mkdirSync, openSync, writeFileSync } from 'n
 import type { Patterns } from '../fs/listing.ts';
 import { removeFile, removeTree, tryLstat, tryRead, writeFully } from '../fs/operations.ts';
 import type { CrashLog } from '../machine/machine.ts';
-import { birthOf } from './owner.ts';
+import { birthOf, isStillThere } from './owner.ts';
 
 /** A task that is about to write. Paths are relative to the root. */
 export interface Started {
@@ -132,7 +132,7 @@ export class Journal implements CrashLog {
     this.losses = 0;
     this.outside = this.outside.filter(({ group, lifeline }) => {
       const noted = group ?? lifeline;
-      return !noted || birthOf(noted.pid) === noted.born;
+      return !noted || isStillThere(noted);
     });
   }
 

@@ -2,7 +2,7 @@ import { utimesSync } from 'node:fs';
 import { checksumText } from '../base/checksum.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
-import { bootIdentity, hostIdentity, processInfo } from '../os/processes.ts';
+import { bootIdentity, hostIdentity, isStillRunning, processInfo } from '../os/processes.ts';
 
 /** How often a build touches its file, so that builds on other hosts can tell that it is alive. */
 export const HEARTBEAT_MS = 1000;
@@ -31,12 +31,22 @@ function hostId(): string {
 
 /** The start time of a running process, which tells it from every other process that had or will have its id. */
 export function birthOf(pid: number): string | undefined {
+  const started = processInfo(pid)?.started;
+  return started === undefined ? undefined : `${started}_${bootId()}`;
+}
+
+/** Whether the process of which `birthOf` gave `born` is still running. */
+export function isStillThere({ pid, born }: { readonly pid: number; readonly born: string }): boolean {
+  const [started = '', bootThen] = born.split('_');
+  return bootThen === bootId() && isStillRunning(pid, started);
+}
+
+function bootId(): string {
   if (boot === undefined) {
     const identity = bootIdentity();
     boot = identity === undefined ? '' : shortHash(identity);
   }
-  const started = processInfo(pid)?.started;
-  return started === undefined ? undefined : `${started}_${boot}`;
+  return boot;
 }
 
 /** Hashes the root's path and inode. A moved root keeps the inode, a restored one the path, and a copy neither. */
@@ -71,7 +81,7 @@ export function showAlive(path: string): void {
 
 /** `path` is the owner's file, which its heartbeat touches. */
 export function isAlive(owner: Owner, path: string): boolean {
-  if (owner.local) return !owner.copied && birthOf(owner.pid) === owner.born;
+  if (owner.local) return !owner.copied && isStillThere(owner);
   return Date.now() - (tryLstat(path)?.mtimeMs ?? 0) < HEARTBEAT_TIMEOUT_MS;
 }
 

@@ -1,4 +1,4 @@
-import { closeSync, constants, ftruncateSync, openSync } from 'node:fs';
+import { closeSync, constants, openSync, truncateSync } from 'node:fs';
 import { errorCode, explainDiskError } from '../base/system-errors.ts';
 import {
   createStateFolder,
@@ -149,7 +149,8 @@ export class RecordStore {
       writeFully(this.fd, frame);
     } catch (error) {
       // Half a frame would hide all that is appended after it.
-      ftruncateSync(this.fd, this.bytes);
+      // The path is used, since Windows cannot shorten a file through a descriptor that appends.
+      truncateSync(path, this.bytes);
       throw error;
     }
     this.shared.stored = this.shared.list.length;

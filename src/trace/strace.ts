@@ -1,5 +1,5 @@
 import { findOnPath } from '../os/path-search.ts';
-import { IS_LINUX } from '../os/platform.ts';
+import { IS_LINUX, IS_POSIX } from '../os/platform.ts';
 import { runUtility } from '../os/spawn.ts';
 import { SYSTEM_SHELL } from '../os/system-shell.ts';
 
@@ -35,6 +35,7 @@ export function findStrace(): Strace {
 }
 
 function tryStrace(): Strace {
+  if (!IS_POSIX) return { problem: 'does not exist on Windows', hints: ['run tsbuild in WSL'] };
   const path = IS_LINUX ? findOnPath('strace') : undefined;
   if (!path) {
     const hints = [IS_LINUX ? 'install the package strace' : 'strace is for Linux only'];

@@ -1,7 +1,9 @@
 import { existsSync, readlinkSync, realpathSync } from 'node:fs';
 import { FOLDER } from '../fs/file.ts';
+import { parentName } from '../fs/file-table.ts';
 import type { Environment } from '../graph/environment.ts';
 import { type FileNode, GlobInput, type Input, nodeOf, type Step, sourcesOf, type Task } from '../graph/model.ts';
+import { isProgramPath, programNames } from '../os/path-search.ts';
 import { dirname, resolve } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';
@@ -131,10 +133,12 @@ export class ReverseIndex {
         this.programs.add(each);
         this.addFile(task, each);
       }
-      if (step.machine || typeof call.program !== 'string' || call.program.includes('/')) continue;
+      if (step.machine || typeof call.program !== 'string' || isProgramPath(call.program)) continue;
       // Beyond the project's own folders, PATH is watched only for a program that is missing.
-      for (const folder of file ? this.ownFolders(call.env) : call.env.searchPath) {
-        const place = files.get(`${folder}/${call.program}`, call.dir);
+      const names = programNames(call.program);
+      const folders = file ? this.ownFolders(call.env) : call.env.searchPath;
+      for (const path of folders.flatMap((folder) => names.map((name) => `${folder}/${name}`))) {
+        const place = files.get(path, call.dir);
         // The final dot also passes over a folder that cannot be entered.
         if (!place.path.startsWith(`${root}/`) && !existsSync(`${dirname(place.path)}/.`)) continue;
         this.programs.add(place);
@@ -180,7 +184,7 @@ export class ReverseIndex {
 
   private watch(file: FileNode): void {
     const { path } = file;
-    const folder = path.slice(0, path.lastIndexOf('/') || 1);
+    const folder = parentName(path);
     this.watchFolder(folder).push(file);
     this.recheck.track(path, file);
     if (this.wasWatchedLate(folder)) this.onMissedChange(path);

@@ -2,12 +2,15 @@ import { execa, type Options } from 'execa';
 import type { Command, Exit } from '../../machine/machine.ts';
 import type { Fifos } from '../../os/fifos.ts';
 import { politeSignal } from '../../os/interrupt.ts';
-import { IS_POSIX } from '../../os/platform.ts';
+import { findOnPath } from '../../os/path-search.ts';
+import { toNative } from '../../os/paths.ts';
+import { CLOCK_TICK_MS, IS_POSIX } from '../../os/platform.ts';
 import { endForeground, endTree } from '../../os/processes.ts';
+import { launchOnWindows } from '../../os/windows/launch.ts';
 import { Cancellation } from './cancellation.ts';
 import { environmentOf } from './environment.ts';
 import type { ProcessGroups } from './process-groups.ts';
-import { explainStartError, startError } from './program.ts';
+import { explainStartError, searchPathOf, startError } from './program.ts';
 import { attachPty, requirePty } from './pty.ts';
 import { Stdio } from './stdio.ts';
 
@@ -29,9 +32,14 @@ export async function runDirectly(file: string, command: Command, groups: Proces
   const stdio = new Stdio(fifos, cancellation.fail);
   try {
     const pty = openPty && attachPty(openPty, file, command, stdio);
-    const [program = file, ...args] = [...(pty?.prefix ?? []), file, ...command.args];
+    const [first = file, ...rest] = [...(pty?.prefix ?? []), file, ...command.args];
+    const { program, args, verbatim } = IS_POSIX
+      ? { program: first, args: rest, verbatim: false }
+      : launchOnWindows(file, rest, command.cwd, () => findOnPath('node', searchPathOf(env)));
+    const startedAfter = Date.now() - CLOCK_TICK_MS;
     const child = execa(program, args, {
-      cwd: command.cwd,
+      cwd: toNative(command.cwd),
+      windowsVerbatimArguments: verbatim,
       env,
       extendEnv: false,
       detached: ownGroup,
@@ -46,12 +54,14 @@ export async function runDirectly(file: string, command: Command, groups: Proces
       throw explainStartError(failure.cause ?? failure, file, command.cwd);
     }
     const target = ownGroup ? -pid : pid;
-    groups.add(target);
+    groups.add(target, startedAfter);
     stdio.connect(child.stdio);
     exit = await new Promise((resolve) => {
       child.once('exit', (code, signal) => resolve(signal ? { signal } : { code: code ?? 1 }));
     });
     cancellation.release();
+    // Windows gives a program that was ended by force an ordinary exit code.
+    if (!IS_POSIX && cancellation.stopping && exit.code !== 0) exit = { signal: politeSignal(command.signal.reason) };
     await cancellation.stopping;
     groups.release(target);
   } finally {

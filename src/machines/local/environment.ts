@@ -1,6 +1,7 @@
 import { quote } from '../../base/quote.ts';
 import { type Command, RUN_MARKER } from '../../machine/machine.ts';
 import { isShellName } from '../../machine/shell-words.ts';
+import { toNative } from '../../os/paths.ts';
 
 type Variables = Readonly<Record<string, string>>;
 
@@ -16,7 +17,7 @@ export function environmentOf({ env, envRecipe, cwd, build }: Command): Variable
   if (envRecipe.inherit !== true) return env;
   const values: Record<string, string> = { ...env };
   const isSetByScript = (name: string): boolean => envRecipe.changes.some((change) => change.name === name);
-  if (!isSetByScript('PWD')) values.PWD = cwd;
+  if (!isSetByScript('PWD')) values.PWD = toNative(cwd);
   if (!isSetByScript('OLDPWD')) delete values.OLDPWD;
   if (build.crashLog) values[RUN_MARKER] = build.crashLog.marker;
   return values;

@@ -1,13 +1,14 @@
 import type { CrashLog } from '../../machine/machine.ts';
-import { endFamily, send } from '../../os/processes.ts';
+import { endFamily } from '../../os/processes.ts';
+import { send } from '../../os/signals.ts';
 import type { Watchdog } from './watchdog.ts';
 
 const SWEEP_MS = 2000;
 
 /** The process groups of one build. None outlives it, even if tsbuild is killed outright. */
 export class ProcessGroups {
-  /** Process ids as `kill` takes them: a group is its leader's id, negated. */
-  private readonly targets = new Set<number>();
+  /** Process ids as `kill` takes them: a group is its leader's id, negated. Each has a time before its start. */
+  private readonly targets = new Map<number, number>();
   /** Groups whose leader has ended and left something running in the background. */
   private readonly lingering = new Set<number>();
   private sweeper: NodeJS.Timeout | undefined;
@@ -17,8 +18,8 @@ export class ProcessGroups {
     private readonly watchdog: Watchdog,
   ) {}
 
-  add(target: number): void {
-    this.targets.add(target);
+  add(target: number, startedAfter = 0): void {
+    this.targets.set(target, startedAfter);
     this.watchdog.killOnDeath(this.targets);
     if (target < 0) this.crashLog?.noteGroup(-target);
   }

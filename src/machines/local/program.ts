@@ -1,16 +1,22 @@
 import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
 import { errorCode, messageOf } from '../../base/system-errors.ts';
 import type { Command } from '../../machine/machine.ts';
-import { findOnPath, isAccessibleFile, isProgramPath, pathDirs } from '../../os/path-search.ts';
+import { findOnPath, isAccessibleFile, isProgramPath, pathDirs, programNames } from '../../os/path-search.ts';
 import { resolve } from '../../os/paths.ts';
-import { PATH_NAME } from '../../os/platform.ts';
+import { IS_POSIX } from '../../os/platform.ts';
+import { variableIn } from '../../os/variables.ts';
+
+export const searchPathOf = (env: Command['env']): string[] => pathDirs(variableIn(env, 'PATH') || undefined);
 
 /** Returns the absolute path of a command's program, or throws. */
 export function findProgram({ program, resolved, cwd, env }: Command): string {
   // The name is compared, because a machine that runs `{ ...command, program }` passes on the old `resolved`.
-  if (resolved?.endsWith(`/${program}`)) return resolved;
-  if (isProgramPath(program)) return resolve(cwd, program);
-  const dirs = pathDirs(env.PATH || env[PATH_NAME] || undefined);
+  if (resolved && programNames(program).some((name) => resolved.endsWith(`/${name}`))) return resolved;
+  if (isProgramPath(program)) {
+    const path = resolve(cwd, program);
+    return (IS_POSIX ? undefined : programNames(path).find((each) => isAccessibleFile(each, constants.F_OK))) ?? path;
+  }
+  const dirs = searchPathOf(env);
   const found = findOnPath(program, dirs);
   if (found) return found;
   const forbidden = findOnPath(program, dirs, (path) => isAccessibleFile(path, constants.F_OK));

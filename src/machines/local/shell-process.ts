@@ -1,6 +1,7 @@
 import { constants } from 'node:os';
 import type { Command, Exit } from '../../machine/machine.ts';
-import { endFamily, send } from '../../os/processes.ts';
+import { endFamily } from '../../os/processes.ts';
+import { send } from '../../os/signals.ts';
 import { type BackgroundShell, startShell } from '../../os/spawn.ts';
 import type { ProcessGroups } from './process-groups.ts';
 

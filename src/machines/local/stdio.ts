@@ -3,11 +3,12 @@ import type { Readable, Writable } from 'node:stream';
 import type { Command, OutputSink } from '../../machine/machine.ts';
 import { redirectOf } from '../../machine/redirect.ts';
 import type { Fifos } from '../../os/fifos.ts';
+import { IS_POSIX } from '../../os/platform.ts';
 import { FifoWriter, feed } from './input.ts';
 import { FifoReader, SinkWriter } from './output.ts';
 
 /** How long to keep reading Node's own pipes after the command has ended, where there are no named pipes. */
-const QUIET_MS = 100;
+const QUIET_MS = IS_POSIX ? 100 : 1000;
 
 export type StdioOption = number | 'ignore' | 'inherit' | 'pipe';
 

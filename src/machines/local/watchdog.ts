@@ -1,35 +1,37 @@
 import { quote } from '../../base/quote.ts';
 import type { CrashLog } from '../../machine/machine.ts';
 import { perBuild } from '../../machine/per-build.ts';
+import { IS_POSIX } from '../../os/platform.ts';
 import { startShell, systemPath } from '../../os/spawn.ts';
 import { SYSTEM_SHELL } from '../../os/system-shell.ts';
+import { type Orders, startWindowsWatchdog } from '../../os/windows/watchdog.ts';
 
 /** The watchdog runs this when its stdin ends, which happens only if tsbuild dies. */
 const CLEANUP_SCRIPT = `for target in $targets; do kill -s KILL -- "$target"; done
 [ -z "$stamp" ] || true >"$stamp"
 [ -z "$scratch" ] || rm -rf -- "$scratch"`;
 
-/** A small shell that outlives a build which is killed outright. It kills the commands and notes the time. */
+/** A small process that outlives a build which is killed outright. It kills the commands and notes the time. */
 export class Watchdog {
   /** Undefined if it cannot start. The next build then does all the cleaning up. */
-  private readonly shell = startShell(SYSTEM_SHELL, [], {
-    env: { PATH: systemPath() },
-    stdio: ['pipe', 'ignore', 'ignore'],
-  });
+  private readonly shell = IS_POSIX
+    ? startShell(SYSTEM_SHELL, [], { env: { PATH: systemPath() }, stdio: ['pipe', 'ignore', 'ignore'] })
+    : startWindowsWatchdog();
 
   constructor(private readonly crashLog: CrashLog | undefined) {
     if (!this.shell) return;
-    this.send(`stamp=${quote(crashLog?.crashTimeFile ?? '')}; trap ${quote(CLEANUP_SCRIPT)} EXIT`);
+    if (IS_POSIX) this.send(`stamp=${quote(crashLog?.crashTimeFile ?? '')}; trap ${quote(CLEANUP_SCRIPT)} EXIT`);
     crashLog?.noteWatchdog(this.shell.pid);
   }
 
-  /** `targets` are as `kill` takes them, and replace those given before. */
-  killOnDeath(targets: Iterable<number>): void {
-    this.send(`targets='${[...targets].join(' ')}'`);
+  /** `targets` are as `kill` takes them, each with a time before its start. They replace those given before. */
+  killOnDeath(targets: ReadonlyMap<number, number>): void {
+    if (IS_POSIX) this.send(`targets='${[...targets.keys()].join(' ')}'`);
+    else this.send(JSON.stringify({ commands: [...targets], stamp: this.crashLog?.crashTimeFile } satisfies Orders));
   }
 
   removeOnDeath(folder: string): void {
-    this.send(`scratch=${quote(folder)}`);
+    if (IS_POSIX) this.send(`scratch=${quote(folder)}`);
     this.crashLog?.noteScratch(folder);
   }
 

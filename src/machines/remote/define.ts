@@ -1,7 +1,9 @@
+import { MachineError } from '../../base/errors.ts';
 import { quote } from '../../base/quote.ts';
 import type { BuildContext, Machine } from '../../machine/machine.ts';
 import { perBuild } from '../../machine/per-build.ts';
 import { commandLine } from '../../machine/shell-words.ts';
+import { IS_POSIX } from '../../os/platform.ts';
 
 /** Implements `describe` for a machine that takes a shell line. `toArgv` gives the local words that run the line. */
 export function describeByShellLine(
@@ -25,6 +27,11 @@ const madeFor = perBuild(() => new Map<string, unknown>());
 export function perSettings<State>(settings: unknown, create: (build: BuildContext) => State) {
   const key = JSON.stringify(settings);
   return (build: BuildContext): State => {
+    if (!IS_POSIX) {
+      throw new MachineError('ssh(), container() and slurm() do not work from Windows', {
+        hints: ['run tsbuild in WSL, or run the step on this computer'],
+      });
+    }
     const made = madeFor(build);
     if (!made.has(key)) made.set(key, create(build));
     return made.get(key) as State;

@@ -4,6 +4,7 @@ import type { Invocation } from '../../graph/invocation.ts';
 import type { Call } from '../../graph/model.ts';
 import type { BuildContext, Command, Exit, Machine, OutputSink } from '../../machine/machine.ts';
 import { redirectOf } from '../../machine/redirect.ts';
+import { redirectPath } from '../../os/files.ts';
 import { resolve } from '../../os/paths.ts';
 import { Excerpt } from './capture.ts';
 import { Channel } from './channel.ts';
@@ -174,7 +175,7 @@ class Stage {
     const target = (path: string | undefined): OutputSink => {
       // These mean the step's own streams, not tsbuild's.
       if (path === undefined || path === '/dev/stdout' || path === '/dev/fd/1') return own.stdout;
-      return path === '/dev/stderr' || path === '/dev/fd/2' ? own.stderr : open(fileOutlet(resolve(cwd, path)));
+      return path === '/dev/stderr' || path === '/dev/fd/2' ? own.stderr : open(fileOutlet(redirectPath(cwd, path)));
     };
     const onward = to?.write ?? target(file);
     const out = [mode === 'only' ? own.stdout : onward];

@@ -5,6 +5,7 @@ import type { Invocation } from '../../graph/invocation.ts';
 import type { Machine } from '../../machine/machine.ts';
 import { commandLine } from '../../machine/shell-words.ts';
 import { isAbsolute, resolve } from '../../os/paths.ts';
+import { IS_POSIX, PATH_SEPARATOR } from '../../os/platform.ts';
 import type { CommandOptions, Feed } from '../../script/options.ts';
 
 const BROKEN_PIPE = 141;
@@ -65,9 +66,15 @@ function stageLine(
   if (feeds && feeds.length > 0 && onlyFile === undefined) line = `${feedLine(feeds)} | ${line}`;
   if (call.dir === '') return line;
   const bins = machine?.remote ? [] : call.env.ownBins.filter((folder) => mayHoldPrograms(folder, root));
-  if (bins.length > 0) line = `export PATH=${quote(bins.join(':'))}:"$PATH" && ${line}`;
+  if (bins.length > 0) line = `${extendingPath(bins)} && ${line}`;
   // The ./ keeps CDPATH out of it.
   return `(cd ${quote(isAbsolute(call.dir) || call.dir.startsWith('../') ? call.dir : `./${call.dir}`)} && ${line})`;
+}
+
+/** A command that puts folders in front of `PATH`. A shell on Windows would take a drive's colon for a separator. */
+export function extendingPath(folders: readonly string[]): string {
+  const list = quote(folders.join(PATH_SEPARATOR));
+  return `export PATH=${IS_POSIX ? list : `"$(cygpath -up ${list})"`}:"$PATH"`;
 }
 
 /** Whether a `node_modules/.bin` folder is there, or may come with an installation that has yet to run. */

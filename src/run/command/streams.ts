@@ -3,7 +3,7 @@ import { tryStat, writeFully } from '../../fs/operations.ts';
 import { isStream } from '../../graph/calls.ts';
 import type { OutputSink } from '../../machine/machine.ts';
 import { REDIRECT } from '../../machine/redirect.ts';
-import { resolve } from '../../os/paths.ts';
+import { redirectPath } from '../../os/files.ts';
 import type { Copy, Feed } from '../../script/options.ts';
 
 /** A sink with something to do at the end. */
@@ -30,7 +30,7 @@ export function fileOutlet(path: string): Outlet {
 }
 
 export function copyOutlet(copy: Copy, cwd: string): Outlet {
-  if (typeof copy === 'string') return fileOutlet(resolve(cwd, copy));
+  if (typeof copy === 'string') return fileOutlet(redirectPath(cwd, copy));
   const stream = copy as Partial<NodeJS.WritableStream & { destroyed: boolean }>;
   const write = (chunk: Uint8Array): void | Promise<void> => {
     if (copy.write(Buffer.from(chunk)) !== false || !stream.once || stream.destroyed) return;
@@ -93,13 +93,14 @@ export function feeding(
         if (typeof feed === 'string' || feed instanceof Uint8Array) yield Buffer.from(feed);
         else if (isStream(feed))
           for await (const chunk of feed) yield typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
-        else yield* process.getBuiltinModule('node:fs').createReadStream(resolve(cwd, feed.file));
+        else yield* process.getBuiltinModule('node:fs').createReadStream(redirectPath(cwd, feed.file));
       }
     } catch (error) {
       onError(error);
     }
   }
   const [only] = feeds;
-  const file = feeds.length === 1 && typeof only === 'object' && 'file' in only ? resolve(cwd, only.file) : undefined;
+  const file =
+    feeds.length === 1 && typeof only === 'object' && 'file' in only ? redirectPath(cwd, only.file) : undefined;
   return Object.assign({ [Symbol.asyncIterator]: chunks }, { [REDIRECT]: file });
 }

@@ -2,7 +2,8 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { quoteAll } from '../../../src/base/quote.ts';
-import { familyOf, processInfo, send } from '../../../src/os/processes.ts';
+import { familyOf, processInfo } from '../../../src/os/processes.ts';
+import { send } from '../../../src/os/signals.ts';
 import { until } from '../../support/until.ts';
 
 /** Short, since sockets go in it. */

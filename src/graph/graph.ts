@@ -30,7 +30,9 @@ export class Graph {
   readonly outputSpellings = new Map<FileNode, string>();
   stepCount = 0;
   private readonly pools = new Map<string, number>();
-  private readonly listings = new Map<string, Listing>();
+  /** By folder, and then by the text of the patterns. */
+  private readonly listings = new Map<string, Map<string, Listing>>();
+  private readonly patternTexts = new Map<Patterns, string>();
   private readonly ids = new Map<string, number>();
 
   constructor(
@@ -72,11 +74,13 @@ export class Graph {
 
   /** A listing that shares its scans with all others of the same patterns in the same folder. */
   listing(cwd: string, patterns: Patterns): Listing {
-    const key = JSON.stringify([cwd, patterns]);
-    const first = this.listings.get(key);
+    const text = this.patternTexts.get(patterns) ?? JSON.stringify(patterns);
+    this.patternTexts.set(patterns, text);
+    const inFolder = this.listings.get(cwd) ?? new Map<string, Listing>();
+    const first = inFolder.get(text);
     if (first) return first.copy();
     const listing = new Listing(...respellGlob(this.files, cwd, patterns), this.ignores);
-    this.listings.set(key, listing);
+    this.listings.set(cwd, inFolder.set(text, listing));
     return listing;
   }
 

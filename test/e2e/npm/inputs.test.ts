@@ -1,6 +1,7 @@
-import { cpSync } from 'node:fs';
+import { cpSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { project } from '../../support/index.ts';
+import { project, REPOSITORY } from '../../support/index.ts';
 import { BUILD, manifest, scriptOf, scriptsIn, threePackages } from './support.ts';
 
 const ALL = ['@acme/core#build', '@acme/ui#build', 'web#build'];
@@ -78,4 +79,25 @@ test('a single package runs its hooks, with the usual variables and the words af
   expect((await p.run('odd', ...words)).stdout).toContain("0|it's $HOME|*|");
   expect((await p.run('loop')).stdout).toContain('one\n');
   expect((await p.build('loop')).started).toEqual([]);
+});
+
+test("tsc writes a deleted output again, and a user's file among the outputs stays", async () => {
+  const compilerOptions = { outDir: 'dist', rootDir: 'src', composite: true, types: [], lib: ['es5'] };
+  const p = project(
+    {
+      'package.json': manifest('one', { build: 'tsc -b' }),
+      'tsconfig.json': JSON.stringify({ compilerOptions, include: ['src'] }),
+      'src/a.ts': 'export const a = 1;',
+      'dist/notes.txt': 'mine',
+    },
+    scriptOf(BUILD),
+  );
+  symlinkSync(join(REPOSITORY, 'node_modules'), p.path('../node_modules'));
+  await p.build();
+  expect((await p.build()).started).toEqual([]);
+  p.remove('dist/a.js');
+  await p.build();
+  expect(p.read('dist/a.js')).toContain('a = 1');
+  await p.run('--clean');
+  expect([p.list('dist'), p.exists('tsconfig.tsbuildinfo')]).toEqual([['notes.txt'], false]);
 });

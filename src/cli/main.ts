@@ -8,6 +8,7 @@ import { findScript } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
 import { resolve, toNative } from '../os/paths.ts';
 import type { Screen } from '../report/screen.ts';
+import { LastBuild } from '../skip/last-build.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
@@ -57,11 +58,15 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
     session.lastError = () => late.take();
   };
 
-  const events = session.listen(await chooseReporters(request, session, cwd, false));
-  const project = await loadProject(place, session, overridesOf(request), writes, given.force);
+  const maySkip = mode === 'build' && !given.force && !given.affected;
+  const last = maySkip ? new LastBuild(place.root, [place.name, cwd, request.subject]) : undefined;
+  const events = session.listen([...(await chooseReporters(request, session, cwd, false)), ...(last ? [last] : [])]);
+  if (last?.finishIfUnchanged(events)) return 0;
+  const project = await loadProject(place, session, overridesOf(request), writes, given.force, last?.recall());
   if (project.loaded.leftWork) events.warn(UNAWAITED_WORK);
   const flags = resolveCacheWord(given, request.afterCache, project.graph);
-  const settings = { ...flags, ...configured(request, flags, project.loaded.registry.configuration) };
+  const shortcut = await last?.shortcutFor(project.loaded, events, request.has('explain'));
+  const settings = { ...flags, shortcut, ...configured(request, flags, project.loaded.registry.configuration) };
   shutdown.catchSignals();
   return runMode({ request, project, settings, events, screen });
 }

@@ -3,7 +3,7 @@ import { type Overrides, projectOf } from '../engine/project.ts';
 import type { Project } from '../engine/settings.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
-import { collectAlone } from '../script/registry.ts';
+import { collectAlone, type Recall } from '../script/registry.ts';
 import type { Session } from './session.ts';
 import { nextTurn } from './shutdown.ts';
 
@@ -14,8 +14,10 @@ export async function loadProject(
   overrides: Overrides,
   writes: boolean,
   force = false,
+  recall?: Recall,
 ): Promise<Project & { readonly loaded: Script }> {
   const script = new Script(place);
+  script.registry.recall = recall;
   const { onUncaught } = shutdown;
   const onDeadlock = (): void =>
     shutdown.onUncaught(

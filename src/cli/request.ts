@@ -24,6 +24,7 @@ const REQUIRES: [FlagName, FlagName][] = [
   ['graph-format', 'graph'],
   ['audit-ignore', 'audit'],
 ];
+const INCIDENTAL: FlagName[] = ['jobs', 'keep-going', 'explain', 'verbose', 'silent', 'json', 'output', 'trace'];
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 
 /** What tsbuild is to do. */
@@ -53,6 +54,12 @@ export class Request {
   /** The word after `--cache`, which may be a folder or a target, depending on the script. */
   get afterCache(): string | undefined {
     return this.parsed.afterCache;
+  }
+
+  /** All that the command line says, but for the flags that matter only to steps that run or to how a build is shown. */
+  get subject(): string {
+    const flags = [...this.parsed.flags].filter(([name]) => !INCIDENTAL.includes(name));
+    return JSON.stringify([this.targets, this.args, this.variables, this.afterCache, flags]);
   }
 
   has(name: FlagName): boolean {

@@ -97,7 +97,8 @@ export class Build implements Runner<CacheLookup> {
   plan(task: Task): Decision {
     const { planner, scheduler } = this;
     const { graph } = planner;
-    const { events, running } = this.engine;
+    const { running } = this.engine;
+    if (this.settings.shortcut?.vouchesFor(task)) return this.upToDate(task);
     const preparing = planner.prepare(task, this.machines);
     if (preparing) return scheduler.halted ? LATER : { kind: 'wait', until: preparing };
     const decided = this.policy.beforePlan?.(task);
@@ -110,11 +111,7 @@ export class Build implements Runner<CacheLookup> {
     }
     const hasRun = scheduler.stats.hasWorked(task);
     const reason = hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force);
-    if (!reason) {
-      if (!hasRun && events.wantsSkips)
-        for (const step of task.steps) events.emit({ type: 'step-skip', step: stepInfo(graph, task, step) });
-      return DONE;
-    }
+    if (!reason) return hasRun ? DONE : this.upToDate(task);
     if (scheduler.halted || this.policy.mayRun?.(task) === false) return LATER;
     // A running task that depends on this one may be reading its output, or rewriting the same sources.
     const dependants = [...running.jobs.values()].filter((job) =>
@@ -239,6 +236,13 @@ export class Build implements Runner<CacheLookup> {
     this.engine.events.warn(
       `a step of chain "${chainName(this.planner.graph, task.chain)}" cannot be traced, since ${obstacle}. Such steps run in every build and are not cached. With discover: 'auto' they go by their declared inputs`,
     );
+  }
+
+  private upToDate(task: Task): Decision {
+    const { events } = this.engine;
+    for (const step of events.wantsSkips ? task.steps : [])
+      events.emit({ type: 'step-skip', step: stepInfo(this.planner.graph, task, step) });
+    return DONE;
   }
 
   private createJob(task: Task, options: Omit<JobOptions, 'signal' | 'halted'>): Job {

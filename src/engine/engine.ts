@@ -8,6 +8,7 @@ import { LiveOutput } from '../run/live-output.ts';
 import { Slots } from '../schedule/slots.ts';
 import { StateDir } from '../state/state-dir.ts';
 import { RunningJobs } from './running-jobs.ts';
+import type { Shortcut } from './settings.ts';
 import { StateLoss } from './state-loss.ts';
 
 /** One open root: its records and lock, its slots and its running jobs. It serves any number of builds, one at a time. */
@@ -44,7 +45,7 @@ export class Engine {
   }
 
   /** Selects what the goals need, and returns the planner for those tasks. */
-  plannerFor(project: Project, goals: readonly Task[]): Planner {
+  plannerFor(project: Project, goals: readonly Task[], shortcut?: Shortcut): Planner {
     const { graph, script } = project;
     const { records } = this.state;
     const overwriter = script === '' ? undefined : graph.files.find(script)?.producer;
@@ -55,6 +56,7 @@ export class Engine {
         new ScriptError(`${script} cannot be an output: it is the script`, { hints }),
       );
     }
-    return new Planner(project, select(graph, goals, new RecordedHistory(records)), records);
+    const selection = shortcut?.select(project, goals, records) ?? select(graph, goals, new RecordedHistory(records));
+    return new Planner(project, selection, records);
   }
 }

@@ -38,11 +38,11 @@ export async function buildGoals(
 ): Promise<Result> {
   const startedAt = clock();
   const result = await withRecords(engine, settings, async () => {
-    const planner = engine.plannerFor(project, goals);
+    const planner = engine.plannerFor(project, goals, settings.shortcut);
     checkInputs(planner.graph, planner.selection);
     if (settings.mode !== 'build')
       return (await import('./dry-run.ts')).dryRun(planner, settings, engine.events, startedAt);
-    sweep(planner, engine.events);
+    if (settings.shortcut?.maySweep() !== false) sweep(planner, engine.events);
     return runToEnd(engine, planner, settings, startedAt);
   });
   return result ?? INTERRUPTED;
@@ -139,6 +139,7 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
       ? selection.tasks.filter((task) => scheduler.states.state(task) === State.failed)
       : [];
   const totals = build.end(failing, signal.aborted, startedAt);
+  if (!signal.aborted && build.services.needs.targets.size === 0) settings.shortcut?.afterBuild(planner);
   return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted, selection };
 }
 

@@ -1,9 +1,12 @@
 import type { BuildError } from '../base/errors.ts';
 import type { CacheSettings } from '../cache/types.ts';
 import type { Totals } from '../events/events.ts';
+import type { Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
+import type { Planner, Project } from '../plan/planner.ts';
 import type { CommandSettings } from '../run/host.ts';
 import type { JobOptions } from '../run/job.ts';
+import type { RecordStore } from '../state/record-store.ts';
 
 export type { CacheSettings } from '../cache/types.ts';
 export type { Project } from '../plan/planner.ts';
@@ -23,6 +26,18 @@ export interface Wanted {
   readonly affected?: boolean | string | undefined;
 }
 
+/** What an earlier build has found out, which spares this one some planning. It changes nothing but the time. */
+export interface Shortcut {
+  /** The selection, if it can be had without linking every task. */
+  select(project: Project, goals: readonly Task[], records: RecordStore): Selection | undefined;
+  /** False if there are surely no stale outputs to remove. */
+  maySweep(): boolean;
+  /** Whether the task is up to date without being planned. It says so at most once for a task. */
+  vouchesFor(task: Task): boolean;
+  /** Is called under the lock when a build has ended that was not interrupted. */
+  afterBuild(planner: Planner): void;
+}
+
 /** What is asked of a build. */
 export interface Settings extends Wanted, CommandSettings, Pick<JobOptions, 'beforeCleanup'> {
   readonly mode: 'build' | 'dry-run' | 'question';
@@ -32,6 +47,7 @@ export interface Settings extends Wanted, CommandSettings, Pick<JobOptions, 'bef
   readonly force: boolean;
   readonly signal: AbortSignal;
   readonly cache?: CacheSettings | undefined;
+  readonly shortcut?: Shortcut | undefined;
 }
 
 /** The settings that a script's `configure()` has a say in. */

@@ -55,6 +55,11 @@ export class Listing {
     return this.scan?.folders ?? NO_FOLDERS;
   }
 
+  /** The scan behind the last answer, if there has been one. */
+  get lastScan(): Scan | undefined {
+    return this.scan;
+  }
+
   /** Matches again, and says whether the answer changed. */
   refresh(): boolean {
     const before = this.scan?.paths;

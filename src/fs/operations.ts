@@ -60,8 +60,25 @@ export function tryRealpath(path: string): string | undefined {
   }
 }
 
+let listed: Set<string> | undefined;
+let beforeListing: ((path: string) => void) | undefined;
+
+/** Runs `work`, and calls `onListing` once for each folder that it lists, just before that. */
+export function withListings<Value>(onListing: (path: string) => void, work: () => Value): Value {
+  [listed, beforeListing] = [new Set(), onListing];
+  try {
+    return work();
+  } finally {
+    listed = beforeListing = undefined;
+  }
+}
+
 /** A folder's entries by name; none if it is absent. */
 export function entriesOf(path: string): Dirent[] {
+  if (listed && !listed.has(path)) {
+    listed.add(path);
+    beforeListing?.(path);
+  }
   try {
     return readdirSync(path, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1));
   } catch (error) {

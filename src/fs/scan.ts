@@ -32,7 +32,7 @@ export class Scan {
   /** The absolute folders whose entries decide the answer. */
   readonly folders = new Set<string>();
   /** Of those folders and of the links in them, each from before it was read. */
-  private readonly stamps = new Map<string, PathStamp>();
+  readonly stamps = new Map<string, PathStamp>();
   private members: Set<string> | undefined;
 
   constructor(

@@ -126,6 +126,9 @@ export class Environments {
     return spelt;
   };
 
+  /** The names and patterns of the inherited variables that any signature depends on. */
+  readonly counted = new Set<string>([PATH_NAME]);
+
   /** The environment of commands in `dir`, which is relative to the root or absolute. */
   get(
     dir: string,
@@ -148,6 +151,9 @@ export class Environments {
         ownBinFolders(this.root, resolve(this.root, dir)),
       );
       this.known.set(key, environment);
+      const extended = changes.flatMap(({ name, action }) => (action === 'set' || action === 'unset' ? [] : name));
+      for (const name of [...extended, ...(tracked ?? []), ...(typeof inherit === 'boolean' ? [] : inherit)])
+        this.counted.add(name);
     }
     return environment;
   }

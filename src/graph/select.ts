@@ -59,9 +59,13 @@ function matchTargets(graph: Graph, pattern: string, places: readonly FileNode[]
   return [named, ...making].find((tasks) => tasks.length > 0) ?? [];
 }
 
-/** Selects all that the goals need. It throws for a cycle. */
-export function select(graph: Graph, goals: readonly Task[], history: BuildHistory): Selection {
-  const selection = new Selection(goals, graph.tasks);
+/** Selects all that the goals need. It throws for a cycle. Tasks that `selection` already has are not linked again. */
+export function select(
+  graph: Graph,
+  goals: readonly Task[],
+  history: BuildHistory,
+  selection = new Selection(goals, graph.tasks),
+): Selection {
   const linker = new Linker(graph, history, selection);
   const order = (): { tasks: Task[]; cycle: boolean } => {
     let sorted = sort(graph, goals, linker);

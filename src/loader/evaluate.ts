@@ -8,6 +8,7 @@ import { errorCode } from '../base/system-errors.ts';
 import { dirname, join, resolve, toNative } from '../os/paths.ts';
 import type { Compiled } from './compiled.ts';
 import type { ScriptPlace } from './find.ts';
+import { globalsOf, watchedFunction } from './impure.ts';
 import type { ObservedModules } from './observed-modules.ts';
 
 /** The exports of the running tsbuild, by the specifier that a script imports them with. */
@@ -20,7 +21,14 @@ export async function evaluate(
   modules: OwnModules,
   observed: ObservedModules,
 ): Promise<void> {
-  const given = new Map(Object.entries(modules));
+  const { observer } = observed;
+  const builders = ['build', 'execute'].flatMap((name) => {
+    const original = Reflect.get(modules.tsbuild, name);
+    return original ? [[name, watchedFunction(original, name, observer)]] : [];
+  });
+  const given = new Map(
+    Object.entries({ ...modules, tsbuild: { ...modules.tsbuild, ...Object.fromEntries(builders) } }),
+  );
   // 'tsbuild/npm' is built on the others, so it is taken from the bundle's entries, and only if a script asks for it.
   const own = {
     get: (specifier: string): object | undefined =>
@@ -42,12 +50,8 @@ export async function evaluate(
     meta(source: string): object {
       const file = resolve(root, source);
       const url = pathToFileURL(file).href;
-      return {
-        url,
-        filename: toNative(file),
-        dirname: toNative(dirname(file)),
-        resolve: (path: string) => resolveImport(path, file),
-      };
+      const resolver = watchedFunction((path: string) => resolveImport(path, file), 'import.meta.resolve', observer);
+      return { url, filename: toNative(file), dirname: toNative(dirname(file)), resolve: resolver };
     },
     /** Replaces `import()`. */
     import: async (specifier: string, options?: object) =>
@@ -69,10 +73,15 @@ export async function evaluate(
   };
   const require = (specifier: string): unknown =>
     own.get(specifier) ?? observed.get(specifier) ?? createRequire(filename)(specifier);
+  const { pure, watched } = globalsOf(compiled.code, observer);
   const code = `'use strict'; return (async () => {\n${compiled.code}\n})();`;
   // Only an `import()` inside `eval` reaches this loader, which prints a warning when it is used.
-  const options = { filename, importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER };
-  const scope = { __tsbuild: helpers, require, module: undefined, exports: undefined, ...observed.globals() };
+  const options = {
+    filename,
+    contextExtensions: [watched],
+    importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
+  };
+  const scope = { ...pure, __tsbuild: helpers, require, module: undefined, exports: undefined, ...observed.globals() };
   await compileFunction(code, Object.keys(scope), options).apply(undefined, Object.values(scope));
 }
 

@@ -26,6 +26,7 @@ export class Script implements Dependencies {
   settings: Compiled['settings'] = {};
   candidates: Compiled['candidates'] = {};
   observations = NO_OBSERVATIONS;
+  observer = new Observer();
   /** Whether any of its code has run. */
   ran = false;
   /** Whether it left work running that may yet declare chains. */
@@ -53,17 +54,21 @@ export class Script implements Dependencies {
       registry.listings.push(listing);
     }
     this.ran = true;
-    const observer = new Observer();
+    this.observer = new Observer();
+    const { observer } = this;
+    if (!compiled.reusable) observer.noteImpure('has an import whose target cannot be watched');
     registry.onRead = (path, question) => observer.notePath(path, question);
     try {
       await collect(registry, async () => {
         this.leftWork = !(await declareChains(registry, () =>
           evaluate(place, compiled, own, new ObservedModules(observer)),
         ));
+        if (this.leftWork) observer.noteImpure('leaves work running');
       });
     } catch (thrown) {
       throw asScriptError(thrown, place.root, place.name, own.tsbuild);
     } finally {
+      registry.recall = undefined;
       this.observations = observer.finish();
     }
   }

@@ -1,3 +1,4 @@
+import type { Site } from '../base/site.ts';
 import { observe, type PathObservation, type Question } from '../fs/observation.ts';
 import { resolve } from '../os/paths.ts';
 import { variableIn, variableKey } from '../os/variables.ts';
@@ -26,6 +27,10 @@ export class Observer {
   /** Set once the script goes through all the variables: those whose value it has yet to take. */
   private listed: Set<string> | undefined;
 
+  /** The first thing that the script did whose effect or answer is not among the observations, and where. */
+  impurity: { readonly text: string; readonly site: Site } | undefined;
+  private reopened = false;
+
   get active(): boolean {
     return this.open;
   }
@@ -34,24 +39,44 @@ export class Observer {
     return this.listed !== undefined;
   }
 
+  /** `text` completes "the script …". */
+  noteImpure(text: string): void {
+    if (this.open) this.impurity ??= { text, site: new Error() };
+  }
+
+  /** Runs `work` after `finish`. Whatever a function of the script looks at meanwhile counts as an impurity. */
+  during<Value>(work: () => Value): Value {
+    this.open = this.reopened = true;
+    try {
+      return work();
+    } finally {
+      this.open = false;
+    }
+  }
+
   /** Call it before the script gets its answer, so that a change in between shows later. */
   notePath(given: string, question: Question, recursive = false): void {
     if (!this.open) return;
     const path = resolve(given);
+    if (this.reopened) return this.noteImpure(`reads ${given} while its steps are planned`);
     const key = `${question} ${path}`;
     const observation = this.paths.get(key) ?? observe(path, question);
     this.paths.set(key, observation);
+    if (question === 'content' && /^(?:file|program)/.test(String(observation.answer)))
+      this.noteImpure(`reads ${given}`);
     if (!recursive || !Array.isArray(observation.answer)) return;
     for (const name of observation.answer) if (name.endsWith('/')) this.notePath(`${path}/${name}`, question, true);
   }
 
   noteWrite(path: string): void {
+    this.noteImpure(`writes ${path}`);
     if (this.open) this.written.add(resolve(path));
   }
 
   /** A value that is taken while going through all the variables is not one that the script asked for by name. */
   noteVariable(name: string): void {
-    if (this.open && !this.listed?.delete(name)) this.named.add(variableKey(name));
+    if (this.reopened) this.noteImpure(`reads the variable ${name} while its steps are planned`);
+    else if (this.open && !this.listed?.delete(name)) this.named.add(variableKey(name));
   }
 
   noteAllVariables(): void {

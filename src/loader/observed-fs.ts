@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { Question } from '../fs/observation.ts';
+import { watchedMember } from './impure.ts';
 import type { Observer } from './observations.ts';
 
 /** What a function does with each of its first arguments. `open` reads or writes, as its flags say. */
@@ -32,7 +33,8 @@ export function observedFs(module: object, observer: Observer): object {
     get(_, key) {
       const value = Reflect.get(module, key);
       const name = String(key).replace(/Sync$/, '');
-      if (key !== 'promises' && !(USES.has(name) && typeof value === 'function')) return value;
+      if (key !== 'promises' && !(USES.has(name) && typeof value === 'function'))
+        return watchedMember(module, 'fs', key, observer);
       if (!wrapped.has(value))
         wrapped.set(value, key === 'promises' ? observedFs(value, observer) : observedFunction(value, name, observer));
       return wrapped.get(value);
@@ -42,11 +44,16 @@ export function observedFs(module: object, observer: Observer): object {
 
 function observedFunction(original: (...args: unknown[]) => unknown, name: string, observer: Observer): object {
   return new Proxy(original, {
+    get(_, key) {
+      if (key === 'native' || typeof key === 'symbol') observer.noteImpure(`uses a variant of fs.${name}`);
+      return Reflect.get(original, key);
+    },
     apply(_, self, args: unknown[]) {
       if (!observer.active) return original.apply(self, args);
       const [first, second] = args;
       for (const [index, use] of (USES.get(name) ?? []).entries()) {
         const path = pathOf(args[index]);
+        if (path === undefined) observer.noteImpure(`calls fs.${name} with no path`);
         if (path === undefined || use === undefined) continue;
         if (use === 'write' || (use === 'open' && opensToWrite(second))) observer.noteWrite(path);
         else observer.notePath(path, use === 'open' ? 'content' : use, Object(second).recursive === true);

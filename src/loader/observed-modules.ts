@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { isPureMember, watchedMember, watchedModule } from './impure.ts';
 import type { Observer } from './observations.ts';
 import { observedFs, pathOf } from './observed-fs.ts';
 
@@ -12,12 +13,12 @@ export class ObservedModules {
   private readonly made = new Map<string, object | undefined>();
   private readonly envs = new WeakMap<object, object>();
 
-  constructor(private readonly observer: Observer) {}
+  constructor(readonly observer: Observer) {}
 
   /** The stand-in for one of Node's modules, if it has one. */
   get(specifier: string): object | undefined {
     const name = String(specifier).replace(/^node:/, '');
-    if (!this.made.has(name)) this.made.set(name, this.make(name));
+    if (!this.made.has(name)) this.made.set(name, this.make(name, String(specifier)));
     return this.made.get(name);
   }
 
@@ -42,25 +43,29 @@ export class ObservedModules {
     };
   }
 
-  private make(name: string): object | undefined {
+  private make(name: string, specifier: string): object | undefined {
     if (name === 'fs' || name === 'fs/promises') return observedFs(process.getBuiltinModule(name), this.observer);
     if (name === 'process') return this.process();
-    if (name !== 'module') return undefined;
+    if (name !== 'module') return watchedModule(specifier, this.observer);
     const observed = (path: string | URL): Require => this.require(createRequire(path));
-    return overlay(process.getBuiltinModule(name), { createRequire: () => observed });
+    return this.overlay(name, { createRequire: () => observed });
   }
 
   private require(original: Require): Require {
-    return new Proxy(original, { apply: (_, __, [specifier]) => this.get(specifier) ?? original(specifier) });
+    return new Proxy(original, {
+      apply: (_, __, [specifier]) => this.get(specifier) ?? original(specifier),
+      get: (_, key) => watchedMember(original, 'require', key, this.observer),
+    });
   }
 
   private process(): object {
     const getBuiltinModule = this.require(process.getBuiltinModule);
     const loadEnvFile = (path?: string): void => {
       this.observer.notePath(pathOf(path) ?? '.env', 'content');
+      this.observer.noteImpure('calls process.loadEnvFile');
       process.loadEnvFile(path);
     };
-    return overlay(process, {
+    return this.overlay('process', {
       env: () => this.env(),
       getBuiltinModule: () => getBuiltinModule,
       loadEnvFile: () => loadEnvFile,
@@ -74,14 +79,22 @@ export class ObservedModules {
     this.envs.set(env, observed);
     return observed;
   }
-}
 
-/** `target`, with some of its properties given by functions. */
-function overlay(target: object, replaced: Record<string, () => unknown>): object {
-  return new Proxy(target, {
-    get: (_, key) => (Object.hasOwn(replaced, key) ? replaced[key as string]?.() : Reflect.get(target, key)),
-    set: (_, key, value) => Reflect.set(target, key, value),
-  });
+  /** One of Node's modules, with some of its properties given by functions. */
+  private overlay(name: string, replaced: Record<string, () => unknown>): object {
+    const target = process.getBuiltinModule(name) as object;
+    const noted = (key: string | symbol): string | symbol => {
+      if (typeof key === 'string' && key !== '__esModule') this.observer.noteImpure(`uses ${name}.${key}`);
+      return key;
+    };
+    return new Proxy(target, {
+      get(_, key) {
+        if (Object.hasOwn(replaced, key)) return replaced[key as string]?.();
+        return Reflect.get(target, isPureMember(name, String(key)) ? key : noted(key));
+      },
+      set: (_, key, value) => Reflect.set(target, noted(key), value),
+    });
+  }
 }
 
 function observedEnv(env: NodeJS.ProcessEnv, observer: Observer): object {

@@ -213,6 +213,8 @@ function flattenFiles(owner: string, files: readonly unknown[]): readonly FileSp
   return flat as readonly FileSpec[];
 }
 
+const NO_SITE: Site = {};
+
 /** Registers a chain. A name makes it a target on the command line; its outputs are targets either way. */
 export function chain(name?: string, options?: ChainOptions): Chain;
 /** Registers a chain with no name. */
@@ -224,7 +226,8 @@ export function chain(first?: string | ChainOptions, second?: ChainOptions): Cha
   if (name !== undefined) checkValue("a chain's name", name, ['a string that is not empty', isPath]);
   const checked = options === undefined ? NO_OPTIONS : checkOptions('chain()', options, CHAIN_RULES);
   const registry = currentRegistry();
-  const made = new Chain(name, checked, registry?.site ?? captureSite(chain));
+  const needsSite = registry?.recall?.needsSite(registry.chains.length) ?? true;
+  const made = new Chain(name, checked, registry?.site ?? (needsSite ? captureSite(chain) : NO_SITE));
   registry?.add(made);
   return made;
 }

@@ -42,8 +42,9 @@ export function files(patterns: string | readonly string[], options: MatchOption
   const registry = currentRegistry();
   const root = registry?.root ?? resolve();
   const listing = new Listing(resolve(root, checked.dir), checked, registry?.ignores ?? new GitIgnores(root));
+  const known = registry?.recall?.files(registry.listings.length, listing);
   registry?.listings.push(listing);
-  return [...listing.paths];
+  return [...(known ?? listing.paths)];
 }
 
 /** Files that are matched when a step is about to run, made by `glob`. */

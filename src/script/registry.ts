@@ -27,6 +27,14 @@ export interface Configuration {
   discover?: Discover;
 }
 
+/** What is known from an evaluation of the same script on the same files. */
+export interface Recall {
+  /** The answer of the `files()` call with this index. */
+  files(index: number, listing: Listing): readonly string[] | undefined;
+  /** Whether the chain with this index may have to be named in a message, which needs its line. */
+  needsSite(index: number): boolean;
+}
+
 /** What one evaluation of a script has declared. `Chain` is a type parameter because chain.ts imports this file. */
 export class Registry<Chain extends { readonly site: Site } = { readonly site: Site }> {
   readonly chains: Chain[] = [];
@@ -44,6 +52,7 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
   /** While a deferred function runs: where it was deferred, which is the place of its chains and errors. */
   site: Site | undefined;
   private readonly deferred: (readonly [() => void, Site])[] = [];
+  recall: Recall | undefined;
   private open = true;
 
   constructor(readonly root: string) {

@@ -185,7 +185,8 @@ export class RecordStore {
     this.fd = undefined;
   }
 
-  private currentVersion(): string {
+  /** A text that differs after any write to the file. */
+  currentVersion(): string {
     const stats = tryStat(this.path ?? '');
     return `${stats?.ino} ${stats?.size} ${stats?.ctimeMs}`;
   }

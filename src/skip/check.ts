@@ -1,0 +1,110 @@
+import { File } from '../fs/file.ts';
+import { observe } from '../fs/observation.ts';
+import { entriesOf } from '../fs/operations.ts';
+import { stampHolds } from '../fs/path-stamp.ts';
+import { isCurrent } from '../loader/dependencies.ts';
+import { liveFolder } from '../state/lock.ts';
+import { RecordStore } from '../state/record-store.ts';
+import {
+  hasStamp,
+  kindNumber,
+  type Lists,
+  type Look,
+  lookOf,
+  readSnapshot,
+  type Snapshot,
+  STAMP_NUMBERS,
+  TaskState,
+  Use,
+  variablesChecksum,
+} from './snapshot.ts';
+
+/** A snapshot whose script would declare the same graph again. */
+export interface Checked {
+  readonly snapshot: Snapshot;
+  /** Its looks, with the stamps that they have now. */
+  readonly looks: readonly Look[];
+  /** For each task, 1 if a change may reach it. Undefined if there is no such task. */
+  readonly reached: Uint8Array | undefined;
+  /** Whether a look had to be taken again, which a new snapshot would spare the next build. */
+  readonly isWorn: boolean;
+}
+
+/** Compares the last build's snapshot with the disk. The root must be the working directory: short paths are quicker. */
+export function checkSnapshot(root: string, key: string, env: NodeJS.ProcessEnv): Checked | undefined {
+  try {
+    // Another build is at work, or a killed one has left something to clear up.
+    if (entriesOf(liveFolder(root)).length > 0) return undefined;
+    const snapshot = readSnapshot(root, key, new RecordStore(root).currentVersion());
+    if (!snapshot) return undefined;
+    const { variables, script } = snapshot.head;
+    if (variablesChecksum(variables[0], env) !== variables[1] || !isCurrent(root, script)) return undefined;
+    const looks = snapshot.head.looks.map(lookAgain);
+    if (!looks.every((look) => look !== undefined)) return undefined;
+    const changed = changedFiles(snapshot);
+    const isWorn = looks.some((look, index) => look[2] !== snapshot.head.looks[index]?.[2]);
+    return changed && { snapshot, looks, reached: reachedBy(snapshot, changed), isWorn };
+  } catch {
+    // The ordinary build meets the same obstacle, and explains it.
+    return undefined;
+  }
+}
+
+/** An editor's save renames a file, which gives its folder another stamp and leaves it the same entries. */
+function lookAgain(look: Look): Look | undefined {
+  const [path, question, stamp, digest] = look;
+  if (stampHolds(path, stamp)) return look;
+  const now = lookOf(observe(path, question));
+  return now[3] === digest ? now : undefined;
+}
+
+/** Undefined if a change may concern more than the tasks that have the file in their records. */
+function changedFiles({ names, stamps, uses }: Snapshot): number[] | undefined {
+  const changed: number[] = [];
+  for (let index = 0; index < names.length; index++) {
+    const file = new File(names[index] as string, '', '').stat();
+    if (hasStamp(stamps, index, file)) continue;
+    const isSameKind = stamps[index * STAMP_NUMBERS] === kindNumber(file);
+    if (uses[index] === Use.everything || (uses[index] === Use.source && !isSameKind)) return undefined;
+    changed.push(index);
+  }
+  return changed;
+}
+
+/** Marks the tasks that were left stale or have a changed file, and all that depend on those. */
+function reachedBy(snapshot: Snapshot, changed: readonly number[]): Uint8Array | undefined {
+  const { states, files, deps, editors, names } = snapshot;
+  if (changed.length === 0 && !states.includes(TaskState.stale)) return undefined;
+  const isChanged = new Uint8Array(names.length);
+  for (const index of changed) isChanged[index] = 1;
+  const found: number[] = [];
+  for (let task = 0; task < states.length; task++)
+    if (states[task] === TaskState.stale || hasMarked(files, task, isChanged)) found.push(task);
+  const reached = new Uint8Array(states.length);
+  // A task must run again when a step that edits its output must, so that counts as one more dependency.
+  const users = [deps, editors].map((lists) => reversed(lists, states.length));
+  for (let task = found.pop(); task !== undefined; task = found.pop()) {
+    if (reached[task]) continue;
+    reached[task] = 1;
+    for (const { starts, items } of users)
+      for (let i = starts[task] as number; i < (starts[task + 1] as number); i++) found.push(items[i] as number);
+  }
+  return reached;
+}
+
+export function hasMarked({ starts, items }: Lists, index: number, marks: Uint8Array): boolean {
+  for (let i = starts[index] as number; i < (starts[index + 1] as number); i++)
+    if (marks[items[i] as number]) return true;
+  return false;
+}
+
+function reversed(lists: Lists, count: number): Lists {
+  const starts = new Int32Array(count + 1);
+  for (const item of lists.items) (starts[item] as number)++;
+  for (let i = 1; i <= count; i++) (starts[i] as number) += starts[i - 1] as number;
+  const items = new Int32Array(lists.items.length);
+  for (let index = 0; index < count; index++)
+    for (let i = lists.starts[index] as number; i < (lists.starts[index + 1] as number); i++)
+      items[--(starts[lists.items[i] as number] as number)] = index;
+  return { starts, items };
+}

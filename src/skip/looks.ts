@@ -1,0 +1,38 @@
+import type { Listing } from '../fs/listing.ts';
+import { observe, type PathObservation } from '../fs/observation.ts';
+import { NONE } from '../graph/model.ts';
+import { type Look, lookOf } from './snapshot.ts';
+
+/** Gathers the looks of a snapshot. */
+export class Looks {
+  /** False once a path has given two answers, since the build then changed something that its plan rested on. */
+  areConsistent = true;
+  private readonly known: Map<string, Look>;
+  private readonly scans = new Set<unknown>();
+
+  constructor(earlier: readonly Look[]) {
+    this.known = new Map(earlier.map((look) => [`${look[1]} ${look[0]}`, look]));
+  }
+
+  add(observation: PathObservation): void {
+    const look = lookOf(observation);
+    const key = `${look[1]} ${look[0]}`;
+    if ((this.known.get(key) ?? look)[3] !== look[3]) this.areConsistent = false;
+    this.known.set(key, look);
+  }
+
+  /** Adds the folders and links that a listing's answer came from, and makes sure that they still give that answer. */
+  addScan(listing: Listing): void {
+    const scan = listing.lastScan;
+    if (!scan || this.scans.has(scan)) return;
+    this.scans.add(scan);
+    for (const path of scan.stamps.keys()) this.add(observe(path, scan.folders.has(path) ? 'entries' : 'kind'));
+    if (scan.holds()) return;
+    if (listing.refresh() || [...(listing.lastScan?.stamps.keys() ?? NONE)].some((path) => !scan.stamps.has(path)))
+      this.areConsistent = false;
+  }
+
+  all(): Look[] {
+    return [...this.known.values()];
+  }
+}

@@ -1,0 +1,122 @@
+import type { Listing } from '../fs/listing.ts';
+import { observe } from '../fs/observation.ts';
+import { withListings } from '../fs/operations.ts';
+import { NONE, type Task } from '../graph/model.ts';
+import { select } from '../graph/select.ts';
+import type { Script } from '../loader/load.ts';
+import { staleRecords } from '../outputs/stale-outputs.ts';
+import { outputsToSweep } from '../outputs/sweep.ts';
+import { firstMissing } from '../plan/inputs.ts';
+import { Planner } from '../plan/planner.ts';
+import { indexFiles, listsOf } from './file-index.ts';
+import { Looks } from './looks.ts';
+import { type Basis, selectAgain } from './reuse.ts';
+import { type Head, type Lists, questionOf, type Snapshot, TaskState, variablesChecksum } from './snapshot.ts';
+
+/** The variables that Node, the search for programs or `tsbuild/npm` read unobserved. */
+const ALWAYS_COUNTED = 'NODE_OPTIONS LANG LC_* TZ PATHEXT HOME npm_config_* NPM_CONFIG_* TSBUILD_TEST_*'.split(' ');
+
+/** What a snapshot is for, and what the script was told. */
+export interface Occasion {
+  readonly key: string;
+  /** The variables as they were before the script ran. */
+  readonly env: NodeJS.ProcessEnv;
+  /** The `files()` calls that were answered from the last snapshot. */
+  readonly recalled: ReadonlyMap<Listing, readonly string[]>;
+}
+
+/**
+ * Plans the build that has just ended once more, as the next one would, and notes all that this rests on.
+ * Returns undefined if the next build has to find out for itself.
+ */
+export function takeSnapshot(
+  ended: Planner,
+  script: Script,
+  occasion: Occasion,
+  basis: Basis | undefined,
+): Snapshot | undefined {
+  const { graph, records } = ended;
+  const looks = new Looks(basis?.checked.looks ?? NONE);
+  const states = new Uint8Array(graph.tasks.length);
+  graph.programs.invalidate();
+  const planner = withListings(
+    (path) => looks.add(observe(path, 'entries')),
+    () => {
+      const next = nextPlanner(ended, basis);
+      if (next) script.observer.during(() => planAll(next, basis?.kept, states));
+      return next;
+    },
+  );
+  if (!planner || script.observer.impurity) return undefined;
+
+  const { registry, observations } = script;
+  for (const each of [...observations.paths, ...registry.ignores.files.values()]) looks.add(each);
+  for (const { listing } of planner.selection.globs.keys()) looks.addScan(listing);
+  const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, occasion, states, looks);
+  const files = indexFiles(planner, basis, states, looks);
+  if (!files || !looks.areConsistent) return undefined;
+  records.flush();
+  return { ...fixed, ...files, states, head: { ...fixed.head, records: records.currentVersion(), looks: looks.all() } };
+}
+
+/** Undefined if the next build would first remove stale outputs. */
+function nextPlanner(ended: Planner, basis: Basis | undefined): Planner | undefined {
+  const { project, graph, records, history } = ended;
+  const { goals } = ended.selection;
+  const selection = basis
+    ? selectAgain(graph, goals, records, basis.checked.snapshot, basis.kept, ended.selection)
+    : select(graph, goals, history);
+  const next = selection && new Planner(project, selection, records);
+  if (!next || (basis && !basis.checked.snapshot.head.hasStaleRecords)) return next;
+  const swept = outputsToSweep(next);
+  return swept.files.length + swept.records.length === 0 ? next : undefined;
+}
+
+/** The parts of a snapshot that stay the same for as long as the script and the dependencies do. */
+function describeGraph(
+  { graph, selection, records, project }: Planner,
+  { registry, observations, sources, settings, candidates }: Script,
+  { key, env, recalled }: Occasion,
+  states: Uint8Array,
+  looks: Looks,
+): Pick<Snapshot, 'deps' | 'editors' | 'chains' | 'listed'> & { head: Omit<Head, 'records' | 'looks'> } {
+  const { listings } = registry;
+  for (const listing of listings) {
+    if (recalled.has(listing) && recalled.get(listing)?.join('\0') !== listing.paths.join('\0'))
+      looks.areConsistent = false;
+    looks.addScan(listing);
+  }
+  const read = observations.environment ? ['*'] : Object.keys(observations.variables);
+  const patterns = [...new Set([...ALWAYS_COUNTED, ...graph.environments.counted, ...read])];
+  const selected = (tasksOf: (task: Task) => readonly Task[]): Lists =>
+    listsOf(graph.tasks, (task) =>
+      states[task.index] ? tasksOf(task).flatMap(({ index }) => (states[index] ? index : [])) : NONE,
+    );
+  const chainIndexes = new Map(registry.chains.map((chain, index) => [chain, index]));
+  return {
+    deps: selected((task) => selection.depsOf(task)),
+    editors: selected((task) => task.editors),
+    chains: Int32Array.from(graph.tasks, (task) => chainIndexes.get(task.chain) ?? -1),
+    listed: Buffer.from(listings.flatMap((listing) => listing.paths).join('\0')),
+    head: {
+      key,
+      script: { sources, settings, candidates },
+      variables: [patterns, variablesChecksum(patterns, env)],
+      listings: listings.map((listing) => [questionOf(listing), listing.paths.length]),
+      total: selection.tasks.reduce((sum, task) => sum + task.steps.length, 0),
+      hasStaleRecords: staleRecords(graph, records, project.script).length > 0,
+    },
+  };
+}
+
+/** Fills in `states`. A task counts as stale if a dependency does, or if its machine would have to be asked. */
+function planAll(planner: Planner, kept: Uint8Array | undefined, states: Uint8Array): void {
+  const { selection } = planner;
+  const isStale = (task: Task): boolean => {
+    if (selection.depsOf(task).some((dep) => states[dep.index] === TaskState.stale)) return true;
+    if (task.steps.length === 0) return firstMissing(task, () => false) !== undefined;
+    return task.steps.some((step) => step.machine) || planner.whyRun(task, false) !== undefined;
+  };
+  for (const task of selection.tasks)
+    states[task.index] = !kept?.[task.index] && isStale(task) ? TaskState.stale : TaskState.upToDate;
+}

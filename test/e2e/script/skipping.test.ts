@@ -1,0 +1,130 @@
+import { renameSync, symlinkSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { project } from '../../support/index.ts';
+
+const COMPILED = '.tsbuild/tsbuild.config.ts.compiled';
+
+/** Runs a plain build. Only an evaluation writes the compiled script again. */
+async function build(p, ...args) {
+  if (p.exists(COMPILED)) p.remove(COMPILED);
+  const { output, status } = await p.run(...args);
+  return { output, status, ran: Number(/(\d+) ran/.exec(output)?.[1]), evaluated: p.exists(COMPILED) };
+}
+
+/** Builds until the script is skipped. A file that was only just saved costs one more evaluation. */
+async function settle(p, ...args) {
+  await build(p, ...args);
+  const runs = [await build(p, ...args)];
+  if (runs[0].evaluated) runs.push(await build(p, ...args));
+  expect([runs[0].ran, runs.at(-1).evaluated]).toEqual([0, false]);
+  return runs.at(-1);
+}
+
+const SCRIPT = `
+  import { readFileSync } from 'node:fs';
+  const version = readFileSync('VERSION', 'utf8');
+  const copies = files('src/*').map((name) => chain().from(name).run(cmd\`cp {in} {out}\`).to('out/' + name));
+  chain('all', { trackEnv: ['API_*'] })
+    .from(copies, glob('more/*'), optional('local'))
+    .run(cmd\`sh join.sh \${version} \${process.env.FLAVOR ?? 'dev'} {in} > {out}\`, { needs: 'assets' })
+    .to('out/all');
+`;
+const sample = () =>
+  project(
+    {
+      VERSION: '1',
+      'src/a': 'a',
+      'src/b': 'b',
+      'more/m': 'm',
+      'assets/x': 'x',
+      'join.sh': 'printf "$1 $2 $API_URL "; shift 2; cat "$@" assets/*',
+    },
+    SCRIPT,
+  );
+
+test('an unchanged project is not evaluated, and every kind of change is still seen', async () => {
+  const p = sample();
+  expect((await settle(p)).output).toMatch(/^0 ran, 3 up to date, 0 failed in \S+\n$/);
+  const changes = [
+    [() => p.write('src/a', 'A'), '1 dev  Abmx'],
+    [() => p.write('src/c', 'c'), '1 dev  Abcmx'],
+    [() => p.remove('src/b'), '1 dev  Acmx'],
+    [() => p.write('more/n', 'n'), '1 dev  Acmnx'],
+    [() => p.write('local', 'L'), '1 dev  AcmnLx'],
+    [() => p.write('assets/y', 'y'), '1 dev  AcmnLxy'],
+    [() => p.write('VERSION', '2'), '2 dev  AcmnLxy'],
+    [() => p.write('out/src/a', 'damaged').remove('out/all'), '2 dev  AcmnLxy'],
+    [() => p.script(SCRIPT.replace("'dev'", "'test'")), '2 test  AcmnLxy'],
+    [() => p.write('node_modules/.bin/sh', '#!/bin/sh\nprintf own'), 'own'],
+  ];
+  for (const [change, expected] of changes) {
+    change();
+    await settle(p);
+    expect(p.read('out/all')).toBe(expected);
+  }
+});
+
+test('a variable counts if the script reads it or a step tracks it, and no other', async () => {
+  const p = sample();
+  await settle(p);
+  expect((await build(p, { env: { OTHER: '1' } })).evaluated).toBe(false);
+  await settle(p, { env: { FLAVOR: 'prod' } });
+  await settle(p, { env: { FLAVOR: 'prod', API_URL: 'hunter2' } });
+  expect(p.read('out/all')).toBe('1 prod hunter2 abmx');
+  const snapshots = p.list('.tsbuild').filter((name) => name.startsWith('snapshot-'));
+  expect(snapshots.map((name) => p.read(`.tsbuild/${name}`).includes('hunter2'))).toEqual([false]);
+});
+
+test('after one edit, what it reaches runs, and a failure has its line and is tried again', async () => {
+  const p = sample();
+  await settle(p);
+  p.write('saved', 'B');
+  renameSync(p.path('saved'), p.path('src/b'));
+  expect((await build(p)).output).toContain('2 ran, 1 up to date');
+  p.write('join.sh', 'exit 3');
+  for (const _ of [1, 2])
+    expect(await build(p)).toMatchObject({ status: 1, output: expect.stringContaining('tsbuild.config.ts:5') });
+});
+
+test('lost records, a damaged snapshot and an output link that leads elsewhere each cost an ordinary build', async () => {
+  const p = project({}, "chain('link').run(cmd`ln -s nowhere {out}`).to('out');");
+  await settle(p);
+  p.remove('out');
+  symlinkSync('elsewhere', p.path('out'));
+  expect((await build(p)).ran).toBe(1);
+  await settle(p);
+  const snapshot = `.tsbuild/${p.list('.tsbuild').find((name) => name.startsWith('snapshot-'))}`;
+  p.write(snapshot, 'x'.repeat(64));
+  expect(await build(p)).toMatchObject({ ran: 0, evaluated: true, status: 0 });
+  p.remove('.tsbuild/records');
+  expect((await build(p)).ran).toBe(1);
+});
+
+const COPY = "chain().from('a').run(executable('cp')).to('out');";
+
+test.each([
+  ["import { execSync } from 'node:child_process';\nexecSync('true');", 'calls child_process.execSync'],
+  ['\nconst year = new Date().getFullYear();', 'uses Date'],
+  ["\nconsole.log('hello');", 'uses console'],
+  ['\nconst id = Math.random();', 'uses Math'],
+  ["\nimport helper from 'helper';\nhelper();", "imports 'helper'"],
+  ["import fs from 'node:fs';\nfs.writeFileSync('note', '');", 'writes note'],
+  ["\nchain().from('a').run(executable('cp', { input: (_, paths) => (process.env.X, paths) })).to('b');", 'reads'],
+])('a script that does what cannot be vouched for is always evaluated: %j', async (code, what) => {
+  const p = project({ a: '', 'node_modules/helper/index.js': 'module.exports = () => {};' }, `${code}\n${COPY}`);
+  await build(p);
+  expect(await build(p, '--explain')).toMatchObject({
+    evaluated: true,
+    output: expect.stringContaining(`evaluated in every build, since tsbuild.config.ts:2 ${what}`),
+  });
+});
+
+test('what only a function step does keeps no script from being skipped', async () => {
+  const p = project(
+    { a: '' },
+    `import { execSync } from 'node:child_process';
+    chain().from('a').call(({ output }) => { execSync('touch ' + output); setTimeout(() => Date.now()); }).to('out');`,
+  );
+  await settle(p);
+  expect(p.exists('out')).toBe(true);
+});

@@ -65,12 +65,14 @@ function attempt(action) {
   }
 }
 
-if (process.getBuiltinModule) {
+// As `engines` in package.json. Node 21 and the first releases of 22 lack `process.getBuiltinModule`.
+const [major, minor] = process.versions.node.split('.').map(Number);
+if (major > 22 || (major === 22 && minor >= 3) || (major === 20 && minor >= 19)) {
   const folder = attempt(cacheFolder);
   if (folder) Module.enableCompileCache?.(path.join(folder, 'code'));
   const bundle = folder && !Module.enableCompileCache ? requireCached(folder) : require(BUNDLE);
   bundle.cli().main(process.argv.slice(2));
 } else {
-  console.error(`error: tsbuild needs Node 20.19 or later, and this is ${process.version}`);
+  console.error(`error: tsbuild needs Node 20.19 or a later 20, or Node 22.3 or later, and this is ${process.version}`);
   process.exitCode = 2;
 }

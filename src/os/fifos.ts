@@ -1,7 +1,7 @@
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from './paths.ts';
-import { IS_POSIX } from './platform.ts';
+import { IS_MACOS, IS_POSIX } from './platform.ts';
 import { runUtility, systemPath } from './spawn.ts';
 
 const BATCH = 16;
@@ -26,6 +26,14 @@ export class Fifos {
       if (existsSync(path)) return path;
     }
     return undefined;
+  }
+
+  /**
+   * As `take`, for a command's stdin. On macOS there is none: kqueue and poll do not report the last writer's close on
+   * a named pipe, so a reader such as Node would wait for ever. A socket serves there, even as /dev/stdin.
+   */
+  takeForStdin(): string | undefined {
+    return IS_MACOS ? undefined : this.take();
   }
 
   /** Returns a pipe for reuse. One that is not `clean`, because a process still has it open, is removed instead. */

@@ -12,6 +12,12 @@ export const IS_MACOS = PLATFORM === 'darwin';
 /** Whether the system has `sh`, signals, process groups, named pipes and pseudo-terminals. */
 export const IS_POSIX = PLATFORM !== 'win32';
 
+/** Whether the system itself can watch a folder with all that is under it. */
+export const WATCHES_TREES = IS_MACOS || !IS_POSIX;
+
+/** Whether all watches are deaf for a moment when one is added or dropped. On macOS they share one FSEvents stream. */
+export const WATCHES_RESTART = IS_MACOS;
+
 /** Whether the system's default file system ignores case. */
 export const IGNORES_CASE = PLATFORM === 'darwin' || PLATFORM === 'win32';
 

@@ -1,11 +1,13 @@
 import { clock } from '../base/clock.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import { STATE_FOLDER, tryLstat } from '../fs/operations.ts';
+import { WATCHES_TREES } from '../os/platform.ts';
 import { ChangeSet } from './change-set.ts';
-import { DirWatches, type Listener } from './dir-watches.ts';
+import { DirWatches, type Listener, type Observe } from './dir-watches.ts';
 import { observeEvents } from './native.ts';
 import { observeByPolling } from './polling.ts';
 import { Recheck } from './recheck.ts';
+import { observeTree } from './recursive.ts';
 
 /** How long an editor gets to finish a save that has so far only removed or emptied the file. */
 const MID_SAVE_MS = 40;
@@ -25,7 +27,8 @@ export class EventQueue implements Listener {
     private readonly owner: { wake(): void; knows(path: string): boolean; isSource(path: string): boolean },
   ) {
     const matters = (path: string): boolean => owner.knows(path) || this.folders.has(path);
-    this.folders = new DirWatches(root, poll === undefined ? observeEvents() : observeByPolling(poll, matters), this);
+    const observeNatively = (): Observe => (WATCHES_TREES ? observeTree(root) : observeEvents());
+    this.folders = new DirWatches(root, poll === undefined ? observeNatively() : observeByPolling(poll, matters), this);
     this.recheck = new Recheck(this.folders, this, matters);
   }
 

@@ -1,13 +1,8 @@
 import { readdirSync, watch } from 'node:fs';
 import { FSWatcher } from 'chokidar';
-import { errorCode, messageOf } from '../base/system-errors.ts';
 import { basename, join } from '../os/paths.ts';
 import type { Listener, Observe } from './dir-watches.ts';
-
-const LIMITS: Readonly<Record<string, string>> = {
-  ENOSPC: 'sudo sysctl fs.inotify.max_user_watches=524288',
-  EMFILE: 'sudo sysctl fs.inotify.max_user_instances=1024 (and ulimit -n)',
-};
+import { tellError } from './trouble.ts';
 
 /** chokidar stats every entry of a folder before it is ready, which for 20,000 takes a second and 100 MiB. */
 const MOST_SCANNED = 1000;
@@ -79,15 +74,4 @@ function tellEvent(listener: Listener, folder: string, event: string, name: stri
   // The folder's own removal is reported under its own name.
   if (!name || (event === 'rename' && name === basename(folder))) listener.onEvent(folder, true);
   if (name) listener.onEvent(join(folder, name), event === 'rename');
-}
-
-function tellError(listener: Listener, folder: string, error: unknown): void {
-  const code = errorCode(error) ?? '';
-  const raise = LIMITS[code];
-  if (raise)
-    listener.onTrouble(
-      `the system's limit on watches is reached, so changes will be missed: raise it with ${raise}, or use --poll`,
-    );
-  else if (code !== 'ENOENT' && code !== 'ENOTDIR')
-    listener.onTrouble(`cannot watch ${folder}: ${messageOf(error)}; try --poll`);
 }

@@ -71,8 +71,11 @@ describe.skipIf(lacks(...PODMAN_TOOLS))('container', () => {
     expect(p.read('../other/out')).toBe('1');
   });
 
-  test('has temporary files with no records too', async () => {
+  test('has temporary files with no records too, where TMPDIR is a link as on macOS', async () => {
     const p = project();
+    symlinkSync(p.tmp, p.path('../link'));
+    vi.stubEnv('TMPDIR', p.path('../link'));
+    onTestFinished(() => void vi.unstubAllEnvs());
     const steps = chain().run(cmd`cp /edition {out}`).run(cmd`cp {in} {out}`).to('out');
     await execute(steps, { cwd: p.root, machine: container('busybox', { engine: podman.engine, args: podman.args }) });
     expect([p.read('out'), podman.containers()]).toEqual(['1', []]);

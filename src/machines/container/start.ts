@@ -30,7 +30,8 @@ export class ContainerRunner {
   ) {
     this.engine = engineOf(options);
     // A build with no records keeps its temporary files in the system's folder.
-    const temporary = build.crashLog ? [] : [tmpdir()];
+    // They go by their real path, and on macOS that folder is behind a link.
+    const temporary = build.crashLog ? [] : [tryRealpath(tmpdir()) ?? tmpdir()];
     this.mounts = [build.root, ...(options.mounts ?? []), ...temporary].map((path) => resolve(build.root, path));
     this.connector = new Connector(build, {
       name,

@@ -62,7 +62,7 @@ export class Stdio {
   private input(source: AsyncIterable<Uint8Array>): StdioOption {
     const file = redirectOf(source);
     if (file !== undefined) return this.forChild(openSync(file, 'r'));
-    const path = this.fifos.take();
+    const path = this.fifos.takeForStdin();
     const fifo = path === undefined ? undefined : new FifoWriter(path, this.fifos);
     this.connections.push(([stream]) => this.onEnd(feed(source, fifo?.stream ?? (stream as Writable), this.onFailure)));
     if (!fifo) return 'pipe';

@@ -2,7 +2,7 @@ import { Readable, Writable } from 'node:stream';
 import { chain, cmd, executable, execute, pipe, prepend } from 'tsbuild';
 import { describe, expect, test } from 'vitest';
 import { HOSTILE, sleeper } from '../../support/conformance.ts';
-import { project } from '../../support/index.ts';
+import { FORCED_MACOS, project } from '../../support/index.ts';
 
 const sh = (script: string, options = {}) => cmd`sh -c ${script}`.with(options);
 const cat = cmd`cat > {out}`;
@@ -98,7 +98,8 @@ describe('a pipeline', () => {
     expect(run).toMatchObject({ status: 0, stdout: '', stderr: expect.stringMatching(/^one$/m) });
   });
 
-  test('joins real pipes, on which /dev/stdin and /dev/stdout work', async () => {
+  // The macOS branch gives a socket as stdin, which Linux cannot open again.
+  test.skipIf(FORCED_MACOS)('joins real pipes, on which /dev/stdin and /dev/stdout work', async () => {
     expect(await outputOf(pipe(sh('echo a > /dev/stdout'), cmd`cat /dev/stdin > {out}`))).toBe('a\n');
   });
 });

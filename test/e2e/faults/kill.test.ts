@@ -94,7 +94,7 @@ describe('after kill -9', () => {
   test('the next build first ends what was left running, watchdog or no watchdog', async () => {
     const p = project(
       {},
-      `chain().run(${halting('(sleep 1000 & echo $! > child)', `cat /proc/$(cat pid)/cmdline /proc/$(cat child)/cmdline > "$1"; true`)}).to('out');
+      `chain().run(${halting('(sleep 1000 & echo $! > child)', `ps -o stat= -p $(cat pid),$(cat child) | grep -v Z > "$1"; true`)}).to('out');
        chain().run(${sh('[ -e go ] || { echo $$ > bare; exec sleep 1000; }; : > "$1"')}, { inheritEnv: ['PATH'] }).to('other');`,
     );
     const { run, pid } = await startAndHalt(p, '-j2');

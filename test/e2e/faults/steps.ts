@@ -1,4 +1,5 @@
 import * as fs from 'node:fs';
+import { processInfo } from '../../../src/os/processes.ts';
 import { BIN, type Project, type Run, until } from '../../support/index.ts';
 
 /** A shell script as an executable, for a build script. It gets its inputs and then its output as "$1", "$2"…. */
@@ -7,17 +8,8 @@ export const sh = (text: string): string => `executable('sh', { args: ['-c', ${J
 /** Runs `--clean`, and throws unless it succeeds. */
 export const clean = (p: Project, ...args: string[]): Promise<Run> => p.exec(process.execPath, BIN, '--clean', ...args);
 
-const onLinux = process.platform === 'linux';
-
 /** Whether the process runs. One that only waits to be reaped does not. */
-export function isRunning(pid: number): boolean {
-  try {
-    if (onLinux) return !/\) [ZX] /.test(fs.readFileSync(`/proc/${pid}/stat`, 'latin1'));
-    return process.kill(pid, 0);
-  } catch {
-    return false;
-  }
-}
+export const isRunning = (pid: number): boolean => processInfo(pid) !== undefined;
 
 /** Waits for a command to write a process id to a file. */
 export function pidIn(p: Project, name: string): Promise<number> {

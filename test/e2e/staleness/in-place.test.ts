@@ -96,7 +96,7 @@ test.each([
 test('a step that writes its input back unchanged settles after one more run', async () => {
   const p = project(
     { in: 'a' },
-    `chain('a').from('in').run(${shell('cp "$1" "$2"; cat "$2" > "$1"; touch -d @$$ "$1"')}).to('out');`,
+    `chain('a').from('in').run(${shell('cp "$1" "$2"; cat "$2" > "$1"; touch -t $((1971 + $$ % 50))0101$((10 + $$ / 50 % 10))00 "$1"')}).to('out');`,
   );
   await p.build();
   expect(await whyOnce(p)).toEqual(['a: in changed while the step last ran']);

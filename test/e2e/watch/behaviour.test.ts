@@ -1,10 +1,10 @@
 import { linkSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { project } from '../../support/index.ts';
+import { FORCED_MACOS, project } from '../../support/index.ts';
 import { BIN } from '../../support/paths.ts';
 import { COPY, watching } from './support.ts';
 
-const linux = process.platform === 'linux';
+const linux = process.platform === 'linux' && !FORCED_MACOS;
 /** A change to `probe` makes a round, which shows that all earlier events have been dealt with. */
 const PROBE = `${COPY} chain('probe').from('probe').run(copy).to('probed');`;
 

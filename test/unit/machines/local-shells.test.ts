@@ -9,6 +9,7 @@ import { local } from '../../../src/machines/local/local.ts';
 import { Interrupt } from '../../../src/os/interrupt.ts';
 import { processInfo } from '../../../src/os/processes.ts';
 import { HOSTILE, type StartOptions, sleeper, startOn, testBuild, until } from '../../support/conformance.ts';
+import { FORCED_MACOS } from '../../support/platform.ts';
 import { lacks } from '../../support/tools.ts';
 
 const system = vi.hoisted(() => ({ shell: '/bin/sh' }));
@@ -232,7 +233,8 @@ describe.each([
     await expect(run(['echo', 'a\0b'], path)).rejects.toThrow('NUL');
   });
 
-  test('can open /dev/stdin, /dev/stdout and /dev/stderr', async () => {
+  // The macOS branch gives a socket as stdin, which Linux cannot open again.
+  test.skipIf(FORCED_MACOS)('can open /dev/stdin, /dev/stdout and /dev/stderr', async () => {
     const script = 'sleep 0.1; cat /dev/stdin > /dev/stdout; cat /dev/stdin; echo err > /dev/stderr';
     expect(await sh(script, { ...path, stdin: feed('in') })).toMatchObject({ out: 'in', err: 'err\n', code: 0 });
     expect(await sh(script, path)).toMatchObject({ out: '', err: 'err\n', code: 0 });

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { politeSignal, waitOutGrace } from './interrupt.ts';
 import { IS_LINUX, IS_POSIX } from './platform.ts';
 import { send } from './signals.ts';
-import { runUtility } from './spawn.ts';
+import { runUtility, systemPath } from './spawn.ts';
 import { endWindowsTree } from './windows/end-tree.ts';
 import { wasRunningAt } from './windows/process-table.ts';
 
@@ -31,8 +31,10 @@ export function statFields(pid: number | 'self'): string[] | undefined {
 }
 
 function runPs(selection: readonly string[]): ProcessInfo[] {
-  const env = { ...process.env, LC_ALL: 'C', TZ: 'UTC' };
-  const { stdout } = runUtility('ps', [...selection, '-o', 'pid=,ppid=,pgid=,stat=,lstart='], { env });
+  const env = { ...process.env, LC_ALL: 'C', TZ: 'UTC', PATH: systemPath() };
+  // One option for each column, since a `ps` may take all that follows a `=` for the heading.
+  const columns = ['pid', 'ppid', 'pgid', 'stat', 'lstart'].flatMap((column) => ['-o', `${column}=`]);
+  const { stdout } = runUtility('ps', [...selection, ...columns], { env });
   return (stdout ?? '').split('\n').flatMap((line) => {
     const [pid, parent, group, state, ...started] = line.trim().split(/\s+/);
     if (!state || state.startsWith('Z')) return [];
@@ -40,7 +42,7 @@ function runPs(selection: readonly string[]): ProcessInfo[] {
       pid: Number(pid),
       parent: Number(parent),
       group: Number(group),
-      started: started.join('').replaceAll(':', ''),
+      started: String(Date.parse(`${started.join(' ')} UTC`)),
     };
   });
 }
@@ -53,8 +55,21 @@ export function processInfo(pid: number): ProcessInfo | undefined {
   return { pid, parent: Number(fields[1]), group: Number(fields[2]), started: fields[19] ?? '' };
 }
 
-/** Whether the process of which `processInfo` once gave this start time is still running. */
+/** Marks a time at which a process was running, which need not be its start. */
+const RAN_AT = 'at';
+/** `ps` gives whole seconds, and may round either way. */
+const PS_ERROR_MS = 1000;
+
+/** As `processInfo(pid).started`, but this process starts no `ps` to ask about itself, which would slow every build. */
+export function startOf(pid: number): string | undefined {
+  return IS_POSIX && !IS_LINUX && pid === process.pid ? `${RAN_AT}${Date.now()}` : processInfo(pid)?.started;
+}
+
+/** Whether the process of which `startOf` once gave this time is still running. */
 export function isStillRunning(pid: number, started: string): boolean {
+  // A later process with the same id has started after that time.
+  if (started.startsWith(RAN_AT))
+    return Number(processInfo(pid)?.started) <= Number(started.slice(RAN_AT.length)) + PS_ERROR_MS;
   if (IS_POSIX) return processInfo(pid)?.started === started;
   return send(pid, 0) && wasRunningAt(pid, Number(started)) && send(pid, 0);
 }

@@ -2,7 +2,7 @@ import { utimesSync } from 'node:fs';
 import { checksumText } from '../base/checksum.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
-import { bootIdentity, hostIdentity, isStillRunning, processInfo } from '../os/processes.ts';
+import { bootIdentity, hostIdentity, isStillRunning, processInfo, startOf } from '../os/processes.ts';
 
 /** How often a build touches its file, so that builds on other hosts can tell that it is alive. */
 export const HEARTBEAT_MS = 1000;
@@ -31,7 +31,7 @@ function hostId(): string {
 
 /** The start time of a running process, which tells it from every other process that had or will have its id. */
 export function birthOf(pid: number): string | undefined {
-  const started = processInfo(pid)?.started;
+  const started = startOf(pid);
   return started === undefined ? undefined : `${started}_${bootId()}`;
 }
 

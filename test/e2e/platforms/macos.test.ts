@@ -33,6 +33,20 @@ describe.skipIf(process.platform === 'win32' || lacks('ps'))('as on macOS', () =
     expect([run.status, run.stderr]).toEqual([2, expect.stringContaining('ignores whether an accent is composed')]);
   });
 
+  test('a build with nothing to do starts no ps', async () => {
+    const spy = `const cp = require('child_process');
+      for (const name of ['spawn', 'spawnSync']) {
+        const real = cp[name];
+        cp[name] = (...args) => (require('fs').appendFileSync('../started', args[0] + ' '), real(...args));
+      }`;
+    const p = project({ in: '', '../spy.cjs': spy }, `${COPY} chain().from('in').run(copy).to('out');`);
+    const options = { env: { ...AS_MACOS, NODE_OPTIONS: '--require ../spy.cjs' } };
+    await p.build(options);
+    expect(p.read('../started')).toContain('ps ');
+    await p.write('../started', '').build(options);
+    expect(p.read('../started')).not.toContain('ps ');
+  });
+
   test('the check for leftover processes finds one without /proc', async () => {
     const p = project();
     const left = () => fromPs(`TEST_PROJECT=${p.outside}`);

@@ -37,7 +37,8 @@ export class TextReporter implements Reporter {
   private heading: string | undefined;
   /** The step whose live output was the last thing printed, under its heading. */
   private liveStep: number | undefined;
-  private ended = 0;
+  /** The ids of the steps that have ended. One that runs twice in a build counts once. */
+  private readonly ended = new Set<number>();
   private failed = 0;
   private readonly repeats = new RepeatedErrors();
   private inFailure = false;
@@ -96,8 +97,10 @@ export class TextReporter implements Reporter {
 
   private narrate(event: BuildEvent): void {
     const { screen, options } = this;
-    if (event.type === 'build-start') this.ended = this.failed = 0;
-    else if (event.type === 'step-start') this.start(event);
+    if (event.type === 'build-start') {
+      this.ended.clear();
+      this.failed = 0;
+    } else if (event.type === 'step-start') this.start(event);
     else if (event.type === 'step-end') this.end(event);
     else if (event.type === 'build-end') this.finish(event);
     else if (event.type === 'watch-change')
@@ -130,17 +133,17 @@ export class TextReporter implements Reporter {
     const { bar, idle } = this.options;
     if (status !== 'ready') this.live.flush(step);
     if (bar && idle && (status === 'ran' || status === 'restored')) this.ranThisRound.add(step.chain);
-    const line = `${bar ? '' : this.counter(status)}${stepTitle(step)}${ENDINGS[status]}`;
+    const line = `${bar ? '' : this.counter(step, status)}${stepTitle(step)}${ENDINGS[status]}`;
     if (status === 'failed' && bar && ++this.failed > MAX_ANNOUNCED) this.heading = line;
     else if (status === 'ready' || status === 'failed') this.screen.say(line);
     else if (!bar) this.screen.saySoon(line);
     else this.heading = line;
   }
 
-  private counter(status: Event<'step-end'>['status']): string {
+  private counter(step: StepInfo, status: Event<'step-end'>['status']): string {
     // Under --watch, a cancelled step starts again.
-    if (status !== 'cancelled') this.ended++;
-    return `[${this.ended}/${Math.max(this.ended, this.progress?.().total ?? 0)}] `;
+    if (status !== 'cancelled') this.ended.add(step.id);
+    return `[${this.ended.size}/${Math.max(this.ended.size, this.progress?.().total ?? 0)}] `;
   }
 
   /** Names the steps of a `--watch` round when the progress bar has left no line for them. */

@@ -20,6 +20,11 @@ describe.skipIf(lacks('strace'))('a discovered file that a chain makes', () => {
     expect(p.read('out/last')).toBe('2');
   });
 
+  test('counts once in the progress for a reader that runs twice', async () => {
+    const p = project({}, shellChains({ use: 'cat out/make || :', make: 'echo' }));
+    expect((await p.run('-j1')).output.match(/^\[.*?\] \S+/gm)).toEqual(['[1/2] use', '[2/2] make', '[2/2] use']);
+  });
+
   test('by a pattern is waited for, and is no news to a step that lists the root', async () => {
     const script = `${shellChains({ use: 'cat gen/*.txt', root: 'ls >/dev/null' })}
       chain('gen').run(${sh('mkdir -p gen; for n in $(cat names); do echo $n > gen/$n.txt; done')}, { makes: glob('gen/*.txt') });`;

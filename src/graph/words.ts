@@ -15,18 +15,22 @@ export function declaresFiles(graph: Graph, task: Task): boolean {
   return task.hasOutputs || graph.resolve(task.chain).tasks.some(declares);
 }
 
-/** The paths under the root that the task's arguments spell, whole or after a `=`. They need not exist. */
+/** The paths under the root that the task's arguments spell, whole or after a `=` or a leading `@`. They need not exist. */
 export function pathsIn(graph: Graph, task: Task): FileNode[] | undefined {
   let found: FileNode[] | undefined;
+  const addPath = (path: string, dir: string): void => {
+    const file = graph.files.get(path, dir);
+    if (isAbsolute(graph.files.keyOf(file)) || file.name.startsWith(`${STATE_FOLDER}/`)) return;
+    found ??= [];
+    found.push(file);
+  };
   const add = (word: Word, dir: string): void => {
     if (typeof word !== 'string' || word.length > LONGEST_PATH || /[\n\0]/.test(word)) return;
     for (let start = 0; start < word.length; start = word.indexOf('=', start) + 1 || word.length) {
       const path = start === 0 ? word : word.slice(start);
-      if (path.startsWith('-')) continue;
-      const file = graph.files.get(path, dir);
-      if (isAbsolute(graph.files.keyOf(file)) || file.name.startsWith(`${STATE_FOLDER}/`)) continue;
-      found ??= [];
-      found.push(file);
+      if (!path.startsWith('-')) addPath(path, dir);
+      // Compilers and curl read the file of `@file`.
+      if (path.startsWith('@') && path.length > 1) addPath(path.slice(1), dir);
     }
   };
   // A service is left out: it has no record in which to learn that a file, such as its database, is its own.

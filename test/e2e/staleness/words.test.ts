@@ -17,6 +17,12 @@ test('a file that an argument names counts by its content, whole or after =, fro
   expect(p.read('out')).toBe('three\n');
 });
 
+test('a file counts after @, and so does one whose name starts with it', async () => {
+  const p = project({ flags: '1', '@own': '1' }, 'chain().run(cmd`echo @flags @own > {out}`).to("out");');
+  await p.build();
+  for (const name of ['flags', '@own']) expect(await ran(p.write(name, '2'))).toEqual(['out']);
+});
+
 test('the cache tells two versions of such a file apart', async () => {
   const p = project({ 'gen.sh': 'echo one' }).script("chain('gen').run(cmd`sh gen.sh > {out}`).to('out');");
   const cache = ['--cache', `${p.outside}/cache`];

@@ -2,6 +2,7 @@ import { parentName } from '../fs/file-table.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
+import { wasTraced } from '../plan/discover.ts';
 import { sameOutput } from '../plan/stamps.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
@@ -91,7 +92,7 @@ export function findStaleOutputs(
     const { record, files } = old;
     const unclaimed = files.filter((file) => !nowSources.has(file));
     if (files.length === 0 || unclaimed.some((file) => near.mustRemove.has(file))) removable.set(old, unclaimed);
-    for (const name of record.inputNames()) {
+    for (const name of sourcesOf(record)) {
       const input = graph.files.get(name);
       if (readers.has(input)) readers.get(input)?.push(old);
       // An input of the departed task is gone, so all its outputs go, even those that lie among real sources.
@@ -107,6 +108,12 @@ export function findStaleOutputs(
   }
   const doubtful = new Set([...going].filter((file) => nowSources.has(file) && !file.realFolder));
   return { files: [...going], doubtful, records: [...removable.keys()].map(({ record }) => record) };
+}
+
+/** The files that a run's outputs were made from. A traced step need not have declared any. */
+function sourcesOf(record: TaskRecord): readonly string[] {
+  const found = wasTraced(record) ? record.discovered().filter(({ stamp }) => stamp.size >= 0) : [];
+  return [...record.inputNames(), ...found.map(({ name }) => name)];
 }
 
 /** Declared outputs come first in a record, so the members of a directory need not be gone through. */

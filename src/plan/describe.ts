@@ -23,6 +23,7 @@ import {
 } from '../graph/model.ts';
 import type { Machine } from '../machine/machine.ts';
 import type { Feed } from '../script/options.ts';
+import { describeVariables } from './depfile-variables.ts';
 import { isTraced } from './discover.ts';
 
 /** What a command's description needs to know beyond the graph. */
@@ -32,6 +33,8 @@ export interface DescribeContext {
   code(): Record<string, string>;
   /** The digest of each file and variable that the script read, which such a closure may hold. */
   reads(task: Task): Record<string, string>;
+  /** The variables that the task's depfiles named in its last run. */
+  variablesRead(task: Task): readonly string[];
   /** What each machine's `identify` said. */
   readonly identities: ReadonlyMap<Machine, string>;
 }
@@ -39,7 +42,12 @@ export interface DescribeContext {
 const line = (tag: string, value: unknown): string => `${tag} ${JSON.stringify(value)}\n`;
 
 /** The task's globs must be matched first. With `only`, the command is described as it would be with just those inputs. */
-export function describeTask(setting: DescribeContext, task: Task, only?: ReadonlySet<string>): string {
+export function describeTask(
+  setting: DescribeContext,
+  task: Task,
+  only?: ReadonlySet<string>,
+  traces = isTraced,
+): string {
   const { graph } = setting;
   let text = '';
   for (const step of task.steps) {
@@ -47,7 +55,7 @@ export function describeTask(setting: DescribeContext, task: Task, only?: Readon
     if (calls.length === 0) text += describeFunction(setting, task, step, inputsOf(step, only));
     for (let i = 0; i < calls.length; i++) text += describeCall(graph, step, i, inputsOf(step, only));
     if (spec.options.key !== undefined) text += line('key', digestText(JSON.stringify(spec.options.key, sortKeys)));
-    if (isTraced(step)) text += line('discover', true);
+    if (traces(step)) text += line('discover', true);
     if (step.state) text += line('state', step.state.map(describePlaces));
     if (machine) text += line('machine', `${machine.name} ${setting.identities.get(machine) ?? ''}`.trim());
   }
@@ -60,7 +68,7 @@ export function describeTask(setting: DescribeContext, task: Task, only?: Readon
   const optional =
     graph.outputs.optional.size > 0 ? task.outputs.filter((file) => graph.outputs.optional.has(file)) : [];
   if (optional.length > 0) text += line('optional', optional.map(describePlaces));
-  return withoutRoot(text, graph.root);
+  return withoutRoot(text, graph.root) + describeVariables(graph, task, setting.variablesRead(task));
 }
 
 const describePlaces = (place: StatePlace): unknown =>

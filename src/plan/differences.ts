@@ -41,7 +41,7 @@ export function commandDifference(before: string, now: string): string {
   const [was, is] = [old.get(key), current.get(key)];
   if (tag === 'traceFailed') return 'the trace of its last run is incomplete';
   if (tag === 'discover') return is ? 'its inputs have yet to be discovered' : 'its inputs are no longer discovered';
-  if (tag === 'env') return `the variable ${changedName(was as Digests, is as Digests)} changed`;
+  if (tag === 'env' || tag === 'envRead') return `the variable ${changedName(was as Digests, is as Digests)} changed`;
   if (tag === 'run' || tag === 'call') {
     if (!was || !is) return 'its steps changed';
     if (tag === 'run') return argumentDifference(was as string[], is as string[]);

@@ -4,19 +4,26 @@ import { STATE_FOLDER } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Step, Task } from '../graph/model.ts';
 import { basename } from '../os/paths.ts';
+import type { TaskRecord } from '../state/record.ts';
 import { findStrace } from '../trace/strace.ts';
 import { isToolState } from './inputs.ts';
 
 /** The line that is added to a record's command if the tracer failed. No command equals it, so the task runs again. */
 export const TRACE_FAILED = 'traceFailed true\n';
 
-/** Whether the step's commands run under the tracer. A service is never up to date, so it has no use for that. */
-export const isTraced = (step: Step): boolean => step.discover !== false && !step.spec.service && !obstacleTo(step);
+/** Whether the step is traced if strace works. A service is never up to date, so it has no use for that. */
+export const isTraceable = (step: Step): boolean =>
+  step.discover !== false && !step.spec.service && step.calls.length > 0 && !step.machine;
+
+/** Whether the step's commands run under the tracer. The first such question starts strace, to try it. */
+export const isTraced = (step: Step): boolean => isTraceable(step) && !obstacleTo(step);
+
+/** Whether a step of the recorded run was traced. */
+export const wasTraced = (record: TaskRecord): boolean => record.command.includes('\ndiscover true\n');
 
 /** Why one of the task's steps with `discover: true` cannot be traced, if that is so. */
-export function whyUntraced({ steps }: Task): string | undefined {
-  for (const step of steps)
-    if (step.discover === true && !step.spec.service && !isTraced(step)) return obstacleTo(step);
+export function whyUntraced({ steps }: Task, traces = isTraced): string | undefined {
+  for (const step of steps) if (step.discover === true && !step.spec.service && !traces(step)) return obstacleTo(step);
   return undefined;
 }
 
@@ -33,8 +40,8 @@ const BOOKKEEPING = new Set([
   ...'.git .hg .svn .cache .ccache __pycache__ .mypy_cache .pytest_cache .ruff_cache'.split(' '),
   ...'.gradle .parcel-cache .eslintcache .stylelintcache'.split(' '),
 ]);
-/** What says which commit is checked out, and what it is called. */
-const GIT_REFERENCE = /(?:^|\/)\.git\/(?:HEAD$|packed-refs$|refs\/(?:heads|tags)(?:\/|$))/;
+/** What says which commit is checked out, what it is called, and which files git tracks. */
+const GIT_REFERENCE = /(?:^|\/)\.git\/(?:HEAD$|index$|packed-refs$|refs\/(?:heads|tags)(?:\/|$))/;
 
 /** Whether a folder or file of this name changes with a tool's runs, and not with the sources. */
 export const isBookkeeping = (name: string): boolean => BOOKKEEPING.has(name) || name.endsWith('.tsbuildinfo');

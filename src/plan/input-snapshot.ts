@@ -6,6 +6,7 @@ import type { FileNode, Task } from '../graph/model.ts';
 import { dirname, isAbsolute, relative, resolve } from '../os/paths.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
 import { CHANGED_DURING_RUN, isListing, isTransient, kindOf, markTransient } from '../state/stamp-kinds.ts';
+import { describeVariables, withoutVariables } from './depfile-variables.ts';
 import { InputDirs } from './input-dirs.ts';
 import type { Planner } from './planner.ts';
 import { repeatSearches } from './search/search.ts';
@@ -29,6 +30,8 @@ export class InputSnapshot {
   private readonly stamped = new Map<FileNode, ContentStamp>();
   /** Tasks whose outputs a traced command looked for, although no entry names them. */
   readonly expectedMakers = new Set<Task>();
+  /** The variables that a depfile named, and that do not count already. The cache's key lacks them. */
+  readonly variables = new Set<string>();
   /** How the tracing of the task's steps went, if any was traced. */
   trace: 'whole' | 'failed' | undefined;
   /** The outputs came from the cache, so nothing shows what the steps would have done to their inputs. */
@@ -70,9 +73,15 @@ export class InputSnapshot {
     return this.known.length === 0 ? [...new Set(this.declared)] : [...new Set([...this.declared, ...this.known])];
   }
 
+  /** The command as it is recorded, with the variables that this run read. */
+  get command(): string {
+    const { planner, task, variables } = this;
+    return withoutVariables(this.signature.command) + describeVariables(planner.graph, task, [...variables]);
+  }
+
   /** After `finish`: whether the outputs are surely those of the recorded inputs. */
   get isCertain(): boolean {
-    return !this.changedDuringRun && !this.words.change && this.trace !== 'failed';
+    return !this.changedDuringRun && !this.words.change && this.trace !== 'failed' && this.variables.size === 0;
   }
 
   /** Adds a file that a depfile or a function names, from the absolute folder `dir`. */

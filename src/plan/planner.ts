@@ -3,15 +3,16 @@ import { hashAll } from '../fs/file.ts';
 import type { Listing } from '../fs/listing.ts';
 import { feedsOf, isStream } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { Step, Task } from '../graph/model.ts';
+import { NONE, type Step, type Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
 import { declaresFiles } from '../graph/words.ts';
 import type { Observations } from '../loader/observations.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
+import { recordedVariables } from './depfile-variables.ts';
 import { type DescribeContext, describeTask } from './describe.ts';
-import { isTraced, whyUntraced } from './discover.ts';
+import { isTraceable, isTraced, whyUntraced } from './discover.ts';
 import { RecordedHistory } from './history.ts';
 import { gatherInputs } from './inputs.ts';
 import { ScriptReads } from './script-reads.ts';
@@ -76,6 +77,10 @@ export class Planner implements DescribeContext {
     return this.scriptReads?.of(task) ?? {};
   };
 
+  variablesRead(task: Task): readonly string[] {
+    return task.steps.some(hasDepfile) ? recordedVariables(this.records.get(task.id)) : NONE;
+  }
+
   /** If one of the task's machines has yet to say who it is, or a large file must be read: a promise to wait for before planning. */
   prepare(task: Task, build: BuildContext): Promise<void> | undefined {
     for (const { machine } of task.steps) {
@@ -93,16 +98,22 @@ export class Planner implements DescribeContext {
     return unread && hashAll(unread);
   }
 
-  signature(task: Task): TaskSignature {
+  signature(task: Task, traces = isTraced): TaskSignature {
     const { graph, selection, records } = this;
     const declared = gatherInputs(graph, selection, task);
     const words = selection.words.get(task);
     const inputs = words ? declared.concat(wordInputs(graph, words, declared, records.get(task.id))) : declared;
     const { byContent } = task;
     if (byContent) for (const file of inputs) file.neverSample();
-    const sameTraced = task.steps.some(isTraced) ? this.tracedStamps.same.bind(this.tracedStamps, task) : undefined;
+    const sameTraced = task.steps.some(traces) ? this.tracedStamps.same.bind(this.tracedStamps, task) : undefined;
     try {
-      return { inputs, declaredCount: declared.length, byContent, sameTraced, command: describeTask(this, task) };
+      return {
+        inputs,
+        declaredCount: declared.length,
+        byContent,
+        sameTraced,
+        command: describeTask(this, task, undefined, traces),
+      };
     } catch (error) {
       throw this.graph.blame(task.chain, error);
     }
@@ -129,8 +140,16 @@ export class Planner implements DescribeContext {
   }
 
   /** Why the task must run in this build: it is forced, it always runs, or it is stale. */
-  whyRun(task: Task, forced: boolean, signature = this.signature(task)): Reason | undefined {
-    return (forced ? FORCED : this.whyAlways(task)) ?? this.whyStale(task, signature);
+  whyRun(task: Task, forced: boolean, signature?: TaskSignature): Reason | undefined {
+    if (!forced && this.isUpToDateByTrace(task)) return undefined;
+    const current = signature ?? this.signature(task);
+    return (forced ? FORCED : this.whyAlways(task)) ?? this.whyStale(task, current);
+  }
+
+  /** A recorded trace holds whether or not strace still works, so a build with nothing to do need not try strace. */
+  private isUpToDateByTrace(task: Task): boolean {
+    if (!task.steps.some(isTraceable) || this.whyAlways(task, isTraceable)) return false;
+    return !this.whyStale(task, this.signature(task, isTraceable));
   }
 
   /** What differs in the task's command or inputs since `record`, however that run ended. */
@@ -139,16 +158,18 @@ export class Planner implements DescribeContext {
   }
 
   /** Why the task runs in every build, if it does. */
-  whyAlways(task: Task): Reason | undefined {
+  whyAlways(task: Task, traces = isTraced): Reason | undefined {
     if (task.chain.options.always) return ALWAYS;
     if (task.steps.some(readsStream)) return STREAM;
-    const obstacle = whyUntraced(task);
+    const obstacle = whyUntraced(task, traces);
     if (obstacle) return { kind: 'always', text: `its inputs cannot be discovered, since ${obstacle}` };
     if (declaresFiles(this.graph, task)) return undefined;
     const hasFiles = (each: Task): boolean => this.history.discovered(each).length > 0;
     return this.graph.resolve(task.chain).tasks.some(hasFiles) ? undefined : NO_FILES;
   }
 }
+
+const hasDepfile = ({ depfiles }: Step): boolean => depfiles.some(Boolean);
 
 function readsStream({ calls }: Step): boolean {
   for (const call of calls) if (call.options.stdin !== undefined && feedsOf(call).some(isStream)) return true;

@@ -5,6 +5,7 @@ import { isBuiltByDefault } from '../graph/link.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { ScriptOrder } from '../graph/script-order.ts';
 import { basename, extname } from '../os/paths.ts';
+import { kindOf } from '../state/stamp-kinds.ts';
 import type { Observation, Observations } from '../trace/observations.ts';
 import { isNeverInput } from './discover.ts';
 import type { InputSnapshot } from './input-snapshot.ts';
@@ -98,8 +99,10 @@ export class TracedInputs {
     const { graph, task, seen } = this;
     const { sources, declared, matched } = this.planner.tracedStamps.contentsOf(task, folder);
     const changed = tryLstat(folder.path)?.ctimeMs ?? 0;
-    const grew = this.isDuringRun(changed) && sources.some((file) => !seen.isOwn(file.path) && this.isNew(file));
-    this.addStamped(folder, 'listing', grew);
+    const isChanged =
+      this.isDuringRun(changed) &&
+      (sources.some((file) => !seen.isOwn(file.path) && this.isNewName(file)) || this.mayHaveLostName(folder));
+    this.addStamped(folder, 'listing', isChanged);
 
     // A listing does not show which names were wanted. Most tools list the root, and want none of the outputs in it.
     const isGenerated = sources.length === 0 && !this.writesIn(folder);
@@ -118,6 +121,18 @@ export class TracedInputs {
       const hasPatterns = graph.outputs.patterns.writingIn(file.path).length > 0;
       if (!file.producer && !hasPatterns && !this.writesIn(file)) this.addStamped(file, 'listing', false);
     }
+  }
+
+  /**
+   * Whether a new ctime of the folder is not this build's doing, so that a name may have gone since the listing. If that
+   * happens in two runs in a row, it is taken for another program's scratch files, or the step would never settle.
+   */
+  private mayHaveLostName(folder: FileNode): boolean {
+    const { outputs } = this.graph;
+    if (folder.name === '.' || outputs.liesUnder(folder) || outputs.producerOf(folder)) return false;
+    if (outputs.patterns.writingIn(folder.path).length > 0 || this.seen.changedIn(folder.path)) return false;
+    const last = this.planner.records.get(this.task.id)?.discovered() ?? [];
+    return !last.some(({ name, stamp }) => name === folder.name && kindOf(stamp) === 'changedDuringRun');
   }
 
   /** What a pattern will match has no name until it is made, so the task waits for the pattern's owner. */
@@ -195,6 +210,13 @@ export class TracedInputs {
     // What an earlier task made may be only a moment older than this one.
     const maker = this.graph.outputs.producerOf(file);
     return !maker || time >= this.snapshot.startedAt + 1 || !this.planner.selection.allDepsOf(this.task).has(maker);
+  }
+
+  /** An older file that was only written to, such as the build's log, is no news in a listing. A move sets only the ctime. */
+  private isNewName(file: FileNode): boolean {
+    if (!this.isNew(file)) return false;
+    const stats = tryLstat(file.path);
+    return !stats?.birthtimeMs || this.isDuringRun(stats.birthtimeMs) || stats.mtimeMs !== stats.ctimeMs;
   }
 
   private isDuringRun(time: number): boolean {

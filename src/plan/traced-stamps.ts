@@ -1,4 +1,5 @@
 /** The stamps that only a trace gives: of a link, of a folder that was listed, and of one that was only found. */
+import type { Dirent } from 'node:fs';
 import { digestText, shorten } from '../fs/digest.ts';
 import { type ContentStamp, FOLDER, LINK, NO_CONTENT } from '../fs/file.ts';
 import { entriesOf, tryStat } from '../fs/operations.ts';
@@ -22,6 +23,8 @@ export function tracedKindOf(stamp: ContentStamp): TracedKind | undefined {
 export interface Contents {
   /** What the user put there. In an output directory, all that is there. */
   readonly sources: readonly FileNode[];
+  /** Those sources that are folders or links, each as its name with a mark. A listing shows that too. */
+  readonly marked: readonly string[];
   /** The declared outputs, and the folders that hold some, whether they exist yet or not. */
   readonly declared: readonly FileNode[];
   /** What other tasks have written by the patterns of their `makes`. */
@@ -55,9 +58,9 @@ export class TracedStamps {
   listingDigest(task: Task, folder: FileNode): string | undefined {
     const stats = tryStat(folder.path);
     if (stats ? !stats.isDirectory() : !this.graph.outputs.liesUnder(folder)) return undefined;
-    const { sources, declared, matched } = this.contentsOf(task, folder);
+    const { sources, marked, declared, matched } = this.contentsOf(task, folder);
     const names = [...sources, ...declared, ...(sources.length === 0 ? matched : [])].map((file) => file.name);
-    return digestText(names.sort().join('\0'));
+    return digestText(names.concat(marked).sort().join('\0'));
   }
 
   contentsOf(task: Task, folder: FileNode): Contents {
@@ -65,14 +68,16 @@ export class TracedStamps {
     const { files, outputs } = graph;
     const sources: FileNode[] = [];
     const matched: FileNode[] = [];
-    for (const name of namesIn(folder)) {
-      const file = files.child(folder, name);
+    const marked: string[] = [];
+    for (const entry of entriesIn(folder)) {
+      const file = files.child(folder, entry.name);
       if (file.producer || outputs.liesUnder(file) || isNeverInput(graph, file)) continue;
       const [owner] = outputs.patterns.ownersOf(file);
       if (!owner) sources.push(file);
       else if (owner !== task) matched.push(file);
+      if (!owner && !entry.isFile()) marked.push(`${file.name}/${entry.isDirectory() ? '' : 'link'}`);
     }
-    return { sources, declared: this.declaredIn(folder), matched };
+    return { sources, marked, declared: this.declaredIn(folder), matched };
   }
 
   private declaredIn(folder: FileNode): FileNode[] {
@@ -90,9 +95,9 @@ export class TracedStamps {
 }
 
 /** A folder that may not be read shows no names to a command either. */
-function namesIn(folder: FileNode): string[] {
+function entriesIn(folder: FileNode): Dirent[] {
   try {
-    return entriesOf(folder.path).map(({ name }) => name);
+    return entriesOf(folder.path);
   } catch {
     return [];
   }

@@ -5,6 +5,7 @@ import type { Graph } from '../graph/graph.ts';
 import { type Call, nodeOf, type Step } from '../graph/model.ts';
 import { dirname, isAbsolute, resolve } from '../os/paths.ts';
 import { LARGEST_DEPFILE, MODULE_SUFFIX, parseDepfile, parseLinkerDepfile } from '../plan/depfile.ts';
+import { variablesInDepfile } from '../plan/depfile-variables.ts';
 import { systemFileTest } from '../plan/search/search.ts';
 import { ToolOptions } from '../plan/search/tool-options.ts';
 import { StepFault } from './step-fault.ts';
@@ -12,8 +13,8 @@ import { StepFault } from './step-fault.ts';
 const LIBRARY = /\.(?:a|so|dylib|tbd)(?:\.[\d.]+)?$/;
 
 /**
- * The files that the depfile at `path` names, from the call's directory. It returns undefined if a compiler wrote
- * none, as for a source that it does not preprocess.
+ * The files that the depfile at `path` names, from the call's directory, and the variables. It returns undefined if a
+ * compiler wrote none, as for a source that it does not preprocess.
  */
 export function readDepfile(
   graph: Graph,
@@ -21,7 +22,7 @@ export function readDepfile(
   call: Call,
   path: string,
   name = 'of the step',
-): string[] | undefined {
+): { names: string[]; variables: string[] } | undefined {
   const kind = call.options.depfile;
   const size = tryStat(path)?.size;
   if (size === undefined && kind === 'gcc' && tryStat(dirname(path))) return undefined;
@@ -43,14 +44,15 @@ export function readDepfile(
     throw new StepFault('missing-output', `cannot read the depfile ${name}: ${messageOf(cause)}`, { cause, hints });
   }
   names = names.map((each) => (MODULE_SUFFIX.test(each) ? compiledModule(graph, call, each) : each));
-  if (!step.machine?.remote || (kind !== 'gcc' && kind !== 'ld')) return names;
+  const variables = variablesInDepfile(text).filter((each) => !Object.hasOwn(call.env.signature, each));
+  if (!step.machine?.remote || (kind !== 'gcc' && kind !== 'ld')) return { names, variables };
   // The system's files are those of the other machine, and this one's of the same name must not be sent there.
   const isSystemFile = systemFileTest(
     graph,
     call,
     step.inputs.flatMap((input) => nodeOf(input) ?? []),
   );
-  return names.filter((each) => !isSystemFile(each));
+  return { names: names.filter((each) => !isSystemFile(each)), variables };
 }
 
 /** Where g++ keeps a C++ module or header unit that a depfile names: in `gcm.cache`, or where a mapping file says. */

@@ -245,7 +245,7 @@ export class Job implements StepOwner {
     const fields = {
       id: task.id,
       script: project.script,
-      command: inputs.signature.command + (passed && inputs.trace === 'failed' ? TRACE_FAILED : ''),
+      command: inputs.command + (passed && inputs.trace === 'failed' ? TRACE_FAILED : ''),
       outcome,
       duration,
       ...read,

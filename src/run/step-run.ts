@@ -144,13 +144,15 @@ export class StepRun implements RunningStep {
     const { graph, task, temps, events } = this.job;
     for (const [index, call] of this.step.calls.entries()) {
       const depfile = this.step.depfiles[index];
-      const names = depfile && readDepfile(graph, this.step, call, temps.absolute(depfile), nodeOf(depfile)?.name);
-      if (names && listsOneOfSeveral(this.step, call)) {
+      const listed = depfile && readDepfile(graph, this.step, call, temps.absolute(depfile), nodeOf(depfile)?.name);
+      if (!listed) continue;
+      if (listsOneOfSeveral(this.step, call)) {
         events.warn(
           `chain "${chainName(graph, task.chain)}" compiles several sources at once, and the compiler lists only the last one's headers: give each source a chain`,
         );
       }
-      for (const name of names ?? []) this.discover(name, resolve(graph.root, call.dir), false);
+      for (const name of listed.names) this.discover(name, resolve(graph.root, call.dir), false);
+      for (const name of listed.variables) this.inputs.variables.add(name);
     }
   }
 

@@ -61,6 +61,12 @@ export class Observations implements AccessSink {
     return someAbove(path, (place) => this.all.get(place)?.changed === true);
   }
 
+  /** Whether the commands changed an entry of the folder. */
+  changedIn(folder: string): boolean {
+    for (const [path, { changed }] of this.all) if (changed && dirname(path) === folder) return true;
+    return false;
+  }
+
   private note(path: string, kind: Access['kind']): void {
     const seen = this.at(path);
     if (kind === 'write' || kind === 'alter') seen.changed = true;

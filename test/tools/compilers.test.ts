@@ -76,6 +76,26 @@ test.skipIf(lacks('rustc'))(
   },
 );
 
+test.skipIf(lacks('rustc'))('rustc: a variable that the code reads counts, with the cache too', async () => {
+  const p = project(
+    { 'lib.rs': 'pub const E: Option<&str> = option_env!("NOTE");' },
+    `chain('a').from('lib.rs')
+     .run(${tool('rustc --crate-type=lib --emit=metadata={out} {in}', "{ option: '--emit=dep-info=' }")}).to('a.rmeta');`,
+  );
+  const build = async (NOTE?: string) =>
+    (await p.build(`--cache=${p.outside}/cache`, { env: { NOTE } }))
+      .eventsOf('step-start')
+      .map(({ reason }) => reason.text);
+  await build();
+  expect(await build()).toEqual([]);
+  expect(await build('first-note')).toEqual(['the variable NOTE changed']);
+  expect(await build('first-note')).toEqual([]);
+  expect(p.read('.tsbuild/records')).not.toContain('first-note');
+  p.remove('.tsbuild');
+  await build('second-note');
+  expect(p.read('a.rmeta')).toContain('second-note');
+});
+
 test.skipIf(lacks('protoc'))('protoc: an import counts, and so does one that newly comes before it', async () => {
   const proto = (body: string) => `syntax = "proto3";\n${body}\n`;
   const p = project(

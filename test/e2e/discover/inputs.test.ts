@@ -1,4 +1,4 @@
-import { chmodSync, cpSync, statSync, symlinkSync, unlinkSync } from 'node:fs';
+import { appendFileSync, chmodSync, cpSync, statSync, symlinkSync, unlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacks, project } from '../../support/index.ts';
 import { watching } from '../watch/support.ts';
@@ -51,7 +51,7 @@ describe.skipIf(lacks('strace'))('discover', () => {
     });
     expect(['linked', 'far', 'plain'].map((name) => p.read(`out/${name}`))).toEqual(['B', 'farther', 'plain\n']);
 
-    p.write('a/deep.txt', 'unread').write('list/one', 'unread').write('list/sub/more', '').write('.git/index', '');
+    p.write('a/deep.txt', 'unread').write('list/one', 'unread').write('list/sub/more', '').write('.git/FETCH_HEAD', '');
     expect((await p.build()).started).toEqual([]);
   });
 
@@ -66,6 +66,48 @@ describe.skipIf(lacks('strace'))('discover', () => {
     symlinkSync('../two', p.path('vendor-headers/x.h'));
     await p.build();
     expect(p.list('out').map((name) => p.read(`out/${name}`).trim())).toEqual(['2', '2', '2']);
+  });
+
+  test('a name that goes while the step runs counts, and a log that grows beside its output does not', async () => {
+    const p = project({ 'list/a': '', 'list/b': '', log: '' });
+    const [first, second] = [p.gate(), p.gate()];
+    p.script(shellChains({ list: `ls list; ${first.program}`, './root.txt': `ls; ${second.program}` }));
+    const run = p.start('-j2');
+    await Promise.all([first.entered(), second.entered()]);
+    p.remove('list/b');
+    appendFileSync(p.path('log'), 'more');
+    for (const gate of [first, second]) gate.open();
+    await run.exit();
+    expect((await p.build()).started).toEqual(['list']);
+    expect(p.read('out/list')).toBe('a\n');
+  });
+
+  test('scratch files that another step makes in a listed folder in every build let it settle', async () => {
+    const wait = (name: string) => `until test -e ../${name}; do sleep 0.01; done; rm ../${name}`;
+    const p = project({ 'src/a': '' });
+    p.script(`${shellChains({ list: `ls src; touch ../listed; ${wait('done')}` })}
+      chain('other', { discover: false }).run(${sh(`${wait('listed')}; touch src/t; rm src/t; touch ../done`)});`);
+    for (const _ of [1, 2]) await p.build('-j2', 'list', 'other');
+    expect((await p.run('-q', 'list')).status).toBe(0);
+  });
+
+  test.skipIf(lacks('git'))("a file that becomes a folder counts in a listing, and so does git's index", async () => {
+    const p = project({ 'tree/x': '', a: '' }, shellChains({ find: 'find tree -type f', git: 'git ls-files' }));
+    await p.exec('git', 'init');
+    await p.build();
+    p.remove('tree/x');
+    await p.write('tree/x/y', '').exec('git', 'add', 'a');
+    await p.build();
+    expect([p.read('out/find'), p.read('out/git')]).toEqual(['tree/x/y\n', 'a\n']);
+  });
+
+  test('the output of a chain that has left goes with the source that it was found to read', async () => {
+    const use = { use: 'cat gen/x || :' };
+    const p = project({ seed: 'x' }, shellChains({ 'gen/x': 'cat seed', ...use }));
+    await p.build('-j1');
+    p.script(shellChains(use)).remove('seed');
+    await p.build();
+    expect([p.exists('gen/x'), p.read('out/use')]).toEqual([false, '']);
   });
 
   test('turning it on reruns a step, and a chain with no files then runs only for a change', async () => {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { lacks, project, until } from '../../support/index.ts';
+import { findTool } from '../../support/tools.ts';
 import { reasons, sh, shellChains } from './support.ts';
 
 describe.skipIf(lacks('strace'))('the tracer', () => {
@@ -12,6 +13,15 @@ describe.skipIf(lacks('strace'))('the tracer', () => {
     expect(first.eventsOf('message').map(({ text }) => text)).toEqual([expect.stringContaining('does not work here')]);
     expect((await p.build(...args)).ran).toEqual(['a', 'b']);
     expect((await p.build()).ran).toEqual(['a', 'auto', 'b']);
+  });
+
+  test('is not started by a build with nothing to do', async () => {
+    const strace = `#!/bin/sh\necho >> $TEST_PROJECT/calls; exec ${findTool('strace')} "$@"`;
+    const p = project({ '../bin/strace': strace, in: '1' }, shellChains({ a: 'cat in' }));
+    const options = { env: { PATH: `${p.outside}/bin:${process.env.PATH}` } };
+    await p.build(options);
+    p.remove('../calls');
+    expect([(await p.build(options)).started, p.exists('../calls')]).toEqual([[], false]);
   });
 
   test('a run whose tracer was killed is neither up to date nor cached', async () => {

@@ -84,7 +84,8 @@ test('the tutorial does what it says, and the terminal shows what it shows', asy
       for (const part of body.split(/^(?=\$ )/m)) {
         const shown = part.split('\n').filter(Boolean);
         const command = shown[0].startsWith('$ npx tsbuild') ? shown.shift() : undefined;
-        if (command) terminals.push(new Terminal(p, command.split(' ').slice(3)));
+        // Live output would depend on how long a step takes.
+        if (command) terminals.push(new Terminal(p, [...command.split(' ').slice(3), '--output=grouped']));
         expect(withoutTimes(await terminals.at(-1).read()), part).toEqual(withoutTimes(shown));
       }
     } else if (language) expect(language, `a block that the test does not run:\n${body}`).toBe('sh');

@@ -21,6 +21,12 @@ const SLOW = [
   'test/e2e/watch/property.test.ts',
   'test/model/*mutants.test.ts',
 ];
+/** All other tests start `sh` and its utilities. */
+const NEED_NO_SHELL = [
+  'test/windows/*.test.ts',
+  'test/unit/{structure,os/windows,plan/depfile,schedule/scheduler}.test.ts',
+];
+const WINDOWS = { globalSetup: 'test/windows/support/setup.ts', testTimeout: 300_000 };
 const PATIENT = { testTimeout: 600_000, env: { TEST_PATIENCE: '500000' } };
 
 export default defineConfig({
@@ -29,10 +35,13 @@ export default defineConfig({
     // Tests mostly wait for processes, so no core is kept free.
     maxWorkers: '100%',
     projects: [
-      project('main', {
-        include: ['test/**/*.test.ts'],
-        exclude: ['test/backends/**', 'test/tools/**', ...SLOW, '**/node_modules/**'],
-      }),
+      process.platform === 'win32'
+        ? project('main', { include: NEED_NO_SHELL, ...WINDOWS })
+        : project('main', {
+            include: ['test/**/*.test.ts'],
+            exclude: ['test/backends/**', 'test/tools/**', 'test/windows/**', ...SLOW, '**/node_modules/**'],
+          }),
+      project('windows', { include: ['test/windows/*.test.ts'], ...WINDOWS }),
       project('slow', { include: SLOW, ...PATIENT }),
       project('tools', { include: ['test/tools/**/*.test.ts'], ...PATIENT }),
       project('backends', { include: ['test/backends/**/*.test.ts'] }),

@@ -22,6 +22,7 @@ import {
   TempFile,
 } from '../graph/model.ts';
 import type { Machine } from '../machine/machine.ts';
+import { variableKey } from '../os/variables.ts';
 import type { Feed } from '../script/options.ts';
 import { describeVariables } from './depfile-variables.ts';
 import { isTraced } from './discover.ts';
@@ -155,7 +156,7 @@ function describePlace(dir: string, env: Environment): string {
   const { inherit } = env.recipe;
   const text = dir === '' ? '' : line('dir', dir);
   if (inherit === true) return Object.keys(env.signature).length === 0 ? text : text + line('env', env.signature);
-  return text + line('env', env.signature) + line('inheritEnv', inherit ? inherit.toSorted() : false);
+  return text + line('env', env.signature) + line('inheritEnv', inherit ? inherit.map(variableKey).sort() : false);
 }
 
 function sortKeys(_name: string, value: unknown): unknown {

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { checkValue, FUNCTION, PATH } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { tryStat } from '../fs/operations.ts';
+import { resolve } from '../os/paths.ts';
 import { currentRegistry } from './registry.ts';
 
 /** The script that is being evaluated, for a package of build rules. Paths start at the root. */

@@ -36,7 +36,7 @@ export class Project {
   readonly root = join(this.outside, 'project');
   /** The `TMPDIR` of its processes. */
   readonly tmp = join(this.scratch, 'tmp');
-  private readonly runs: Run[] = [];
+  protected readonly runs: Run[] = [];
   private gates = 0;
   private installation: Installation | undefined;
 

@@ -107,7 +107,9 @@ export class Packages {
     const manifests = patterns.map((each) =>
       each.replace(/^(!?)(.*)/s, (_, not, dir) => not + posix.join(dir, 'package.json')),
     );
-    const found = files(manifests, { ignore: '**/node_modules' }).map((file) => posix.dirname(file));
+    const found = files(manifests, { dir: this.script.root, ignore: '**/node_modules' }).map((file) =>
+      posix.dirname(file),
+    );
     const dirs = found.filter((dir) => dir !== '.');
     return dirs.length > 0 ? dirs : undefined;
   }

@@ -5,7 +5,7 @@ import { SCRIPT_NAMES } from '../../loader/find.ts';
 import { dirname, join, relative, resolve } from '../../os/paths.ts';
 import { printable } from '../../report/printable.ts';
 import { cStarter } from './c-starter.ts';
-import { nodeStarter } from './node-starter.ts';
+import { nodeStarter } from './node/starter.ts';
 import type { Starter } from './starter.ts';
 
 const EXAMPLE: Starter = {
@@ -35,7 +35,8 @@ export function init(cwd: string, file: string | undefined): string {
     });
   }
   const folder = dirname(path);
-  const { purpose, text } = cStarter(folder) ?? nodeStarter(folder) ?? EXAMPLE;
+  const { purpose, text, notes = [] } = cStarter(folder) ?? nodeStarter(folder) ?? EXAMPLE;
   writeFileSync(path, text, { flag: 'wx' });
-  return `wrote ${printable(relative(cwd, path))}: ${purpose}\n  tsbuild builds it, and tsbuild --list shows its targets`;
+  const usage = 'tsbuild builds it, and tsbuild --list shows its targets';
+  return [`wrote ${relative(cwd, path)}: ${purpose}`, ...notes, usage].map((line) => printable(line)).join('\n  ');
 }

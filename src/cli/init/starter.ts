@@ -2,4 +2,6 @@
 export interface Starter {
   readonly purpose: string;
   readonly text: string;
+  /** What the user should check or add by hand. */
+  readonly notes?: readonly string[];
 }

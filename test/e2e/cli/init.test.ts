@@ -59,6 +59,6 @@ test('a TypeScript project is bundled and checked, and keeps its npm scripts', a
   symlinkSync(`${REPOSITORY}/node_modules`, p.path('node_modules'));
   expect(await started(p)).toEqual(['bundle', 'types']);
   expect(p.read('build/bundle.js')).toContain('42');
-  expect((await p.run('test')).stdout).toContain('\ntested\n');
+  expect((await p.run('test')).stdout).toBe('tested\n');
   expect((await p.run('--list')).stdout).not.toMatch(/^build /m);
 });

@@ -1,0 +1,66 @@
+import { posix } from 'node:path';
+import type * as GetTsconfig from 'get-tsconfig';
+import { GitIgnores } from '../../../fs/git-ignores.ts';
+import { binFolders } from '../../../fs/node-modules.ts';
+import { tryRead, tryStat } from '../../../fs/operations.ts';
+import type { CurrentScript } from '../../../index.ts';
+import { type Json, parseJson, recordOf } from '../../../npm/formats.ts';
+import { join, resolve } from '../../../os/paths.ts';
+import { runUtility } from '../../../os/spawn.ts';
+
+const STRING_OR_COMMENT = /("(?:[^"\\]|\\.)*")|\/\/.*|\/\*[\s\S]*?\*\//g;
+const STRING_OR_LAST_COMMA = /("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])/g;
+/** Keeps a string, and leaves blanks for anything else, so that an error names the right line and column. */
+const blank = (match: string, text: string | undefined): string => text ?? match.replace(/./g, ' ');
+
+/** The project's files, as `--init` finds them. Paths start at the root. */
+export class Tree implements CurrentScript {
+  private readonly ignores: GitIgnores;
+  private readonly tracked: readonly string[];
+
+  constructor(readonly root: string) {
+    this.ignores = new GitIgnores(root);
+    this.tracked = runUtility('git', ['ls-files', '-z'], { cwd: root, maxBuffer: Infinity }).stdout?.split('\0') ?? [];
+  }
+
+  read = (path: string): string | undefined =>
+    this.has(path) ? tryRead(resolve(this.root, path))?.toString() : undefined;
+  has = (path: string): boolean => tryStat(resolve(this.root, path))?.isFile() ?? false;
+  atEnd(): void {}
+
+  exists = (path: string): boolean => tryStat(resolve(this.root, path)) !== undefined;
+  isInstalled = (program: string): boolean => binFolders(this.root).some((bin) => tryStat(join(bin, program)));
+
+  /** A folder's path ends with a slash. It counts as ignored too if all in it is, as with `dist/*`. */
+  isIgnored(path: string): boolean {
+    return this.ignores.has(join(this.root, path.endsWith('/') ? `${path}any` : path));
+  }
+
+  /** The files that git tracks at or under a path. */
+  trackedIn(path: string): string[] {
+    const name = posix.join(path, '.');
+    return this.tracked.filter((each) => name === '.' || each === name || each.startsWith(`${name}/`));
+  }
+
+  /** A JSON file that may hold comments and trailing commas. */
+  json(path: string): Json | undefined {
+    const text = this.read(path)?.replace(STRING_OR_COMMENT, blank).replace(STRING_OR_LAST_COMMA, blank);
+    return text === undefined ? undefined : parseJson(path, text);
+  }
+
+  /** A tsconfig with what it extends or, if that is not installed yet, without. */
+  tsconfig(path: string): Json {
+    const { parseTsconfig }: typeof GetTsconfig = require('get-tsconfig');
+    try {
+      return recordOf(parseTsconfig(resolve(this.root, path)));
+    } catch {
+      return this.json(path) ?? {};
+    }
+  }
+
+  /** The tsconfig files that this one references. */
+  references(path: string): string[] {
+    const paths = [this.tsconfig(path).references ?? []].flat().map((each) => String(recordOf(each).path));
+    return paths.map((each) => posix.join(path, '..', each, each.endsWith('.json') ? '' : 'tsconfig.json'));
+  }
+}

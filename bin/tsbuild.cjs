@@ -67,7 +67,11 @@ function attempt(action) {
 
 // As `engines` in package.json. Node 21 and the first releases of 22 lack `process.getBuiltinModule`.
 const [major, minor] = process.versions.node.split('.').map(Number);
-if (major > 22 || (major === 22 && minor >= 3) || (major === 20 && minor >= 19)) {
+if (process.versions.bun) {
+  // Under Bun, a command's output does not arrive while it runs.
+  console.error('error: tsbuild needs Node, and does not work under Bun\n  start it with npx, or with bunx but no --bun');
+  process.exitCode = 2;
+} else if (major > 22 || (major === 22 && minor >= 3) || (major === 20 && minor >= 19)) {
   const folder = attempt(cacheFolder);
   if (folder) Module.enableCompileCache?.(path.join(folder, 'code'));
   const bundle = folder && !Module.enableCompileCache ? requireCached(folder) : require(BUNDLE);

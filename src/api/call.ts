@@ -30,6 +30,7 @@ export class LibraryCall {
   private readonly controller = new AbortController();
 
   constructor(private readonly options: BuildOptions) {
+    if (process.versions.bun) throw new ScriptError('tsbuild needs Node, and does not work under Bun');
     const onEvent = (event: BuildEvent): void => {
       if (event.type === 'step-plan') this.script += event.lines.map((line) => `${line}\n`).join('');
       options.onEvent?.(event);

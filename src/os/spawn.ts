@@ -27,8 +27,8 @@ export function startShell(
     .getBuiltinModule('node:child_process')
     .spawn(program, args, { cwd: '/', detached: true, ...options });
   for (const handle of [shell, shell.stdin as Socket | null, shell.stdout as Socket | null]) {
-    // Callers learn of a failure from the missing pid or from the exit event. Bun's stdin has no `unref`.
-    handle?.on('error', () => {}).unref?.();
+    // Callers learn of a failure from the missing pid or from the exit event.
+    handle?.on('error', () => {}).unref();
   }
   return shell.pid === undefined ? undefined : (shell as BackgroundShell);
 }

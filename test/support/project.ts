@@ -107,7 +107,6 @@ export class Project {
     const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !AMBIENT.test(name)));
     const own = { TMPDIR: this.tmp, XDG_CACHE_HOME: CACHE, TEST_PROJECT: this.outside };
     const command = args.filter((each) => typeof each === 'string');
-    if (process.env.TEST_RUNTIME && command[1] === BIN) command[0] = process.env.TEST_RUNTIME;
     const run = this.installation
       ? this.spawnUnprivileged(this.installation, command, cwd, { ...inherited, ...own }, { env, stdin })
       : new Run(command, this.path(cwd), { ...inherited, ...own, ...env }, stdin);

@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { IS_LINUX } from '../../../src/os/platform.ts';
 import { project, until } from '../../support/index.ts';
 import {
   clean,
@@ -112,6 +113,9 @@ describe('after kill -9', () => {
   test('a stranger that has been given a noted process id is left alone', async () => {
     const p = project({}, `chain().run(${halting(':', ': > "$1"')}).to('out');`);
     await kill(p, (await startAndHalt(p)).run);
+    // On macOS start times come from `ps`, which cannot tell a process from one that began a moment earlier.
+    const killed = Date.now();
+    if (!IS_LINUX) await until(() => Date.now() > killed + 3000);
     const stranger = p.spawn('sleep', '1000');
     const journal = journalOf(p);
     const noted = p.read(`${journal}/outside`);

@@ -15,7 +15,7 @@ beforeEach(() => {
 });
 afterEach(() => fs.rmSync(root, { recursive: true }));
 
-for (const [program, ...args] of [['tar'], ['busybox', 'tar']] as [string, ...string[]][]) {
+for (const [program, ...args] of [['tar'], ['bsdtar'], ['busybox', 'tar']] as [string, ...string[]][]) {
   test.skipIf(lacks(program))(`${program} unpacks long and odd names, links, and a file that has shrunk`, async () => {
     const long = `é\n${'x'.repeat(200)}`;
     const names = ['dir', `dir/${long}`, 'dir/link', 'dir/empty', 'dir/shrunk'];

@@ -69,7 +69,9 @@ function attempt(action) {
 const [major, minor] = process.versions.node.split('.').map(Number);
 if (process.versions.bun) {
   // Under Bun, a command's output does not arrive while it runs.
-  console.error('error: tsbuild needs Node, and does not work under Bun\n  start it with npx, or with bunx but no --bun');
+  console.error(
+    'error: tsbuild needs Node, and does not work under Bun\n  start it with npx, or with bunx but no --bun',
+  );
   process.exitCode = 2;
 } else if (major > 22 || (major === 22 && minor >= 3) || (major === 20 && minor >= 19)) {
   const folder = attempt(cacheFolder);

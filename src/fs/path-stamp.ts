@@ -12,6 +12,8 @@ export function stampOf(path: string): PathStamp {
     const stats = tryStat(path);
     if (!stats) return 'absent';
     const { ctimeMs, mtimeMs, ino, size } = stats;
+    // exFAT, whose folders' times are whole seconds, leaves them as they are when an entry is renamed.
+    if (stats.isDirectory() && ctimeMs % 1000 === 0) return null;
     return Date.now() - ctimeMs < 2 * clockTick(ctimeMs) ? null : `${ctimeMs} ${mtimeMs} ${ino} ${size}`;
   } catch {
     return null;

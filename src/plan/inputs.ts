@@ -108,7 +108,7 @@ const sourcesByScan = new WeakMap<object, FileNode[] | undefined>();
 /** The matches, if all are plain sources. Those are the same for every task, so they are looked up once for each scan. */
 function onlySources(graph: Graph, { paths }: Listing, dir: string): FileNode[] | undefined {
   if (!sourcesByScan.has(paths)) {
-    const found = paths.map((path) => graph.files.get(path, dir));
+    const found = paths.map((path) => graph.files.listed(path, dir));
     const isSource = (file: FileNode): boolean => !graph.outputs.producerOf(file) && !isToolState(graph, file);
     const plain = found.every(isSource) && !paths.some((path) => isAbsolute(path));
     sourcesByScan.set(paths, plain ? [...new Set(found)].sort((a, b) => (a.name < b.name ? -1 : 1)) : undefined);

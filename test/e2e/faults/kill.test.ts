@@ -100,6 +100,8 @@ describe('after kill -9', () => {
     );
     const { run, pid } = await startAndHalt(p, '-j2');
     const orphans = [pid, await pidIn(p, 'child'), await pidIn(p, 'bare')];
+    // A command can be running before its group is noted, above all where that takes a `ps`.
+    await until(() => p.read(`${journalOf(p)}/outside`).match(/"group"/g)?.length >= 2);
     await killWithWatchdog(p, run);
     expect(orphans.filter(isRunning)).toEqual(orphans);
 

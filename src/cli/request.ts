@@ -1,4 +1,5 @@
 import { ScriptError } from '../base/errors.ts';
+import { parseSize } from '../base/sizes.ts';
 import type { FlagName } from './flags.ts';
 import { type Parsed, parse } from './parse.ts';
 
@@ -87,9 +88,8 @@ export class Request {
   size(name: FlagName): number | undefined {
     const text = this.value(name);
     if (text === undefined) return undefined;
-    const [, number, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([KMGT])i?)?B?$/i.exec(text) ?? [];
-    const bytes = Math.floor(Number(number) * 1024 ** ['', 'K', 'M', 'G', 'T'].indexOf(unit.toUpperCase()));
-    if (bytes >= 1) return bytes;
+    const bytes = parseSize(text);
+    if (bytes) return bytes;
     throw new ScriptError(`--${name} takes a size such as 500M or 10G, not "${text}"`);
   }
 

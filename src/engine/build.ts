@@ -24,6 +24,7 @@ import { Outcome, TaskRecord } from '../state/record.ts';
 import { DiscoveredOrder } from './discovered-order.ts';
 import type { Engine } from './engine.ts';
 import { MachineContext } from './machine-context.ts';
+import { Retries } from './retries.ts';
 import { ServiceManager } from './service-manager.ts';
 import type { Settings } from './settings.ts';
 
@@ -51,6 +52,7 @@ export class Build implements Runner<CacheLookup> {
   force: boolean;
   private readonly machines: MachineContext;
   private readonly host: CommandHost;
+  private readonly retries: Retries;
   private readonly order: DiscoveredOrder;
   private cache: Promise<Cache | undefined> | undefined;
   private byId: Map<string, Task> | undefined;
@@ -68,6 +70,7 @@ export class Build implements Runner<CacheLookup> {
     const { slots, running, state } = engine;
     const { cache, signal } = settings;
     this.force = settings.force;
+    this.retries = new Retries(state.peaks, engine.events);
     this.machines = new MachineContext(planner.graph.root, state.journal.recoverable ? state.journal : undefined);
     this.machines.defer(async () => (await this.cache)?.close());
     this.host = new CommandHost(this.machines, slots, settings, planner.records, engine.liveOutput);
@@ -110,7 +113,7 @@ export class Build implements Runner<CacheLookup> {
       return DONE;
     }
     const hasRun = scheduler.stats.hasWorked(task);
-    const reason = hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force);
+    const reason = this.retries.reasonFor(task) ?? (hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force));
     if (!reason) return hasRun ? DONE : this.upToDate(task);
     if (scheduler.halted || this.policy.mayRun?.(task) === false) return LATER;
     // A running task that depends on this one may be reading its output, or rewriting the same sources.
@@ -138,6 +141,7 @@ export class Build implements Runner<CacheLookup> {
     const cameTooEarly = (inputs: InputSnapshot): boolean => !this.replaced && this.order.afterRun(inputs);
     const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup, cameTooEarly });
     stateLoss.noteStart(job);
+    this.retries.noteStart(job);
     running.start(job);
     return this.resultOf(task, job);
   }
@@ -149,6 +153,10 @@ export class Build implements Runner<CacheLookup> {
     const isScripts = explained instanceof ScriptError;
     const error = isScripts || !step ? graph.blame(task.chain, explained) : stepError(graph, task, step, thrown);
     return { error, step: step && stepInfo(graph, task, step) };
+  }
+
+  memoryOf(task: Task): number {
+    return this.retries.memoryOf(task);
   }
 
   lastRun(task: Task): LastRun | undefined {
@@ -205,6 +213,7 @@ export class Build implements Runner<CacheLookup> {
   end(failing: readonly Task[], interrupted: boolean, startedAt: number, endedAt = clock()): Totals {
     const totals = this.scheduler.stats.totals();
     const names = new Set(failing.map((task) => chainName(this.planner.graph, task.chain)));
+    const retried = this.retries.takeRecovered().map((task) => chainName(this.planner.graph, task.chain));
     this.showFailures();
     this.engine.events.emit({
       type: 'build-end',
@@ -212,6 +221,7 @@ export class Build implements Runner<CacheLookup> {
       duration: endedAt - startedAt,
       interrupted,
       failing: [...names],
+      ...(retried.length > 0 && { retried }),
     });
     return totals;
   }
@@ -261,9 +271,20 @@ export class Build implements Runner<CacheLookup> {
       for (const file of files.all()) if (outputs.producerOf(file) === task) file.invalidate();
       this.scheduler.invalidate(task);
     }
-    const outcome = this.engine.stateLoss.mustRepeat(job, result) ? this.repeat(task, result) : result;
+    let outcome = this.engine.stateLoss.mustRepeat(job, result) ? this.repeat(task, result) : result;
+    if (this.retries.triesAgain(task, job, outcome, !this.scheduler.halted) && outcome.status === 'failed')
+      outcome = this.tryAgain(task, outcome.failure);
     this.policy.afterJob?.(task, job, outcome);
     return outcome;
+  }
+
+  /** Shows what a failed try printed, and has the task planned again. */
+  private tryAgain(task: Task, { step, output }: Failure): TaskResult {
+    const { events } = this.engine;
+    if (step && output) showOutput(events, undefined, step, output);
+    // A half-made edit in place has been removed, so its file must be made again first.
+    for (const file of task.handed) this.scheduler.invalidate(file.producer as Task);
+    return { status: 'cancelled', passed: 0 };
   }
 
   /** Discards a run that the removal of `.tsbuild` may have spoilt, and has all that the task depends on planned again. */

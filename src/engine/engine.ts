@@ -2,6 +2,7 @@ import { ScriptError } from '../base/errors.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Task } from '../graph/model.ts';
 import { select } from '../graph/select.ts';
+import { inheritedTokenPipe } from '../os/token-pipe.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import { Planner, type Project } from '../plan/planner.ts';
 import { LiveOutput } from '../run/live-output.ts';
@@ -28,7 +29,12 @@ export class Engine {
   ) {
     this.state = new StateDir(root, events, scratch);
     this.liveOutput = new LiveOutput(events);
-    this.slots = new Slots(jobs);
+    this.slots = new Slots(jobs, () => {
+      const pipe = inheritedTokenPipe(process.env.MAKEFLAGS);
+      if (pipe !== 'closed') return pipe;
+      events.say('make has not passed on its job slots: to share them, put + before the command in the Makefile');
+      return undefined;
+    });
   }
 
   /** Takes the lock, reads the records and clears up after killed builds. Says whether another build may have been at work. */

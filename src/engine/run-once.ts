@@ -75,6 +75,7 @@ async function withRecords<Value>(
       return await work();
     } finally {
       await engine.events.drained();
+      engine.slots.close();
       engine.state.close();
     }
   } catch (error) {

@@ -79,6 +79,8 @@ export type BuildEvent =
       readonly duration: number;
       readonly interrupted: boolean;
       readonly failing: readonly string[];
+      /** The chains that passed only on a later try, if there are any. */
+      readonly retried?: readonly string[];
     } & Totals)
   /** Under `--watch`: these paths changed, and a round follows. */
   | { readonly type: 'watch-change'; readonly paths: readonly string[] }

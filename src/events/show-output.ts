@@ -8,13 +8,18 @@ export interface HeldOutput {
 }
 
 /** Emits `heading` and then what the step printed and has not shown live, with nothing between, and discards the output. */
-export function showOutput(events: EventBus, heading: BuildEvent, step: StepInfo, output: HeldOutput): void {
+export function showOutput(
+  events: EventBus,
+  heading: BuildEvent | undefined,
+  step: StepInfo,
+  output: HeldOutput,
+): void {
   events.emitSeries(series(heading, step, output));
 }
 
-function* series(heading: BuildEvent, step: StepInfo, output: HeldOutput): Generator<BuildEvent> {
+function* series(heading: BuildEvent | undefined, step: StepInfo, output: HeldOutput): Generator<BuildEvent> {
   try {
-    yield heading;
+    if (heading) yield heading;
     for (const [stream, data] of output.unshown()) yield { type: 'output', step, stream, data, live: false };
   } finally {
     output.discard();

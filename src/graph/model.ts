@@ -2,7 +2,7 @@ import type { File } from '../fs/file.ts';
 import type { Listing } from '../fs/listing.ts';
 import type { Machine } from '../machine/machine.ts';
 import type { Chain, StepSpec } from '../script/chain.ts';
-import type { Discover, ExecutableOptions, Freshness } from '../script/options.ts';
+import type { Discover, ExecutableOptions, Freshness, RunnerOptions } from '../script/options.ts';
 import type { Pool } from '../script/pool.ts';
 import type { Word } from '../script/stage.ts';
 import type { Environment } from './environment.ts';
@@ -158,6 +158,13 @@ export interface ResolvedChain {
   /** What naming the chain as a file stands for. */
   readonly yields: readonly Input[];
 }
+
+/** An option that a step takes from its chain unless it has its own. */
+export const runnerOption = <Name extends 'retries' | 'memory' | 'jobserver'>(
+  { chain }: Task,
+  { spec }: Step,
+  name: Name,
+): RunnerOptions[Name] => (spec.options as RunnerOptions)[name] ?? chain.options[name];
 
 /** All that a step is declared to read. */
 export function sourcesOf(step: Step): readonly Input[] {

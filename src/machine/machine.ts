@@ -88,6 +88,8 @@ export interface Command {
   readonly live?: boolean | undefined;
   /** @internal For a command on the real terminal: which streams still go to their sinks, for a pipe or a redirect. */
   readonly piped?: { readonly stdout: boolean; readonly stderr: boolean } | undefined;
+  /** @internal Gets the local process that the command runs in or under. What it returns is called at the command's end. */
+  readonly onProcess?: ((pid: number) => () => void) | undefined;
   /** @internal The absolute path of the program, where the graph has found it. */
   readonly resolved?: string | undefined;
 }

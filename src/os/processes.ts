@@ -16,7 +16,7 @@ export interface ProcessInfo {
 }
 
 /** Reads a file under /proc, which only Linux has. */
-function readProc(path: string): string | undefined {
+export function readProc(path: string): string | undefined {
   try {
     return IS_LINUX ? readFileSync(`/proc/${path}`, 'latin1') : undefined;
   } catch {

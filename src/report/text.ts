@@ -171,6 +171,8 @@ export class TextReporter implements Reporter {
     const { screen, options } = this;
     if (options.planning) return;
     this.tellWhatRan();
+    if (event.retried)
+      screen.say(`${screen.paint('yellow', 'passed on a later try:')} ${someNames(event.retried, 20)}`);
     const line = `${event.interrupted ? 'interrupted: ' : ''}${summary(event, event.duration)}`;
     screen.say(event.failed > 0 ? screen.paint('red', line) : line);
     if (options.idle && event.failing.length > 0)

@@ -21,6 +21,7 @@ import type { Slot } from '../schedule/slots.ts';
 import type { Journal } from '../state/journal.ts';
 import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
 import type { CommandHost } from './host.ts';
+import { MemoryMeter } from './memory-meter.ts';
 import type { StepOwner } from './running-step.ts';
 import { StepFault, stepError } from './step-fault.ts';
 import { StepRun } from './step-run.ts';
@@ -56,6 +57,7 @@ export interface JobOptions extends RetryOptions {
 export class Job implements StepOwner {
   readonly graph: Graph;
   readonly temps: Temps;
+  readonly meter = new MemoryMeter();
   /** The inputs as they were at the start. */
   inputs: InputSnapshot | undefined;
   /** How many of its steps have passed. */
@@ -184,10 +186,11 @@ export class Job implements StepOwner {
     this.endStep('ran');
     const queue = step.spec.service ? undefined : slots.queueOf(step);
     if (queue !== this.slot?.queue) {
+      const memory = this.slot?.memory;
       if (this.slot) slots.release(this.slot);
       this.slot = undefined;
       this.slotWait = new AbortController();
-      if (queue && !this.cancelled) this.slot = await slots.take(queue, this.task.index, this.slotWait.signal);
+      if (queue && !this.cancelled) this.slot = await slots.take(queue, this.task.index, this.slotWait.signal, memory);
       else slots.dispatch();
     }
     if (this.options.halted()) this.cancel();

@@ -8,10 +8,12 @@ import type { Journal } from '../state/journal.ts';
 import type { Capture } from './command/capture.ts';
 import type { Setup } from './command/pipeline.ts';
 import type { CommandHost } from './host.ts';
+import type { MemoryMeter } from './memory-meter.ts';
 import type { Temps } from './temps.ts';
 
 /** The job that a step runs in. */
 export interface StepOwner {
+  readonly meter: MemoryMeter;
   readonly graph: Graph;
   readonly task: Task;
   readonly temps: Temps;

@@ -6,7 +6,16 @@ import { tryLstat } from '../fs/operations.ts';
 import { listsOneOfSeveral } from '../graph/arguments.ts';
 import { timeoutOf, wantsTerminal } from '../graph/calls.ts';
 import { type Invocation, invocationsOf } from '../graph/invocation.ts';
-import { type FileNode, type FileRef, nodeOf, productsOf, type Step, sourcesOf, TempFile } from '../graph/model.ts';
+import {
+  type FileNode,
+  type FileRef,
+  nodeOf,
+  productsOf,
+  runnerOption,
+  type Step,
+  sourcesOf,
+  TempFile,
+} from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
 import type { OutputSink } from '../machine/machine.ts';
 import { resolve } from '../os/paths.ts';
@@ -18,6 +27,7 @@ import { Capture, type Stream } from './command/capture.ts';
 import { runPipeline, type Setup } from './command/pipeline.ts';
 import { shellLine } from './command/shell-line.ts';
 import { readDepfile } from './depfiles.ts';
+import type { Jobserver } from './jobserver.ts';
 import type { RunningStep, StepOwner } from './running-step.ts';
 import { faultOf, StepFault, stepError } from './step-fault.ts';
 import type { StepTrace } from './step-trace.ts';
@@ -34,6 +44,7 @@ export class StepRun implements RunningStep {
   ready = false;
   private readonly invocations: readonly Invocation[];
   private trace: StepTrace | undefined;
+  private jobserver: Jobserver | undefined;
 
   constructor(
     readonly job: StepOwner,
@@ -70,6 +81,8 @@ export class StepRun implements RunningStep {
       const isIncremental = step.spec.options.keepOutput === true || (this.state?.files().length ?? 0) > 0;
       this.trace = new (await import('./step-trace.ts')).StepTrace(this.job, this.inputs, isIncremental);
     }
+    if (runnerOption(this.job.task, step, 'jobserver') && !step.machine?.remote)
+      this.jobserver = (await import('./jobserver.ts')).Jobserver.open(this.job.host);
     const endTimeLimit = startTimeLimit(timeout, late);
     const { liveOutput, settings } = this.job.host;
     const endLiveOutput = liveOutput.follow(this, settings.output);
@@ -84,6 +97,7 @@ export class StepRun implements RunningStep {
       if (!(reason instanceof StepFault)) throw error;
       throw new StepFault(reason.kind, reason.message, error instanceof StepFault ? error.details : {});
     } finally {
+      this.jobserver?.close();
       endTimeLimit();
       endLiveOutput?.();
     }
@@ -108,8 +122,10 @@ export class StepRun implements RunningStep {
         inputs.push(temps.absolute(source as TempFile));
     }
     const written = [...productsOf(step), ...step.depfiles.filter((place) => place instanceof TempFile)];
-    const machine = host.machineOf(graph, task, step);
+    const own = host.machineOf(graph, task, step);
+    const machine = this.jobserver?.around(own) ?? own;
     return {
+      onProcess: this.job.meter.follow,
       machine: this.trace?.around(machine) ?? machine,
       build: host.build,
       signal,

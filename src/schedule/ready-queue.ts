@@ -14,7 +14,7 @@ export class ReadyQueue<Found extends Lookup> {
 
   constructor(
     private readonly selection: Selection,
-    private readonly runner: Pick<Runner<Found>, 'lookUp' | 'lastRun'>,
+    private readonly runner: Pick<Runner<Found>, 'lookUp' | 'lastRun' | 'memoryOf'>,
     private readonly slots: Slots,
     private readonly onSlot: (task: Task, reason: Reason, slot: Slot, found: Found | undefined) => void,
   ) {}
@@ -48,7 +48,8 @@ export class ReadyQueue<Found extends Lookup> {
     if (!this.priorities && this.size > 1) this.reprioritize();
     for (const [task, reason] of this.unranked) {
       const grant = (slot: Slot): void => this.start(task, reason, slot, undefined);
-      const request = { priority: this.priorities?.[task.index] ?? Infinity, order: task.index, grant };
+      const memory = this.runner.memoryOf?.(task);
+      const request = { priority: this.priorities?.[task.index] ?? Infinity, order: task.index, memory, grant };
       this.requests.set(task, request);
       if (this.runner.lookUp) this.askCacheFirst(task, reason, request);
       else this.requestSlot(task, request);
@@ -73,7 +74,7 @@ export class ReadyQueue<Found extends Lookup> {
       this.requestSlot(task, request);
       slots.dispatch();
     };
-    slots.lookups.waiting.push({ ...request, grant });
+    slots.lookups.waiting.push({ ...request, memory: 0, grant });
   }
 
   private requestSlot(task: Task, request: SlotRequest): void {

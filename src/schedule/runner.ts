@@ -51,4 +51,6 @@ export interface Runner<Found extends Lookup = Lookup> {
   /** Turns what `plan` or `run` threw into the task's failure. */
   explain(task: Task, thrown: unknown): Failure;
   lastRun(task: Task): LastRun | undefined;
+  /** How many bytes the task is expected to need on this computer. */
+  memoryOf?(task: Task): number;
 }

@@ -1,11 +1,14 @@
 import { Heap } from '../base/heap.ts';
 import { wantsTerminal } from '../graph/calls.ts';
 import type { Step } from '../graph/model.ts';
+import { memoryForCommands } from '../os/memory.ts';
+import type { TokenPipe } from '../os/token-pipe.ts';
+import { MakeTokens } from './make-tokens.ts';
 
 /** Counts the places that are taken of a machine, a pool or the terminal. */
 class Semaphore {
   private readonly taken: boolean[] = [];
-  private count = 0;
+  count = 0;
 
   constructor(
     readonly name: string,
@@ -42,12 +45,16 @@ export interface Slot {
   readonly queue: SlotQueue;
   readonly places: readonly number[];
   readonly lane: string;
+  /** The bytes that are set aside for it. */
+  readonly memory: number;
 }
 
 export interface SlotRequest {
   /** Higher goes first, and among equals the lower `order`. */
   readonly priority: number;
   readonly order: number;
+  /** The bytes that the work is expected to need on this computer. */
+  readonly memory?: number | undefined;
   /** Undefined once it is withdrawn. */
   grant: ((slot: Slot) => void) | undefined;
 }
@@ -64,7 +71,34 @@ export class Slots {
   private plain: SlotQueue | undefined;
   private dispatching = false;
 
-  constructor(private jobs: number | undefined) {}
+  private make: MakeTokens | undefined;
+  private memoryTaken = 0;
+  private memoryLimit: number | undefined;
+
+  /** `joinMake` gives the jobserver of a make that started this process. It is asked once, unless `jobs` is given. */
+  constructor(
+    private jobs: number | undefined,
+    private joinMake?: () => TokenPipe | undefined,
+  ) {}
+
+  /** How many jobs run at once, or undefined if an outer make decides. */
+  get size(): number | undefined {
+    const { size } = this.local();
+    return this.make ? undefined : size;
+  }
+
+  /** Gives an outer make its tokens back. */
+  close(): void {
+    this.make?.close();
+    this.make = undefined;
+  }
+
+  /** A job slot for a running command to use, if one is free that no step is waiting for. */
+  lend(): Slot | undefined {
+    this.dispatch();
+    const queue = this.queue([this.local()]);
+    return this.hasRoom(queue, 0) ? this.occupy(queue, 0) : undefined;
+  }
 
   /** Changes `-j`. Steps that are running keep their slots. */
   setJobs(jobs: number | undefined): void {
@@ -95,7 +129,7 @@ export class Slots {
   }
 
   /** A slot for work that has begun, and so goes first. If the signal aborts before one is free, there is none. */
-  take(queue: SlotQueue, order: number, signal: AbortSignal): Promise<Slot | undefined> {
+  take(queue: SlotQueue, order: number, signal: AbortSignal, memory?: number): Promise<Slot | undefined> {
     return new Promise((resolve) => {
       const settle = (slot?: Slot): void => {
         request.grant = undefined;
@@ -103,7 +137,7 @@ export class Slots {
         resolve(slot);
       };
       const withdraw = (): void => settle();
-      const request: SlotRequest = { priority: Infinity, order, grant: settle };
+      const request: SlotRequest = { priority: Infinity, order, memory, grant: settle };
       if (signal.aborted) return settle();
       signal.addEventListener('abort', withdraw);
       queue.waiting.push(request);
@@ -111,7 +145,8 @@ export class Slots {
     });
   }
 
-  release({ queue, places }: Slot): void {
+  release({ queue, places, memory }: Slot): void {
+    this.memoryTaken -= memory;
     for (let i = 0; i < places.length; i++) queue.limits[i]?.give(places[i] as number);
   }
 
@@ -122,10 +157,9 @@ export class Slots {
     try {
       for (let queue = this.best(); queue; queue = this.best()) {
         const request = queue.waiting.pop() as SlotRequest;
-        if (!request.grant) continue;
-        const places = queue.limits.map((limit) => limit.take());
-        request.grant({ queue, places, lane: `${queue.limits[0]?.name} ${(places[0] as number) + 1}` });
+        request.grant?.(this.occupy(queue, request.memory ?? 0));
       }
+      this.make?.keepFor(this.local().count);
     } finally {
       this.dispatching = false;
     }
@@ -134,15 +168,33 @@ export class Slots {
   private best(): SlotQueue | undefined {
     let best: SlotQueue | undefined;
     for (const queue of this.queues.values()) {
+      while (queue.waiting.top && !queue.waiting.top.grant) queue.waiting.pop();
       const { top } = queue.waiting;
-      if (!top || queue.limits.some((limit) => limit.full)) continue;
-      if (!best || goesFirst(top, best.waiting.top as SlotRequest)) best = queue;
+      if (!top || (best && !goesFirst(top, best.waiting.top as SlotRequest))) continue;
+      if (this.hasRoom(queue, top.memory ?? 0)) best = queue;
     }
     return best;
   }
 
+  /** Work that needs memory can always start while none is set aside, however little there is. */
+  private hasRoom({ limits }: SlotQueue, memory: number): boolean {
+    if (limits.some((limit) => limit.full)) return false;
+    if (memory > 0 && this.memoryTaken === 0) this.memoryLimit = memoryForCommands();
+    else if (memory > 0 && this.memoryTaken + memory > (this.memoryLimit ?? 0)) return false;
+    return !this.make || limits[0] !== this.local() || this.make.allowsOneMore(this.local().count);
+  }
+
+  private occupy(queue: SlotQueue, memory: number): Slot {
+    const places = queue.limits.map((limit) => limit.take());
+    this.memoryTaken += memory;
+    return { queue, places, memory, lane: `${queue.limits[0]?.name} ${(places[0] as number) + 1}` };
+  }
+
   private local(): Semaphore {
-    this.jobs ??= process.getBuiltinModule('node:os').availableParallelism();
+    const pipe = this.jobs === undefined ? this.joinMake?.() : undefined;
+    if (this.jobs === undefined) this.joinMake = undefined;
+    if (pipe) this.make = new MakeTokens(pipe, () => this.dispatch());
+    this.jobs ??= this.make ? Infinity : process.getBuiltinModule('node:os').availableParallelism();
     return this.limit('local', 'local', this.jobs);
   }
 

@@ -50,7 +50,20 @@ export interface RunOptions extends StepOptions, CommandOptions {
 
 /** The options of a service. */
 export interface ServeOptions
-  extends Omit<RunOptions, 'output' | 'makes' | 'state' | 'keepOutput' | 'depfile' | 'pool' | 'terminal' | 'timeout'> {
+  extends Omit<
+    RunOptions,
+    | 'output'
+    | 'makes'
+    | 'state'
+    | 'keepOutput'
+    | 'depfile'
+    | 'pool'
+    | 'terminal'
+    | 'timeout'
+    | 'retries'
+    | 'memory'
+    | 'jobserver'
+  > {
   /**
    * When the service counts as ready: once a line of its output contains a text or matches a pattern,
    * or once a port accepts connections. Default: as soon as it is started.

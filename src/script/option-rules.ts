@@ -12,6 +12,7 @@ import {
   TEXT,
   TEXTS,
 } from '../base/check.ts';
+import { parseSize } from '../base/sizes.ts';
 import { EnvAddition } from './env.ts';
 import { Glob, Optional, Temp } from './files.ts';
 import { isPool } from './pool.ts';
@@ -93,7 +94,13 @@ const PLACE: Rules = {
   inheritEnv: ['true, false or an array of names', (value) => typeof value === 'boolean' || isListOf(value, isPath)],
 };
 
-const RUNNER: Rules = { pool: ["a pool, such as pool('link', 1)", isPool], machine: MACHINE };
+const RUNNER: Rules = {
+  pool: ["a pool, such as pool('link', 1)", isPool],
+  machine: MACHINE,
+  retries: ['a whole number from 0 up', (value) => Number.isInteger(value) && Number(value) >= 0],
+  memory: ["a size such as '500M' or '2G', or a number of bytes", (value) => parseSize(String(value)) !== undefined],
+  jobserver: BOOLEAN,
+};
 
 export const FRESHNESS: Rule = ["'mtime' or 'content'", (value) => value === 'mtime' || value === 'content'];
 export const DISCOVER: Rule = ["true, false or 'auto'", (value) => typeof value === 'boolean' || value === 'auto'];
@@ -161,7 +168,8 @@ export const CALL_RULES: Rules = {
 
 export const RUN_RULES: Rules = { ...COMMAND_RULES, ...CALL_RULES, passArgs: BOOLEAN };
 
-const { output, makes, state, keepOutput, depfile, pool, terminal, ...SERVICE_BASICS } = RUN_RULES;
+const { output, makes, state, keepOutput, depfile, pool, terminal, retries, memory, jobserver, ...SERVICE_BASICS } =
+  RUN_RULES;
 
 export const SERVE_RULES: Rules = {
   ...SERVICE_BASICS,

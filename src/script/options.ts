@@ -75,6 +75,12 @@ export interface RunnerOptions {
   readonly pool?: Pool | undefined;
   /** Where commands run. */
   readonly machine?: Machine | undefined;
+  /** How many more times to try a step that fails. Each try starts from clean outputs. */
+  readonly retries?: number | undefined;
+  /** What a step needs at its peak, such as `'2G'`, or in bytes. Default: the peak of its last run. */
+  readonly memory?: string | number | undefined;
+  /** Lets a command such as make or cargo share `-j`, through make's jobserver protocol. */
+  readonly jobserver?: boolean | undefined;
 }
 
 /** Whether a source counts as changed when its time changes, or only when its bytes do. */

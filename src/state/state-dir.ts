@@ -3,12 +3,14 @@ import { removeDrafts, STATE_FOLDER } from '../fs/operations.ts';
 import { Journal } from './journal.ts';
 import { Lock, liveFolder } from './lock.ts';
 import { HEARTBEAT_MS, newOwnerName, showAlive } from './owner.ts';
+import { PeakMemory } from './peak-memory.ts';
 import { RecordStore } from './record-store.ts';
 
 /** A root's `.tsbuild` folder, as one process uses it. */
 export class StateDir {
   readonly records: RecordStore;
   readonly journal: Journal;
+  readonly peaks: PeakMemory;
   private readonly lock: Lock;
   private held = false;
   /** Of the build that entered. */
@@ -24,6 +26,7 @@ export class StateDir {
   ) {
     const owner = newOwnerName(root);
     this.records = new RecordStore(scratch === undefined ? root : undefined);
+    this.peaks = new PeakMemory(scratch === undefined ? root : undefined);
     this.journal = new Journal(scratch ?? `${liveFolder(root)}/${owner}`, owner, scratch === undefined);
     this.lock = new Lock(root, owner);
   }
@@ -46,6 +49,7 @@ export class StateDir {
     this.held = false;
     try {
       this.records.flush();
+      this.peaks.save((id) => this.records.get(id) !== undefined);
       this.journal.rest();
       showAlive(this.journal.folder);
     } finally {

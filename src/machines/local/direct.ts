@@ -56,9 +56,11 @@ export async function runDirectly(file: string, command: Command, groups: Proces
     const target = ownGroup ? -pid : pid;
     groups.add(target, startedAfter);
     stdio.connect(child.stdio);
+    const ended = command.onProcess?.(pid);
     exit = await new Promise((resolve) => {
       child.once('exit', (code, signal) => resolve(signal ? { signal } : { code: code ?? 1 }));
     });
+    ended?.();
     cancellation.release();
     // Windows gives a program that was ended by force an ordinary exit code.
     if (!IS_POSIX && cancellation.stopping && exit.code !== 0) exit = { signal: politeSignal(command.signal.reason) };

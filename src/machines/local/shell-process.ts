@@ -55,6 +55,10 @@ export class ShellProcess {
     });
   }
 
+  get pid(): number {
+    return this.child.pid;
+  }
+
   run(line: string): Promise<Exit> {
     this.child.ref();
     this.child.stdin.write(`${line}; echo ${STATUS}$?\n`);

@@ -70,7 +70,9 @@ export class ShellSlot {
     };
     this.timer.refresh();
 
+    const ended = command.onProcess?.(shell.pid);
     const exit = await running;
+    ended?.();
     const cancelled = cancellation.stopping !== undefined;
     // If the shell was killed, the command is ended too, since its status can no longer be reported.
     if (!shell.alive) cancellation.stop(undefined);

@@ -13,6 +13,7 @@ import { copyOutlet, feeding, fileOutlet, lineOutlet, type Outlet, tee } from '.
 
 /** What all the stages of a pipeline share. */
 export interface Setup {
+  readonly onProcess?: Command['onProcess'];
   readonly machine: Machine;
   readonly build: BuildContext;
   readonly signal: AbortSignal;
@@ -101,6 +102,7 @@ class Stage {
         cwd,
         env: !to && this.mayAskForColour() ? askingForColour(env.values) : env.values,
         envRecipe: env.recipe,
+        onProcess: setup.onProcess,
         stdin: from ?? (feeds && feeds.length > 0 ? feeding(feeds, cwd, onError) : undefined),
         ...this.sinks(to, onError),
         inputs: responsePath ? [...setup.inputs, responsePath] : setup.inputs,

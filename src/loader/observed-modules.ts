@@ -11,6 +11,7 @@ type Require = (specifier: string) => unknown;
  */
 export class ObservedModules {
   private readonly made = new Map<string, object | undefined>();
+  private readonly required = new Set<string>();
   private readonly envs = new WeakMap<object, object>();
 
   constructor(readonly observer: Observer) {}
@@ -47,15 +48,27 @@ export class ObservedModules {
     if (name === 'fs' || name === 'fs/promises') return observedFs(process.getBuiltinModule(name), this.observer);
     if (name === 'process') return this.process();
     if (name !== 'module') return watchedModule(specifier, this.observer);
-    const observed = (path: string | URL): Require => this.require(createRequire(path));
+    const observed = (path: string | URL): Require => this.require(createRequire(path), true);
     return this.overlay(name, { createRequire: () => observed });
   }
 
-  private require(original: Require): Require {
+  private require(original: Require, loadsFiles = false): Require {
     return new Proxy(original, {
-      apply: (_, __, [specifier]) => this.get(specifier) ?? original(specifier),
+      apply: (_, __, [specifier]) => {
+        if (loadsFiles && /^\.\.?\//.test(specifier)) this.noteRequired(original as NodeJS.Require, specifier);
+        return this.get(specifier) ?? original(specifier);
+      },
       get: (_, key) => watchedMember(original, 'require', key, this.observer),
     });
+  }
+
+  /** A local file counts as read. An earlier evaluation's copy of it is dropped, since it may have changed. */
+  private noteRequired(original: NodeJS.Require, specifier: string): void {
+    const path = original.resolve(specifier);
+    if (!this.observer.active || this.required.has(path)) return;
+    this.required.add(path);
+    this.observer.notePath(path, 'content');
+    delete original.cache[path];
   }
 
   private process(): object {

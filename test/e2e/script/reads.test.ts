@@ -122,3 +122,16 @@ test('--watch takes up an output that the script reads, and does not loop if tha
   expect(p.read('../evaluations')).toBe('.....');
   expect(run.output).toContain('the script reads grows, which changes in every build');
 });
+
+test('a local file that the script requires counts as read', async () => {
+  const p = project(
+    { 'cfg.json': '"one"' },
+    `import { writeFileSync } from 'node:fs';
+    import { createRequire } from 'node:module';
+    const value = createRequire(import.meta.url)('./cfg.json');
+    chain().call(({ output }) => writeFileSync(output, value)).to('out');`,
+  );
+  await p.build();
+  await p.write('cfg.json', '"two"').build();
+  expect(p.read('out')).toBe('two');
+});

@@ -149,7 +149,7 @@ test('the compiled script is reused, but not under -B', async () => {
   const [header, json] = p.read(COMPILED).split('\n');
   const compiled = JSON.parse(json);
   const altered = JSON.stringify({ ...compiled, code: compiled.code.replace('"old"', '"saved"') });
-  await p.write(COMPILED, `${header.split(' ')[0]} ${checksumText(altered)}\n${altered}`).build();
+  await p.write(COMPILED, `${header.split(' ')[0]} ${checksumText(altered)}\n${altered}`).build('out');
   expect(p.read('out')).toBe('saved');
   await p.build('-B');
   expect(p.read('out')).toBe('old');

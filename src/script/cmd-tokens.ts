@@ -1,5 +1,6 @@
 import { isText, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
+import { IS_POSIX } from '../os/platform.ts';
 import { IN, type Mark, OUT, type Word } from './stage.ts';
 
 /** What can be interpolated into `cmd`: one argument, or an array of them. */
@@ -88,6 +89,8 @@ class Scanner {
     if (text.startsWith('{in}', at)) return this.add(IN, 4);
     if (text.startsWith('{out}', at)) return this.add(OUT, 5);
     if (char === '\\' && following === '\n') return 2;
+    // On Windows `src\a.c` is a path. The characters that start a name need no escape.
+    if (char === '\\' && !IS_POSIX && /[\p{L}\p{N}_.@-]/u.test(following)) return this.add(char);
     if (char === '\\' && following && following !== '\0' && (!this.quote || '"\\$'.includes(following))) {
       return this.add(following, 2);
     }

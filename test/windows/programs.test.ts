@@ -35,15 +35,17 @@ test('an argument reaches a program as exactly that text', async () => {
 test('refuses what cannot be passed, and takes a response file', async () => {
   const names = Array.from({ length: 50 }, (_, i) => `src/${'n'.repeat(170)}${i}`);
   const p = project(
-    { ...Object.fromEntries(names.map((name) => [name, ''])), 'tool.cmd': '@echo %*\r\n' },
+    { ...Object.fromEntries(names.map((name) => [name, ''])), 'tool.cmd': '@echo %*\r\n', 'tool.ps1': '' },
     `chain('break').run(executable('./tool', { args: ['a\\nb'] }));
     chain('batch').from(glob('src/*')).run(executable('./tool'));
+    chain('text').run(cmd\`.\\tool.ps1\`);
     chain('exe').run(executable('node', { args: ['x'.repeat(33000)] }));
     chain('listed').from(glob('src/*')).run(executable('./tool', { responseFile: true, output: 'stdout' })).to('out');`,
   );
-  const { stderr } = await p.run('-k', 'break', 'batch', 'exe', 'listed');
+  const { stderr } = await p.run('-k', 'break', 'batch', 'text', 'exe', 'listed');
   expect(stderr).toMatch(/"break".*line break, which cmd.exe cannot pass on/);
   expect(stderr).toMatch(/"batch".*too long.*responseFile: true/s);
+  expect(stderr).toContain('cannot start .\\tool.ps1: it is neither a program nor a script');
   expect(stderr).toMatch(/"exe".*too long/);
   expect(p.read('out')).toMatch(/@\.tsbuild\\.*\.rsp/);
 });

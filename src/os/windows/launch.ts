@@ -39,6 +39,11 @@ export function launchOnWindows(
   const program = toNative(file);
   const words = [program, ...args];
   if (!isBatchFile(file) && !isCmd(file)) {
+    // execa would have cmd.exe open the file as a double click does, which may start an editor.
+    if (!/\.(?:exe|com)$/i.test(file) && !textOf(file).startsWith('#!')) {
+      const advice = 'it is neither a program nor a script with a #! line; name the program that runs it';
+      throw existsSync(file) ? refusal('ENOEXEC', advice) : refusal('ENOENT', `${file} does not exist`);
+    }
     if (words.map(quoteForProgram).join(' ').length > LONGEST_LINE) throw refusal('E2BIG', 'the line is too long');
     return { program, args };
   }
@@ -84,11 +89,15 @@ const NPM_SHIM =
 
 /** The script behind one of npm's shims. Started directly, it is free of cmd.exe's limits and of its prompt on Ctrl-C. */
 function nodeScriptOf(file: string): string | undefined {
+  const script = NPM_SHIM.exec(textOf(file))?.[1];
+  return script && resolve(dirname(file), script);
+}
+
+function textOf(file: string): string {
   try {
-    const script = NPM_SHIM.exec(readFileSync(file, 'utf8'))?.[1];
-    return script && resolve(dirname(file), script);
+    return readFileSync(file, 'utf8');
   } catch {
     // Starting the file fails too, and says why.
-    return undefined;
+    return '';
   }
 }

@@ -1,5 +1,6 @@
 import { tryRead } from '../fs/operations.ts';
 import type { Task } from '../graph/model.ts';
+import { withoutKept } from '../plan/kept-outputs.ts';
 import { repeatSearches } from '../plan/search/search.ts';
 import type { TaskSignature } from '../plan/staleness.ts';
 import { ToolState } from '../plan/tool-state.ts';
@@ -35,7 +36,7 @@ export async function findMatch(
   const names = signature.inputs.map((file) => file.name);
   const inputs = await fingerprintInputs(graph, task, names, prints);
   const state = new ToolState(planner, task);
-  const key = keyOf(graph, task, signature.command, inputs, state);
+  const key = keyOf(graph, task, withoutKept(signature.command), inputs, state);
 
   const holds = async (variant: Variant): Promise<boolean> => {
     const { root, reads, beside, lookalikes } = variant;

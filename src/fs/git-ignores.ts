@@ -1,6 +1,7 @@
 import type { Ignore } from 'ignore';
 import { dirname, join, resolve } from '../os/paths.ts';
 import { IGNORES_CASE } from '../os/platform.ts';
+import { TrackedFiles } from './git-index.ts';
 import { observe, type PathObservation } from './observation.ts';
 import { tryLstat, tryRead } from './operations.ts';
 
@@ -12,16 +13,17 @@ const newMatcher = (): Ignore => require('ignore')(OPTIONS);
 
 interface Folder {
   readonly ignored: boolean;
-  readonly inRepository: boolean;
+  /** The files that the repository around it tracks, read on first use. */
+  readonly tracked: (() => TrackedFiles) | undefined;
   /** The rule files that apply in the folder, weakest first, each with the folder that its patterns start from. */
   readonly rules: readonly (readonly [base: string, Ignore])[];
 }
 
-const NO_RULES: Folder = { ignored: false, inRepository: false, rules: [] };
+const NO_RULES: Folder = { ignored: false, tracked: undefined, rules: [] };
 
-/** Which files git's rules ignore. It needs no git and no repository, and reads each file of rules once. */
+/** Which files git ignores: those that its rules match, and that it does not track. It needs no git and no repository, and reads each file of rules once. */
 export class GitIgnores {
-  /** Each file of rules that has been looked for, by absolute path. */
+  /** Each index and file of rules that has been looked for, by absolute path. */
   readonly files = new Map<string, PathObservation>();
   private readonly folders = new Map<string, Folder>();
 
@@ -36,12 +38,18 @@ export class GitIgnores {
 
   /** Whether the file at this absolute path is ignored, itself or with a folder above it. */
   has(path: string): boolean {
-    return isIgnored(this.folder(dirname(path)), path);
+    const folder = this.folder(dirname(path));
+    return isIgnored(folder, path) && !folder.tracked?.().has(path);
   }
 
   /** Whether the folder at this absolute path is ignored, itself or with a folder above it. */
   hasFolder(path: string): boolean {
-    return this.folder(path).ignored;
+    return this.folder(path).ignored && this.trackedUnder(path).length === 0;
+  }
+
+  /** The absolute paths of the files that git tracks under the folder at this absolute path. */
+  trackedUnder(path: string): string[] {
+    return this.folder(path).tracked?.().under(path) ?? [];
   }
 
   private folder(path: string): Folder {
@@ -57,16 +65,26 @@ export class GitIgnores {
     const base = join(path, '/');
     const holdsRoot = join(this.root, '/').startsWith(base);
     const ignored = isIgnored(above, base);
-    if (ignored && !holdsRoot) return { ...NO_RULES, ignored };
+    if (ignored && !holdsRoot) return { ...NO_RULES, ignored, tracked: above.tracked };
     const ownOnly = this.globalFile === undefined;
     const outer = ignored && ownOnly ? NO_RULES : above;
     const git = gitFolderOf(path);
-    const inRepository = git !== undefined || outer.inRepository;
-    if (ownOnly && holdsRoot && !inRepository && path !== this.root) return NO_RULES;
+    const tracked = git ? this.indexOf(base, git.own) : outer.tracked;
+    if (ownOnly && holdsRoot && !tracked && path !== this.root) return NO_RULES;
     const inherited = git
-      ? [this.globalFile ?? [], `${git}/info/exclude`].flat().flatMap((file) => this.read(file, base))
+      ? [this.globalFile ?? [], `${git.common}/info/exclude`].flat().flatMap((file) => this.read(file, base))
       : outer.rules.map((each) => including(base, each));
-    return { ignored: false, inRepository, rules: [...inherited, ...this.read(`${base}.gitignore`, base)] };
+    return { ignored: false, tracked, rules: [...inherited, ...this.read(`${base}.gitignore`, base)] };
+  }
+
+  private indexOf(top: string, git: string): () => TrackedFiles {
+    const index = join(git, 'index');
+    let tracked: TrackedFiles | undefined;
+    return () => {
+      if (!tracked) this.files.set(index, observe(index, 'tracked'));
+      tracked ??= new TrackedFiles(top, index);
+      return tracked;
+    };
   }
 
   private read(file: string, base: string): Folder['rules'] {
@@ -91,12 +109,12 @@ function including(folder: string, [base, matcher]: Folder['rules'][number]): Fo
   return [base, newMatcher().add([matcher, `!/${path.replace(/[\\*?[]/g, '\\$&')}`])];
 }
 
-/** Where the repository whose top is `folder` keeps its settings. In a worktree or submodule, `.git` points there. */
-function gitFolderOf(folder: string): string | undefined {
+/** Where the repository whose top is `folder` keeps its index and its settings. In a worktree or submodule, `.git` points there. */
+function gitFolderOf(folder: string): { own: string; common: string } | undefined {
   const entry = join(folder, '.git');
   if (!tryLstat(entry)) return undefined;
   const own = resolve(folder, /^gitdir: (.*)/.exec(textOf(entry))?.[1] ?? '.git');
-  return resolve(own, textOf(`${own}/commondir`).trim());
+  return { own, common: resolve(own, textOf(`${own}/commondir`).trim()) };
 }
 
 /** Treats a file that cannot be read as empty, as git does. */

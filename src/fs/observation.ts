@@ -1,11 +1,15 @@
 import { readlinkSync } from 'node:fs';
 import { errorCode } from '../base/system-errors.ts';
-import { hashFileSync, SAMPLE_ABOVE } from './digest.ts';
+import { digestText, hashFileSync, SAMPLE_ABOVE } from './digest.ts';
+import { trackedPaths } from './git-index.ts';
 import { entriesOf, STATE_FOLDER, tryLstat, tryStat } from './operations.ts';
 import { type PathStamp, stampOf } from './path-stamp.ts';
 
-/** What was asked of a path: what kind of thing is there, its size and time, its bytes, or a folder's entries. */
-export type Question = 'kind' | 'stats' | 'content' | 'entries';
+/**
+ * What was asked of a path: what kind of thing is there, its size and time, its bytes, or a folder's entries.
+ * `tracked` asks a git index for its paths, which change far less often than its bytes.
+ */
+export type Question = 'kind' | 'stats' | 'content' | 'entries' | 'tracked';
 
 /** One question about one path, and its answer at the time. */
 export interface PathObservation {
@@ -32,6 +36,7 @@ function answerTo(question: Question, path: string): PathObservation['answer'] {
   const stats = tryStat(path);
   if (!stats) return link || null;
   if (question === 'stats') return `${stats.size} ${stats.mtimeMs} ${stats.mode}`;
+  if (question === 'tracked') return digestText(trackedPaths(path).join('\0'));
   // Only a regular file is read, since reading a pipe would take its data away.
   if (question === 'content' && stats.isFile())
     return hashFileSync(path, stats.size > SAMPLE_ABOVE ? stats.size : undefined);

@@ -22,12 +22,20 @@ export class Outputs {
   private readonly patterns: string[] = [];
   private readonly negated: string[];
 
-  constructor(given: readonly string[]) {
+  /** The files in its folders that git tracks. They may be hand-written, so they are sources and no outputs. */
+  readonly sources: string[] = [];
+
+  /** `tracked` gives the files that git tracks under a folder of the package. */
+  constructor(given: readonly string[], tracked: (folder: string) => string[]) {
     this.negated = given.filter(isNegation).map((each) => posix.join(each.slice(1), '.'));
     for (const each of given.filter((text) => !isNegation(text))) {
       const path = posix.join(each.replace(/\/\*\*(?:\/\*)?$/, ''), '.');
+      const sources = isPattern(path) ? [] : tracked(path).map((file) => posix.join(path, file));
+      this.sources.push(...sources);
+      this.negated.push(...sources.map(literally));
       const isCut = this.negated.some((not) => not.startsWith(`${path}/`) || isPattern(not.split('/')[0] ?? ''));
-      if (isPattern(path) || isCut) this.patterns.push(...asPatterns(each));
+      if (sources.length > 0) this.patterns.push(`${literally(path)}/**`);
+      else if (isPattern(path) || isCut) this.patterns.push(...asPatterns(each));
       else if (!this.paths.includes(path)) this.paths.push(path);
     }
   }

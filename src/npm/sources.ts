@@ -47,6 +47,8 @@ export class Sources {
     private readonly packages: Packages,
     /** Patterns for what any script writes in a package. */
     private readonly written: (member: Member) => string[],
+    /** The sources that lie among those. */
+    private readonly amongWritten: (member: Member) => string[],
   ) {}
 
   /** The package's files that git does not ignore, its `.env*` files, and the folders that it links to. */
@@ -58,6 +60,7 @@ export class Sources {
       found = [
         glob('**', { dir, dot: true, gitignore: true, ignore: [...DROPPED, ...ignore] }),
         glob('.env*', { dir, dot: true, ignore }),
+        this.amongWritten(member).map((file) => optional(posix.join(dir, file))),
         this.linkedBy(member),
       ];
       this.made.set(member, found);
@@ -65,20 +68,24 @@ export class Sources {
     return found;
   }
 
-  /** What the option `inputs` names, and the `package.json`. With only negations, it starts from the usual files. */
+  /** What `inputs` names, the `package.json` and the sources among outputs. With only negations, it starts from the usual files. */
   chosen(member: Member, inputs: readonly Files[]): Files {
     const { dir } = member;
     const texts = (inputs as unknown[]).flat(Infinity).filter((each) => typeof each === 'string');
     const negated = texts.filter(isNegation).map((each) => posix.join(each.slice(1), '.'));
     const ignore = [...negated, ...this.leftOut(member)];
     const patterns = texts.filter((each) => !isNegation(each)).flatMap(asPatterns);
-    const manifest = posix.join(dir, 'package.json');
+    const among = this.amongWritten(member).map(literally);
+    const always = [
+      posix.join(dir, 'package.json'),
+      among.length > 0 ? glob(among, { dir, dot: true, ignore: negated }) : [],
+    ];
     if (negated.length > 0 && patterns.length === 0) {
       const usual = glob('**', { dir, dot: true, gitignore: true, ignore: [...DROPPED, ...ignore] });
-      return [manifest, usual, glob('.env*', { dir, dot: true, ignore })];
+      return [always, usual, glob('.env*', { dir, dot: true, ignore })];
     }
     const dropped = DROPPED.filter((name) => isPattern(name) || !patterns.some((each) => each.startsWith(name)));
-    return [manifest, patterns.length > 0 ? glob(patterns, { dir, dot: true, ignore: [...dropped, ...ignore] }) : []];
+    return [always, patterns.length > 0 ? glob(patterns, { dir, dot: true, ignore: [...dropped, ...ignore] }) : []];
   }
 
   linkedBy({ linked }: Member): Files {

@@ -27,7 +27,12 @@ export class Steps {
     install: Chain | undefined,
   ) {
     this.commands = new Commands(script.root, packages.manager);
-    this.sources = new Sources(script, packages, (member) => tasks.of(member).flatMap(writtenBy));
+    this.sources = new Sources(
+      script,
+      packages,
+      (member) => tasks.of(member).flatMap(writtenBy),
+      (member) => tasks.of(member).flatMap(({ outputs }) => outputs.sources),
+    );
     this.pins = new Pins(script, packages, install);
     this.rootSettings = Object.entries(packages.root.manifest).filter(([name]) => !NO_SETTING.test(name));
     this.served = tasks.upstream(tasks.all().filter((task) => task.runs && task.options.serve));
@@ -53,8 +58,8 @@ export class Steps {
     }
     // A step hands its inputs on to those that name its chain. What it only needs stays with it.
     chain.run(command, {
-      // With `state`, outputs stay in place while the script runs again, so a dev server never misses a module.
-      ...(this.served.has(task) && !task.outputs.isEmpty && { state: [] }),
+      // Outputs stay in place while the script runs again, so a dev server never misses a module.
+      ...(this.served.has(task) && !task.outputs.isEmpty && { keepOutput: 'watch' }),
       ...step,
       needs: [needs, notText(inputs), this.inputsOf(task)],
       makes: task.outputs.at('.'),

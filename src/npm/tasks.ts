@@ -1,4 +1,5 @@
-import type { Chain } from '../index.ts';
+import { posix } from 'node:path';
+import type { Chain, CurrentScript } from '../index.ts';
 import { fail, suggest } from './errors.ts';
 import type { PackageScriptOptions } from './options.ts';
 import { Outputs } from './outputs.ts';
@@ -14,8 +15,11 @@ export class Task {
     readonly member: Member,
     readonly script: string,
     readonly options: PackageScriptOptions,
+    { tracked }: CurrentScript,
   ) {
-    this.outputs = new Outputs(this.runs ? (options.outputs ?? []) : []);
+    this.outputs = new Outputs(this.runs ? (options.outputs ?? []) : [], (folder) =>
+      tracked(posix.join(member.dir, folder)),
+    );
   }
 
   get runs(): boolean {

@@ -74,7 +74,12 @@ export function workspace(...none: never[]): Workspace {
       );
       const all = members.map((member) => {
         const own = special.get(member);
-        return new Task(member, name, own ? { ...general, ...own, env: { ...general.env, ...own.env } } : general);
+        return new Task(
+          member,
+          name,
+          own ? { ...general, ...own, env: { ...general.env, ...own.env } } : general,
+          script,
+        );
       });
       const running = all.filter((task) => task.runs);
       const group = chain(name, { default: isDefault, description });

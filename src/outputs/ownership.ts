@@ -53,7 +53,7 @@ export class Ownership {
   /** Whether the file is never cleared before a run: it is in `node_modules`, or its step has `keepOutput`. */
   isPersistent(file: FileNode): boolean {
     if (isAtOrUnder(file, this.installed)) return true;
-    const steps = this.task.steps.filter((step) => step.spec.options.keepOutput);
+    const steps = this.task.steps.filter((step) => step.spec.options.keepOutput === true);
     const outputs = steps.flatMap(productsOf).flatMap((product) => nodeOf(product) ?? []);
     return isAtOrUnder(file, outputs) || steps.some((step) => step.patterns.some((each) => each.matches(file.path)));
   }

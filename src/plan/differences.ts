@@ -40,6 +40,7 @@ export function commandDifference(before: string, now: string): string {
   const [tag = ''] = key.split(' ');
   const [was, is] = [old.get(key), current.get(key)];
   if (tag === 'traceFailed') return 'the trace of its last run is incomplete';
+  if (tag === 'kept') return 'its last run, under --watch, kept its old outputs';
   if (tag === 'discover') return is ? 'its inputs have yet to be discovered' : 'its inputs are no longer discovered';
   if (tag === 'env' || tag === 'envRead') return `the variable ${changedName(was as Digests, is as Digests)} changed`;
   if (tag === 'run' || tag === 'call') {

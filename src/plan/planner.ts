@@ -15,6 +15,7 @@ import { type DescribeContext, describeTask } from './describe.ts';
 import { isTraceable, isTraced, whyUntraced } from './discover.ts';
 import { RecordedHistory } from './history.ts';
 import { gatherInputs } from './inputs.ts';
+import { KEPT } from './kept-outputs.ts';
 import { ScriptReads } from './script-reads.ts';
 import { changeSince, type TaskSignature, whyStale } from './staleness.ts';
 import { largeFilesToRead, sameInput } from './stamps.ts';
@@ -50,6 +51,8 @@ export class Planner implements DescribeContext {
   private scriptReads: ScriptReads | undefined;
   private readonly amend = (record: TaskRecord): void => this.records.amend(record);
 
+  /** Whether it plans for `--watch`. */
+  isWatching = false;
   readonly graph: Graph;
   readonly history: RecordedHistory;
   /** When the planner was made. A file from before then cannot have been edited during a step. */
@@ -106,13 +109,14 @@ export class Planner implements DescribeContext {
     const { byContent } = task;
     if (byContent) for (const file of inputs) file.neverSample();
     const sameTraced = task.steps.some(traces) ? this.tracedStamps.same.bind(this.tracedStamps, task) : undefined;
+    const kept = this.isWatching && records.get(task.id)?.command.endsWith(KEPT) ? KEPT : '';
     try {
       return {
         inputs,
         declaredCount: declared.length,
         byContent,
         sameTraced,
-        command: describeTask(this, task, undefined, traces),
+        command: describeTask(this, task, undefined, traces) + kept,
       };
     } catch (error) {
       throw this.graph.blame(task.chain, error);

@@ -7,6 +7,7 @@ import type { Graph } from '../graph/graph.ts';
 import { type FileNode, NONE, type StatePlace, type Task } from '../graph/model.ts';
 import { Outcome, type TaskRecord } from '../state/record.ts';
 import { describeTask } from './describe.ts';
+import { keepsUnderWatch, withoutKept } from './kept-outputs.ts';
 import type { Planner } from './planner.ts';
 import { outputChange, type TaskSignature } from './staleness.ts';
 import { sameOutput } from './stamps.ts';
@@ -19,6 +20,8 @@ export class ToolState {
   readonly stray: readonly FileNode[];
   /** Where the TypeScript projects that emit into the task's outputs keep their build info. */
   readonly buildInfos: readonly FileNode[];
+  /** Outputs stay as if the task had state, only because `--watch` is on. */
+  readonly isKeptForWatch: boolean;
   private readonly declared: boolean;
   private readonly graph: Graph;
 
@@ -28,7 +31,8 @@ export class ToolState {
   ) {
     this.graph = planner.graph;
     const { known, stray } = planner.buildInfos.find(task);
-    this.declared = task.steps.some((step) => step.state);
+    this.isKeptForWatch = planner.isWatching && keepsUnderWatch(task);
+    this.declared = this.isKeptForWatch || task.steps.some((step) => step.state);
     this.buildInfos = known;
     this.places = [...task.steps.flatMap((step) => step.state ?? NONE), ...known];
     this.stray = stray.filter((file) => !this.graph.outputs.isState(file));
@@ -98,8 +102,8 @@ export class ToolState {
     if (!this.isAsRecorded(record, state) || outputChange(task, record, graph.files)) return 'nothing';
     const before = new Set(record.inputNames());
     const now = new Set(inputs.map((file) => file.name));
-    if ([...before].some((name) => !now.has(name)) || describeTask(planner, task, before) !== record.command)
-      return 'nothing';
+    const command = this.isKeptForWatch ? withoutKept(record.command) : record.command;
+    if ([...before].some((name) => !now.has(name)) || describeTask(planner, task, before) !== command) return 'nothing';
 
     const added = inputs.filter((file) => !before.has(file.name) && file.size !== FOLDER);
     const edited = record.allInputs().flatMap(({ name, stamp }) => {

@@ -13,6 +13,7 @@ import { OutputTransaction } from '../outputs/transaction.ts';
 import { isTraced, TRACE_FAILED } from '../plan/discover.ts';
 import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
 import { firstMissing, firstUnwritten } from '../plan/inputs.ts';
+import { KEPT, withoutKept } from '../plan/kept-outputs.ts';
 import type { Planner } from '../plan/planner.ts';
 import { missingInput } from '../plan/preflight.ts';
 import { reportsOnlyTypeErrors } from '../plan/typescript.ts';
@@ -245,10 +246,12 @@ export class Job implements StepOwner {
     const spent = this.duration + (current ? clock() - current.startedAt : 0);
     const duration = passed ? spent : (records.get(task.id)?.duration ?? spent);
     const read = inputs.finish(passed, handed?.edited);
+    const { resumed, state } = this.outputs.owner;
+    const kept = resumed && state?.isKeptForWatch ? KEPT : '';
     const fields = {
       id: task.id,
       script: project.script,
-      command: inputs.command + (passed && inputs.trace === 'failed' ? TRACE_FAILED : ''),
+      command: withoutKept(inputs.command) + (passed && inputs.trace === 'failed' ? TRACE_FAILED : '') + kept,
       outcome,
       duration,
       ...read,
@@ -259,7 +262,7 @@ export class Job implements StepOwner {
     this.outputs.end(passed);
     if (outcome !== Outcome.cancelled && task.steps.some(isTraced))
       this.tooEarly = this.options.cameTooEarly?.(inputs) === true;
-    if (lookup && !lookup.hit && passed && inputs.isCertain && !handed?.edited.size)
+    if (lookup && !lookup.hit && passed && !kept && inputs.isCertain && !handed?.edited.size)
       lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
   }
 

@@ -101,7 +101,7 @@ export class ShellScript {
     const state = step === task.steps[0] ? new ToolState(this.planner, task) : undefined;
     state?.check();
     const oldState = state ? [...state.files(), ...state.stray] : [];
-    const lines = this.remove([...oldState, ...(step.spec.options.keepOutput ? [] : old)]);
+    const lines = this.remove([...oldState, ...(step.spec.options.keepOutput === true ? [] : old)]);
     for (const base of step.patterns.flatMap((listing) => listing.bases()))
       lines.push(`mkdir -p ${quote(this.path(graph.files.get(base)))}`);
     for (const output of outputs) {

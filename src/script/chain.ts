@@ -32,8 +32,8 @@ export interface StepOptions extends PlaceOptions, RunnerOptions, TrackingOption
    * when inputs were only edited or added. Otherwise both are removed first.
    */
   readonly state?: string | Glob | readonly (string | Glob)[] | undefined;
-  /** Never removes the last outputs before a rerun. For an incremental tool, prefer `state`. */
-  readonly keepOutput?: boolean | undefined;
+  /** Leaves the last outputs in place for a rerun: always, or under `--watch`. For an incremental tool, prefer `state`. */
+  readonly keepOutput?: boolean | 'watch' | undefined;
   /** Any JSON value. A change reruns the step. */
   readonly key?: unknown;
   /** `false` makes it as if the step were not written. */

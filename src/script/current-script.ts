@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { checkValue, FUNCTION, PATH } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { tryStat } from '../fs/operations.ts';
-import { resolve } from '../os/paths.ts';
+import { resolve as absolute, relative, resolve } from '../os/paths.ts';
 import { currentRegistry } from './registry.ts';
 
 /** The script that is being evaluated, for a package of build rules. Paths start at the root. */
@@ -13,6 +13,8 @@ export interface CurrentScript {
   read(path: string): string | undefined;
   /** Whether there is such a file. It counts as a question of the script's. */
   has(path: string): boolean;
+  /** The files that git tracks under a folder, from that folder. It counts as a question of the script's. */
+  tracked(folder: string): string[];
   /** Calls `fn` once the rest of the script has run, while it can still declare and change chains. */
   atEnd(fn: () => void): void;
 }
@@ -38,6 +40,11 @@ export function currentScript(): CurrentScript {
       return file && readFileSync(file, 'utf8');
     },
     has: (path) => find(path, 'kind') !== undefined,
+    tracked(folder) {
+      checkValue('the folder', folder, PATH);
+      const path = absolute(registry.root, folder);
+      return registry.ignores.trackedUnder(path).map((file) => relative(path, file));
+    },
     atEnd(fn) {
       checkValue('the argument of atEnd()', fn, FUNCTION);
       registry.defer(fn);

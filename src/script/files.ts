@@ -13,7 +13,7 @@ export interface MatchOptions {
   readonly dot?: boolean | undefined;
   /** The folder that the patterns start from, taken literally. */
   readonly dir?: string | undefined;
-  /** Leaves out what the `.gitignore` files ignore, outputs of chains included. It needs no git and no repository. */
+  /** Leaves out what the `.gitignore` files match and git does not track, outputs of chains included. It needs no git and no repository. */
   readonly gitignore?: boolean | undefined;
 }
 

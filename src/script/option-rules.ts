@@ -160,7 +160,7 @@ export const CALL_RULES: Rules = {
     (value) => isMade(value) || isListOf(value, isMade),
   ],
   state: ['a path, a pattern, or an array of those', (value) => isState(value) || isListOf(value, isState)],
-  keepOutput: BOOLEAN,
+  keepOutput: ["true, false or 'watch'", (value) => typeof value === 'boolean' || value === 'watch'],
   key: ['a JSON value', (value) => isJson(value)],
   active: BOOLEAN,
   timeout: TIMEOUT,

@@ -48,6 +48,7 @@ export class WatchedBuild implements BuildPolicy {
     private readonly watcher: { wake(): void; openRound(): void },
   ) {
     const recheck = (path: string): void => queue.onEvent(path, false);
+    planner.isWatching = true;
     this.build = new Build(engine, planner, settings, this);
     this.index = new ReverseIndex(planner, queue.folders, queue.recheck, recheck);
     this.unlisted = new UnlistedInputs(planner.graph, history, this.index, recheck);

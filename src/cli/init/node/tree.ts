@@ -5,8 +5,7 @@ import { binFolders } from '../../../fs/node-modules.ts';
 import { tryRead, tryStat } from '../../../fs/operations.ts';
 import type { CurrentScript } from '../../../index.ts';
 import { type Json, parseJson, recordOf } from '../../../npm/formats.ts';
-import { join, resolve } from '../../../os/paths.ts';
-import { runUtility } from '../../../os/spawn.ts';
+import { join, relative, resolve } from '../../../os/paths.ts';
 
 const STRING_OR_COMMENT = /("(?:[^"\\]|\\.)*")|\/\/.*|\/\*[\s\S]*?\*\//g;
 const STRING_OR_LAST_COMMA = /("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])/g;
@@ -16,11 +15,9 @@ const blank = (match: string, text: string | undefined): string => text ?? match
 /** The project's files, as `--init` finds them. Paths start at the root. */
 export class Tree implements CurrentScript {
   private readonly ignores: GitIgnores;
-  private readonly tracked: readonly string[];
 
   constructor(readonly root: string) {
     this.ignores = new GitIgnores(root);
-    this.tracked = runUtility('git', ['ls-files', '-z'], { cwd: root, maxBuffer: Infinity }).stdout?.split('\0') ?? [];
   }
 
   read = (path: string): string | undefined =>
@@ -38,8 +35,14 @@ export class Tree implements CurrentScript {
 
   /** The files that git tracks at or under a path. */
   trackedIn(path: string): string[] {
-    const name = posix.join(path, '.');
-    return this.tracked.filter((each) => name === '.' || each === name || each.startsWith(`${name}/`));
+    const name = posix.join(path, '.').replace(/\/$/, '');
+    const beside = this.tracked(posix.dirname(name)).includes(posix.basename(name)) ? [name] : [];
+    return [...beside, ...this.tracked(name).map((each) => posix.join(name, each))];
+  }
+
+  tracked(folder: string): string[] {
+    const path = resolve(this.root, folder);
+    return this.ignores.trackedUnder(path).map((file) => relative(path, file));
   }
 
   /** A JSON file that may hold comments and trailing commas. */

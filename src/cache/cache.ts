@@ -30,7 +30,7 @@ export class Cache {
   private idle: NodeJS.Timeout | undefined;
   private closing = false;
   private warned = false;
-  private readonly hangUp = (): void => this.parts.remote?.close();
+  private readonly hangUp = (): void => this.context.remote?.close();
 
   static async open(
     build: Pick<CacheContext, 'planner' | 'events' | 'signal' | 'colour'>,
@@ -53,13 +53,13 @@ export class Cache {
     });
   }
 
-  private constructor(private readonly parts: CacheContext) {
-    parts.signal.addEventListener('abort', this.hangUp);
+  private constructor(private readonly context: CacheContext) {
+    context.signal.addEventListener('abort', this.hangUp);
   }
 
   /** Undefined if the task has nothing to do with the cache. Never rejects. */
   async ask(task: Task, mayRestore: boolean, wanted: () => boolean): Promise<CacheLookup | undefined> {
-    const { planner, colour } = this.parts;
+    const { planner, colour } = this.context;
     if (this.closing || !isCacheable(planner, task)) return undefined;
     const looks = !this.spoiled.delete(task) && mayRestore;
     const transcript = new Transcript();
@@ -68,10 +68,10 @@ export class Cache {
       expectedReads,
       hit: looks ? await this.attend(this.find(task, () => wanted() && !this.closing, expectedReads)) : undefined,
       addOutput: (capture) => transcript.add(capture),
-      store: (record, startedAt, strangers) => {
+      store: (record, startedAt, preexisting) => {
         if (!transcript.isComplete) return;
         const text = transcript.encode(planner.graph.root, colour);
-        const run = { record, startedAt, strangers: strangers.map((file) => file.name), transcript: text };
+        const run = { record, startedAt, preexisting: preexisting.map((file) => file.name), transcript: text };
         void this.attend(this.store(task, run));
       },
     };
@@ -80,7 +80,7 @@ export class Cache {
   /** Finishes what is being stored and uploaded, unless the build was interrupted. */
   async close(): Promise<void> {
     this.closing = true;
-    const { events, signal, remote } = this.parts;
+    const { events, signal, remote } = this.context;
     const notice = setTimeout(
       () => remote?.isUploading && events.say('waiting for uploads to the remote cache'),
       QUIET_MS,
@@ -94,18 +94,18 @@ export class Cache {
   }
 
   private async find(task: Task, wanted: () => boolean, expectedReads: Set<string>): Promise<Hit | undefined> {
-    const { planner, prints, remote } = this.parts;
+    const { planner, prints, remote } = this.context;
     // Local lookups never wait, and would keep signals and ended commands waiting.
     await nextTurn();
     await outlastTick(planner.createdAt);
     if (!wanted()) return undefined;
-    const reading = await InputSnapshot.take(planner, task);
-    const match = await findMatch(this.parts, task, reading.signature, wanted, expectedReads);
+    const snapshot = await InputSnapshot.take(planner, task);
+    const match = await findMatch(this.context, task, snapshot.signature, wanted, expectedReads);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
     const { variant, placed, printed } = match;
     return {
-      inputs: reading,
+      inputs: snapshot,
       outputs: placed,
       duration: variant.duration,
       printed,
@@ -113,7 +113,7 @@ export class Cache {
         // Removing the old outputs may have removed files that the variant rests on, so they are checked again.
         const holds = await prints.hold(variant.beside, false);
         const done = holds && (await write().catch(() => false));
-        if (done) adoptReads(reading, variant.reads);
+        if (done) adoptReads(snapshot, variant.reads);
         else if (!cancelled()) this.spoiled.add(task);
         return done;
       },
@@ -121,12 +121,12 @@ export class Cache {
   }
 
   private async store(task: Task, run: Run): Promise<void> {
-    const { signal, local, remote } = this.parts;
+    const { signal, local, remote } = this.context;
     const size = run.record.outputs.reduce((sum, { stamp }) => sum + Math.max(0, stamp.size), 0);
     if (size > local.limit && !remote) return;
     // The steps that waited for this one start first.
     await nextTurn();
-    const stored = await this.stores(() => (signal.aborted ? undefined : storeRun(this.parts, task, run)));
+    const stored = await this.stores(() => (signal.aborted ? undefined : storeRun(this.context, task, run)));
     if (stored) await remote?.share(...stored, true);
   }
 
@@ -145,7 +145,7 @@ export class Cache {
 
   private evict(): void {
     try {
-      this.parts.local.evict();
+      this.context.local.evict();
     } catch (error) {
       this.complain(error);
     }
@@ -153,7 +153,7 @@ export class Cache {
 
   /** Trouble with the project's own files is the step's to report, and so is passed over. */
   private complain(error: unknown): undefined {
-    const { events, local } = this.parts;
+    const { events, local } = this.context;
     if (this.warned || !concerns(error, local.dir)) return undefined;
     this.warned = true;
     events.warn(`the cache in ${local.dir} is not working: ${messageOf(explainDiskError(error, 'to it'))}`);

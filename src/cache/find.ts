@@ -25,13 +25,13 @@ export interface Match {
 
 /** Looks in the folder, then on the server. Once `wanted` says no, downloads stop. */
 export async function findMatch(
-  parts: CacheContext,
+  context: CacheContext,
   task: Task,
   signature: TaskSignature,
   wanted: () => boolean,
   expectedReads: Set<string>,
 ): Promise<Match | undefined> {
-  const { planner, colour, prints, local, remote } = parts;
+  const { planner, colour, prints, local, remote } = context;
   const { graph } = planner;
   const names = signature.inputs.map((file) => file.name);
   const inputs = await fingerprintInputs(graph, task, names, prints);
@@ -43,7 +43,7 @@ export async function findMatch(
     if (!hasKnownModes(variant) || lookalikes !== NO_LOOKALIKES) return false;
     if (root !== undefined && root !== digestOf(graph.root)) return false;
     if (signature.sameTraced) for (const [name] of reads) expectedReads.add(name);
-    if (!(await readsHold(parts, task, reads)) || !(await prints.hold(beside, false))) return false;
+    if (!(await readsHold(context, task, reads)) || !(await prints.hold(beside, false))) return false;
     const discovered = reads.map(([name]) => graph.files.get(name));
     return repeatSearches(graph, task, signature.inputs, discovered).unlisted.length === 0;
   };
@@ -61,7 +61,7 @@ export async function findMatch(
   const firstOf = async (variants: readonly Variant[], from: Match['from']): Promise<Match | undefined> => {
     for (const [index, variant] of variants.entries()) {
       if (!wanted() || !(await holds(variant))) continue;
-      const placed = placeOutputs(parts, task, state, withLocalModes(variant));
+      const placed = placeOutputs(context, task, state, withLocalModes(variant));
       if (!placed && from === 'remote') remote?.warnOfDamage("an entry for other files than the step's outputs");
       const printed = placed && (await gather(variant));
       if (!placed || !printed) continue;

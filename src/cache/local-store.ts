@@ -39,9 +39,9 @@ export class LocalStore {
   /** Of two builds that add to one entry at the same moment, one may lose its variant. That costs a miss. */
   async addVariant(key: string, variant: Variant): Promise<void> {
     const bytes = encodeEntry(key, withVariant(this.variants(key), variant));
-    await this.withDraft(async (draft) => {
-      writeFileSync(draft, bytes);
-      this.publish(draft, this.path('ac', key), bytes.length);
+    await this.withDraft(async (temp) => {
+      writeFileSync(temp, bytes);
+      this.publish(temp, this.path('ac', key), bytes.length);
     });
   }
 
@@ -58,10 +58,10 @@ export class LocalStore {
   }
 
   /** `write` fills a new file and says what blob that is, or undefined to drop it. */
-  addBlob<Made extends Blob>(write: (draft: string) => Promise<Made | undefined>): Promise<Made | undefined> {
-    return this.withDraft(async (draft) => {
-      const blob = await write(draft);
-      if (blob) this.publish(draft, this.pathOf(blob), blob.size);
+  addBlob<Made extends Blob>(write: (temp: string) => Promise<Made | undefined>): Promise<Made | undefined> {
+    return this.withDraft(async (temp) => {
+      const blob = await write(temp);
+      if (blob) this.publish(temp, this.pathOf(blob), blob.size);
       return blob;
     });
   }
@@ -74,7 +74,7 @@ export class LocalStore {
     return `${this.dir}/${kind}/${name.slice(0, 2)}/${name}`;
   }
 
-  private async withDraft<Result>(work: (draft: string) => Promise<Result>): Promise<Result> {
+  private async withDraft<Result>(work: (temp: string) => Promise<Result>): Promise<Result> {
     const { dir } = this;
     // Each time, since the folder may be removed at any moment.
     if (!tryLstat(`${dir}/drafts`)) {
@@ -82,18 +82,18 @@ export class LocalStore {
       if (isNew) writeFileSync(`${dir}/.gitignore`, '*\n');
       mkdirSync(`${dir}/drafts`, { recursive: true });
     }
-    const draft = `${dir}/drafts/${randomUUID()}`;
+    const temp = `${dir}/drafts/${randomUUID()}`;
     try {
-      return await work(draft);
+      return await work(temp);
     } finally {
-      if (tryLstat(draft)) removeFile(draft);
+      if (tryLstat(temp)) removeFile(temp);
     }
   }
 
-  private publish(draft: string, path: string, size: number): void {
+  private publish(temp: string, path: string, size: number): void {
     mkdirSync(dirname(path), { recursive: true });
-    touch(draft);
-    rename(draft, path);
+    touch(temp);
+    rename(temp, path);
     noteAddition(this.dir, size);
   }
 }

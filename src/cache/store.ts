@@ -25,7 +25,7 @@ export interface Run {
   readonly record: RecordFields;
   readonly startedAt: number;
   /** What stood at or under its outputs before, and is not its work. */
-  readonly strangers: readonly string[];
+  readonly preexisting: readonly string[];
   readonly transcript: Buffer | undefined;
 }
 
@@ -33,8 +33,12 @@ export interface Run {
  * Puts a run into the local store. The build has gone on meanwhile, so every file is checked against the run's
  * record, and nothing is stored if one has changed.
  */
-export async function storeRun(parts: CacheContext, task: Task, run: Run): Promise<[key: string, Variant] | undefined> {
-  const { planner, prints, local } = parts;
+export async function storeRun(
+  context: CacheContext,
+  task: Task,
+  run: Run,
+): Promise<[key: string, Variant] | undefined> {
+  const { planner, prints, local } = context;
   const { graph } = planner;
   const { record, transcript } = run;
   const stamps = new Map(record.inputs.map(({ name, stamp }) => [name, stamp]));
@@ -45,7 +49,7 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
   const reads: Seen[] = [];
   for (const { name, stamp, role } of record.discovered) {
     if (kindOf(stamp) === 'word' || role === 'sought') continue;
-    const text = await describeRead(parts, task, name, stamp);
+    const text = await describeRead(context, task, name, stamp);
     if (text === undefined) return undefined;
     reads.push([name, text]);
   }
@@ -57,21 +61,21 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
     // Other checkouts must not be given what may be this user's own file.
     if (entry.role === 'preexisting') return undefined;
     const name = graph.files.nameOnDisk(graph.files.get(entry.name));
-    const taken = await takeOutput(parts, { ...entry, name }, run.strangers);
+    const taken = await takeOutput(context, { ...entry, name }, run.preexisting);
     if (!taken) return undefined;
     outputs.push(taken.output);
     rooted ||= taken.rooted;
   }
   const state = new ToolState(planner, task);
-  if (!placeOutputs(parts, task, state, outputs)) return undefined;
+  if (!placeOutputs(context, task, state, outputs)) return undefined;
   const variant: Variant = {
     reads,
-    beside: await besideOf(parts, run),
+    beside: await besideOf(context, run),
     lookalikes: NO_LOOKALIKES,
     root: rooted ? digestOf(graph.root) : undefined,
     outputs,
     umask: localUmask(),
-    transcript: transcript && (await local.addBlob(async (draft) => writeBlob(draft, transcript))),
+    transcript: transcript && (await local.addBlob(async (temp) => writeBlob(temp, transcript))),
     duration: Math.round(record.duration),
   };
   const key = keyOf(graph, task, record.command, inputs, state);
@@ -83,12 +87,12 @@ export async function storeRun(parts: CacheContext, task: Task, run: Run): Promi
 async function takeOutput(
   { planner, local }: CacheContext,
   { name: path, stamp }: Entry,
-  strangers: readonly string[],
+  preexisting: readonly string[],
 ): Promise<{ output: Output; rooted: boolean } | undefined> {
   const { root } = planner.graph;
   const absolute = resolve(root, path);
   // A link that was there before is the user's way of placing an output directory.
-  const placing = stamp.size === LINK && strangers.includes(path);
+  const placing = stamp.size === LINK && preexisting.includes(path);
   const stats = placing ? tryStat(absolute) : tryLstat(absolute);
   if (!stats) return undefined;
   const mode = stats.mode & 0o777;
@@ -101,10 +105,10 @@ async function takeOutput(
   }
   // Set-id bits are not to be had from a cache.
   if (!stats.isFile() || (stats.mode & 0o7000) !== 0) return undefined;
-  const blob = await local.addBlob(async (draft) => {
-    await copyFile(absolute, draft, constants.COPYFILE_FICLONE);
-    chmodSync(draft, (mode & 0o666) | 0o400);
-    const found = await examine(draft, stats.size, spellingsOf(root));
+  const blob = await local.addBlob(async (temp) => {
+    await copyFile(absolute, temp, constants.COPYFILE_FICLONE);
+    chmodSync(temp, (mode & 0o666) | 0o400);
+    const found = await examine(temp, stats.size, spellingsOf(root));
     return stamp.digest === shorten(found.digest, (mode & 0o100) !== 0) ? found : undefined;
   });
   return blob && { output: { kind: 'file', path, mode, digest: blob.digest, size: blob.size }, rooted: blob.rooted };
@@ -127,17 +131,17 @@ async function examine(path: string, expectedSize: number, roots: Buffer[]): Pro
   return { digest: hash.digest('hex'), size, rooted };
 }
 
-/** The strangers, but for the folders that restoring makes anyway. */
-async function besideOf({ prints }: CacheContext, { record, strangers }: Run): Promise<Seen[]> {
+/** The preexisting files, but for the folders that restoring makes anyway. */
+async function besideOf({ prints }: CacheContext, { record, preexisting }: Run): Promise<Seen[]> {
   const made = new Set<string>();
-  for (const { name } of strangers.length > 0 ? record.outputs.filter(({ stamp }) => stamp !== OBSTACLE) : [])
+  for (const { name } of preexisting.length > 0 ? record.outputs.filter(({ stamp }) => stamp !== OBSTACLE) : [])
     for (let path = name; !made.has(path); path = parentName(path)) made.add(path);
   const beside: Seen[] = [];
-  for (const name of strangers) if (!made.has(name)) beside.push([name, (await prints.of(name)).text]);
+  for (const name of preexisting) if (!made.has(name)) beside.push([name, (await prints.of(name)).text]);
   return beside;
 }
 
-function writeBlob(draft: string, bytes: Buffer): Blob {
-  writeFileSync(draft, bytes);
+function writeBlob(temp: string, bytes: Buffer): Blob {
+  writeFileSync(temp, bytes);
   return { digest: digestOf(bytes), size: bytes.length };
 }

@@ -40,8 +40,8 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
   const matching = target.includes('*') ? matchTargets(graph, target, places) : [];
   if (matching.length > 0) return matching;
   for (const file of places) {
-    const makers = makersOf(graph, file);
-    if (makers.length > 0) return makers;
+    const producers = makersOf(graph, file);
+    if (producers.length > 0) return producers;
   }
   const known = [...graph.byName.keys(), ...graph.tasks.flatMap((task) => task.outputs.map((output) => output.name))];
   const onDisk = places.some((file) => file.exists);

@@ -48,12 +48,12 @@ export class TracedInputs {
     for (const [path, how] of this.seen) {
       const file = this.graph.files.get(path);
       if (isNeverInput(this.graph, file) || !canStat(file)) continue;
-      const maker = this.graph.outputs.producerOf(file);
-      const holdsOutputs = !maker && this.graph.outputs.liesUnder(file);
-      if (maker && (this.isOwnOrLater(maker) || this.isIncidental(maker, how))) continue;
+      const producer = this.graph.outputs.producerOf(file);
+      const holdsOutputs = !producer && this.graph.outputs.liesUnder(file);
+      if (producer && (this.isOwnOrLater(producer) || this.isIncidental(producer, how))) continue;
       if (how.link && !how.changed) this.addStamped(file, 'link', this.isNew(file));
       else if (holdsOutputs && file.size < 0) folders.push([file, how]);
-      else if (how.changed || (!maker && this.seen.isOwn(path))) this.addRewritten(file, how);
+      else if (how.changed || (!producer && this.seen.isOwn(path))) this.addRewritten(file, how);
       else if (file.size === FOLDER) folders.push([file, how]);
       else if (file.size !== SPECIAL) this.addFile(file, how);
     }
@@ -160,9 +160,9 @@ export class TracedInputs {
    * the build only if it is `likely`, and then only one that is built by default.
    */
   private expect(output: FileNode, likely: boolean): void {
-    const maker = output.producer as Task;
-    if (!this.planner.selection.has(maker) && !(likely && isBuiltByDefault(this.graph, maker.chain))) return;
-    if (this.isOwnOrLater(maker) || this.isIncidental(maker, { missed: true })) return;
+    const producer = output.producer as Task;
+    if (!this.planner.selection.has(producer) && !(likely && isBuiltByDefault(this.graph, producer.chain))) return;
+    if (this.isOwnOrLater(producer) || this.isIncidental(producer, { missed: true })) return;
     if (!tryLstat(output.path)) this.snapshot.addTraced(output, 'mayBeMissing');
     else if (this.isNew(output)) this.snapshot.addTraced(output, 'changed');
   }
@@ -173,22 +173,22 @@ export class TracedInputs {
   }
 
   /** What the script has made after this task, a clean build would not show to it. */
-  private isOwnOrLater(maker: Task): boolean {
-    return maker === this.task || this.followsTask(maker);
+  private isOwnOrLater(producer: Task): boolean {
+    return producer === this.task || this.followsTask(producer);
   }
 
   /**
    * Tools such as `git status` ask about every file that they come across. That must neither start a chain which nobody
    * asked for, nor put this task behind one that was found to read its output.
    */
-  private isIncidental(maker: Task, { read, listed, missed, link }: Observation): boolean {
+  private isIncidental(producer: Task, { read, listed, missed, link }: Observation): boolean {
     const { graph, task, planner } = this;
     if (read || listed || link) return false;
-    if (!missed && !planner.selection.has(maker)) return true;
+    if (!missed && !planner.selection.has(producer)) return true;
     if (this.failure !== undefined) return false;
     const isOurs = (name: string): boolean => graph.outputs.producerOf(graph.files.get(name)) === task;
-    const reads = this.readers.get(maker) ?? planner.history.discovered(maker).some(isOurs);
-    this.readers.set(maker, reads);
+    const reads = this.readers.get(producer) ?? planner.history.discovered(producer).some(isOurs);
+    this.readers.set(producer, reads);
     return reads;
   }
 
@@ -208,8 +208,10 @@ export class TracedInputs {
     const time = (stats.isDirectory() && stats.birthtimeMs) || stats.ctimeMs;
     if (!this.isDuringRun(time)) return false;
     // What an earlier task made may be only a moment older than this one.
-    const maker = this.graph.outputs.producerOf(file);
-    return !maker || time >= this.snapshot.startedAt + 1 || !this.planner.selection.allDepsOf(this.task).has(maker);
+    const producer = this.graph.outputs.producerOf(file);
+    return (
+      !producer || time >= this.snapshot.startedAt + 1 || !this.planner.selection.allDepsOf(this.task).has(producer)
+    );
   }
 
   /** An older file that was only written to, such as the build's log, is no news in a listing. A move sets only the ctime. */

@@ -23,12 +23,12 @@ export class SharedEntry implements ContentStamp {
   }
 
   /** The file that it names, which is looked up once however many records ask. */
-  fileIn<Maker>(files: FileTable<Maker>): File<Maker> {
+  fileIn<Producer>(files: FileTable<Producer>): File<Producer> {
     if (this.files !== files) {
       this.file = files.get(this.name);
       this.files = files;
     }
-    return this.file as File<Maker>;
+    return this.file as File<Producer>;
   }
 
   equals(other: SharedEntry): boolean {

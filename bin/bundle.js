@@ -89,6 +89,11 @@ function compileMain() {
   });
 }
 
+/** The server's client, which is loaded in place of the main bundle. */
+function compileClient() {
+  return compile("export { ask } from './src/client/client.ts';", { define: { __VERSION__: JSON.stringify(version) } });
+}
+
 /** The ES module that users import: the bundle's own values, by name. */
 async function facade(entry) {
   const options = { entryPoints: [ENTRIES[entry]], absWorkingDir: root, format: 'esm', write: false, metafile: true };
@@ -121,11 +126,13 @@ function write(name, text) {
 }
 
 export async function bundle() {
-  const [main, ...chunks] = await Promise.all([compileMain(), ...CHUNKS.map(compileChunk)]);
+  const [main, client, ...chunks] = await Promise.all([compileMain(), compileClient(), ...CHUNKS.map(compileChunk)]);
   for (const [index, { text }] of chunks.entries()) write(`chunks/${CHUNKS[index][0]}.cjs`, text);
   // bin/tsbuild.cjs keys its code cache by the first line.
-  const id = digest(main.text);
+  const id = digest(main.text + client.text);
   write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll('__BUILD_ID__', `'${id}'`)}`);
+  write('client.cjs', client.text.replaceAll('__BUILD_ID__', `'${id}'`));
+  write('server.cjs', "require('./tsbuild.cjs').cli().serve(process.argv[2]);\n");
   write('import.cjs', 'module.exports = (url, options) => import(url, options);\n');
   write('index.js', await facade('index'));
   write('testing.js', await facade('testing'));

@@ -65,6 +65,20 @@ function attempt(action) {
   }
 }
 
+function build() {
+  const folder = attempt(cacheFolder);
+  if (folder) Module.enableCompileCache?.(path.join(folder, 'code'));
+  const bundle = folder && !Module.enableCompileCache ? requireCached(folder) : require(BUNDLE);
+  bundle.cli().main(process.argv.slice(2));
+}
+
+/** Whether the user has any server. The folder is `socketFolder` of src/protocol/address.ts. */
+function mayHaveServer() {
+  const { XDG_RUNTIME_DIR, TMPDIR } = process.env;
+  const parent = [XDG_RUNTIME_DIR, TMPDIR].find((each) => each?.[0] === '/' && Buffer.byteLength(each) <= 56) ?? '/tmp';
+  return process.geteuid !== undefined && fs.existsSync(`${parent}/tsbuild-${process.geteuid()}.s`);
+}
+
 // As `engines` in package.json. Node 21 and the first releases of 22 lack `process.getBuiltinModule`.
 const [major, minor] = process.versions.node.split('.').map(Number);
 if (process.versions.bun) {
@@ -74,10 +88,8 @@ if (process.versions.bun) {
   );
   process.exitCode = 2;
 } else if (major > 22 || (major === 22 && minor >= 3) || (major === 20 && minor >= 19)) {
-  const folder = attempt(cacheFolder);
-  if (folder) Module.enableCompileCache?.(path.join(folder, 'code'));
-  const bundle = folder && !Module.enableCompileCache ? requireCached(folder) : require(BUNDLE);
-  bundle.cli().main(process.argv.slice(2));
+  if (mayHaveServer()) require('../dist/client.cjs').ask(process.argv.slice(2), build);
+  else build();
 } else {
   console.error(`error: tsbuild needs Node 20.19 or a later 20, or Node 22.3 or later, and this is ${process.version}`);
   process.exitCode = 2;

@@ -4,7 +4,15 @@ import * as testing from './testing.ts';
 
 export { afterDeath } from './os/windows/watchdog.ts';
 
-/** The entry point of the `tsbuild` command. Scripts import the same copy of the library that builds them. */
+/** Scripts import the same copy of the library that builds them. */
+const MODULES = { tsbuild: index, 'tsbuild/testing': testing };
+
+/** The entry point of the `tsbuild` command. */
 export function main(argv: readonly string[]): Promise<void> {
-  return runCommand(argv, { tsbuild: index, 'tsbuild/testing': testing });
+  return runCommand(argv, MODULES);
+}
+
+/** The entry point of a root's resident server. */
+export async function serve(root: string): Promise<void> {
+  (await import('./server/server.ts')).serve(root, MODULES);
 }

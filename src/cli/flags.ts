@@ -21,6 +21,9 @@ const TABLE = {
   force: { short: 'B', help: 'Treat every step as stale' },
   watch: { short: 'w', help: 'Build, then rebuild on change' },
   poll: { value: 'MS', optional: /^\d+$/, help: 'With --watch: look for changes every MS milliseconds' },
+  server: { help: 'Start a resident server for this root, which speeds up later builds' },
+  'no-server': { help: 'Neither use nor start a server' },
+  'stop-server': { help: "End this root's server" },
   filter: { value: 'PATTERN', help: 'Build only the targets of these packages; may be repeated' },
   affected: {
     value: 'REF',

@@ -1,12 +1,8 @@
-import { ScriptError } from '../base/errors.ts';
 import { VERSION } from '../base/version.ts';
-import { tryRealpath, tryStat } from '../fs/operations.ts';
-import { dropAskedColour } from '../graph/environment.ts';
 import { discardCompiled } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
-import { resolve, toNative } from '../os/paths.ts';
 import type { Screen } from '../report/screen.ts';
 import { LastBuild } from '../skip/last-build.ts';
 import { runMode } from './modes.ts';
@@ -14,9 +10,11 @@ import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
 import { type Mode, Request } from './request.ts';
 import { routeScriptOutput } from './script-output.ts';
+import { ServerControl } from './server-control.ts';
 import { Session } from './session.ts';
 import { configured, overridesOf, resolveCacheWord, settingsOf } from './settings.ts';
 import { nextTurn } from './shutdown.ts';
+import { enterRoot, takeVariables, workingDirectory } from './surroundings.ts';
 
 const UNAWAITED_WORK =
   'the build script left a timer, a request or a process running, and a chain that it declares is too late: await it, or unref() it';
@@ -28,18 +26,18 @@ export async function main(argv: readonly string[], modules: OwnModules): Promis
   const session = new Session(modules);
   const status = await run(argv, session).catch((error) => session.report(error));
   await nextTurn();
-  session.end(status);
+  session.shutdown.exit(session.end(status));
 }
 
 async function run(argv: readonly string[], session: Session): Promise<number> {
   const { shutdown, screen } = session;
+  const server = new ServerControl(screen);
   const request = new Request(argv);
   const { mode } = request;
   const cwd = workingDirectory(request.values('directory'));
   if (await runWithoutScript(request, cwd, screen)) return 0;
 
-  dropAskedColour(process.env);
-  for (const [name, value] of request.variables) process.env[name] = value;
+  takeVariables(request);
   const given = settingsOf(request, cwd, shutdown);
   const writes = WRITING_MODES.includes(mode) && !request.has('dry-run');
   routeScriptOutput(screen, writes && !request.has('json') ? 'stdout' : 'stderr');
@@ -48,8 +46,8 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
 
   const place = findScript(cwd, request.value('file'));
   session.root = place.root;
-  process.chdir(place.root);
-  if (process.env.PWD !== undefined) process.env.PWD = toNative(place.root);
+  if (mode === 'stop-server') return server.stop(place.root);
+  enterRoot(place.root);
   if (mode === 'watch') {
     if (given.force) discardCompiled(place);
     return (await import('./watch-mode.ts')).runWatch(request, session, place, given);
@@ -58,11 +56,12 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
     session.lastError = () => late.take();
   };
 
-  const maySkip = mode === 'build' && !given.force && !given.affected;
-  const last = maySkip ? new LastBuild(place.root, [place.name, cwd, request.subject]) : undefined;
+  const last = request.maySkip ? new LastBuild(place.root, [place.name, cwd, request.subject]) : undefined;
   const events = session.listen([...(await chooseReporters(request, session, cwd, false)), ...(last ? [last] : [])]);
+  await server.startIfWanted(place.root, request, last?.wantsServer);
   if (last?.finishIfUnchanged(events)) return 0;
   const project = await loadProject(place, session, overridesOf(request), writes, given.force, last?.recall());
+  await server.startIfWanted(place.root, request, project.loaded.registry.configuration.server);
   if (project.loaded.leftWork) events.warn(UNAWAITED_WORK);
   const flags = resolveCacheWord(given, request.afterCache, project.graph);
   const shortcut = await last?.shortcutFor(project.loaded, events, request.has('explain'));
@@ -81,16 +80,4 @@ async function runWithoutScript(request: Request, cwd: string, screen: Screen): 
     screen.write('stdout', (await import('./completion.ts')).completionScript(request.value('completion') ?? ''));
   } else return false;
   return true;
-}
-
-/** The working directory, after each `-C` in turn. */
-function workingDirectory(changes: readonly string[]): string {
-  let cwd = tryRealpath('.');
-  for (const change of changes) {
-    const path = resolve(cwd ?? '/', change);
-    if (!tryStat(path)?.isDirectory()) throw new ScriptError(`cannot change to ${path}: there is no such folder`);
-    cwd = tryRealpath(path);
-  }
-  if (cwd === undefined) throw new ScriptError('the working directory is gone', { hints: ['cd to it again'] });
-  return cwd;
 }

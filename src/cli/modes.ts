@@ -1,7 +1,7 @@
 import { ScriptError } from '../base/errors.ts';
 import { chooseGoals, isSelective } from '../engine/goals.ts';
 import { runBuild } from '../engine/run-once.ts';
-import type { Project, Settings } from '../engine/settings.ts';
+import type { Project, Result, Settings } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent } from '../events/events.ts';
 import { NO_HISTORY } from '../graph/link.ts';
@@ -40,7 +40,10 @@ export function runMode(context: ModeContext): Promise<number> {
 }
 
 async function build({ project, settings, events }: ModeContext): Promise<number> {
-  const { totals, errors } = await runBuild(project, settings, events);
+  return exitStatus(await runBuild(project, settings, events), settings);
+}
+
+export function exitStatus({ totals, errors }: Result, settings: Settings): number {
   if (settings.mode === 'question') return errors.length > 0 ? 2 : totals.ran > 0 ? 1 : 0;
   if (errors.some((error) => error instanceof ScriptError)) return 2;
   return errors.length > 0 || totals.failed > 0 ? 1 : 0;

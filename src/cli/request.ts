@@ -6,6 +6,7 @@ import { type Parsed, parse } from './parse.ts';
 /** The flags that choose what tsbuild does, each with those of `MODE_FLAGS` that it can take. The first given wins. */
 const MODES = {
   init: [],
+  'stop-server': [],
   completion: ['list'],
   list: ['json'],
   clean: ['dry-run'],
@@ -25,7 +26,18 @@ const REQUIRES: [FlagName, FlagName][] = [
   ['graph-format', 'graph'],
   ['audit-ignore', 'audit'],
 ];
-const INCIDENTAL: FlagName[] = ['jobs', 'keep-going', 'explain', 'verbose', 'silent', 'json', 'output', 'trace'];
+const INCIDENTAL: FlagName[] = [
+  'jobs',
+  'keep-going',
+  'explain',
+  'verbose',
+  'silent',
+  'json',
+  'output',
+  'trace',
+  'server',
+  'no-server',
+];
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 
 /** What tsbuild is to do. */
@@ -61,6 +73,11 @@ export class Request {
   get subject(): string {
     const flags = [...this.parsed.flags].filter(([name]) => !INCIDENTAL.includes(name));
     return JSON.stringify([this.targets, this.args, this.variables, this.afterCache, flags]);
+  }
+
+  /** Whether what the last build found out may spare this one some work. */
+  get maySkip(): boolean {
+    return this.mode === 'build' && !this.has('force') && !this.has('affected');
   }
 
   has(name: FlagName): boolean {
@@ -107,7 +124,7 @@ export class Request {
     // A watcher would go on ignoring the targets that later changes reach.
     if (mode === 'watch' && this.has('affected')) throw conflict(mode, 'affected');
     const [word] = [...this.targets, ...this.args];
-    if (word !== undefined && (mode === 'init' || mode === 'completion'))
+    if (word !== undefined && (mode === 'init' || mode === 'stop-server' || mode === 'completion'))
       throw new ScriptError(`--${mode} takes no target, and got "${word}"`);
     return mode;
   }

@@ -9,8 +9,7 @@ import { Shutdown } from './shutdown.ts';
 
 /** One run of the command: its output, its reporters and its exit status. */
 export class Session {
-  readonly shutdown = new Shutdown();
-  readonly screen = this.shutdown.screen;
+  readonly screen: Shutdown['screen'];
   /** The script's folder, once it is found. */
   root: string | undefined;
   /** Set under `--json`, where an error must also be printed as text. */
@@ -22,7 +21,12 @@ export class Session {
   private reporters: readonly Reporter[] = [];
   private events: EventBus | undefined;
 
-  constructor(readonly modules: OwnModules) {}
+  constructor(
+    readonly modules: OwnModules,
+    readonly shutdown = new Shutdown(),
+  ) {
+    this.screen = shutdown.screen;
+  }
 
   /** Makes the event bus for these reporters. */
   listen(reporters: readonly Reporter[]): EventBus {
@@ -41,8 +45,8 @@ export class Session {
     return wrong ? 2 : this.minErrorStatus;
   }
 
-  /** Lets the reporters finish, reports what is left, and exits. */
-  end(status: number): never {
+  /** Lets the reporters finish, reports what is left, and returns the exit status. */
+  end(status: number): number {
     const { shutdown } = this;
     const error = this.lastError?.();
     const worst = error ? Math.max(status, this.report(error)) : status;
@@ -54,7 +58,7 @@ export class Session {
       }
     }
     for (const error of [...shutdown.uncaught]) this.report(error);
-    return shutdown.exit(worst || (shutdown.uncaught.length > 0 ? this.minErrorStatus : 0));
+    return worst || (shutdown.uncaught.length > 0 ? this.minErrorStatus : 0);
   }
 
   private explain(thrown: unknown): BuildError {

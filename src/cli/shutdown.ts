@@ -2,6 +2,7 @@ import { BuildError, ScriptError } from '../base/errors.ts';
 import { errorCode, explainDiskError } from '../base/system-errors.ts';
 import { Interrupt } from '../os/interrupt.ts';
 import { errorText } from '../report/error-text.ts';
+import type { Outlet } from '../report/outlet.ts';
 import { Screen, type Stream } from '../report/screen.ts';
 
 const SIGNALS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
@@ -15,7 +16,7 @@ export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmedia
  * It replaces `process.exit`, so only the command may use it, and never the library.
  */
 export class Shutdown {
-  readonly screen = new Screen((error, stream) => this.onOutputError(error, stream));
+  readonly screen: Screen;
   /** What went wrong outside any step, to be reported at the end. */
   readonly uncaught: unknown[] = [];
   /** Receives what is thrown where nobody catches it. */
@@ -27,17 +28,30 @@ export class Shutdown {
   private readonly handlers = new Map<NodeJS.Signals, () => void>();
   private forcedStatus: number | undefined;
   private finished = false;
+  private readonly onThrown = (error: unknown): void => this.onUncaught(error);
+  private readonly onExit = (): void => this.checkFinished();
 
-  constructor() {
-    process.on('uncaughtException', (error) => this.onUncaught(error));
-    process.on('unhandledRejection', (error) => this.onUncaught(error));
-    process.on('exit', () => this.checkFinished());
+  /** With an `outlet` it stands for another process, a server's client, and leaves this one alone. */
+  constructor(outlet?: Outlet) {
+    this.screen = new Screen((error, stream) => this.onOutputError(error, stream), outlet);
+    if (outlet) return;
+    process.on('uncaughtException', this.onThrown);
+    process.on('unhandledRejection', this.onThrown);
+    process.on('exit', this.onExit);
     process.exit = (code) => {
       this.exitCall = new ScriptError(`the build script called process.exit(${code ?? ''})`, {
         hints: ['throw an error to stop the build, or return to let it go on'],
       });
       throw this.exitCall;
     };
+  }
+
+  /** Gives the process back as it was found. */
+  detach(): void {
+    this.finishWriting();
+    this.releaseSignals();
+    process.off('uncaughtException', this.onThrown).off('unhandledRejection', this.onThrown).off('exit', this.onExit);
+    process.exit = this.reallyExit;
   }
 
   /** Aborts when the build must stop. */

@@ -7,6 +7,7 @@ import { RecordedHistory } from '../plan/history.ts';
 import { Planner, type Project } from '../plan/planner.ts';
 import { LiveOutput } from '../run/live-output.ts';
 import { Slots } from '../schedule/slots.ts';
+import type { RecordStore } from '../state/record-store.ts';
 import { StateDir } from '../state/state-dir.ts';
 import { RunningJobs } from './running-jobs.ts';
 import type { Shortcut } from './settings.ts';
@@ -20,14 +21,15 @@ export class Engine {
   readonly running = new RunningJobs();
   readonly stateLoss = new StateLoss();
 
-  /** With `scratch`, a temporary folder, nothing is recorded or locked. */
+  /** With `scratch`, a temporary folder, nothing is recorded or locked. `records` may be an earlier engine's. */
   constructor(
     private readonly root: string,
     readonly events: EventBus,
     jobs: number | undefined,
     scratch?: string,
+    records?: RecordStore,
   ) {
-    this.state = new StateDir(root, events, scratch);
+    this.state = new StateDir(root, events, scratch, records);
     this.liveOutput = new LiveOutput(events);
     this.slots = new Slots(jobs, () => {
       const pipe = inheritedTokenPipe(process.env.MAKEFLAGS);

@@ -140,6 +140,12 @@ export class FileTable<Producer = unknown> {
     return this.files.values();
   }
 
+  /** Forgets all that a build has seen of the disk, so that another can start. */
+  forget(): void {
+    this.realFolders.clear();
+    for (const file of this.files.values()) file.invalidate().writer = undefined;
+  }
+
   private folderOf(key: string): string {
     const name = parentName(key);
     const known = this.folders.get(name);

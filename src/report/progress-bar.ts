@@ -68,7 +68,7 @@ export class ProgressBar implements Reporter {
       title: stepTitle(step),
       elapsed: now - since,
     }));
-    const { columns, rows } = process.stderr;
+    const { columns, rows } = screen.size();
     const lines = layOut(progress, steps, (columns || 80) - 1, Math.floor((rows || 24) / 2));
     const picture = lines.map((line, index) => `\n${index === 0 ? line : screen.paint('dim', line)}`).join('');
     if (picture === this.drawn) return;

@@ -1,8 +1,6 @@
-import { fstatSync } from 'node:fs';
 import type Picocolors from 'picocolors';
-import { isTerminal } from '../os/terminal.ts';
-import { DESCRIPTORS, type Stream } from './descriptors.ts';
-import { WriteQueue } from './write-queue.ts';
+import type { Stream } from './descriptors.ts';
+import { type Outlet, ownOutlet } from './outlet.ts';
 
 export type { Stream };
 /** A text style. */
@@ -25,18 +23,19 @@ export class Screen {
   /** Whether the cursor on stderr stands after some text. */
   midLine = false;
   /** Holds what a slow reader has yet to take. */
-  readonly queue: WriteQueue;
+  readonly queue: Outlet['queue'];
+  readonly size: Outlet['size'];
   /** Whether both streams end up in one place. */
   private readonly shared: boolean;
   private readonly batch: string[] = [];
   private colours: ReturnType<typeof Picocolors.createColors> | undefined;
 
   /** `onBroken` is told when a stream takes no more, after which what is written to it is dropped. */
-  constructor(onBroken: (error: unknown, stream: Stream) => void) {
-    this.queue = new WriteQueue(onBroken);
-    const [out, err] = [fstatSync(DESCRIPTORS.stdout), fstatSync(DESCRIPTORS.stderr)];
-    this.terminal = { stdout: isTerminal(1, out), stderr: isTerminal(2, err) };
-    this.shared = out.dev === err.dev && out.ino === err.ino;
+  constructor(onBroken: (error: unknown, stream: Stream) => void, outlet = ownOutlet(onBroken)) {
+    this.queue = outlet.queue;
+    this.size = outlet.size;
+    this.terminal = outlet.terminal;
+    this.shared = outlet.shared;
     this.colour = this.terminal.stderr && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   }
 

@@ -1,4 +1,4 @@
-import { COUNT, checkOptions } from '../base/check.ts';
+import { BOOLEAN, COUNT, checkOptions } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import { type CacheOptions, checkCache, UNCHECKED } from './cache-option.ts';
 import { DISCOVER, FRESHNESS, OUTPUT_MODE } from './option-rules.ts';
@@ -16,9 +16,18 @@ export interface ConfigureOptions extends Pick<TrackingOptions, 'freshness' | 'd
    * is grouped, but a terminal shows it live while no other step runs.
    */
   readonly output?: 'grouped' | 'stream' | undefined;
+  /** Has the `tsbuild` command start a resident server, which speeds up later builds. */
+  readonly server?: boolean | undefined;
 }
 
-const RULES = { cache: UNCHECKED, freshness: FRESHNESS, jobs: COUNT, output: OUTPUT_MODE, discover: DISCOVER };
+const RULES = {
+  cache: UNCHECKED,
+  freshness: FRESHNESS,
+  jobs: COUNT,
+  output: OUTPUT_MODE,
+  discover: DISCOVER,
+  server: BOOLEAN,
+};
 
 /**
  * Sets how this script is built. A flag, or an option of `build`, beats a setting. The call may stand anywhere in the

@@ -25,6 +25,7 @@ export interface Configuration {
   output?: 'grouped' | 'stream';
   freshness?: Freshness;
   discover?: Discover;
+  server?: boolean;
 }
 
 /** What is known from an evaluation of the same script on the same files. */

@@ -6,18 +6,17 @@ import { isCurrent } from '../loader/dependencies.ts';
 import { liveFolder } from '../state/lock.ts';
 import { RecordStore } from '../state/record-store.ts';
 import {
-  hasStamp,
   kindNumber,
   type Lists,
   type Look,
   lookOf,
-  readSnapshot,
   type Snapshot,
   STAMP_NUMBERS,
   TaskState,
   Use,
   variablesChecksum,
 } from './snapshot.ts';
+import type { SnapshotStore } from './store.ts';
 
 /** A snapshot whose script would declare the same graph again. */
 export interface Checked {
@@ -31,19 +30,25 @@ export interface Checked {
 }
 
 /** Compares the last build's snapshot with the disk. The root must be the working directory: short paths are quicker. */
-export function checkSnapshot(root: string, key: string, env: NodeJS.ProcessEnv): Checked | undefined {
+export function checkSnapshot(
+  root: string,
+  key: string,
+  env: NodeJS.ProcessEnv,
+  store: SnapshotStore,
+): Checked | undefined {
   try {
     // Another build is at work, or a killed one has left something to clear up.
     if (entriesOf(liveFolder(root)).length > 0) return undefined;
-    const snapshot = readSnapshot(root, key, new RecordStore(root).currentVersion());
+    const snapshot = store.read(root, key, new RecordStore(root).currentVersion());
     if (!snapshot) return undefined;
     const { variables, script } = snapshot.head;
     if (variablesChecksum(variables[0], env) !== variables[1] || !isCurrent(root, script)) return undefined;
     const looks = snapshot.head.looks.map(lookAgain);
     if (!looks.every((look) => look !== undefined)) return undefined;
-    const changed = changedFiles(snapshot);
+    const changed = store.changedFiles(snapshot);
+    if (changed.some((index) => concernsAll(snapshot, index))) return undefined;
     const isWorn = looks.some((look, index) => look[2] !== snapshot.head.looks[index]?.[2]);
-    return changed && { snapshot, looks, reached: reachedBy(snapshot, changed), isWorn };
+    return { snapshot, looks, reached: reachedBy(snapshot, changed), isWorn };
   } catch {
     // The ordinary build meets the same obstacle, and explains it.
     return undefined;
@@ -58,17 +63,10 @@ function lookAgain(look: Look): Look | undefined {
   return now[3] === digest ? now : undefined;
 }
 
-/** Undefined if a change may concern more than the tasks that have the file in their records. */
-function changedFiles({ names, stamps, uses }: Snapshot): number[] | undefined {
-  const changed: number[] = [];
-  for (let index = 0; index < names.length; index++) {
-    const file = new File(names[index] as string, '', '').stat();
-    if (hasStamp(stamps, index, file)) continue;
-    const isSameKind = stamps[index * STAMP_NUMBERS] === kindNumber(file);
-    if (uses[index] === Use.everything || (uses[index] === Use.source && !isSameKind)) return undefined;
-    changed.push(index);
-  }
-  return changed;
+/** Whether a file's change may concern more than the tasks that have it in their records. */
+function concernsAll({ names, stamps, uses }: Snapshot, index: number): boolean {
+  if (uses[index] !== Use.source) return uses[index] === Use.everything;
+  return stamps[index * STAMP_NUMBERS] !== kindNumber(new File(names[index] as string, '', '').stat());
 }
 
 /** Marks the tasks that were left stale or have a changed file, and all that depend on those. */

@@ -12,14 +12,16 @@ import type { Recall } from '../script/registry.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { type Checked, checkSnapshot } from './check.ts';
 import type { Basis } from './reuse.ts';
-import { lookOf, questionOf, TaskState, writeSnapshot } from './snapshot.ts';
+import { lookOf, questionOf, TaskState } from './snapshot.ts';
+import { ON_DISK } from './store.ts';
 
 /** What the last build with the same command line has found out. This is all that the command sees of `skip`. */
 export class LastBuild implements Reporter {
   private readonly key: string;
   private readonly env = { ...process.env };
   private readonly startedAt = clock();
-  private readonly checked: Checked | undefined;
+  /** Undefined if the last build is of no help. */
+  readonly checked: Checked | undefined;
   private readonly recalled = new Map<Listing, readonly string[]>();
   /** A build that had something to say might say it again, so the next one is not skipped. */
   private hasSpoken = false;
@@ -28,11 +30,16 @@ export class LastBuild implements Reporter {
   constructor(
     private readonly root: string,
     request: readonly string[],
+    private readonly store = ON_DISK,
   ) {
     // The words may hold a secret, so only checksums are kept.
     const words = [root, process.version, process.execPath, ...request];
     this.key = [words, words.toReversed()].map((each) => checksumText(JSON.stringify(each))).join();
-    this.checked = checkSnapshot(root, this.key, this.env);
+    this.checked = checkSnapshot(root, this.key, this.env, store);
+  }
+
+  get wantsServer(): boolean | undefined {
+    return this.checked?.snapshot.head.wantsServer;
   }
 
   onEvent({ type }: BuildEvent): void {
@@ -47,7 +54,7 @@ export class LastBuild implements Reporter {
     const totals = { ran: 0, restored: 0, upToDate: total, failed: 0, notRun: 0 };
     events.emit({ type: 'build-start', total });
     events.emit({ type: 'build-end', ...totals, duration: clock() - this.startedAt, interrupted: false, failing: [] });
-    if (isWorn) attempt(() => writeSnapshot(this.root, { ...snapshot, head: { ...snapshot.head, looks } }));
+    if (isWorn) attempt(() => this.store.write(this.root, { ...snapshot, head: { ...snapshot.head, looks } }));
     return true;
   }
 
@@ -106,7 +113,7 @@ export class LastBuild implements Reporter {
       afterBuild: (planner) => {
         if (this.hasSpoken || (basis && !checked?.reached && !checked?.isWorn)) return;
         const snapshot = attempt(() => takeSnapshot(planner, script, { key, env, recalled }, basis));
-        if (snapshot) attempt(() => writeSnapshot(root, snapshot));
+        if (snapshot) attempt(() => this.store.write(root, snapshot));
         else tellImpurity();
       },
     };

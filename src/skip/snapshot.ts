@@ -37,6 +37,8 @@ export interface Head {
   readonly total: number;
   /** Whether the records have tasks that have left the script. */
   readonly hasStaleRecords: boolean;
+  /** The script's `server` setting. */
+  readonly wantsServer: boolean;
 }
 
 /** For each task, a list of numbers: `items[starts[i]]` up to `items[starts[i + 1]]`. */
@@ -106,7 +108,7 @@ export function variablesChecksum(patterns: readonly string[], env: NodeJS.Proce
 
 const PREFIX = 'snapshot-';
 const MOST_KEPT = 8;
-const pathOf = (root: string, key: string): string =>
+export const snapshotPath = (root: string, key: string): string =>
   `${root}/${STATE_FOLDER}/${PREFIX}${(checksumText(key) >>> 0).toString(16)}`;
 const padded = (bytes: number): number => Math.ceil(bytes / 8) * 8;
 const sumOf = (bytes: Buffer): number =>
@@ -136,7 +138,7 @@ export function writeSnapshot(
     offset += padded(part.length);
   }
   bytes.writeInt32LE(sumOf(bytes));
-  writeAtomically(pathOf(root, head.key), bytes);
+  writeAtomically(snapshotPath(root, head.key), bytes);
   removeOldest(`${root}/${STATE_FOLDER}`);
 }
 
@@ -149,7 +151,7 @@ function removeOldest(folder: string): void {
 
 /** Returns undefined unless there is a whole snapshot for this key and this version of the records. */
 export function readSnapshot(root: string, key: string, records: string): Snapshot | undefined {
-  const read = tryRead(pathOf(root, key));
+  const read = tryRead(snapshotPath(root, key));
   if (!read || read.length < 8 || read.length % 8 !== 0) return undefined;
   const bytes = read.byteOffset % 8 === 0 ? read : Buffer.from(Uint8Array.from(read).buffer);
   if (bytes.readInt32LE() !== sumOf(bytes)) return undefined;

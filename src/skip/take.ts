@@ -105,6 +105,7 @@ function describeGraph(
       listings: listings.map((listing) => [questionOf(listing), listing.paths.length]),
       total: selection.tasks.reduce((sum, task) => sum + task.steps.length, 0),
       hasStaleRecords: staleRecords(graph, records, project.script).length > 0,
+      wantsServer: registry.configuration.server === true,
     },
   };
 }

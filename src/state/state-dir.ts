@@ -8,7 +8,6 @@ import { RecordStore } from './record-store.ts';
 
 /** A root's `.tsbuild` folder, as one process uses it. */
 export class StateDir {
-  readonly records: RecordStore;
   readonly journal: Journal;
   readonly peaks: PeakMemory;
   private readonly lock: Lock;
@@ -23,9 +22,9 @@ export class StateDir {
     private readonly events: EventBus,
     /** A temporary folder to use instead. Records then last as long as this object, and there is no lock. */
     scratch?: string,
+    readonly records = new RecordStore(scratch === undefined ? root : undefined),
   ) {
     const owner = newOwnerName(root);
-    this.records = new RecordStore(scratch === undefined ? root : undefined);
     this.peaks = new PeakMemory(scratch === undefined ? root : undefined);
     this.journal = new Journal(scratch ?? `${liveFolder(root)}/${owner}`, owner, scratch === undefined);
     this.lock = new Lock(root, owner);

@@ -1,0 +1,22 @@
+import { File } from '../fs/file.ts';
+import { hasStamp, readSnapshot, type Snapshot, writeSnapshot } from './snapshot.ts';
+
+/** Keeps snapshots, and knows which of their files have changed. */
+export interface SnapshotStore {
+  readonly read: typeof readSnapshot;
+  readonly write: typeof writeSnapshot;
+  /** The indexes of the files that no longer have their stamps. The root must be the working directory. */
+  changedFiles(snapshot: Snapshot): number[];
+}
+
+/** Reads the snapshot from `.tsbuild`, and looks at every file. */
+export const ON_DISK: SnapshotStore = {
+  read: readSnapshot,
+  write: writeSnapshot,
+  changedFiles({ names, stamps }) {
+    const changed: number[] = [];
+    for (let index = 0; index < names.length; index++)
+      if (!hasStamp(stamps, index, new File(names[index] as string, '', '').stat())) changed.push(index);
+    return changed;
+  },
+};

@@ -8,7 +8,7 @@ import { isPrivate, socketFolder, socketPath } from '../protocol/address.ts';
  */
 export function findServer(argv: readonly string[]): string | undefined {
   const sockets = socketFolder(process.env);
-  if (argv.includes('--no-server') || !isPrivate(sockets)) return undefined;
+  if (argv.includes('--no-server') || argv.includes('--stop-server') || !isPrivate(sockets)) return undefined;
   const [script] = valuesOf(argv, /^(?:-f|--file)=?(.*)/s).slice(-1);
   const start = resolve(...valuesOf(argv, /^(?:-C|--directory)=?(.*)/s), script ? dirname(script) : '.');
   for (let folder = realpathSync.native(start); ; folder = dirname(folder)) {

@@ -9,9 +9,15 @@ const LOCAL_TYPES = [0xef53, 0x58465342, 0x9123683e, 0x01021994, 0xf2f52010, 0x2
  * all watches arrive in order through one queue, as they do with Node on Linux.
  */
 export function eventQueueLength(): number {
-  if (!IS_LINUX || process.versions.bun || process.versions.deno) return 0;
+  return IS_LINUX && !process.versions.bun && !process.versions.deno ? inotifyLimit('max_queued_events') : 0;
+}
+
+/** How many watches all the user's programs may have together. */
+export const watchLimit = (): number => inotifyLimit('max_user_watches');
+
+function inotifyLimit(name: string): number {
   try {
-    return Number(readFileSync('/proc/sys/fs/inotify/max_queued_events', 'utf8')) || 0;
+    return Number(readFileSync(`/proc/sys/fs/inotify/${name}`, 'utf8')) || 0;
   } catch {
     return 0;
   }

@@ -1,10 +1,11 @@
 import { type FSWatcher, statSync, watch, writeFileSync } from 'node:fs';
 import { clockTick } from '../fs/file.ts';
 import { removeFile, tryRealpath, tryStat } from '../fs/operations.ts';
-import { eventQueueLength, reportsChanges } from '../os/file-events.ts';
+import { eventQueueLength, reportsChanges, watchLimit } from '../os/file-events.ts';
 import { basename } from '../os/paths.ts';
 
 const COOKIE_PATIENCE_MS = 1000;
+const MOST_FILE_WATCHES = 25_000;
 
 export interface WatchedFolder {
   readonly identity: string | undefined;
@@ -20,6 +21,9 @@ export interface WatchedFolder {
 export class FolderWatches {
   private readonly queueLength = eventQueueLength();
   private readonly folders = new Map<string, WatchedFolder>();
+  private readonly fileWatchers = new Set<FSWatcher>();
+  /** Most of the system's watches are left to editors and other programs. */
+  private readonly mostFileWatches = Math.min(MOST_FILE_WATCHES, watchLimit() / 8);
   private cookieWatcher: FSWatcher | undefined;
   private onCookie: ((name: string | null) => void) | undefined;
   private cookies = 0;
@@ -36,19 +40,40 @@ export class FolderWatches {
     return folder;
   }
 
+  /** Reports the file's next change, even one through another hard link. Undefined if no watch can be spared. */
+  watchFile(path: string, onChange: () => void): (() => void) | undefined {
+    if (this.fileWatchers.size >= this.mostFileWatches) return undefined;
+    const close = (): void => {
+      // Closing a watch is an event too.
+      if (this.fileWatchers.delete(watcher)) this.eventCount += 2;
+      watcher.close();
+    };
+    const onEvent = (): void => {
+      close();
+      onChange();
+    };
+    const watcher = watch(path, onEvent).on('error', onEvent);
+    this.fileWatchers.add(watcher);
+    return close;
+  }
+
   /** Waits for the events of all earlier changes. If some may be missing, it drops every watch and returns false. */
   async catchUp(): Promise<boolean> {
     if (this.queueLength === 0) return true;
-    // A queue that overflowed was full, and at least half of it came on one side of a cookie.
-    const isComplete = (await this.passCookie()) && this.eventCount < this.queueLength / 2 && !this.isBroken;
+    // A queue that overflowed was full. At least half of it came on one side of a cookie, and at most half of that
+    // was for files whose own watches have been closed.
+    const isComplete = (await this.passCookie()) && this.eventCount < this.queueLength / 4 && !this.isBroken;
     this.eventCount = 0;
     // No event tells of a new mount, or of a folder that was replaced further up.
     if (isComplete && [...this.folders].every(([path, it]) => !it.isTrusted || identityOf(path) === it.identity))
       return true;
     for (const { watcher } of this.folders.values()) watcher?.close();
+    for (const watcher of this.fileWatchers) watcher.close();
     this.folders.clear();
+    this.fileWatchers.clear();
     // The events of closed watches take room in the queue and cannot be counted, so they are let out first.
     this.isBroken = !(await this.passCookie());
+    this.eventCount = 0;
     return false;
   }
 

@@ -24,6 +24,8 @@ export class Suspects {
   private readonly folders = new Map<string, Entries>();
   /** For each file. Undefined for one whose events cannot be told by its name. */
   private readonly places: (WatchedFolder | undefined)[] = [];
+  /** What closes the watches on the files themselves, by index. */
+  private readonly closers = new Map<number, (() => void) | undefined>();
   private nextRechecked = 0;
 
   constructor(
@@ -37,13 +39,14 @@ export class Suspects {
     const changed: number[] = [];
     for (const index of this.suspects) {
       const name = names[index] as string;
+      const isWatched = this.watch(name, index);
       if (!hasStamp(stamps, index, new File(name, '', '').stat())) changed.push(index);
-      else if (causesEvents(name, this.places[index])) this.suspects.delete(index);
+      else if (isWatched) this.suspects.delete(index);
     }
     return changed;
   }
 
-  /** Looks at the next few files, for a write through a hard link that was made later, or through a memory map. */
+  /** Looks at the next few files, for a write through a memory map, or through a new hard link to a file with no watch. */
   recheckSome({ names, stamps }: Snapshot): void {
     const count = this.places.length;
     for (let i = 0; i < Math.min(count, RECHECKED_AT_A_TIME); i++) {
@@ -60,6 +63,28 @@ export class Suspects {
 
   close(): void {
     for (const { folder, listener } of this.folders.values()) folder.listeners.delete(listener);
+    for (const close of this.closers.values()) close?.();
+  }
+
+  /** Says whether the file's next change will cause an event. That of a link's target, or of a mounted file, may not. */
+  private watch(name: string, index: number): boolean {
+    const folder = this.places[index];
+    if (!folder?.isTrusted) return false;
+    const stats = tryLstat(name);
+    if (!stats) return true;
+    if (stats.dev !== folder.device) return false;
+    if (!stats.isFile() || stats.nlink > 1) return stats.isDirectory();
+    try {
+      // The folder is not told when the file gets another hard link.
+      this.closers.get(index)?.();
+      this.closers.set(
+        index,
+        this.watches?.watchFile(name, () => this.suspects.add(index)),
+      );
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   private add(name: string): void {
@@ -85,11 +110,4 @@ export class Suspects {
     this.folders.set(name, entries);
     return entries;
   }
-}
-
-/** A link's target, a file with other hard links and one that is mounted can change without an event in this folder. */
-function causesEvents(name: string, folder: WatchedFolder | undefined): boolean {
-  if (!folder?.isTrusted) return false;
-  const stats = tryLstat(name);
-  return !stats || (stats.dev === folder.device && (stats.isDirectory() || (stats.isFile() && stats.nlink === 1)));
 }

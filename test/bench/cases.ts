@@ -9,8 +9,8 @@ import { discoverTsc } from './tsc.ts';
 import { timeFromSave, timeUntilReady } from './watching.ts';
 import { WORK, writeTree } from './workspace.ts';
 
-/** tsbuild's time is at most `times` that of another tool (by default in the same case), or its memory at most `mib`. */
-export type Target = { times: number; of: string; in?: string; called?: string } | { mib: number };
+/** tsbuild's time (or that of the tool `by`) is at most `times` that of another tool (by default in the same case), or its memory at most `mib`. */
+export type Target = { times: number; of: string; in?: string; called?: string; by?: string } | { mib: number };
 
 export interface Case {
   readonly title: string;
@@ -19,13 +19,20 @@ export interface Case {
   run(tools: readonly string[]): Results | Promise<Results>;
 }
 
+const SERVER = 'tsbuild server';
+const served = (times: number): Target => ({ times, of: 'ninja', by: SERVER });
+
 function graph(build: 'full' | 'noOp' | 'oneChanged', size: number, rounds: number, more = {}): Case['run'] {
   return (names) => {
-    const tools = TOOLS.filter(({ name, most = size }) => names.includes(name) && size <= most);
+    const tools = TOOLS.filter(
+      ({ name, most = size }) => names.includes(name) && size <= most && !(name === SERVER && build === 'full'),
+    );
     const trees = tools.map(({ name }) => treeOf(name, size));
     if (build !== 'full') for (const tree of trees) tree.ensureBuilt();
     // One run that does not count, as after any install: it fills V8's code cache.
     treeOf('tsbuild', build === 'full' ? 10 : size)[build]();
+    // The server's first request sets up its watches, and its first change has it evaluate the script.
+    trees.find((tree) => tree.tool.name === SERVER)?.[build]();
     return race(rounds, { ...Object.fromEntries(trees.map((tree) => [tree.tool.name, () => tree[build]()])), ...more });
   };
 }
@@ -37,25 +44,25 @@ const TRACING: Target = { times: 1.15, of: 'tsbuild untraced', called: 'the same
 export const CASES: Readonly<Record<string, Case>> = {
   'noop-10': {
     title: 'no-op, 10',
-    targets: [{ times: 2, of: 'node', called: '`node` on an empty file' }],
+    targets: [{ times: 1.6, of: 'node', called: '`node` on an empty file' }],
     run: graph('noOp', 10, 31, { node: bareNode }),
   },
-  'full-1k': { title: 'full build, 1,000', run: graph('full', 1000, 3) },
+  'full-1k': { title: 'full build, 1,000', targets: [{ times: 0.8, of: 'ninja' }], run: graph('full', 1000, 3) },
   'noop-1k': { title: 'no-op, 1,000', run: graph('noOp', 1000, 11) },
-  'full-10k': { title: 'full build, 10,000', targets: [{ times: 1.1, of: 'ninja' }], run: graph('full', 10_000, 3) },
+  'full-10k': { title: 'full build, 10,000', targets: [{ times: 0.8, of: 'ninja' }], run: graph('full', 10_000, 3) },
   'noop-10k': {
     title: 'no-op, 10,000',
-    targets: [{ times: 5, of: 'ninja' }, { mib: 130 }],
+    targets: [{ times: 2, of: 'ninja' }, served(0.8), { mib: 130 }],
     run: graph('noOp', 10_000, 11),
   },
   'change-10k': {
     title: 'one file changed, 10,000',
-    targets: [{ times: 5, of: 'ninja' }],
+    targets: [{ times: 3.5, of: 'ninja' }, served(1)],
     run: graph('oneChanged', 10_000, 11),
   },
   'watch-change': {
     title: 'one file changed, 10,000, `--watch`',
-    targets: [{ times: 1, of: 'ninja', in: 'change-10k', called: "ninja's one-shot rebuild" }],
+    targets: [{ times: 0.3, of: 'ninja', in: 'change-10k', called: "ninja's one-shot rebuild" }],
     run: async () => new Map([['tsbuild', await timeFromSave(treeOf('tsbuild', 10_000))]]),
   },
   'watch-ready': {
@@ -65,7 +72,7 @@ export const CASES: Readonly<Record<string, Case>> = {
   },
   'noop-headers': {
     title: 'no-op, 2,000 objects with 200 headers each by depfile',
-    targets: [{ times: 2.5, of: 'ninja' }],
+    targets: [{ times: 2.5, of: 'ninja' }, served(1.2)],
     run: noOpWithHeaders,
   },
   lua: { title: 'full build of Lua', targets: [{ times: 1.1, of: 'ninja' }], run: buildLua },
@@ -83,7 +90,7 @@ export const CASES: Readonly<Record<string, Case>> = {
   },
   'packages-noop': {
     title: '100 packages, no-op',
-    targets: [{ times: 1, of: 'turbo' }],
+    targets: [{ times: 0.7, of: 'turbo' }],
     run: besideTurbo('noOp', 11),
   },
   'packages-change': {
@@ -100,8 +107,9 @@ export const CASES: Readonly<Record<string, Case>> = {
   'noop-100k': {
     title: 'no-op, 100,000',
     targets: [
-      { times: 3.5, of: 'ninja' },
-      { mib: 450 },
+      { times: 1.1, of: 'ninja' },
+      served(0.15),
+      { mib: 200 },
       { times: 11, of: 'tsbuild', in: 'noop-10k', called: 'our time at 10,000' },
     ],
     run: graph('noOp', 100_000, 5),

@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { measure, type Results, race, type Sample } from './timing.ts';
-import { SMOKE, TSBUILD, writeTree } from './workspace.ts';
+import { SMOKE, TSBUILD, TSBUILD_SERVER, writeTree } from './workspace.ts';
 
 const OBJECTS = SMOKE ? 4 : 2000;
 const HEADERS_EACH = 200;
@@ -55,6 +55,7 @@ function built(name: string, command: readonly string[], records: string): () =>
 export function noOpWithHeaders(): Results {
   return race(11, {
     tsbuild: built('tsbuild', TSBUILD, '.tsbuild/records'),
+    'tsbuild server': built('server', TSBUILD_SERVER, '.tsbuild/records'),
     ninja: built('ninja', ['ninja', '-j2'], '.ninja_deps'),
   });
 }

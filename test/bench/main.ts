@@ -30,7 +30,7 @@ const chosen = new Set(args.length === 0 ? NAMES : args.flatMap(matching));
 // A target that compares with another case needs that one too.
 for (const id of chosen) for (const target of CASES[id]?.targets ?? []) if ('in' in target) chosen.add(`${target.in}`);
 
-const tools = TOOLS.map((tool) => tool.name).slice(0, process.argv.includes('--ninja-only') ? 2 : undefined);
+const tools = TOOLS.map((tool) => tool.name).slice(0, process.argv.includes('--ninja-only') ? 3 : undefined);
 const needed = ['cc', 'ninja', 'make', ...(chosen.has('remote-cache') ? ['nginx'] : [])];
 if (chosen.has('discover-lua') || chosen.has('discover-tsc')) needed.push('strace');
 const missing = needed.filter((program) => !findTool(program));

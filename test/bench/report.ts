@@ -32,11 +32,11 @@ export function setting(tools: readonly string[]): string {
 
 /** The target in words, what was measured, and whether it is met. */
 function judge(target: Target, id: string, all: All): string[] {
-  const ours = all.get(id)?.get('tsbuild') as Sample;
+  const ours = all.get(id)?.get(('by' in target && target.by) || 'tsbuild') as Sample;
   const verdict = (met: boolean) => (met ? 'met' : '**missed**');
   if ('mib' in target) return [`at most ${target.mib} MiB`, memory(ours), verdict(Number(ours.mib) <= target.mib)];
   const theirs = all.get(target.in ?? id)?.get(target.of);
-  const wanted = `at most ${target.times} × ${target.called ?? target.of}`;
+  const wanted = `${target.by ? `${target.by}: ` : ''}at most ${target.times} × ${target.called ?? target.of}`;
   if (!theirs) return [wanted, duration(ours), 'nothing to compare with'];
   const ratio = ours.ms / theirs.ms;
   const measured = `${ratio.toFixed(2)} × (${duration(ours)} against ${duration(theirs)})`;

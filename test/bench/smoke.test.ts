@@ -12,7 +12,7 @@ test.skipIf(process.platform !== 'linux' || lacks('cc', 'ninja', 'make'))(
     const { status, stdout, stderr } = await bench('--smoke', '--ninja-only', 'full-10k', 'watch');
     expect(status, stderr).toBe(0);
     // The cases that the targets of `watch` compare with are run too.
-    expect(stdout.match(/\| (met|\*\*missed\*\*) \|$/gm)).toHaveLength(6);
+    expect(stdout.match(/\| (met|\*\*missed\*\*) \|$/gm)).toHaveLength(8);
     expect(stdout).toMatch(/script reloads \| \d+ MiB, \d+ files/);
   },
 );

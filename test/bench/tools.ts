@@ -1,6 +1,6 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { installed, TSBUILD } from './workspace.ts';
+import { installed, TSBUILD, TSBUILD_SERVER } from './workspace.ts';
 
 /** The benchmark's graph: each source is copied, each folder's copies are joined, and those are joined again. */
 export interface Step {
@@ -83,6 +83,12 @@ const link = (name: string, version: string) => (root: string) =>
 export const TOOLS: readonly Tool[] = [
   { name: 'tsbuild', command: TSBUILD, describe: () => ({ 'tsbuild.config.ts': SCRIPT }), records: ['.tsbuild'] },
   { name: 'ninja', command: ['ninja', '-j2'], describe: ninjaFile, records: ['.ninja_log'] },
+  {
+    name: 'tsbuild server',
+    command: TSBUILD_SERVER,
+    describe: () => ({ 'tsbuild.config.ts': SCRIPT }),
+    records: ['.tsbuild'],
+  },
   { name: 'make', command: ['make', '-j2', 'out/all'], describe: makefile, records: [] },
   { name: 'make -r', command: ['make', '-r', '-j2', 'out/all'], describe: makefile, records: [] },
   {
@@ -105,7 +111,7 @@ export const TOOLS: readonly Tool[] = [
 
 /** tsbuild and ninja make the folders of their outputs; the others find them made. */
 export function makeFolders(tool: Tool, root: string, steps: readonly Step[]): void {
-  if (tool.name === 'tsbuild' || tool.name === 'ninja') return;
+  if (tool.name.startsWith('tsbuild') || tool.name === 'ninja') return;
   for (const folder of new Set(steps.map((step) => dirname(step.output)))) {
     mkdirSync(join(root, folder), { recursive: true });
   }

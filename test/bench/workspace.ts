@@ -23,6 +23,8 @@ export const ENV = {
 };
 
 export const TSBUILD = [process.execPath, BIN, '-j2'];
+/** With its own folder for sockets, so that plain calls find none. A server leaves when its root is removed. */
+export const TSBUILD_SERVER = ['env', `XDG_RUNTIME_DIR=${WORK}`, ...TSBUILD, '--server'];
 
 /** `--smoke` shrinks every case, to try the benchmark itself. */
 export const SMOKE = process.argv.includes('--smoke');

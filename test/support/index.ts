@@ -4,5 +4,6 @@ export { BIN, CACHE, REPOSITORY } from './paths.ts';
 export { AS_MACOS, FORCED_MACOS, PROJECTS_IGNORE_CASE } from './platform.ts';
 export { Project, project } from './project.ts';
 export { Run } from './run.ts';
+export { Served } from './served.ts';
 export { findTool, lacks } from './tools.ts';
 export { until } from './until.ts';

@@ -1,10 +1,10 @@
 import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { project, until } from '../../support/index.ts';
+import { project, Served, until } from '../../support/index.ts';
 import { isRunning, litter, rescued, sh } from './steps.ts';
 
-/** `npm run test:kills` asks for 200. */
-const KILLS = Number(process.env.KILLS ?? 4);
+/** `npm run test:kills` asks for 200 in each mode. `MODE` chooses some of those. */
+const KILLS = Number(process.env.KILLS ?? 2);
 const SEED = Number(process.env.SEED ?? 1);
 const SOURCES = ['a', 'b', 'c', 'd', 'e', 'f'];
 
@@ -12,7 +12,8 @@ const SOURCES = ['a', 'b', 'c', 'd', 'e', 'f'];
 const SCRIPT = `import * as fs from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 const twice = ${sh('cat "$1" >> "$2"; sleep 0.01; cat "$1" >> "$2"')};
-const parts = files('src/*').map((source) => chain().from(source).run(twice).run(twice).to(source.replace('src', 'out')));
+const [from, to] = [fs.readFileSync('folder', 'utf8'), process.env.TO];
+const parts = files(from + '/*').map((source) => chain().from(source).run(twice).run(twice).to(source.replace(from, to)));
 const all = chain().from(parts).run(cmd\`cat {in} > {out}\`).to('out/all');
 chain().from(all).run(${sh('mkdir "$2/$$"; : > "$2/$$/scrap"; sleep 0.02; cat "$1" > "$2/page"; rm -r "$2/$$"')}).to('out/site/');
 chain().from(all).call(async ({ inputs, output }) => {
@@ -23,6 +24,19 @@ chain().from(all).call(async ({ inputs, output }) => {
   fs.rmSync(output + '/' + process.pid);
 }).to('out/made');
 chain().from('src/a').run(${sh('echo half > "$2"; sleep 0.02; false')}).to('out/failing');`;
+
+/** How the script is built. A server runs no function, so there a command takes that step's place. */
+const SCRIPTS = {
+  evaluated: `${SCRIPT}\nDate.now();`,
+  skipped: SCRIPT.replace(/^import . setTimeout.*$/m, '').replace(
+    'await setTimeout',
+    "await (await import('node:timers/promises')).setTimeout",
+  ),
+  served: SCRIPT.replace(/^import . setTimeout.*$/m, '')
+    .replace(/call\(async[^]*?\n}\)/, () => `run(${sh('cat "$1" > "$2/page"')})`)
+    .replace("'out/made'", "'out/made/'"),
+};
+const MODES = (process.env.MODE?.split(',') ?? Object.keys(SCRIPTS)) as (keyof typeof SCRIPTS)[];
 
 const USERS_FILES = { 'out/site/notes': 'mine', 'out/failing': 'mine too' };
 
@@ -55,9 +69,9 @@ function actualTree(p) {
   return Object.fromEntries(names.map((name) => [name, fs.statSync(p.path(name)).isFile() ? p.read(name) : null]));
 }
 
-function killWatchdog(p, run) {
+function killWatchdog(p, builder) {
   const live = p.exists('.tsbuild/live') ? fs.readdirSync(p.path('.tsbuild/live')) : [];
-  const own = live.find((name) => name.startsWith(`${run.pid}-`) && !name.endsWith('.lock'));
+  const own = live.find((name) => name.startsWith(`${builder}-`) && !name.endsWith('.lock'));
   try {
     const pid = Number(/"lifeline":\{"pid":(\d+)/.exec(p.read(`.tsbuild/live/${own}/outside`))[1]);
     return isRunning(pid) && process.kill(pid, 'SIGKILL');
@@ -67,59 +81,80 @@ function killWatchdog(p, run) {
   }
 }
 
-test(`after each of ${KILLS} kills at random moments, the next build is right`, {
-  timeout: 120_000 + KILLS * 30_000,
-}, async () => {
-  const random = randomFrom(SEED);
-  const p = project({ ...USERS_FILES, ...Object.fromEntries(SOURCES.map((name) => [`src/${name}`, name])) }, SCRIPT);
-  const start = () => p.start('--json', '-k', '-j3');
-  const tally = { kills: 0, withWatchdog: 0, inRecovery: 0, tasksKept: 0 };
-  const first = await start().exit();
-  let span = first.eventsOf('build-end')[0].duration;
-  let dirty = false;
+test.for(MODES)(
+  `%s: after each of ${KILLS} kills at random moments, the next build is right`,
+  {
+    timeout: 120_000 + KILLS * 30_000,
+  },
+  async (mode) => {
+    const random = randomFrom(SEED);
+    const p = project(
+      { ...USERS_FILES, ...Object.fromEntries(SOURCES.map((name) => [`src/${name}`, name])), folder: 'src' },
+      SCRIPTS[mode],
+    );
+    const served = new Served(p);
+    const start = () =>
+      served.start('--json', '-k', '-j3', ...(mode === 'served' ? ['--server'] : []), { env: { TO: 'out' } });
+    const tally = { kills: 0, ofServer: 0, withWatchdog: 0, inRecovery: 0, tasksKept: 0 };
+    const first = await start().exit();
+    let span = first.eventsOf('build-end')[0].duration;
+    let dirty = false;
 
-  for (let round = 0; tally.kills < KILLS; round++) {
-    const context = `SEED=${SEED}, round ${round}`;
-    if (!dirty) {
-      for (const name of SOURCES) if (random() < 0.7) p.write(`src/${name}`, `${name}${round} `);
-      if (random() < 0.1) p.remove('.tsbuild/records');
-      if (random() < 0.2) p.script(`${SCRIPT}\n// ${round}`);
+    for (let round = 0; tally.kills < KILLS; round++) {
+      const context = `SEED=${SEED}, round ${round}`;
+      if (!dirty) {
+        for (const name of SOURCES) if (random() < 0.7) p.write(`src/${name}`, `${name}${round} `);
+        if (random() < 0.1) p.remove('.tsbuild/records');
+        if (random() < 0.2) p.script(`${SCRIPTS[mode]}\n// ${round}`);
+      }
+      // Most of a short build is Node starting, where a kill shows little.
+      const [early, moment, both, again] = [random() < 0.15, random(), random() < 0.3, random() < 0.2];
+      const server = served.pid;
+      const victim = start();
+      const holds = (pid) => fs.readdirSync(p.path('.tsbuild/live')).some((name) => name.startsWith(`${pid}-`));
+      if (!early) await until(() => victim.ended || holds(victim.pid) || holds(server));
+      const builder = holds(server) ? server : victim.pid;
+      await new Promise((resolve) => setTimeout(resolve, moment * span * (dirty ? 0.1 : 1)));
+      const watchdogToo = both && killWatchdog(p, builder);
+      // A client whose server is killed finishes the build.
+      const killsServer = server !== undefined && builder === server && tally.kills % 2 === 0;
+      if (killsServer) process.kill(server, 'SIGKILL');
+      await (killsServer ? victim.exit() : victim.stop('SIGKILL'));
+      if (killsServer) expect(actualTree(p), context).toEqual(expectedTree(p));
+      if (killsServer || victim.signal === 'SIGKILL') {
+        tally.kills++;
+        if (killsServer) tally.ofServer++;
+        if (watchdogToo) tally.withWatchdog++;
+        if (dirty) tally.inRecovery++;
+      } else span *= 0.9;
+      dirty = again && tally.kills < KILLS;
+      if (dirty) continue;
+
+      const next = await start().exit();
+      expect(next.eventsOf('build-end')[0]?.failing, `${context}\n${next.stderr}`).toEqual(['out/failing']);
+      expect(actualTree(p), context).toEqual(expectedTree(p));
+      // A chain of two steps has finished once both have ended.
+      const ends = (name) => victim.ran.filter((each) => each === name).length;
+      const finished = [...new Set(victim.ran)].filter((name) => ends(name) === (/^out\/.$/.test(name) ? 2 : 1));
+      expect(
+        finished.filter((name) => next.started.includes(name)),
+        context,
+      ).toEqual([]);
+      tally.tasksKept += finished.length;
+      expect(
+        Object.values(rescued(p)).filter((text) => text.startsWith('mine')),
+        context,
+      ).toEqual([]);
+      // A compiler of scripts that was orphaned ends by itself, when it finds its input closed.
+      const resident = served.pid;
+      await until(() => p.processes().every((pid) => pid === resident));
+      expect(
+        litter(p).filter((name) => !/^tsbuild-\d+\.s(\/\w+)?$/.test(name)),
+        context,
+      ).toEqual([]);
+      expect((await start().exit()).started, context).toEqual(['out/failing']);
+      span = (span + Math.max(span, next.eventsOf('build-end')[0].duration)) / 2;
     }
-    // Most of a short build is Node starting, where a kill shows little.
-    const [early, moment, both, again] = [random() < 0.15, random(), random() < 0.3, random() < 0.2];
-    const victim = start();
-    const locked = () => fs.readdirSync(p.path('.tsbuild/live')).some((name) => name.startsWith(`${victim.pid}-`));
-    if (!early) await until(() => victim.ended || locked());
-    await new Promise((resolve) => setTimeout(resolve, moment * span * (dirty ? 0.1 : 1)));
-    const watchdogToo = both && killWatchdog(p, victim);
-    if ((await victim.stop('SIGKILL')).signal === 'SIGKILL') {
-      tally.kills++;
-      if (watchdogToo) tally.withWatchdog++;
-      if (dirty) tally.inRecovery++;
-    } else span *= 0.9;
-    dirty = again && tally.kills < KILLS;
-    if (dirty) continue;
-
-    const next = await start().exit();
-    expect(next.eventsOf('build-end')[0]?.failing, `${context}\n${next.stderr}`).toEqual(['out/failing']);
-    expect(actualTree(p), context).toEqual(expectedTree(p));
-    // A chain of two steps has finished once both have ended.
-    const ends = (name) => victim.ran.filter((each) => each === name).length;
-    const finished = [...new Set(victim.ran)].filter((name) => ends(name) === (/^out\/.$/.test(name) ? 2 : 1));
-    expect(
-      finished.filter((name) => next.started.includes(name)),
-      context,
-    ).toEqual([]);
-    tally.tasksKept += finished.length;
-    expect(
-      Object.values(rescued(p)).filter((text) => text.startsWith('mine')),
-      context,
-    ).toEqual([]);
-    // A compiler of scripts that was orphaned ends by itself, when it finds its input closed.
-    await until(() => p.processes().length === 0);
-    expect(litter(p), context).toEqual([]);
-    expect((await start().exit()).started, context).toEqual(['out/failing']);
-    span = (span + Math.max(span, next.eventsOf('build-end')[0].duration)) / 2;
-  }
-  if (process.env.KILLS) console.log(tally);
-});
+    if (process.env.KILLS) console.log(mode, tally);
+  },
+);

@@ -23,7 +23,7 @@ const LAYERS = [
     .matchAll(/^\| (`[^|]+)\|/gm),
 ]
   .map(([, cell]) => cell.match(/\w+/g))
-  .concat([['index.ts', 'testing.ts'], ['npm'], ['cli'], ['main.ts']]);
+  .concat([['index.ts', 'testing.ts'], ['npm'], ['cli'], ['server', 'client'], ['main.ts']]);
 
 function findCircle(imports) {
   const done = new Set();

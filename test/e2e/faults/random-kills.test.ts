@@ -3,40 +3,36 @@ import { expect, test } from 'vitest';
 import { project, Served, until } from '../../support/index.ts';
 import { isRunning, litter, rescued, sh } from './steps.ts';
 
-/** `npm run test:kills` asks for 200 in each mode. `MODE` chooses some of those. */
+/** `npm run test:kills` asks for 200 in each mode. `KILL_MODES` chooses some of those. */
 const KILLS = Number(process.env.KILLS ?? 2);
 const SEED = Number(process.env.SEED ?? 1);
 const SOURCES = ['a', 'b', 'c', 'd', 'e', 'f'];
 
 /** Steps append to their files and leave scraps in their directories, so that whatever survives of a killed run shows in the result. */
-const SCRIPT = `import * as fs from 'node:fs';
-import { setTimeout } from 'node:timers/promises';
+const script = (maker: string): string => `import * as fs from 'node:fs';
 const twice = ${sh('cat "$1" >> "$2"; sleep 0.01; cat "$1" >> "$2"')};
 const [from, to] = [fs.readFileSync('folder', 'utf8'), process.env.TO];
 const parts = files(from + '/*').map((source) => chain().from(source).run(twice).run(twice).to(source.replace(from, to)));
 const all = chain().from(parts).run(cmd\`cat {in} > {out}\`).to('out/all');
 chain().from(all).run(${sh('mkdir "$2/$$"; : > "$2/$$/scrap"; sleep 0.02; cat "$1" > "$2/page"; rm -r "$2/$$"')}).to('out/site/');
-chain().from(all).call(async ({ inputs, output }) => {
-  fs.mkdirSync(output, { recursive: true });
-  fs.writeFileSync(output + '/' + process.pid, '');
-  await setTimeout(20);
-  fs.writeFileSync(output + '/page', fs.readFileSync(inputs[0]));
-  fs.rmSync(output + '/' + process.pid);
-}).to('out/made');
+chain().from(all).${maker}.to('out/made');
 chain().from('src/a').run(${sh('echo half > "$2"; sleep 0.02; false')}).to('out/failing');`;
 
-/** How the script is built. A server runs no function, so there a command takes that step's place. */
+const FUNCTION = `call(async ({ inputs, output }) => {
+  fs.mkdirSync(output, { recursive: true });
+  fs.writeFileSync(output + '/' + process.pid, '');
+  await (await import('node:timers/promises')).setTimeout(20);
+  fs.writeFileSync(output + '/page', fs.readFileSync(inputs[0]));
+  fs.rmSync(output + '/' + process.pid);
+})`;
+
+/** A server runs no function, so there a command takes that step's place. */
 const SCRIPTS = {
-  evaluated: `${SCRIPT}\nDate.now();`,
-  skipped: SCRIPT.replace(/^import . setTimeout.*$/m, '').replace(
-    'await setTimeout',
-    "await (await import('node:timers/promises')).setTimeout",
-  ),
-  served: SCRIPT.replace(/^import . setTimeout.*$/m, '')
-    .replace(/call\(async[^]*?\n}\)/, () => `run(${sh('cat "$1" > "$2/page"')})`)
-    .replace("'out/made'", "'out/made/'"),
+  evaluated: `${script(FUNCTION)}\nDate.now();`,
+  skipped: script(FUNCTION),
+  served: script(`run(${sh('mkdir -p "$2"; cat "$1" > "$2/page"')})`),
 };
-const MODES = (process.env.MODE?.split(',') ?? Object.keys(SCRIPTS)) as (keyof typeof SCRIPTS)[];
+const MODES = (process.env.KILL_MODES?.split(',') ?? Object.keys(SCRIPTS)) as (keyof typeof SCRIPTS)[];
 
 const USERS_FILES = { 'out/site/notes': 'mine', 'out/failing': 'mine too' };
 

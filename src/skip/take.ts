@@ -14,7 +14,10 @@ import { type Basis, selectAgain } from './reuse.ts';
 import { type Head, type Lists, questionOf, type Snapshot, TaskState, variablesChecksum } from './snapshot.ts';
 
 /** The variables that Node, the search for programs or `tsbuild/npm` read unobserved. */
-const ALWAYS_COUNTED = 'NODE_OPTIONS LANG LC_* TZ PATHEXT HOME npm_config_* NPM_CONFIG_* TSBUILD_TEST_*'.split(' ');
+const ALWAYS_COUNTED = [
+  ...'NODE_OPTIONS LANG LC_* TZ PATHEXT HOME USERPROFILE TSBUILD_TEST_*'.split(' '),
+  ...'npm_config_* NPM_CONFIG_* yarn_* YARN_*'.split(' '),
+];
 
 /** What a snapshot is for, and what the script was told. */
 export interface Occasion {

@@ -9,16 +9,23 @@ const copyTo = (folder) => `mkdir -p ${folder} && cp src.txt ${folder}/out.txt`;
 test('outputs are inferred, but never where git tracks a file', async () => {
   const p = project({
     ...ROOT,
-    '.gitignore': 'dist\n',
-    'packages/a/package.json': manifest('a', { build: copyTo('dist') }),
+    '.gitignore': 'dist\nbuild\n',
+    'packages/a/package.json': manifest('a', { build: `${copyTo('dist')} # nest build`, dev: 'tsup --watch' }),
     'packages/a/src.txt': 'a',
-    'packages/b/package.json': manifest("b'`${x}", { build: copyTo('es') }, { a: '*' }, { main: './es/out.txt' }),
+    'packages/b/package.json': manifest(
+      "b'`${x}",
+      { build: copyTo('es'), dev: 'vite' },
+      { a: '*' },
+      { main: './es/out.txt' },
+    ),
     'packages/b/src.txt': 'b',
     'packages/c/package.json': manifest('c', { build: 'cat lib/index.js' }, {}, { main: 'lib/index.js' }),
     'packages/c/lib/index.js': 'mine',
   });
   await p.exec('sh', '-c', 'git init -q && git add .');
   expect((await p.run('--init')).stderr).toContain('found no outputs for c#build');
+  expect(p.read('tsbuild.config.ts')).toContain('a: { active: false }');
+  expect(p.read('tsbuild.config.ts')).not.toContain('build/');
   expect(scriptsIn(await p.build())).toHaveLength(3);
   expect((await p.build()).ran).toEqual([]);
   p.write('packages/c/lib/index.js', 'edited');
@@ -34,7 +41,7 @@ test("a turbo.json's tasks are carried over, and the rest is named", async () =>
     'turbo.json': `{ // comments and trailing commas are allowed
       "globalDependencies": ["schema/*.txt"], "remoteCache": {},
       "pipeline": {
-        "build": { "dependsOn": ["^build", "topo"], "outputs": ["out/**"], "env": ["MODE"] },
+        "build": { "dependsOn": ["topo"], "outputs": ["out/**"], "env": ["MODE"] },
         "topo": { "dependsOn": ["^topo"] },
         "b#deploy": { "dependsOn": ["build"], "cache": false },
         "dev": { "persistent": true, "cache": false, "with": ["a#dev"] }, /* root */ "//#format": {},
@@ -48,6 +55,7 @@ test("a turbo.json's tasks are carried over, and the rest is named", async () =>
   });
   expect((await p.run('--init')).stderr).toContain('turbo.json: remoteCache, dev.with, //#format, topo');
   expect(p.read('tsbuild.config.ts')).toContain("repo.script('dev', { serve: true });");
+  expect(p.read('tsbuild.config.ts')).toContain("dependsOn: ['^build']");
   const ran = async (env = {}) => scriptsIn(await p.build('deploy', { env }));
   const all = ['a#build', 'b#build', 'b#deploy'];
   expect(await ran()).toEqual(all);
@@ -70,4 +78,18 @@ test('a root tsconfig of references only is built, so a type error fails', async
   expect([(await p.build()).ran, (await p.build()).ran]).toEqual([['types'], []]);
   p.write('packages/a/index.ts', 'export const answer: string = 42;');
   expect((await p.run()).status).toBe(1);
+});
+
+test('a project that only a reference builds gets a step that owns its outputs', async () => {
+  const tsconfig = (references) => JSON.stringify({ compilerOptions: { composite: true, outDir: 'dist' }, references });
+  const p = project({
+    ...ROOT,
+    'node_modules/.bin/tsc': '',
+    'packages/lib/package.json': manifest('lib'),
+    'packages/lib/tsconfig.json': tsconfig(),
+    'packages/app/package.json': manifest('app', { build: 'tsc -b' }, { lib: '*' }),
+    'packages/app/tsconfig.json': tsconfig([{ path: '../lib' }]),
+  });
+  await p.run('--init');
+  expect(p.read('tsbuild.config.ts')).toMatch(/optional\('packages\/lib\/dist'\).*dependsOn: \['\^build', built\]/s);
 });

@@ -128,3 +128,16 @@ test('what only a function step does keeps no script from being skipped', async 
   await settle(p);
   expect(p.exists('out')).toBe(true);
 });
+
+test("a workspace's script is skipped, but not once a setting of its package manager changes", async () => {
+  const p = project(
+    {
+      'package.json': JSON.stringify({ scripts: { test: 'printenv NODE_OPTIONS; true' } }),
+      '.yarnrc.yml': 'nodeLinker: pnpm',
+    },
+    "import { workspace } from 'tsbuild/npm'; workspace().script('test');",
+  );
+  await settle(p, 'test');
+  const { output } = await build(p, 'test', { env: { YARN_NODE_OPTIONS: '--no-warnings' } });
+  expect(output).toContain('--no-warnings\n');
+});

@@ -54,6 +54,16 @@ function commandsOf({ scripts }: Member, script: string): string {
 export const variablesOf = (member: Member, script: string): string[] =>
   TOOLS.flatMap(([command, , variables]) => (variables && command.test(commandsOf(member, script)) ? variables : []));
 
+/** The tsconfig files that a script's `tsc -b` builds, from the root. */
+export function projectsOf(tree: Tree, member: Member, script: string): string[] {
+  return [...commandsOf(member, script).matchAll(/\btsc (?:-b|--build)\b([^;&|\n]*)/g)].flatMap(([, words = '']) => {
+    const named = words.split(/[\s"']+/).filter((word) => /^[^-]/.test(word));
+    return (named.length > 0 ? named : ['.'])
+      .map((each) => posix.join(member.dir, each, each.endsWith('.json') ? '' : 'tsconfig.json'))
+      .filter(tree.has);
+  });
+}
+
 /** The folders that tsc writes for these tsconfig files and their references, from the root. */
 export function tscFolders(tree: Tree, configs: readonly string[]): string[] {
   return [...reach(configs, (each) => tree.references(each))].flatMap((config) => {
@@ -106,8 +116,9 @@ export function inferOutputs(tree: Tree, member: Member, script: string): string
       /\.\w+$/.test(each) ? [] : [posix.join(baseOf(each), '/')].filter(isIgnored),
     ),
   ];
+  // The bare word `build` is mostly a tool's command, and no folder.
   const mentioned = (folder: string): boolean =>
-    commands.split(/[\s"'=]+(?:\.\/)?/).some((word) => isWithin(word, folder));
+    commands.split(/[\s"'=]+(?:\.\/)?/).some((word) => word !== 'build' && isWithin(word, folder));
   const usual = [
     ...USUAL.filter((each) => isIgnored(each) && (tree.exists(at(each)) || mentioned(each))),
     ...['dist/'].filter((each) => isFree(each) && mentioned(each)),

@@ -9,7 +9,11 @@ import { listOf, Turbo } from './turbo.ts';
 
 const CHECKS = ['typecheck', 'type-check', 'check-types', 'check', 'lint'];
 const SERVES = /^(?:dev|start|serve|preview)$|(?:^|:)watch$/;
+const WATCHES = /\b(?:tsc|tsup|tsdown|rollup|esbuild|swc|babel|build)\b.* (?:--watch|-w)\b/;
 const FROM_ROOT = '$TURBO_ROOT$/';
+
+/** How a package sets back an option that the others have. For the rest it is an empty list. */
+const UNSET: Options = { inputs: new Code('undefined'), serve: false, always: false, terminal: false, active: true };
 
 type Options = Record<string, unknown>;
 
@@ -59,12 +63,15 @@ export class Scripts {
     const general: Options = {};
     for (const key of Object.keys(all[0] ?? {})) {
       const count = (value: unknown): number => all.filter((each) => literal(each[key]) === literal(value)).length;
-      [general[key]] = all.map((each) => [each[key]]).toSorted(([a], [b]) => count(b) - count(a))[0] ?? [];
+      [general[key]] =
+        all
+          .map((each) => [each[key]])
+          .toSorted(([a], [b]) => count(b) - count(a) || Number(a === false) - Number(b === false))[0] ?? [];
     }
     const packages = members.flatMap((member, index) => {
       const differing = Object.entries(all[index] ?? {})
         .filter(([key, value]) => literal(value) !== literal(general[key]))
-        .map(([key, value]) => [key, value ?? (key === 'outputs' || key === 'dependsOn' ? [] : new Code('undefined'))]);
+        .map(([key, value]) => [key, value ?? UNSET[key] ?? []]);
       return differing.length > 0 ? [[member.name, Object.fromEntries(differing)]] : [];
     });
     return { ...general, packages: some(packages) && Object.fromEntries(packages) };
@@ -73,8 +80,13 @@ export class Scripts {
   private optionsIn(member: Member, name: string, first: Code | undefined): Options {
     const given = this.turbo?.task(name, member);
     const task = given ?? this.usual(name);
-    const active = hasScript(member, name) && (given !== undefined || !this.turbo?.names.has(name));
     const serve = task.persistent === true || (task.persistent === undefined && SERVES.test(name));
+    // A build that did not wait for its dependencies could read their old outputs, whatever turbo.json says.
+    const ordered = name === this.build && this.members.length > 1 ? [`^${name}`] : [];
+    const dependsOn = [...this.dependencies(task), ...ordered];
+    const isRival = serve && dependsOn.includes(`^${this.build}`) && this.rebuildsLibrary(member, name);
+    if (isRival) this.notes.push(`${member.name}#${name} is not run: --watch rebuilds that package by itself`);
+    const active = hasScript(member, name) && !isRival && (given !== undefined || !this.turbo?.names.has(name));
     const { globalEnv, globalDependencies } = this.turbo?.config ?? {};
     // Turborepo 1 wrote a variable as `$NAME` among the dependencies.
     const marked = [task.dependsOn, globalDependencies].flatMap(listOf).filter((each) => /^\$\w+$/.test(each));
@@ -86,7 +98,7 @@ export class Scripts {
     );
     const needs = [some(this.shared) && 'shared', some(added) && `glob(${literal(added)}, { dot: true })`];
     return {
-      dependsOn: some([...this.dependencies(task), ...(first ? [first] : [])]),
+      dependsOn: some([...dependsOn, ...(first ? [first] : [])]),
       outputs: serve || !active ? undefined : this.outputsOf(member, name, task),
       inputs: serve ? undefined : some(isAdded ? inputs.filter(isNegation) : inputs),
       needs: serve ? undefined : some(needs.flatMap((each) => (each ? new Code(each) : []))),
@@ -96,6 +108,12 @@ export class Scripts {
       terminal: (task.interactive === true && !serve) || undefined,
       active: active && undefined,
     };
+  }
+
+  /** Whether the script is a library's own watcher, which would write the outputs of its build. */
+  private rebuildsLibrary(member: Member, name: string): boolean {
+    const isUsed = this.members.some(({ dependencies, scripts }) => dependencies.includes(member) && scripts.has(name));
+    return isUsed && hasScript(member, this.build ?? '') && WATCHES.test(member.scripts.get(name) ?? '');
   }
 
   private usual(name: string): Json {

@@ -1,11 +1,11 @@
 import { posix } from 'node:path';
 import { tryStat } from '../../../fs/operations.ts';
 import { literally } from '../../../npm/outputs.ts';
-import { type Member, Packages } from '../../../npm/packages.ts';
+import { type Member, Packages, reach } from '../../../npm/packages.ts';
 import { join } from '../../../os/paths.ts';
 import type { Starter } from '../starter.ts';
 import { Code, literal } from './literal.ts';
-import { coversTracked, inferOutputs, isWithin, outermost, tscFolders } from './outputs.ts';
+import { coversTracked, inferOutputs, isWithin, outermost, projectsOf, tscFolders } from './outputs.ts';
 import { hasScript, Scripts } from './scripts.ts';
 import { Tree } from './tree.ts';
 
@@ -14,7 +14,7 @@ const ENTRIES = ['index', 'main'].flatMap((name) =>
 );
 /** A root script that only starts the packages' scripts, and so is replaced. */
 const DELEGATES =
-  /^(?:(?:npx|pnpm|yarn) )?(?:tsbuild|turbo|lerna|nx|wsrun)\b[^&;]*$|^(?:npm|pnpm|yarn|bun)\b[^&;]* (?:-r|-ws|--recursive|-{0,2}workspaces)\b[^&;]*$/;
+  /^(?:\w+=\S* )*(?:(?:npx|pnpm|yarn) )?(?:tsbuild|turbo|lerna|nx|wsrun)\b[^&;]*$|^(?:npm|pnpm|yarn|bun)\b[^&;]* (?:-r|-ws|--recursive|-{0,2}workspaces)\b[^&;]*$/;
 
 /** A chain for work that no package's script does. It reads all the sources. */
 interface RootChain {
@@ -75,10 +75,9 @@ function rootChains(tree: Tree, packages: Packages | undefined, build: string | 
   const own = build || !packages ? undefined : ['build', 'compile'].find((name) => hasScript(packages.root, name));
   if (own && packages) {
     const { root, manager } = packages;
-    const named = root.scripts.get(own)?.match(/\btsconfig[\w.-]*\.json\b/g) ?? ['tsconfig.json'];
     const inMember = (member: Member): string[] =>
       inferOutputs(tree, member, own).map((each) => posix.join(member.dir, each));
-    const outputs = outermost([...fromTsc(named), ...[root, ...members].flatMap(inMember)]);
+    const outputs = outermost([...fromTsc(projectsOf(tree, root, own)), ...[root, ...members].flatMap(inMember)]);
     return [
       {
         name: own,
@@ -95,17 +94,24 @@ function rootChains(tree: Tree, packages: Packages | undefined, build: string | 
     if (!tree.exists('build/bundle.js'))
       chains.push({ name: 'bundle', command: new Code(`cmd\`${command}\``), outputs: ['build/bundle.js'] });
   }
-  if (!tree.has('tsconfig.json') || !tree.isInstalled('tsc')) return chains;
-  // `tsc --noEmit` checks nothing of what a tsconfig references.
-  const references = tree.references('tsconfig.json');
-  const isBuilt = (config: string): boolean =>
-    members.some((member) => build && hasScript(member, build) && (member.dir === '.' || isWithin(config, member.dir)));
-  const unbuilt = references.filter((each) => !isBuilt(each));
+  const tsc = tree.isInstalled('tsc') ? 'tsc' : packages?.manager.isPlugAndPlay ? 'yarn tsc' : undefined;
+  if (!tsc) return chains;
+  // `tsc --noEmit` checks nothing of what a tsconfig references. And a project that only a reference builds needs a step
+  // that owns its outputs, or the cache would not restore them.
+  const building = members.filter((member) => build && hasScript(member, build));
+  const referring = building.flatMap((member) => (build ? projectsOf(tree, member, build) : []));
+  const references = reach(
+    ['tsconfig.json', ...referring].flatMap((each) => tree.references(each)),
+    (each) => (build ? tree.references(each) : []),
+  );
+  const isBuilt = (path: string): boolean => building.some(({ dir }) => dir === '.' || isWithin(path, dir));
+  const unbuilt = [...references].filter((each) => !isBuilt(each));
   if (unbuilt.length > 0) {
     const projects = build ? ` \${${literal(unbuilt)}}` : '';
     const outputs = fromTsc(build ? unbuilt : ['tsconfig.json']).filter((each) => !isBuilt(each));
-    chains.push({ name: 'types', command: new Code(`cmd\`tsc -b${projects}\``), outputs });
-  } else if (!build) chains.push({ name: 'types', command: new Code('cmd`tsc --noEmit`'), outputs: [] });
+    chains.push({ name: 'types', command: new Code(`cmd\`${tsc} -b${projects}\``), outputs });
+  } else if (!build && tree.has('tsconfig.json'))
+    chains.push({ name: 'types', command: new Code(`cmd\`${tsc} --noEmit\``), outputs: [] });
   return chains;
 }
 

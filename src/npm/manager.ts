@@ -37,6 +37,7 @@ export class Manager {
   /** The content of `pnpm-workspace.yaml` or `.yarnrc.yml`. */
   readonly config: Json;
   private readonly rc: Record<string, string>;
+  private importers: Json | undefined;
 
   constructor(
     private readonly script: CurrentScript,
@@ -83,6 +84,19 @@ export class Manager {
     // It was the default until pnpm 9.
     if (this.version) return Number.parseInt(this.version, 10) < 9;
     return /^lockfileVersion: '?[56]/.test(this.script.read('pnpm-lock.yaml') ?? '');
+  }
+
+  /** Whether pnpm's lockfile links this dependency. It keeps a link that a tag or an earlier setting gave. */
+  keepsLink(dir: string, name: string, range: string): boolean {
+    if (this.kind !== 'pnpm') return false;
+    // The rest of the lockfile is far longer, and of no use here.
+    const section = /^importers:\r?\n(?:(?: .*)?\r?\n)*/m;
+    this.importers ??= recordOf(
+      parseYaml('pnpm-lock.yaml', section.exec(this.script.read('pnpm-lock.yaml') ?? '')?.[0]).importers,
+    );
+    return Object.values(recordOf(this.importers[dir]))
+      .map((dependencies) => recordOf(recordOf(dependencies)[name]))
+      .some(({ specifier, version }) => specifier === range && String(version).startsWith('link:'));
   }
 
   /** The range that a `catalog:` stands for. */

@@ -17,8 +17,8 @@ export function asPatterns(text: string): string[] {
 
 /** What a script may write in one package. */
 export class Outputs {
-  /** Whole files and folders, from the package's folder. */
-  private readonly paths: string[] = [];
+  /** Whole files and folders, from the package's folder, each with a slash if it is given as a folder. */
+  private readonly paths = new Map<string, string>();
   private readonly patterns: string[] = [];
   private readonly negated: string[];
 
@@ -36,24 +36,24 @@ export class Outputs {
       const isCut = this.negated.some((not) => not.startsWith(`${path}/`) || isPattern(not.split('/')[0] ?? ''));
       if (sources.length > 0) this.patterns.push(`${literally(path)}/**`);
       else if (isPattern(path) || isCut) this.patterns.push(...asPatterns(each));
-      else if (!this.paths.includes(path)) this.paths.push(path);
+      else this.paths.set(path, /\/(?:\*\*(?:\/\*)?)?$/.test(each) ? '/' : '');
     }
   }
 
   get isEmpty(): boolean {
-    return this.paths.length + this.patterns.length === 0;
+    return this.paths.size + this.patterns.length === 0;
   }
 
   /** Patterns for all of it, with what the negations leave out: that is a tool's cache, such as `.next/cache`. */
   get covered(): string[] {
-    return [...this.paths.map(literally), ...this.patterns];
+    return [...[...this.paths.keys()].map(literally), ...this.patterns];
   }
 
   /** The outputs as files of a step, from which the package's folder is at `dir`. */
   at(dir: string): (Optional | Glob)[] {
-    const whole = this.paths.map((path) => optional(posix.join(dir, path)));
+    const whole = [...this.paths].map(([path, slash]) => optional(posix.join(dir, path) + slash));
     if (this.patterns.length === 0) return whole;
-    const ignore = [...this.negated, ...this.paths.map(literally), '**/node_modules'];
+    const ignore = [...this.negated, ...[...this.paths.keys()].map(literally), '**/node_modules'];
     return [...whole, glob(this.patterns, { dir, dot: true, ignore })];
   }
 }

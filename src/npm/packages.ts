@@ -150,9 +150,8 @@ export class Packages {
     // Only Yarn and pnpm look in the workspace for an alias.
     const alias = this.manager.kind === 'npm' ? null : /^npm:(?:(.+)@)?(.*)/.exec(range);
     const found = this.byName.get(alias?.[1] ?? name);
-    return found && accepts(alias?.[2] ?? range, found.manifest.version) && this.manager.linksRanges()
-      ? found
-      : undefined;
+    if (!found || (accepts(alias?.[2] ?? range, found.manifest.version) && this.manager.linksRanges())) return found;
+    return this.manager.keepsLink(from.dir, name, given) ? found : undefined;
   }
 }
 

@@ -23,10 +23,16 @@ test('outputs are inferred, but never where git tracks a file', async () => {
     'packages/c/lib/index.js': 'mine',
   });
   await p.exec('sh', '-c', 'git init -q && git add .');
-  expect((await p.run('--init')).stderr).toContain('found no outputs for c#build');
+  const { stderr } = await p.write('packages/a/dist/old.txt', '').run('--init');
+  expect(stderr).toContain('found no outputs for c#build');
+  expect(stderr).toMatch(/delete the old outputs once.*: packages\/a\/dist\/\n/);
   expect(p.read('tsbuild.config.ts')).toContain('a: { active: false }');
-  expect(p.read('tsbuild.config.ts')).not.toContain('build/');
-  expect(scriptsIn(await p.build())).toHaveLength(3);
+  expect(p.read('tsbuild.config.ts')).not.toContain("'build/'");
+  const first = await p.build();
+  expect([scriptsIn(first).length, first.eventsOf('message').filter(({ level }) => level === 'warning')]).toEqual([
+    3,
+    [],
+  ]);
   expect((await p.build()).ran).toEqual([]);
   p.write('packages/c/lib/index.js', 'edited');
   expect(scriptsIn(await p.build())).toEqual(['c#build']);
@@ -91,5 +97,5 @@ test('a project that only a reference builds gets a step that owns its outputs',
     'packages/app/tsconfig.json': tsconfig([{ path: '../lib' }]),
   });
   await p.run('--init');
-  expect(p.read('tsbuild.config.ts')).toMatch(/optional\('packages\/lib\/dist'\).*dependsOn: \['\^build', built\]/s);
+  expect(p.read('tsbuild.config.ts')).toMatch(/optional\('packages\/lib\/dist\/'\).*dependsOn: \['\^build', built\]/s);
 });

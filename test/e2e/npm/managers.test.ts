@@ -10,12 +10,15 @@ const needing = (range, tree, ui = '*') =>
     ...tree,
   });
 
-test("pnpm's catalogs and patches rerun only the packages that get them", async () => {
+test("pnpm's catalogs and patches rerun only the packages that get them, also through a link that only the lockfile knows", async () => {
   const lock = (version, patch) => `lockfileVersion: '9.0'
 importers:
   packages/ui:
     dependencies:
       dep: { specifier: 'catalog:', version: '${version}(patch_hash=${patch})' }
+  packages/web:
+    dependencies:
+      '@acme/ui': { specifier: latest, version: 'link:../ui' }
 packages:
   dep@${version}: { resolution: { integrity: sha512-${version} } }
 snapshots:
@@ -23,7 +26,7 @@ snapshots:
 `;
   const settings = (version) => `packages: [packages/*]\ncatalog: { dep: ${version} }\n`;
   const tree = { 'pnpm-workspace.yaml': settings('1.0.0'), 'pnpm-lock.yaml': lock('1.0.0', 'a') };
-  const p = needing('catalog:', tree, 'workspace:*');
+  const p = needing('catalog:', tree, 'latest');
   await p.build();
   p.write('pnpm-lock.yaml', lock('1.0.0', 'b'));
   expect(scriptsIn(await p.build())).toEqual(['@acme/ui#build', 'web#build']);

@@ -63,6 +63,11 @@ export function nodeStarter(folder: string): Starter | undefined {
   const isWorkspace = packages !== undefined && !packages.members.includes(packages.root);
   const own = isWorkspace && build ? packages.root.scripts.get(build) : undefined;
   if (own && !DELEGATES.test(own)) notes.push(`the root's own script "${build}" is not run: ${own}`);
+  const old = outputs.filter((each) => tree.exists(each) && tree.trackedIn(each).length === 0);
+  if (old.length > 0)
+    notes.push(
+      `delete the old outputs once, since tsbuild neither removes nor caches what it finds there: ${old.join(' ')}`,
+    );
   const kind = isWorkspace ? `a workspace of ${packages.members.length}` : 'a Node project';
   const purpose = `${kind} (${[...chains.map(({ name }) => name), ...names].join(', ')})`;
   return { purpose, text: `${[imports.join('\n'), ...body].join('\n\n')}\n`, notes };
@@ -116,7 +121,7 @@ function rootChains(tree: Tree, packages: Packages | undefined, build: string | 
 }
 
 function declaration({ name, command, outputs }: RootChain): string {
-  const makes = outputs.map((each) => new Code(`optional(${literal(posix.join(each, '.'))})`));
+  const makes = outputs.map((each) => new Code(`optional(${literal(each)})`));
   const options = literal({ needs: new Code('sources'), makes: makes.length > 0 ? makes : undefined });
-  return `chain(${literal(name)}, { default: true, freshness: 'content' }).run(${command.text}, ${options});`;
+  return `chain(${literal(name)}, { default: true, freshness: 'content' })\n  .run(${command.text}, ${options});`;
 }

@@ -106,7 +106,12 @@ export class OldOutputs {
     const unwanted = this.task.outputs.filter(
       (file) => file.realFolder && !this.planner.graph.outputs.folders.has(file) && !owner.staysInPlace(file),
     );
-    for (const folder of [...this.ownFolders.toSorted((a, b) => b.name.length - a.name.length), ...unwanted]) {
+    // Empty folders hold nobody's work, so they do not keep such an output standing.
+    const hollow = unwanted.flatMap((folder) => {
+      const inside = [...owner.before.keys()].filter((file) => isAtOrUnder(file, [folder]));
+      return inside.every((file) => file.realFolder) ? inside : [];
+    });
+    for (const folder of [...this.ownFolders, ...hollow, ...unwanted].sort((a, b) => b.name.length - a.name.length)) {
       if (!removeEmptyFolder(folder.path)) continue;
       owner.before.delete(folder.invalidate());
       owner.kept.delete(folder);

@@ -143,3 +143,13 @@ test('a read-only folder in an output is in the way of nothing', async () => {
   await clean(p);
   expect(p.exists('out')).toBe(false);
 });
+
+test('empty folders of the user’s do not keep an output standing in the way of cp -R', async () => {
+  const p = project(
+    { 'site/a': 'a', 'dist/sub/mine': '' },
+    "chain().from('site').run(cmd`cp -R {in} {out}`).to('dist');",
+  );
+  p.remove('dist/sub/mine');
+  await p.build();
+  expect(p.list('dist')).toEqual(['a']);
+});

@@ -1,6 +1,6 @@
 import { readlinkSync, type Stats } from 'node:fs';
 import { hashFile, SAMPLE_ABOVE, shorten } from '../fs/digest.ts';
-import { type ContentStamp, clockTick, FOLDER, MISSING, NO_CONTENT } from '../fs/file.ts';
+import { type ContentStamp, clockTick, type File, FOLDER, MISSING, NO_CONTENT } from '../fs/file.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
 import { resolve } from '../os/paths.ts';
@@ -30,8 +30,21 @@ export function settledState({ ino, size, mtimeMs, ctimeMs }: Stats): string | u
 /** Takes fingerprints, and reads each file once for as long as it stays the same. */
 export class Fingerprints {
   private readonly known = new Map<string, { state: string; digest: Promise<string> }>();
+  private readonly settled = new WeakMap<File, Fingerprint>();
 
   constructor(private readonly root: string) {}
+
+  /** The fingerprint of an input as it was last stat'ed. Hundreds of tasks may share it, and need not stat it again. */
+  async ofInput(file: File): Promise<Fingerprint> {
+    const known = this.settled.get(file);
+    const { ino, size, mtimeMs, ctimeMs } = known?.stats ?? {};
+    const isSame = ino === file.inode && size === file.size && mtimeMs === file.mtime && ctimeMs === file.ctime;
+    if (known && isSame && file.seen && !file.symlink) return known;
+    const settledAt = file.seen && !file.isRacy ? file.ctime : undefined;
+    const print = await this.of(file.name);
+    if (print.stats && print.stats.ctimeMs === settledAt && print.text === print.content) this.settled.set(file, print);
+    return print;
+  }
 
   /** With `listed`, the names in a folder count. */
   async of(name: string, listed = false): Promise<Fingerprint> {

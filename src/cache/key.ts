@@ -23,7 +23,7 @@ export async function fingerprintInputs(
   const inputs: Input[] = [];
   for (const name of names) {
     const program = programs.find((file) => file.name === name);
-    inputs.push({ name, print: await prints.of(name), isProgram: program !== undefined });
+    inputs.push({ name, print: await prints.ofInput(graph.files.get(name)), isProgram: program !== undefined });
     // A program that is installed globally has no `package.json` among the inputs.
     const manifest = program && manifestOf(program.path);
     if (manifest && !programs.includes(graph.files.get(manifest)))

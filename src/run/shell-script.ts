@@ -105,7 +105,8 @@ export class ShellScript {
     for (const base of step.patterns.flatMap((listing) => listing.bases()))
       lines.push(`mkdir -p ${quote(this.path(graph.files.get(base)))}`);
     for (const output of outputs) {
-      const folder = graph.outputs.folders.has(output) ? this.path(output) : dirname(this.path(output));
+      const isMade = graph.outputs.folders.has(output) && !graph.outputs.optional.has(output);
+      const folder = isMade ? this.path(output) : dirname(this.path(output));
       if (!this.folders.has(folder)) lines.push(`mkdir -p ${quote(folder)}`);
       this.folders.add(folder);
     }

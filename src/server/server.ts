@@ -6,7 +6,7 @@ import { isPrivate, socketFolder, socketPath } from '../protocol/address.ts';
 import { type Call, ownVersion, receive, send, type ToServer } from '../protocol/messages.ts';
 import { Builder } from './builder.ts';
 import { Caller } from './caller.ts';
-import { identityOf } from './folder-watches.ts';
+import { identityOf } from './folder-watch.ts';
 import { WatchedSnapshots } from './watched-snapshots.ts';
 
 const IDLE_MS = Number(process.env.TSBUILD_TEST_IDLE_MS) || 30 * 60_000;
@@ -83,14 +83,21 @@ class Server {
     this.caller = caller;
     send(socket, { type: 'heard' });
     void this.builder.answer(caller).then((status) => {
+      if (status === undefined) this.snapshots.save();
       caller.end(status);
       // The root's file system can be unmounted while no build runs.
       process.chdir('/');
       this.caller = undefined;
       this.usedAt = Date.now();
       if (this.isLeaving) socket.destroyed ? this.leave() : socket.on('close', () => this.leave());
+      else this.prepare();
     });
     return caller;
+  }
+
+  /** Works ahead in short turns, until a request comes. */
+  private prepare(): void {
+    if (!this.caller && this.snapshots.clearSome()) setImmediate(() => this.prepare());
   }
 
   private check(): void {
@@ -112,6 +119,7 @@ class Server {
       this.socketInode = undefined;
     } finally {
       if (!this.caller) {
+        this.snapshots.save();
         removeEmptyFolder(this.folder);
         process.exit();
       }

@@ -1,88 +1,81 @@
 import { File } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
-import { tryLstat } from '../fs/operations.ts';
 import { isPerProcess } from '../os/inheritance.ts';
 import { resolve } from '../os/paths.ts';
 import { hasStamp, type Snapshot } from '../skip/snapshot.ts';
-import type { FolderWatches, WatchedFolder } from './folder-watches.ts';
+import type { FolderWatch } from './folder-watch.ts';
+import type { Watches } from './watches.ts';
 
-/** It bounds what an idle server costs, whatever the size of the project. */
-const RECHECKED_AT_A_TIME = 400;
+/** How many files are dealt with at a time while the server is idle, so that no request waits long. */
+const AT_A_TIME = 400;
 
 interface Entries {
-  readonly folder: WatchedFolder;
+  readonly folder: FolderWatch;
   readonly indexes: Map<string, number>;
-  readonly listener: (name: string) => void;
+  readonly listener: (name?: string) => void;
 }
 
+const entryOf = (name: string): string => name.slice(name.lastIndexOf('/') + 1);
+
 /**
- * The files of a snapshot that have to be looked at. A file is cleared once it is seen to have its stamp while its
- * folder is watched, and stays so until an event names it. One that can change without an event is never cleared.
+ * The files of a snapshot that have to be looked at. A file is cleared once it is seen to have its stamp while it is
+ * watched, and stays so until an event names it. One that can change without an event is never cleared.
+ * Each call's snapshot must be that of the one before, or follow from it.
  */
 export class Suspects {
   private readonly suspects = new Set<number>();
   private readonly folders = new Map<string, Entries>();
   /** For each file. Undefined for one whose events cannot be told by its name. */
-  private readonly places: (WatchedFolder | undefined)[] = [];
-  /** What closes the watches on the files themselves, by index. */
-  private readonly closers = new Map<number, (() => void) | undefined>();
+  private readonly places: (FolderWatch | undefined)[] = [];
+  /** The suspects that the last request found unchanged, and left for `clearSome`. */
+  private unchanged: number[] = [];
   private nextRechecked = 0;
 
   constructor(
     private readonly root: string,
-    private readonly watches: FolderWatches | undefined,
+    private readonly watches: Watches | undefined,
   ) {}
 
-  /** The snapshot must be that of the last call, or follow from it. Throws if the client may see other files. */
-  changedFiles({ names, stamps }: Snapshot): number[] {
+  /** Throws if the client may see other files than the server. */
+  changedFiles(snapshot: Snapshot): number[] {
+    const { names, stamps } = snapshot;
     while (this.places.length < names.length) this.add(names[this.places.length] as string);
     const changed: number[] = [];
+    this.unchanged = [];
     for (const index of this.suspects) {
-      const name = names[index] as string;
-      const isWatched = this.watch(name, index);
-      if (!hasStamp(stamps, index, new File(name, '', '').stat())) changed.push(index);
-      else if (isWatched) this.suspects.delete(index);
+      if (!hasStamp(stamps, index, new File(names[index] as string, '', '').stat())) changed.push(index);
+      else if (this.places[index]) this.unchanged.push(index);
     }
     return changed;
   }
 
+  /** Watches and clears the next few unchanged files, and says whether more are left. */
+  clearSome(snapshot: Snapshot): boolean {
+    for (const index of this.unchanged.splice(-AT_A_TIME)) {
+      const isCovered = this.places[index]?.cover(entryOf(snapshot.names[index] as string));
+      if (isCovered && this.hasItsStamp(snapshot, index)) this.suspects.delete(index);
+    }
+    return this.unchanged.length > 0;
+  }
+
   /** Looks at the next few files, for a write through a memory map, or through a new hard link to a file with no watch. */
-  recheckSome({ names, stamps }: Snapshot): void {
+  recheckSome(snapshot: Snapshot): void {
     const count = this.places.length;
-    for (let i = 0; i < Math.min(count, RECHECKED_AT_A_TIME); i++) {
+    for (let i = 0; i < Math.min(count, AT_A_TIME); i++) {
       const index = this.nextRechecked++ % count;
-      try {
-        const file = new File(resolve(this.root, names[index] as string), '', '');
-        if (this.suspects.has(index) || hasStamp(stamps, index, file.stat())) continue;
-      } catch {
-        // The next request meets the same obstacle.
-      }
-      this.suspects.add(index);
+      if (!this.suspects.has(index) && !this.hasItsStamp(snapshot, index)) this.suspects.add(index);
     }
   }
 
   close(): void {
     for (const { folder, listener } of this.folders.values()) folder.listeners.delete(listener);
-    for (const close of this.closers.values()) close?.();
   }
 
-  /** Says whether the file's next change will cause an event. That of a link's target, or of a mounted file, may not. */
-  private watch(name: string, index: number): boolean {
-    const folder = this.places[index];
-    if (!folder?.isTrusted) return false;
-    const stats = tryLstat(name);
-    if (!stats) return true;
-    if (stats.dev !== folder.device) return false;
-    if (!stats.isFile() || stats.nlink > 1) return stats.isDirectory();
+  private hasItsStamp({ names, stamps }: Snapshot, index: number): boolean {
     try {
-      // The folder is not told when the file gets another hard link.
-      this.closers.get(index)?.();
-      this.closers.set(
-        index,
-        this.watches?.watchFile(name, () => this.suspects.add(index)),
-      );
-      return true;
+      return hasStamp(stamps, index, new File(resolve(this.root, names[index] as string), '', '').stat());
     } catch {
+      // The next request meets the same obstacle.
       return false;
     }
   }
@@ -90,7 +83,7 @@ export class Suspects {
   private add(name: string): void {
     if (isPerProcess(name)) throw new Error(`${name} is another file in the client`);
     const index = this.places.length;
-    const entry = name.slice(name.lastIndexOf('/') + 1);
+    const entry = entryOf(name);
     const entries = entry === '' || entry === '.' ? undefined : this.entriesOf(parentName(name));
     entries?.indexes.set(entry, index);
     this.places.push(entries?.folder);
@@ -98,16 +91,15 @@ export class Suspects {
   }
 
   private entriesOf(name: string): Entries | undefined {
-    let entries = this.folders.get(name);
-    if (entries || !this.watches) return entries;
+    if (this.folders.has(name)) return this.folders.get(name);
+    const folder = this.watches?.get(resolve(this.root, name));
+    if (!folder) return undefined;
     const indexes = new Map<string, number>();
-    const listener = (entry: string): void => {
-      const index = indexes.get(entry);
-      if (index !== undefined) this.suspects.add(index);
+    const listener = (entry?: string): void => {
+      for (const index of entry === undefined ? indexes.values() : [indexes.get(entry)])
+        if (index !== undefined) this.suspects.add(index);
     };
-    entries = { folder: this.watches.get(resolve(this.root, name)), indexes, listener };
-    entries.folder.listeners.add(listener);
-    this.folders.set(name, entries);
-    return entries;
+    folder.listeners.add(listener);
+    return this.folders.set(name, { folder, indexes, listener }).get(name);
   }
 }

@@ -2,8 +2,8 @@ import { foldIn } from '../fs/folding.ts';
 import { tryStat } from '../fs/operations.ts';
 import { readSnapshot, type Snapshot, snapshotPath, writeSnapshot } from '../skip/snapshot.ts';
 import type { SnapshotStore } from '../skip/store.ts';
-import { FolderWatches } from './folder-watches.ts';
 import { Suspects } from './suspects.ts';
+import { Watches } from './watches.ts';
 
 const MOST_KEPT = 4;
 
@@ -11,26 +11,27 @@ interface Kept {
   snapshot: Snapshot;
   /** Of its file, which another tsbuild may replace. */
   version: string;
-  suspects?: Suspects | undefined;
+  isUnsaved?: boolean;
+  suspects?: Suspects;
 }
 
 /** Keeps the latest snapshots in memory, and looks only at those of their files that may have changed. */
 export class WatchedSnapshots implements SnapshotStore {
   /** By key, with the one that was last used at the end. */
   private readonly kept = new Map<string, Kept>();
-  private readonly watches: FolderWatches | undefined;
+  private readonly watches: Watches | undefined;
 
   constructor(
     private readonly root: string,
     cookieFolder: string,
   ) {
     // Where case is ignored, an event may spell a name otherwise.
-    this.watches = foldIn(root) ? undefined : new FolderWatches(cookieFolder);
+    this.watches = foldIn(root) ? undefined : new Watches(cookieFolder);
   }
 
   /** After this, `changedFiles` knows of every change that was made before. */
   async catchUp(): Promise<void> {
-    if ((await this.watches?.catchUp()) === false) for (const kept of this.kept.values()) kept.suspects = undefined;
+    await this.watches?.catchUp();
   }
 
   read(root: string, key: string, records: string): Snapshot | undefined {
@@ -50,18 +51,35 @@ export class WatchedSnapshots implements SnapshotStore {
     return kept?.snapshot.head.records === records ? kept.snapshot : undefined;
   }
 
+  /** One that follows from the kept one has the same files at the same indexes, and stays in memory until `save`. */
   write(root: string, snapshot: Snapshot): void {
-    writeSnapshot(root, snapshot);
     const kept = this.kept.get(snapshot.head.key);
-    // One that follows from the kept one has the same files at the same indexes. Any other is read when it is needed.
-    if (kept?.snapshot.chains === snapshot.chains)
-      Object.assign(kept, { snapshot, version: this.versionOf(snapshot.head.key) });
+    if (kept?.snapshot.chains === snapshot.chains) Object.assign(kept, { snapshot, isUnsaved: true });
+    else writeSnapshot(root, snapshot);
+  }
+
+  /** Writes the snapshots that only the server has, for a build without it. */
+  save(): void {
+    for (const [key, kept] of this.kept) {
+      try {
+        if (!kept.isUnsaved || kept.version !== this.versionOf(key)) continue;
+        writeSnapshot(this.root, kept.snapshot);
+        Object.assign(kept, { version: this.versionOf(key), isUnsaved: false });
+      } catch {
+        // That build only takes longer.
+      }
+    }
   }
 
   changedFiles(snapshot: Snapshot): number[] {
     const kept = this.kept.get(snapshot.head.key) as Kept;
     kept.suspects ??= new Suspects(this.root, this.watches);
     return kept.suspects.changedFiles(snapshot);
+  }
+
+  /** Spares later requests the look at a few more files, and says whether there is more to do. */
+  clearSome(): boolean {
+    return [...this.kept.values()].some(({ snapshot, suspects }) => suspects?.clearSome(snapshot));
   }
 
   recheckSome(): void {

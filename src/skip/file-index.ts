@@ -16,6 +16,9 @@ import {
   writeStamp,
 } from './snapshot.ts';
 
+/** The positions of a snapshot's first names. A server takes one snapshot after another, and hands the map along. */
+const indexes = new WeakMap<readonly string[], Map<string, number>>();
+
 /** Stamps every file that the build has looked at, and lists those of each task. Kept tasks whose files changed go stale. */
 export function indexFiles(
   { graph, records }: Planner,
@@ -25,8 +28,9 @@ export function indexFiles(
 ): Pick<Snapshot, 'names' | 'stamps' | 'uses' | 'files'> | undefined {
   const old = basis?.checked.snapshot;
   const names = [...(old?.names ?? NONE)];
-  const byName = new Map<string, number>();
-  for (let index = 0; index < names.length; index++) byName.set(names[index] as string, index);
+  const byName = (old && indexes.get(old.names)) ?? new Map<string, number>();
+  if (old) indexes.delete(old.names);
+  for (let index = byName.size; index < names.length; index++) byName.set(names[index] as string, index);
   const stamped = new Map<FileNode, number>();
   const indexOf = (file: FileNode): number => {
     let index = stamped.get(file);
@@ -67,6 +71,7 @@ export function indexFiles(
   }
   for (let task = 0; basis && task < states.length; task++)
     if (basis.kept[task] && hasMarked(files, task, changed)) states[task] = TaskState.stale;
+  indexes.set(names, byName);
   return { names, stamps, uses, files };
 }
 

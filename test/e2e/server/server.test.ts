@@ -71,6 +71,14 @@ test('it sees changes that cause no event in the folder', async () => {
   expect((await build()).slice(1)).toEqual(['out/k']);
 });
 
+test('outputs whose folder was made and removed between two requests are made again', async () => {
+  const { p, build } = await served();
+  for (const _ of [1, 2, 3]) {
+    p.remove('out');
+    expect((await build()).slice(1)).toEqual(['out/a', 'out/b']);
+  }
+});
+
 test('a change that an overflow has dropped is found', async () => {
   const { p, s, build } = await served();
   const pid = s.pid as number;

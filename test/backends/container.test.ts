@@ -1,10 +1,11 @@
-import { chmodSync, statSync, symlinkSync } from 'node:fs';
+import { chmodSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { chain, cmd, container, execute } from 'tsbuild';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { BIN, lacks, project } from '../support/index.ts';
 import { scenarios } from './scenarios.ts';
 import { killAll } from './servers/daemon.ts';
 import { PODMAN_TOOLS, Podman } from './servers/podman.ts';
+import { Registry } from './servers/registry.ts';
 
 describe.skipIf(lacks(...PODMAN_TOOLS))('container', () => {
   let podman: Podman;
@@ -42,6 +43,35 @@ describe.skipIf(lacks(...PODMAN_TOOLS))('container', () => {
       podman.call('image', 'inspect', '--format', '{{.Id}}', 'moving'),
     );
     expect(p.read('out')).toBe('second');
+  });
+
+  test.each(['podman', 'docker'])('takes the image that --platform and --pull ask for, with %s', async (kind) => {
+    const registry = new Registry();
+    const image = await registry.start();
+    onTestFinished(() => registry.stop());
+    const publish = (version: number) => {
+      const layer = (arch: string) => readFileSync(podman.packBusybox(`${kind} ${arch} ${version}`));
+      return registry.publish({ amd64: layer('amd64'), arm64: layer('arm64') });
+    };
+    const engine = kind === 'docker' ? podman.asDocker() : podman.engine;
+    const usual = [...podman.args.filter((arg) => arg !== '--pull=never'), '--tls-verify=false'];
+    const p = project();
+    const build = async (...args: string[]) => {
+      const run = await p.script(edition({ engine, args: [...usual, ...args] }, image)).build();
+      return { ran: run.ran, out: p.read('out') };
+    };
+    publish(1);
+    expect((await build('--platform', 'linux/arm64')).out).toBe(`${kind} arm64 1`);
+    expect((await build('--platform=linux/amd64')).out).toBe(`${kind} amd64 1`);
+    const requests = registry.requests;
+    expect([(await build('--platform=linux/amd64')).ran, registry.requests]).toEqual([[], requests]);
+
+    const always = ['--pull', 'always', '--platform=linux/arm64'];
+    expect((await build(...always)).out).toBe(`${kind} arm64 1`);
+    const ids = publish(2);
+    const explained = await p.run('--explain');
+    expect([p.read('out'), explained.stderr]).toEqual([`${kind} arm64 2`, expect.stringContaining(ids.arm64)]);
+    expect([(await build(...always)).ran, podman.containers()]).toEqual([[], []]);
   });
 
   test('is removed by the next run if it outlives a kill -9', async () => {

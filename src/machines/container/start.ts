@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { MachineError } from '../../base/errors.ts';
 import { quoteAll } from '../../base/quote.ts';
@@ -9,6 +8,7 @@ import { dirname, resolve } from '../../os/paths.ts';
 import { type ClientResult, runClient } from '../remote/client.ts';
 import { type Connection, Connector } from '../remote/connection.ts';
 import { Host } from '../remote/host.ts';
+import { containerName, findImage, splitArgs } from './image.ts';
 import type { ContainerOptions } from './options.ts';
 import { bindMounts, engineOf } from './options.ts';
 
@@ -81,15 +81,20 @@ export class ContainerRunner {
   }
 
   private async findImage(): Promise<string> {
-    const inspect = (): Promise<ClientResult> =>
-      this.runClient(['image', 'inspect', '--format', '{{.Id}}', this.image]);
-    let result = await inspect();
-    if (!result.ok && !/--pull[= ]never/.test(this.options.args?.join(' ') ?? '')) {
-      result = await this.runClient(['pull', '--quiet', this.image]);
-      if (result.ok) result = await inspect();
-    }
+    const calls = {
+      call: (args: string[]) => this.runClient(args),
+      willCreate: (name: string) => this.willCreate(name),
+    };
+    const result = await findImage(calls, this.image, splitArgs(this.options.args ?? []).choice);
     if (result.ok) return result.text;
     throw new MachineError(`cannot reach ${this.name}: ${result.errorText}`, { hints: [this.hint] });
+  }
+
+  /** Has the next build remove a container if this one is killed, and returns the function that removes it now. */
+  private willCreate(name: string): () => Promise<ClientResult> {
+    const removal = ['rm', '--force', '--volumes', name];
+    this.build.onCrash([...this.engine, ...removal]);
+    return () => this.runClient(removal, AbortSignal.timeout(REMOVAL_MS));
   }
 
   /** The user to run as, so that the local user owns the outputs. Under a rootless engine that is root. */
@@ -102,13 +107,12 @@ export class ContainerRunner {
   /** Starts the container. Its first process is a shell that reads from tsbuild, so it ends even after a `kill -9`. */
   private async start(signal: AbortSignal): Promise<Connection> {
     const [image, user] = await Promise.all([this.imageId(), this.user()]);
-    const name = `tsbuild-${randomBytes(8).toString('hex')}`;
-    const removal = ['rm', '--force', name];
-    this.build.onCrash([...this.engine, ...removal]);
-    const remove = (): Promise<ClientResult> => this.runClient(removal, AbortSignal.timeout(REMOVAL_MS));
+    const name = containerName();
+    const remove = this.willCreate(name);
     const run = [...this.engine, 'run', '--rm', '-i', '--stop-timeout=3', '--name', name, '--user', user];
     const mounts = bindMounts(this.build.root, this.mounts);
-    const first = { argv: [...run, ...mounts, ...(this.options.args ?? []), '--entrypoint', 'sh', image] };
+    const { byId } = splitArgs(this.options.args ?? []);
+    const first = { argv: [...run, ...mounts, ...byId, '--entrypoint', 'sh', image] };
     const more = { argv: [...this.engine, 'exec', '-i', name, 'sh'] };
     const host = await Host.open(first, more, signal).catch(async (error) => {
       await remove();

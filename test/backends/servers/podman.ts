@@ -5,7 +5,7 @@ import { serverFolder, standIn } from './daemon.ts';
 
 export const PODMAN_TOOLS = ['podman', 'runc', 'busybox'];
 
-/** The real podman, with a store of its own and images that are made here. Nothing is pulled. */
+/** The real podman, with a store of its own and images that are made here. Nothing is pulled from outside. */
 export class Podman {
   readonly folder = serverFolder('podman');
   readonly engine = `${this.folder}/bin/podman`;
@@ -44,7 +44,12 @@ export class Podman {
 
   /** An image with nothing but BusyBox, and `/edition`. */
   importBusybox(name: string, edition = '1'): void {
-    this.import(name, (root) => {
+    this.call('import', '--quiet', this.packBusybox(edition), name);
+  }
+
+  /** The path of the tar archive for `importBusybox`. */
+  packBusybox(edition: string): string {
+    return this.pack((root) => {
       mkdirSync(`${root}/bin`);
       copyFileSync(findTool('busybox') as string, `${root}/bin/busybox`);
       const applets = execFileSync('busybox', ['--list'], { encoding: 'utf8' }).trim().split('\n');
@@ -54,18 +59,39 @@ export class Podman {
   }
 
   importHollow(name: string): void {
-    this.import(name, (root) => {
+    const archive = this.pack((root) => {
       for (const folder of ['bin', 'lib', 'lib64']) symlinkSync(`usr/${folder}`, `${root}/${folder}`);
     });
+    this.call('import', '--quiet', archive, name);
   }
 
-  private import(name: string, fill: (root: string) => void): void {
+  /**
+   * Writes a program that passes its arguments on to podman, unless Docker would refuse them. Docker tries to pull an
+   * image that is of another platform than `--platform`, or under `--pull=always`, and cannot do that for an id.
+   */
+  asDocker(): string {
+    const script = `#!/bin/sh
+      for word; do
+        case $last in --platform|--pull) word=$last=$word;; esac
+        case $word in --platform=*) platform=\${word#*=};; --pull=always) always=1;; esac
+        last=$word
+      done
+      if [ "$1" = run ] && echo "$last" | grep -Eq '^[0-9a-f]{64}$'; then
+        stored=$(${this.engine} image inspect --format '{{.Os}}/{{.Architecture}}' "$last")
+        if [ "$always" ] || [ "\${platform:-$stored}" != "$stored" ]; then echo "cannot pull $last" >&2; exit 125; fi
+      fi
+      exec ${this.engine} "$@"\n`;
+    writeFileSync(`${this.folder}/bin/docker`, script, { mode: 0o755 });
+    return `${this.folder}/bin/docker`;
+  }
+
+  private pack(fill: (root: string) => void): string {
     const root = mkdtempSync(`${this.folder}/image-`);
     for (const folder of ['usr', 'tmp', 'etc']) mkdirSync(`${root}/${folder}`);
     fill(root);
     execFileSync('chmod', ['a+rwx', root, `${root}/tmp`]);
     execFileSync('tar', ['-cf', `${root}.tar`, '-C', root, '.']);
-    this.call('import', '--quiet', `${root}.tar`, name);
+    return `${root}.tar`;
   }
 
   dispose(): void {

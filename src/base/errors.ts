@@ -106,3 +106,6 @@ export class MachineError extends BuildError {
     super(message, options);
   }
 }
+
+/** @internal A machine has lost the node that ran a command, and has others on which the step can run again. */
+export class NodeLostError extends MachineError {}

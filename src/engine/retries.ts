@@ -1,4 +1,4 @@
-import { StepError } from '../base/errors.ts';
+import { NodeLostError, StepError } from '../base/errors.ts';
 import { parseSize } from '../base/sizes.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Reason } from '../events/events.ts';
@@ -8,7 +8,7 @@ import type { Job } from '../run/job.ts';
 import type { Failure, TaskResult } from '../schedule/runner.ts';
 import type { PeakMemory } from '../state/peak-memory.ts';
 
-/** Says what memory a task needs, and whether one that failed gets another try: for its `retries`, or for want of memory. */
+/** Says what memory a task needs, and whether one that failed gets another try: for its `retries`, memory or a lost node. */
 export class Retries {
   /** How often each task has failed in a row. */
   private readonly failures = new Map<Task, number>();
@@ -74,6 +74,7 @@ export class Retries {
 
   private whyAgain(task: Task, job: Job, { error }: Failure, others: number): string | undefined {
     if (!(error instanceof StepError) || error.kind === 'missing-input') return undefined;
+    if (error.cause instanceof NodeLostError) return 'it runs again on another node';
     if (others > 0 && wasKilled(error) && outOfMemoryKills() > (this.kills ?? 0)) {
       // The guess at least doubles each time, until the task runs beside no other that needs memory.
       const [limit, last] = [memoryForCommands(), this.memoryOf(task)];

@@ -30,6 +30,15 @@ describe.skipIf(lacks(...SLURM_TOOLS))('slurm', () => {
     expect(cluster().count('salloc') - before).toBe(1);
   });
 
+  test('runs inside a job step, whatever that step has set for itself', async () => {
+    const step = `sh -c 'env | grep -e _BIND -e STDOUTMODE -e SLURM_STEP_ID= > "$0"' {out}`;
+    const p = project({}, `chain({ machine: slurm() }).run(cmd\`${step}\`).to('out');`);
+    const binding = ['--cpu-bind=mask_cpu:0x100', '--mem-bind=local', '--distribution=plane=2', '--label'];
+    const streams = ['env', `SLURM_STDOUTMODE=${p.path('log')}`];
+    await p.exec('srun', '--ntasks=1', '--cpus-per-task=2', ...binding, ...streams, process.execPath, BIN);
+    expect(p.read('out')).toMatch(/^SLURM_STEP_ID=[1-9]\n$/);
+  });
+
   test('asks for what the options say', async () => {
     const options = { slots: 2, cpusPerSlot: 2, partition: 'p', time: '7', args: ['--comment=a b'] };
     const ask = `sh -c 'squeue -h -o "%C %P %l %k" -j $SLURM_JOB_ID'`;

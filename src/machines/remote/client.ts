@@ -10,8 +10,8 @@ const CLOSE_WAIT_MS = 500;
 /** How to start one of the programs through which a machine is reached. */
 export interface ClientCommand {
   readonly argv: readonly string[];
-  /** Variables to set besides the inherited ones. */
-  readonly env?: Readonly<Record<string, string>>;
+  /** Variables to set besides the inherited ones. One that is undefined is left out. */
+  readonly env?: Readonly<Record<string, string | undefined>>;
   readonly cwd?: string;
   /** Keeps the client on the terminal, to ask for a password. Otherwise it is detached, so Ctrl-C does not reach it. */
   readonly mayPrompt?: boolean;

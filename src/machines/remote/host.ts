@@ -19,6 +19,8 @@ const SHUTDOWN_STATUSES = new Set([128 + 1, 128 + 9, 128 + 15]);
 export class Host {
   /** Set once the host is gone. */
   disconnection: Disconnection | undefined;
+  /** Set once a shell could not be opened. */
+  refusal: Disconnection | undefined;
   private readonly shells = new Set<Shell>();
   private readonly idle = new Set<Shell>();
 
@@ -93,6 +95,7 @@ export class Host {
     });
     await shell.handshake(WORKER, signal).catch((error) => {
       this.shells.delete(shell);
+      if (!signal.aborted) this.refusal ??= error;
       throw signal.reason ?? this.disconnection ?? error;
     });
     return shell;

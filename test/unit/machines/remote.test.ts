@@ -27,7 +27,7 @@ describe('options', () => {
     const slots = [slurm().slots, slurm({ cpusPerSlot: 2 }).slots, slurm({ slots: 5 }).slots];
     vi.unstubAllEnvs();
     expect(slots).toEqual([19, 9, 5]);
-    expect(parseAllocation('7', '8(x2),3').cpus).toEqual([8, 8, 3]);
+    expect(parseAllocation('7', '8(x2),3', 'n[1-3]').cpus).toEqual([8, 8, 3]);
   });
 });
 

@@ -1,4 +1,13 @@
-import { appendFileSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  linkSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { chain, cmd, execute, ssh } from 'tsbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { BIN, lacks, type Project, project } from '../support/index.ts';
@@ -95,6 +104,62 @@ describe.skipIf(lacks(...SSH_TOOLS, 'cc'))('ssh', () => {
         const header = chain().after(first).from('n.txt').run(cmd\`cp {in} {out}\`).to('n.h');
         chain({ machine }).after(header).from('main.c').run(cc).to('app');`);
       expect(await answer(p)).toBe(4);
+    });
+
+    test('that are saved, replaced, removed or made in mid-build are current for the next step', async () => {
+      const headers = ['saved', 'moved/n', 'new/deep/n', 'gone', 'linked', 'hard', 'made.env'];
+      const p = project({
+        ...Object.fromEntries(['saved', 'moved/n', 'gone', '../target', '../twin'].map((name) => [name, '0\n'])),
+        'later/gone': '1\n',
+        '.gitignore': '*.env',
+        'empty.c': '',
+      });
+      symlinkSync('../target', p.path('linked'));
+      linkSync(p.path('../twin'), p.path('hard'));
+      const edits = [
+        'echo 1 > saved',
+        'mv moved old; mkdir moved; echo 1 > moved/n',
+        'mkdir -p new/deep; echo 1 > new/deep/n; echo > new/secret.env',
+        'rm gone',
+        'echo 1 > ../target',
+        'echo 1 > ../twin',
+        'echo 1 > made.env',
+      ];
+      for (const [n, header] of headers.entries()) p.write(`${n}.c`, `#include "${header}"`);
+      p.script(`
+        const machine = ${machine()};
+        const cpp = executable('cc', { args: ['-E', '-P', '-Ilater'], output: { option: '-o' }, depfile: 'gcc' });
+        let last = chain({ machine }).from('empty.c').run(cpp).to('out/first');
+        for (const [n, line] of ${JSON.stringify(edits)}.entries()) {
+          const edit = chain('edit' + n).after(last).run(executable('sh', { args: ['-c', line] }));
+          const before = line.endsWith('made.env') ? edit.to('made.env') : edit;
+          last = chain({ machine }).after(before).from(n + '.c').run(cpp).to('out/' + n);
+        }`);
+      await p.build();
+      expect(headers.map((_, n) => p.read(`out/${n}`))).toEqual(headers.map(() => '1\n'));
+      expect([copyOf(p, 'new/secret.env'), copyOf(p, 'gone')]).toEqual([undefined, undefined]);
+    });
+
+    test('are sent again in the same build after a command has written to their copy', async () => {
+      const tree = { 'main.c': '#include "n.h"\nint main() { return N; }', 'n.h': '#define N 7', 'first.c': '' };
+      const p = project(tree).script(`
+        const machine = ${machine()};
+        const cc = executable('cc', { output: { option: '-o' }, depfile: 'gcc' });
+        const first = chain({ machine }).from('first.c').run(cc, { args: ['-c'] }).to('first.o');
+        const spoil = chain('spoil', { machine }).after(first).from('n.h').run(${shell('echo spoilt >> "$0"')});
+        const folder = chain({ machine }).after(spoil).run(${shell('touch "$0/made"')}).to('gen/');
+        chain({ machine }).after(folder).from('main.c').run(cc).to('app');`);
+      expect(await answer(p)).toBe(7);
+    });
+
+    test.skipIf(lacks('strace'))('cost no look at the other files for each step', async () => {
+      const sources = Object.fromEntries(Array.from({ length: 16 }, (_, n) => [`${n}.c`, '']));
+      const p = project({ ...sources, 'docs/bystander': '' }).script(`
+        const cpp = executable('cc', { args: ['-E'], output: { option: '-o' }, depfile: 'gcc' });
+        for (const name of files('*.c')) chain({ machine: ${machine({ slots: 1 })} }).from(name).run(cpp).to(\`out/\${name}/i\`);`);
+      await p.exec('strace', '-o', '../calls', '-e', 'trace=%%stat', process.execPath, BIN);
+      expect([p.exists('out/15.c/i'), copyOf(p, 'docs/bystander')]).toEqual([true, expect.any(String)]);
+      expect(p.read('../calls').match(/bystander/g)?.length).toBeLessThan(8);
     });
 
     const names = ['prod.env', 'secrets/key.pem', 'secrets/n.h', 'declared.env', 'kept.env', 'gen/made', 'gen/own'];

@@ -1,6 +1,6 @@
 import { noOpWithHeaders } from './headers.ts';
 import { longStepLast } from './long-step.ts';
-import { buildLua, discoverLua, restoreLua } from './lua.ts';
+import { buildLua, buildLuaOverSsh, discoverLua, restoreLua } from './lua.ts';
 import { besideTurbo } from './packages.ts';
 import { measure, type Results, race } from './timing.ts';
 import { TOOLS } from './tools.ts';
@@ -76,6 +76,11 @@ export const CASES: Readonly<Record<string, Case>> = {
     run: noOpWithHeaders,
   },
   lua: { title: 'full build of Lua', targets: [{ times: 1.1, of: 'ninja' }], run: buildLua },
+  'ssh-lua': {
+    title: 'full build of Lua over ssh, beside 20,000 other files',
+    targets: [{ times: 1.3, of: 'tsbuild locally', called: 'the same build locally' }],
+    run: buildLuaOverSsh,
+  },
   'discover-lua': { title: 'full build of Lua, `--discover`', targets: [TRACING], run: discoverLua },
   'discover-tsc': { title: '`tsc` on the sources of tsbuild, `--discover`', targets: [TRACING], run: discoverTsc },
   'remote-cache': {

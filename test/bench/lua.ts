@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
+import { Sshd } from '../backends/servers/sshd.ts';
 import { copyLua, LUA_FLAGS, luaScript, luaSources } from '../support/lua.ts';
 import { findTool } from '../support/tools.ts';
 import { until } from '../support/until.ts';
 import { measure, type Results, race, type Sample } from './timing.ts';
-import { clean, SMOKE, TSBUILD, writeTree } from './workspace.ts';
+import { clean, progress, SMOKE, TSBUILD, writeTree } from './workspace.ts';
 
 const flags = SMOKE ? LUA_FLAGS.slice(1) : LUA_FLAGS;
 
@@ -24,10 +25,14 @@ function ninjaFile(): string {
 }
 
 /** A fresh checkout, and the trial that builds it from nothing. */
-function checkout(name: string, command: readonly string[]): () => Sample | undefined {
+function checkout(
+  name: string,
+  command: readonly string[],
+  more: Record<string, string> = {},
+): () => Sample | undefined {
   const root = writeTree(
     name,
-    Object.entries({ 'tsbuild.config.ts': luaScript({ flags }), 'build.ninja': ninjaFile() }),
+    Object.entries({ 'tsbuild.config.ts': luaScript({ flags }), 'build.ninja': ninjaFile(), ...more }),
   );
   copyLua(root);
   return () => {
@@ -46,6 +51,23 @@ export function buildLua(): Results {
 export function discoverLua(): Results {
   const traced = checkout('lua-traced', [...TSBUILD, '--discover']);
   return race(5, { tsbuild: traced, 'tsbuild untraced': checkout('lua-untraced', TSBUILD) });
+}
+
+/** Both checkouts have 20,000 other files. The host has its copies of those from a first build, which does not count. */
+export async function buildLuaOverSsh(): Promise<Results> {
+  const names = Array.from({ length: SMOKE ? 200 : 20_000 }, (_, n) => `other/${Math.floor(n / 100)}/${n}.txt`);
+  const others = Object.fromEntries(names.map((name) => [name, `${name}\n`]));
+  const server = new Sshd();
+  try {
+    await server.setUp();
+    const options = `{ machine: ssh('builder', ${JSON.stringify({ args: server.args, slots: 2 })}) }`;
+    const script = luaScript({ prelude: `import { ssh } from 'tsbuild';`, options, flags });
+    const remote = checkout('lua-ssh', TSBUILD, { ...others, 'tsbuild.config.ts': script });
+    progress(`  the first build, which copies every file: ${Math.round(remote()?.ms ?? 0)} ms`);
+    return race(5, { tsbuild: remote, 'tsbuild locally': checkout('lua-local', TSBUILD, others) });
+  } finally {
+    await server.dispose();
+  }
 }
 
 async function freePort(): Promise<number> {

@@ -15,7 +15,7 @@ const USAGE = `usage: npm run bench -- [--ninja-only] [--smoke] [case…]
   --ninja-only  leave out make, jake and wireit
   --smoke       tiny sizes, to try the benchmark itself
 
-It needs Linux with cc, ninja, make, nginx and strace. Markdown goes to stdout.`;
+It needs Linux with cc, ninja, make, nginx, OpenSSH and strace. Markdown goes to stdout.`;
 
 function refuse(message: string): never {
   console.error(message);
@@ -33,6 +33,7 @@ for (const id of chosen) for (const target of CASES[id]?.targets ?? []) if ('in'
 const tools = TOOLS.map((tool) => tool.name).slice(0, process.argv.includes('--ninja-only') ? 3 : undefined);
 const needed = ['cc', 'ninja', 'make', ...(chosen.has('remote-cache') ? ['nginx'] : [])];
 if (chosen.has('discover-lua') || chosen.has('discover-tsc')) needed.push('strace');
+if (chosen.has('ssh-lua')) needed.push('sshd', 'ssh', 'ssh-keygen');
 const missing = needed.filter((program) => !findTool(program));
 if (missing.length > 0) refuse(`the benchmark needs ${missing.join(', ')}`);
 process.on('SIGINT', () => process.exit(130));

@@ -1,6 +1,6 @@
 // Packs the tar archive for an upload. The local `tar` cannot do this job: entries are renamed, links are pointed
 // elsewhere, and the digest must be of exactly the bytes that are sent.
-import { createReadStream, readlinkSync, type Stats } from 'node:fs';
+import { createReadStream, readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Pack, pack } from 'tar-stream';
@@ -9,6 +9,10 @@ import { dirname, isAbsolute, relative } from '../../os/paths.ts';
 import { FOLDER, fileContent } from './manifest.ts';
 
 const ZEROS = Buffer.alloc(1 << 16);
+/** A file up to this size is read at once, since setting up a stream for it costs far more than reading it. */
+const SMALL_FILE = 1 << 16;
+/** Pieces of the archive are joined up to this size, since each is a write to ssh. */
+const CHUNK = 1 << 16;
 
 /** Streams the archive to which `fill` adds entries. Nothing is read until the stream is. */
 export async function* archive(fill: (tar: Pack) => Promise<void>): AsyncGenerator<Uint8Array> {
@@ -17,7 +21,16 @@ export async function* archive(fill: (tar: Pack) => Promise<void>): AsyncGenerat
     () => tar.finalize(),
     (error) => tar.destroy(error),
   );
-  yield* tar as AsyncIterable<Uint8Array>;
+  let pieces: Uint8Array[] = [];
+  let size = 0;
+  for await (const piece of tar as AsyncIterable<Uint8Array>) {
+    pieces.push(piece);
+    size += piece.length;
+    if (size < CHUNK) continue;
+    yield Buffer.concat(pieces);
+    [pieces, size] = [[], 0];
+  }
+  yield Buffer.concat(pieces);
 }
 
 /** Adds `path` as `name`. Returns its content as the manifest spells it, or undefined if the file has shrunk or gone. */
@@ -36,6 +49,15 @@ export async function addEntry(tar: Pack, name: string, path: string, stats: Sta
     return `link ${target}`;
   }
   const hash = sha256();
+  const mtime = new Date(Math.max(0, Math.min(stats.mtimeMs, Date.now())));
+  const header = { name, size: stats.size, mode: stats.mode & 0o777, mtime, ...pax(name) };
+  const whole = stats.size <= SMALL_FILE ? readOrNothing(path) : undefined;
+  if (whole?.length === stats.size) {
+    await new Promise<void>((resolve, reject) =>
+      tar.entry(header, whole, (error) => (error ? reject(error) : resolve())),
+    );
+    return fileContent(stats, hash.update(whole).digest('hex'));
+  }
   let left = stats.size;
   async function* bytes(): AsyncGenerator<Buffer> {
     try {
@@ -49,8 +71,14 @@ export async function addEntry(tar: Pack, name: string, path: string, stats: Sta
     }
     for (let gap = left; gap > 0; gap -= ZEROS.length) yield ZEROS.subarray(0, gap);
   }
-  const mtime = new Date(Math.max(0, Math.min(stats.mtimeMs, Date.now())));
-  const entry = tar.entry({ name, size: stats.size, mode: stats.mode & 0o777, mtime, ...pax(name) });
-  await pipeline(Readable.from(bytes()), entry as unknown as Writable);
+  await pipeline(Readable.from(bytes()), tar.entry(header) as unknown as Writable);
   return left === 0 ? fileContent(stats, hash.digest('hex')) : undefined;
+}
+
+function readOrNothing(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
+  } catch {
+    return undefined;
+  }
 }

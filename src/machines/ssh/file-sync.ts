@@ -1,4 +1,5 @@
 import { realpathSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirSync } from 'tmp';
 import { MachineError } from '../../base/errors.ts';
@@ -33,6 +34,7 @@ export class FileSync {
   private running = 0;
   private batch: { readonly commands: Command[]; readonly sent: Promise<Located[]> } | undefined;
   private queue: Promise<unknown> = Promise.resolve();
+  private removals = Promise.resolve();
 
   constructor(
     private readonly name: string,
@@ -71,8 +73,10 @@ export class FileSync {
   async close(): Promise<void> {
     this.closed.abort();
     await this.queue;
+    this.sender.close();
     // If this fails, the next build sends everything again.
     if (this.running === 0) await this.remoteDir.release(AbortSignal.timeout(SAVE_MS)).catch(() => {});
+    await this.removals;
   }
 
   /** Commands that come while a transfer is under way share the next one. */
@@ -126,7 +130,9 @@ export class FileSync {
         await this.serialized(async () => isCurrent() && install(this.remoteDir, item));
       }
     } finally {
-      removeTree(staging);
+      // No step waits for this. `removeTree` also copes with read-only folders.
+      const removal = rm(staging, { recursive: true, force: true }).catch(() => removeTree(staging));
+      this.removals = Promise.allSettled([this.removals, removal]).then(() => {});
     }
   }
 

@@ -2,6 +2,8 @@ import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
 import { entriesOf, STATE_FOLDER, tryLstat } from '../../fs/operations.ts';
 import { basename, dirname, join, resolve } from '../../os/paths.ts';
 
+const USER = process.getuid?.();
+
 /** A scan of some local paths, with every folder and link on the way to them. */
 export class LocalScan {
   /** Stats by real path, each folder before its contents. Undefined for what is absent or cannot be copied. */
@@ -42,7 +44,7 @@ export class LocalScan {
 function statReadable(path: string): Stats | undefined {
   try {
     const stats = tryLstat(path);
-    if (stats?.isFile()) accessSync(path, constants.R_OK);
+    if (stats?.isFile() && !(stats.uid === USER && stats.mode & constants.S_IRUSR)) accessSync(path, constants.R_OK);
     return stats?.isFile() || stats?.isDirectory() || stats?.isSymbolicLink() ? stats : undefined;
   } catch {
     return undefined;

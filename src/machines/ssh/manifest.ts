@@ -1,7 +1,6 @@
 import { readlinkSync, type Stats } from 'node:fs';
 import { hashFile } from '../../fs/digest.ts';
 import { clockTick } from '../../fs/file.ts';
-import { dirname } from '../../os/paths.ts';
 
 const FORMAT = 1;
 
@@ -16,7 +15,38 @@ export interface ManifestEntry {
 }
 
 /** What the host holds, by local real path. The parent folders of every entry are listed too. */
-export type Manifest = Map<string, ManifestEntry>;
+export class Manifest extends Map<string, ManifestEntry> {
+  /** The paths of the entries in each folder. */
+  readonly folders = new Map<string, Set<string>>();
+  /** The paths whose entries are `unknown` or `altered`. */
+  readonly doubtful = new Set<string>();
+
+  override set(path: string, entry: ManifestEntry): this {
+    const folder = folderOf(path);
+    const siblings = this.folders.get(folder);
+    if (siblings) siblings.add(path);
+    else this.folders.set(folder, new Set([path]));
+    if (entry.content === '' || entry.content === 'file') this.doubtful.add(path);
+    else this.doubtful.delete(path);
+    return super.set(path, entry);
+  }
+
+  override delete(path: string): boolean {
+    this.folders.get(folderOf(path))?.delete(path);
+    this.doubtful.delete(path);
+    return super.delete(path);
+  }
+
+  /** Deletes an entry and all that are under it. */
+  deleteTree(path: string): void {
+    for (const child of this.folders.get(path) ?? []) this.deleteTree(child);
+    this.folders.delete(path);
+    this.delete(path);
+  }
+}
+
+/** As `dirname`, for a path that is absolute and normal. It is several times faster. */
+export const folderOf = (path: string): string => path.slice(0, path.lastIndexOf('/') || 1);
 
 export const FOLDER = 'folder';
 /** The entry for a path whose state is unknown, and which must be removed before it is used. */
@@ -56,7 +86,7 @@ export async function matches(
 
 /** Whether the path is one of `tops` or lies under one. */
 export function isWithin(tops: { has(path: string): boolean }, path: string): boolean {
-  for (let at = path; at !== '/'; at = dirname(at)) if (tops.has(at)) return true;
+  for (let at = path; at !== '/'; at = folderOf(at)) if (tops.has(at)) return true;
   return false;
 }
 
@@ -64,12 +94,14 @@ export const formatManifest = (manifest: Manifest): string => JSON.stringify([FO
 
 /** The manifest of the paths that are `present` on the host, given the text that the last build left there. */
 export function parseManifest(text: string, present: readonly string[]): Manifest {
-  let saved: Manifest = new Map();
+  let saved = new Map<string, ManifestEntry>();
   try {
     const [format, ...entries] = JSON.parse(text);
     if (format === FORMAT) saved = new Map(entries);
   } catch {
     // The text is missing or truncated, so no copy on the host is trusted.
   }
-  return new Map(present.map((path) => [path, saved.get(path) ?? unknown()]));
+  const manifest = new Manifest();
+  for (const path of present) manifest.set(path, saved.get(path) ?? unknown());
+  return manifest;
 }

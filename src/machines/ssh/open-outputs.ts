@@ -28,6 +28,10 @@ export class OpenOutputs {
 
   constructor(private readonly manifest: Manifest) {}
 
+  get isEmpty(): boolean {
+    return this.openOutputs.size === 0;
+  }
+
   has(output: string): boolean {
     return this.openOutputs.has(output);
   }

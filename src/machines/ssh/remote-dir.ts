@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { Readable } from 'node:stream';
 import { quote } from '../../base/quote.ts';
 import { digestText } from '../../fs/digest.ts';
 import { basename } from '../../os/paths.ts';
@@ -69,7 +70,9 @@ export class RemoteDir {
 
   /** Saves the manifest for the next build, and unlocks the folder. */
   release(signal: AbortSignal): Promise<void> {
-    return this.run(`printf %s ${quote(formatManifest(this.manifest))} > ledger; rm -f lock`, { signal });
+    // It goes through stdin, since bash reads a script one byte at a time.
+    const stdin = Readable.from([Buffer.from(formatManifest(this.manifest))]);
+    return this.run('cat > ledger; rm -f lock', { stdin, signal });
   }
 }
 

@@ -5,12 +5,16 @@ import { LocalScan } from './local-scan.ts';
 import { isWithin } from './manifest.ts';
 import type { OpenOutputs } from './open-outputs.ts';
 import { PrivateFiles } from './private-files.ts';
+import { type Changes, ProjectChanges } from './project-changes.ts';
 import type { RemoteDir } from './remote-dir.ts';
 import { upload } from './upload.ts';
 
-const WHOLE_PROJECT = ['**', '!**/node_modules/**'];
+/** Hidden files are left out by a pattern, since only patterns with `dot` are matched without fast-glob. */
+const WHOLE_PROJECT = ['**', '!**/node_modules', '!**/.*'];
 /** The search for stale copies that no command needs is spaced out to take at most a twentieth of the time. */
 const SWEEP_SHARE = 20;
+/** The least time between routine scans of the whole project, which catch the rare write that causes no event. */
+const RESCAN_MS = 10_000;
 
 /** The real paths of a command's files. */
 export interface Located {
@@ -21,10 +25,13 @@ export interface Located {
 
 /** Decides what must be on the host before commands start there. */
 export class Sender {
-  private readonly includable: Listing;
+  private readonly includable: ProjectChanges;
   /** Undefined if the `send` option says what is uploaded. */
   private readonly privateFiles: PrivateFiles | undefined;
+  /** The private files that were left out, each with its name in the listing, since a chain may yet make them. */
+  private readonly withheld = new Map<string, string>();
   private nextSweep = 0;
+  private nextRescan = 0;
 
   constructor(
     private readonly remoteDir: RemoteDir,
@@ -36,31 +43,56 @@ export class Sender {
     this.privateFiles = send ? undefined : new PrivateFiles(root);
     const include = patterns.filter((pattern) => !pattern.startsWith('!'));
     const exclude = patterns.filter((pattern) => pattern.startsWith('!')).map((pattern) => pattern.slice(1));
-    this.includable = new Listing(root, { include, exclude, dot: false, dir: '' });
+    this.includable = new ProjectChanges(new Listing(root, { include, exclude, dot: !send, dir: '' }));
+  }
+
+  close(): void {
+    this.includable.reset();
   }
 
   /** With `othersRunning`, stale copies are replaced and not removed, since a running command may be reading them. */
   async send(commands: readonly Command[], othersRunning: boolean, signal: AbortSignal): Promise<Located[]> {
+    return this.update(commands, othersRunning, signal).catch((error) => {
+      this.includable.reset();
+      throw error;
+    });
+  }
+
+  private async update(commands: readonly Command[], othersRunning: boolean, signal: AbortSignal): Promise<Located[]> {
     const { manifest } = this.remoteDir;
+    // A copy that is in doubt may be removed now, and must then be sent again although nothing changed here.
+    for (const path of manifest.doubtful) this.includable.add(path);
     const time = Date.now();
     const scan = new LocalScan();
     const located = commands.map((command) => this.locate(scan, command));
     const named = new Set(scan.found.keys());
     // A step with a depfile may include different files this time, so all that it could include are kept up to date.
     const discovers = commands.some((command) => command.depfiles?.length);
-    const withheld = discovers ? await this.scanProject(scan, commands, signal) : [];
+    if (discovers && time >= this.nextRescan) this.includable.reset();
+    const changes = discovers ? await this.scanProject(scan, commands, signal) : undefined;
+    const withheld = changes?.withheld ?? [];
     const needed = new Set(scan.found.keys());
     for (const path of withheld) if (!named.has(path)) needed.delete(path);
     const isFolder = (path: string): boolean => scan.found.get(path)?.isDirectory() ?? false;
     const listsFolders = located.some(({ inputs, outputs }) => [...inputs, ...outputs.keys()].some(isFolder));
-    if (discovers || listsFolders || time >= this.nextSweep) {
-      const start = Date.now();
-      for (const path of manifest.keys()) scan.locate(path);
+    if (changes && !changes.whole) {
+      for (const path of [...changes.others, ...withheld]) scan.locate(path);
+      for (const [folder, paths] of manifest.folders)
+        for (const path of this.includable.covers(folder) ? [] : paths) scan.locate(path);
+    } else if (changes || listsFolders || time >= this.nextSweep) {
+      const start = changes ? time : Date.now();
+      for (const path of manifest.keys()) if (!scan.found.has(path)) scan.locate(path);
       this.nextSweep = time + SWEEP_SHARE * (Date.now() - start);
+      if (changes) this.nextRescan = Math.max(this.nextSweep, time + RESCAN_MS);
     }
     const isNeeded = (path: string): boolean => needed.has(path) || (othersRunning && !!manifest.get(path)?.content);
     // Outputs that a running command is writing on the host are left alone.
-    const found = new Map([...scan.found].filter(([path]) => named.has(path) || !isWithin(this.openOutputs, path)));
+    const { found } = scan;
+    for (const path of this.openOutputs.isEmpty ? [] : found.keys()) {
+      if (named.has(path) || !isWithin(this.openOutputs, path)) continue;
+      if (needed.has(path) && !found.get(path)?.isDirectory()) this.includable.add(path);
+      found.delete(path);
+    }
     // An undeclared copy that was uploaded before git ignored the file is removed.
     for (const path of withheld)
       if (found.has(path) && !named.has(path) && !manifest.get(path)?.named) found.set(path, undefined);
@@ -73,23 +105,36 @@ export class Sender {
     return located;
   }
 
-  /** Scans all that a step with a depfile might include, and returns the private files, which must not be uploaded. */
-  private async scanProject(scan: LocalScan, commands: readonly Command[], signal: AbortSignal): Promise<string[]> {
+  /**
+   * Scans all that a step with a depfile might include, or as much of it as has changed. `withheld` are the private
+   * files among that, which must not be uploaded.
+   */
+  private async scanProject(
+    scan: LocalScan,
+    commands: readonly Command[],
+    signal: AbortSignal,
+  ): Promise<Changes & { withheld: string[] }> {
     const made = commands.find((command) => command.madeFiles)?.madeFiles ?? (() => []);
     const isPrivate = await this.privateFiles?.test(made, signal);
-    const withheld: string[] = [];
-    this.includable.refresh();
-    for (const name of this.includable.paths) {
-      const path = resolve(this.root, name);
-      if (isPrivate?.(path)) {
-        withheld.push(path);
-        continue;
-      }
-      // A link that git does not ignore can lead to a file that it does.
-      const target = scan.follow(path);
-      if (target !== path && isPrivate?.(target)) withheld.push(target);
+    for (const path of this.withheld.size > 0 ? made() : []) {
+      const name = this.withheld.get(path);
+      if (name) this.includable.add(name);
+      this.withheld.delete(path);
     }
-    return withheld;
+    const changes = await this.includable.take();
+    if (changes.whole) this.withheld.clear();
+    const withheld: string[] = [];
+    for (const path of changes.matches) {
+      // A link that git does not ignore can lead to a file that it does.
+      const target = isPrivate?.(path) ? undefined : scan.follow(path);
+      if (target === undefined || (target !== path && isPrivate?.(target))) {
+        withheld.push(target ?? path);
+        this.withheld.set(target ?? path, path);
+      }
+      // A write under another of a file's names causes no event here.
+      else if ((scan.found.get(target)?.nlink ?? 0) > 1) this.includable.add(path);
+    }
+    return { ...changes, withheld };
   }
 
   private locate(scan: LocalScan, { program, cwd, inputs, outputs }: Command): Located {

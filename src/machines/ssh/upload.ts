@@ -1,7 +1,17 @@
 import type { Stats } from 'node:fs';
 import { quote } from '../../base/quote.ts';
 import { addEntry, archive } from './archive.ts';
-import { altered, isFile, isWithin, type Manifest, matches, stampOf, unknown } from './manifest.ts';
+import {
+  altered,
+  FOLDER,
+  isFile,
+  isWithin,
+  type Manifest,
+  type ManifestEntry,
+  matches,
+  stampOf,
+  unknown,
+} from './manifest.ts';
 import type { RemoteDir } from './remote-dir.ts';
 
 /** Local paths to bring up to date on the host. */
@@ -26,20 +36,29 @@ export async function upload(remoteDir: RemoteDir, update: Update, signal: Abort
   const { manifest } = remoteDir;
   const { stale, items } = await compare(manifest, update);
   if (stale.size === 0 && items.length === 0) return;
-  if ([...stale].some((path) => !isFile(manifest.get(path)))) {
-    for (const path of manifest.keys()) if (isWithin(stale, path)) manifest.delete(path);
-  }
+  for (const path of stale) manifest.deleteTree(path);
   // These entries are marked first, so that they are not trusted if the transfer fails.
   for (const path of stale) manifest.set(path, unknown());
   for (const { path, tempName } of items) manifest.set(path, tempName ? altered() : unknown());
+  // A transfer takes a new ssh session, and most steps lack only the folders for their outputs.
+  const onlyFolders = items.every(({ stats }) => stats.isDirectory());
+  const inBatches = (program: string, paths: string[]): string[] =>
+    batches(paths.map((path) => quote(`tree${path}`))).map((words) => `${program} ${words.join(' ')}`);
   const script = [
-    ...batches([...stale].map((path) => quote(`tree${path}`))).map((words) => `tsb_remove ${words.join(' ')}`),
+    ...inBatches('tsb_remove', [...stale]),
     // In the C locale, GNU tar keeps the bytes of each name as they are.
-    ...(items.length > 0 ? ['LC_ALL=C TAR_OPTIONS= tar -xof -'] : []),
+    ...(onlyFolders
+      ? inBatches(
+          'mkdir -p',
+          items.map(({ path }) => path),
+        )
+      : ['LC_ALL=C TAR_OPTIONS= tar -xof -']),
     ...items.flatMap(({ path, tempName }) => (tempName ? `mv -f ${tempName} ${quote(`tree${path}`)}` : [])),
   ];
-  const sent: Manifest = new Map();
-  const stdin = items.length > 0 ? pack(items, update.time, sent) : undefined;
+  const sent = new Map<string, ManifestEntry>(
+    onlyFolders ? items.map(({ path }) => [path, { content: FOLDER, stamp: '' }]) : [],
+  );
+  const stdin = onlyFolders ? undefined : pack(items, update.time, sent);
   await remoteDir.run(script.join('\n'), { stdin, signal });
   for (const path of stale) manifest.delete(path);
   for (const { path } of items) manifest.set(path, sent.get(path) ?? unknown());
@@ -60,7 +79,7 @@ async function compare(manifest: Manifest, update: Update): Promise<{ stale: Set
 }
 
 /** Streams the archive of `items`, and notes in `sent` what each copy will hold. */
-function pack(items: readonly UploadItem[], time: number, sent: Manifest): AsyncIterable<Uint8Array> {
+function pack(items: readonly UploadItem[], time: number, sent: Map<string, ManifestEntry>): AsyncIterable<Uint8Array> {
   return archive(async (tar) => {
     for (const { path, stats, tempName } of items) {
       const content = await addEntry(tar, tempName ?? `tree${path}`, path, stats);

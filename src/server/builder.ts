@@ -84,6 +84,8 @@ export class Builder {
     const events = session.listen([...reporters, { onEvent: (event) => last.onEvent(event) }]);
     if (last.finishIfUnchanged(events)) return session.end(0);
 
+    // Only the client has the descriptors of make's jobserver.
+    if (env.MAKEFLAGS?.includes('--jobserver')) return undefined;
     if (call.inheritance.rest !== this.inheritance.rest || this.reachesUnservable(last.checked)) return undefined;
     if (!this.evaluationFor(last.checked, env)) {
       this.evaluation = undefined;
@@ -129,7 +131,9 @@ export class Builder {
     const known = this.evaluation;
     if (known?.snapshot.key !== snapshot.head.key || known.snapshot.chains.length !== snapshot.chains.length)
       return false;
-    return [...known.unservable].some((index) => reached?.[index]);
+    const isSameCode = (): boolean =>
+      JSON.stringify(known.project.loaded.sources) === JSON.stringify(snapshot.head.script.sources);
+    return [...known.unservable].some((index) => reached?.[index]) && isSameCode();
   }
 }
 

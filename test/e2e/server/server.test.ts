@@ -102,6 +102,8 @@ test("each request has its own variables and umask, and the script's inputs coun
   expect(stored.filter((path) => fs.statSync(path).isFile() && p.read(path).includes('hush'))).toEqual([]);
   p.write('src/a', '2');
   expect([await build(), p.read('out/a')]).toEqual([['server', 'out/a'], 'oneundefined  \n']);
+  p.write('src/a', 'make');
+  expect(await build({ env: { MAKEFLAGS: '--jobserver-auth=fifo:missing' } })).toEqual(['client', 'out/a']);
   p.write('src/a', '3');
   await p.exec('sh', '-c', 'umask 077; exec "$@"', 'sh', process.execPath, BIN, { env: s.env });
   expect(fs.statSync(p.path('out/a')).mode & 0o777).toBe(0o600);

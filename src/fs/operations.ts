@@ -53,6 +53,7 @@ export function tryRead(path: string): Buffer | undefined {
 }
 
 export function tryRealpath(path: string): string | undefined {
+  beforeLook?.(path, 'target');
   try {
     return realpath(path);
   } catch {
@@ -60,25 +61,27 @@ export function tryRealpath(path: string): string | undefined {
   }
 }
 
-let listed: Set<string> | undefined;
-let beforeListing: ((path: string) => void) | undefined;
+type OnLook = (path: string, question: 'entries' | 'target') => void;
+let beforeLook: OnLook | undefined;
 
-/** Runs `work`, and calls `onListing` once for each folder that it lists, just before that. */
-export function withListings<Value>(onListing: (path: string) => void, work: () => Value): Value {
-  [listed, beforeListing] = [new Set(), onListing];
+/** Runs `work`, and calls `onLook` once for each folder that it lists and each path that it resolves, just before that. */
+export function withLooks<Value>(onLook: OnLook, work: () => Value): Value {
+  const asked = { entries: new Set<string>(), target: new Set<string>() };
+  beforeLook = (path, question) => {
+    if (asked[question].has(path)) return;
+    asked[question].add(path);
+    onLook(path, question);
+  };
   try {
     return work();
   } finally {
-    listed = beforeListing = undefined;
+    beforeLook = undefined;
   }
 }
 
 /** A folder's entries by name; none if it is absent. */
 export function entriesOf(path: string): Dirent[] {
-  if (listed && !listed.has(path)) {
-    listed.add(path);
-    beforeListing?.(path);
-  }
+  beforeLook?.(path, 'entries');
   try {
     return readdirSync(path, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1));
   } catch (error) {

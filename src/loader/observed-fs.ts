@@ -13,7 +13,8 @@ const USES = new Map<string, readonly Use[]>(
     [
       ['readFile createReadStream openAsBlob', ['content']],
       ['readdir opendir', ['entries']],
-      ['exists access stat lstat readlink realpath', ['kind']],
+      ['exists access stat lstat readlink', ['kind']],
+      ['realpath', ['target']],
       ['open', ['open']],
       ['writeFile appendFile createWriteStream truncate mkdir rm rmdir unlink chmod utimes', ['write']],
       ['copyFile cp', ['content', 'write']],

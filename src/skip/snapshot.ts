@@ -93,9 +93,9 @@ export const hasStamp = (stamps: Float64Array, index: number, file: File): boole
   stamps[index * STAMP_NUMBERS] === kindNumber(file);
 
 /** A stamp goes through links and shows no change in a system's virtual files, which are empty. Those are asked again. */
-export function lookOf({ path, question, stamp, answer }: PathObservation): Look {
-  const proves = question !== 'kind' && !(question === 'content' && stamp?.endsWith(' 0'));
-  return [path, question, proves ? stamp : null, digestText(JSON.stringify(answer))];
+export function lookOf({ path, question, stamp, answer, links }: PathObservation): Look {
+  const proves = question !== 'kind' && question !== 'target' && !(question === 'content' && stamp?.endsWith(' 0'));
+  return [path, question, proves ? stamp : null, digestText(JSON.stringify([answer, links]))];
 }
 
 /** No value is stored, since it may be a secret. Two checksums serve, and spare a no-op the load of a hash function. */

@@ -1,6 +1,6 @@
 import type { Listing } from '../fs/listing.ts';
 import { observe } from '../fs/observation.ts';
-import { withListings } from '../fs/operations.ts';
+import { withLooks } from '../fs/operations.ts';
 import { NONE, type Task } from '../graph/model.ts';
 import { select } from '../graph/select.ts';
 import type { Script } from '../loader/load.ts';
@@ -42,8 +42,8 @@ export function takeSnapshot(
   const looks = new Looks(basis?.checked.looks ?? NONE);
   const states = new Uint8Array(graph.tasks.length);
   graph.programs.invalidate();
-  const planner = withListings(
-    (path) => looks.add(observe(path, 'entries')),
+  const planner = withLooks(
+    (path, question) => looks.add(observe(path, question)),
     () => {
       const next = nextPlanner(ended, basis);
       if (next) script.observer.during(() => planAll(next, basis?.kept, states));
@@ -59,7 +59,24 @@ export function takeSnapshot(
   const files = indexFiles(planner, basis, states, looks);
   if (!files || !looks.areConsistent) return undefined;
   records.flush();
-  return { ...fixed, ...files, states, head: { ...fixed.head, records: records.currentVersion(), looks: looks.all() } };
+  const variables = countedVariables(planner, script, occasion, basis);
+  const head = { ...fixed.head, variables, records: records.currentVersion(), looks: looks.all() };
+  return { ...fixed, ...files, states, head };
+}
+
+/** A depfile can name other variables after each run. */
+function countedVariables(
+  planner: Planner,
+  { observations }: Script,
+  { env }: Occasion,
+  basis: Basis | undefined,
+): Head['variables'] {
+  const read = observations.environment ? ['*'] : Object.keys(observations.variables);
+  const earlier = basis?.checked.snapshot.head.variables[0] ?? ALWAYS_COUNTED;
+  const patterns = new Set([...earlier, ...planner.graph.environments.counted, ...read]);
+  for (const task of planner.selection.tasks)
+    if (!basis?.kept[task.index]) for (const name of planner.variablesRead(task)) patterns.add(name);
+  return [[...patterns], variablesChecksum([...patterns], env)];
 }
 
 /** Undefined if the next build would first remove stale outputs. */
@@ -78,19 +95,17 @@ function nextPlanner(ended: Planner, basis: Basis | undefined): Planner | undefi
 /** The parts of a snapshot that stay the same for as long as the script and the dependencies do. */
 function describeGraph(
   { graph, selection, records, project }: Planner,
-  { registry, observations, sources, settings, candidates }: Script,
-  { key, env, recalled }: Occasion,
+  { registry, sources, settings, candidates }: Script,
+  { key, recalled }: Occasion,
   states: Uint8Array,
   looks: Looks,
-): Pick<Snapshot, 'deps' | 'editors' | 'chains' | 'listed'> & { head: Omit<Head, 'records' | 'looks'> } {
+): Pick<Snapshot, 'deps' | 'editors' | 'chains' | 'listed'> & { head: Omit<Head, 'records' | 'looks' | 'variables'> } {
   const { listings } = registry;
   for (const listing of listings) {
     if (recalled.has(listing) && recalled.get(listing)?.join('\0') !== listing.paths.join('\0'))
       looks.areConsistent = false;
     looks.addScan(listing);
   }
-  const read = observations.environment ? ['*'] : Object.keys(observations.variables);
-  const patterns = [...new Set([...ALWAYS_COUNTED, ...graph.environments.counted, ...read])];
   const selected = (tasksOf: (task: Task) => readonly Task[]): Lists =>
     listsOf(graph.tasks, (task) =>
       states[task.index] ? tasksOf(task).flatMap(({ index }) => (states[index] ? index : [])) : NONE,
@@ -104,7 +119,6 @@ function describeGraph(
     head: {
       key,
       script: { sources, settings, candidates },
-      variables: [patterns, variablesChecksum(patterns, env)],
       listings: listings.map((listing) => [questionOf(listing), listing.paths.length]),
       total: selection.tasks.reduce((sum, task) => sum + task.steps.length, 0),
       hasStaleRecords: staleRecords(graph, records, project.script).length > 0,

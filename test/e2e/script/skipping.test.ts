@@ -141,3 +141,52 @@ test("a workspace's script is skipped, but not once a setting of its package man
   const { output } = await build(p, 'test', { env: { YARN_NODE_OPTIONS: '--no-warnings' } });
   expect(output).toContain('--no-warnings\n');
 });
+
+test('a variable counts from the run whose depfile first names it', async () => {
+  const p = project(
+    { 'gen.sh': 'printf plain > out; echo "out: gen.sh" > out.d' },
+    "chain().run(cmd`sh gen.sh`, { makes: 'out', depfile: 'out.d' });",
+  );
+  await settle(p);
+  p.write('gen.sh', 'printf "[$MODE]" > out; printf "out: gen.sh\\n# env-dep:MODE\\n" > out.d');
+  await settle(p);
+  await build(p, { env: { MODE: 'fast' } });
+  expect(p.read('out')).toBe('[fast]');
+});
+
+test('a link counts where it replaces a file, and on the way to a real path or to the program of a shim', async () => {
+  const p = project(
+    {
+      'src/a.txt': 'a',
+      'src/lib': 'a file',
+      'lib/b.txt': 'b',
+      'v1/data': '',
+      'v2/data': '',
+      'node_modules/.bin/tool': '#!/bin/sh\nbasedir=$(dirname "$0")\nexec sh "$basedir/../tool/run" "$@"',
+      'node_modules/.store/1/run': 'printf 1',
+      'node_modules/.store/2/run': 'printf 2',
+    },
+    `
+      import { realpathSync } from 'node:fs';
+      chain().from(glob('src/**/*.txt')).run(cmd\`cat {in} > {out}\`).to('out/texts');
+      chain().run(cmd\`printf \${realpathSync('current/data').split('/').at(-2)} > {out}\`).to('out/real');
+      chain().run(cmd\`tool > {out}\`).to('out/tool');
+    `,
+  );
+  const link = (target, name) => {
+    symlinkSync(target, p.path('new-link'));
+    renameSync(p.path('new-link'), p.path(name));
+  };
+  link('v1', 'current');
+  link('.store/1', 'node_modules/tool');
+  for (const [target, name, output, expected] of [
+    ['../lib', 'src/lib', 'out/texts', 'ab'],
+    ['v2', 'current', 'out/real', 'v2'],
+    ['.store/2', 'node_modules/tool', 'out/tool', '2'],
+  ]) {
+    await settle(p);
+    link(target, name);
+    await build(p);
+    expect.soft(p.read(output)).toBe(expected);
+  }
+});

@@ -52,10 +52,10 @@ export function takeSnapshot(
   );
   if (!planner || script.observer.impurity) return undefined;
 
-  const { registry, observations } = script;
-  for (const each of [...observations.paths, ...registry.ignores.files.values()]) looks.add(each);
   for (const { listing } of planner.selection.globs.keys()) looks.addScan(listing);
   const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, occasion, states, looks);
+  // These come after the scans, which may have read more of git's rules.
+  for (const each of [...script.observations.paths, ...script.registry.ignores.files.values()]) looks.add(each);
   const files = indexFiles(planner, basis, states, looks);
   if (!files || !looks.areConsistent) return undefined;
   records.flush();

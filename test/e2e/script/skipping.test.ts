@@ -1,4 +1,4 @@
-import { renameSync, symlinkSync } from 'node:fs';
+import { renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { project } from '../../support/index.ts';
 
@@ -189,4 +189,23 @@ test('a link counts where it replaces a file, and on the way to a real path or t
     await build(p);
     expect.soft(p.read(output)).toBe(expected);
   }
+});
+
+test("git's rules still count after a build that took its files() from the snapshot and then planned everything", async () => {
+  const p = project(
+    { 'src/a': 'a', 'src/b': 'b', 'src/deep/.gitignore': '', 'src/deep/c': 'c', 'own/h': 'h' },
+    `
+      chain().run(cmd\`printf g > {out}\`).to('made/h');
+      chain().from('include/h', files('src/**', { gitignore: true })).run(cmd\`cat {in} > {out}\`).to('out');
+    `,
+  );
+  symlinkSync('own', p.path('include'));
+  await settle(p);
+  // The step gains a dependency, so the snapshot's plan is of no use.
+  symlinkSync('made', p.path('new-link'));
+  renameSync(p.path('new-link'), p.path('include'));
+  await build(p);
+  writeFileSync(p.path('src/deep/.gitignore'), 'c');
+  await build(p);
+  expect(p.read('out')).toBe('gab');
 });

@@ -49,7 +49,7 @@ export type { ConfigureOptions } from './script/configure.ts';
 export type { CurrentScript } from './script/current-script.ts';
 export type { Env } from './script/env.ts';
 export type { Executable } from './script/executable.ts';
-export type { Glob, MatchOptions, Optional, Temp } from './script/files.ts';
+export type { Glob, Mapped, MatchOptions, Optional, Temp } from './script/files.ts';
 export type {
   ChainOptions,
   CommandOptions,

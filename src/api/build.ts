@@ -1,4 +1,5 @@
 import { BOOLEAN, checkOptions, checkValue, isFunction, isPath, PATH, type Rules, TEXTS } from '../base/check.ts';
+import { projectWith } from '../engine/mapped-chains.ts';
 import { projectOf } from '../engine/project.ts';
 import { runBuild } from '../engine/run-once.ts';
 import type { Project } from '../engine/settings.ts';
@@ -105,11 +106,11 @@ async function fromFunction(define: () => unknown, root: string, { machine }: Bu
   }
   const digest = digestText(String(define));
   // The digest names the script, so that two functions in one root do not remove each other's outputs.
-  const project = {
-    graph: buildGraph(root, registry.chains, process.env, { machine, configuration: registry.configuration }),
+  const options = { machine, configuration: registry.configuration };
+  const project = projectWith(registry, (chains) => buildGraph(root, chains, process.env, options), {
     script: `function ${digest}`,
     code: () => ({ 'the script': digest }),
     definition: { listings: registry.listings },
-  };
+  });
   return { project, registry };
 }

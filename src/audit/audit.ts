@@ -7,7 +7,7 @@ import type { EventBus } from '../events/event-bus.ts';
 import { FOLDER } from '../fs/file.ts';
 import { removeTree } from '../fs/operations.ts';
 import { NO_HISTORY } from '../graph/link.ts';
-import type { FileNode, Step } from '../graph/model.ts';
+import type { FileNode } from '../graph/model.ts';
 import { select } from '../graph/select.ts';
 import { isBookkeeping } from '../plan/discover.ts';
 import { RecordStore } from '../state/record-store.ts';
@@ -34,19 +34,19 @@ export async function runAudit(
   events: EventBus,
   ignore: readonly string[],
 ): Promise<AuditReport> {
-  const { graph } = project;
+  let { graph } = project;
   const strace = findStrace();
   if ('problem' in strace)
     throw new ScriptError(`--audit needs strace, which ${strace.problem}`, { hints: [...strace.hints] });
-  const runs = new Map<Step, Traced>();
+  const runs = new Map<number, Footprint>();
   const folder = tmp.dirSync({ prefix: 'tsbuild-audit' }).name;
   let result: Result;
   try {
     let logs = 0;
-    const intercept: Settings['intercept'] = (task, step, machine) => {
+    const intercept: Settings['intercept'] = (_task, step, machine) => {
       if (step.machine || step.spec.service) return machine;
       const footprint = new Footprint(graph.root);
-      runs.set(step, { task, step, footprint });
+      runs.set(step.id, footprint);
       return underStrace(machine, footprint, strace.path, () => `${folder}/${logs++}`);
     };
     const all = { force: true, keepGoing: true, cache: undefined, intercept };
@@ -55,6 +55,14 @@ export async function runAudit(
     removeTree(folder);
   }
 
+  // Maps may have replaced the graph since a step ran. Its id stays the same.
+  graph = result.graph ?? graph;
+  const inOrder = graph.tasks.flatMap((task) =>
+    task.steps.flatMap((step): Traced[] => {
+      const footprint = runs.get(step.id);
+      return footprint ? [{ task, step, footprint }] : [];
+    }),
+  );
   // A build also orders steps by what they read last time, which a fresh checkout does not know.
   const history = { ...NO_HISTORY, wasFolder: (output: FileNode) => output.stat().size === FOLDER };
   const selection = select(graph, result.selection?.goals ?? [], history);
@@ -64,7 +72,6 @@ export async function runAudit(
   const isIgnored = (name: string): boolean =>
     name.split('/').some((part) => INSTALLED.has(part) || isBookkeeping(part)) ||
     micromatch.isMatch(name, patterns, { dot: true });
-  const inOrder = [...runs.values()].sort((a, b) => a.step.id - b.step.id);
   const findings = inOrder.flatMap((run) => judge(graph, selection, run, records.get(run.task.id), isIgnored));
   const traced = inOrder.filter(({ step }) => step.calls.length > 0).length;
   return { result, findings, traced, untraced: Math.max(0, result.totals.ran + result.totals.failed - traced) };

@@ -1,5 +1,6 @@
 import { ScriptError } from '../base/errors.ts';
 import { chooseGoals, isSelective } from '../engine/goals.ts';
+import { tellOfMaps } from '../engine/map-notices.ts';
 import { runBuild } from '../engine/run-once.ts';
 import type { Project, Result, Settings } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
@@ -65,6 +66,7 @@ async function list({ request, project, settings, events, screen }: ModeContext)
     : events;
   const goals = isSelective(settings) ? await chooseGoals(project, settings, notices, graph.tasks) : undefined;
   const targets = listTargets(graph, goals?.tasks);
+  tellOfMaps(graph, notices);
   if (request.has('json')) screen.write('stdout', `${printableJson(targets, 2)}\n`);
   else screen.write('stdout', targetLines(goals ? targets : foldPackages(targets)));
   return 0;
@@ -86,13 +88,13 @@ async function graph({ request, project, settings, events, screen }: ModeContext
     if (event.type === 'step-plan') stale.add(event.step.id);
     events.emit(event);
   };
-  const { errors, selection } = await runBuild(
-    project,
-    { ...settings, mode: 'question' },
-    new EventBus([{ onEvent }], () => {}),
-  );
+  const {
+    errors,
+    selection,
+    graph = project.graph,
+  } = await runBuild(project, { ...settings, mode: 'question' }, new EventBus([{ onEvent }], () => {}));
   if (!selection) return 1;
-  const picture = new (await import('./views/picture.ts')).Picture(project.graph, selection, stale);
+  const picture = new (await import('./views/picture.ts')).Picture(graph, selection, stale);
   const { toDot, toMermaid } = await import('./views/picture-formats.ts');
   screen.write('stdout', request.value('graph-format') === 'mermaid' ? toMermaid(picture) : toDot(picture));
   return errors.length > 0 ? 1 : 0;
@@ -103,6 +105,7 @@ async function compdb({ project, settings, events, screen }: ModeContext): Promi
   const { graph } = project;
   const { tasks } = await chooseGoals(project, settings, events, graph.tasks);
   const selection = select(graph, tasks, NO_HISTORY);
+  tellOfMaps(graph, events, (_, map) => selection.has(map));
   screen.write(
     'stdout',
     `${printableJson((await import('./views/compdb.ts')).compileCommands(graph, selection), 2)}\n`,

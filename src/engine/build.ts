@@ -6,8 +6,10 @@ import type { CacheLookup, CacheSettings } from '../cache/types.ts';
 import type { Progress, Reason, Totals } from '../events/events.ts';
 import { showOutput } from '../events/show-output.ts';
 import { STATE_FOLDER } from '../fs/operations.ts';
-import type { Task } from '../graph/model.ts';
+import type { Step, Task } from '../graph/model.ts';
 import { chainName, stepInfo } from '../graph/names.ts';
+import { isProgramPath } from '../os/path-search.ts';
+import { sweep } from '../outputs/sweep.ts';
 import { isTraced, whyUntraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import { firstMissing } from '../plan/inputs.ts';
@@ -24,6 +26,7 @@ import { Outcome, TaskRecord } from '../state/record.ts';
 import { DiscoveredOrder } from './discovered-order.ts';
 import type { Engine } from './engine.ts';
 import { MachineContext } from './machine-context.ts';
+import { MapTasks } from './map-tasks.ts';
 import { Retries } from './retries.ts';
 import { ServiceManager } from './service-manager.ts';
 import type { Settings } from './settings.ts';
@@ -37,6 +40,8 @@ export interface BuildPolicy extends SchedulerHooks {
   beforePlan?(task: Task): Decision | undefined;
   /** Is asked about a stale task. False means that it cannot run yet, and will be planned again. */
   mayRun?(task: Task): boolean;
+  /** The matches of a map have changed, so `redeclare` must be called. */
+  onOutdated(): void;
   /** Is called as a task starts. */
   beforeJob?(task: Task): RetryOptions;
   /** Is called with the result of a job or a failed service, before the scheduler gets it. */
@@ -47,6 +52,8 @@ export interface BuildPolicy extends SchedulerHooks {
 export class Build implements Runner<CacheLookup> {
   readonly scheduler: Scheduler<CacheLookup>;
   readonly services: ServiceManager;
+  /** Undefined if the script has no `glob().map()`. */
+  readonly maps: MapTasks | undefined;
   readonly lookUp: Runner<CacheLookup>['lookUp'];
   /** Treats every task as stale, once. */
   force: boolean;
@@ -77,7 +84,7 @@ export class Build implements Runner<CacheLookup> {
     this.lookUp =
       cache && (async (task, { kind }, wanted) => (await this.openCache(cache))?.ask(task, kind !== 'forced', wanted));
     const hooks: SchedulerHooks = {
-      onIdle: () => policy.onIdle(),
+      onIdle: () => (this.maps?.release() ? this.scheduler.advance() : policy.onIdle()),
       onFailure: (task, failure) => policy.onFailure?.(task, failure),
       onTaskChecked: (task) => policy.onTaskChecked?.(task),
       onPlanned: (hasWork) => {
@@ -86,6 +93,7 @@ export class Build implements Runner<CacheLookup> {
       },
     };
     this.scheduler = new Scheduler(planner.selection, this, slots, hooks, signal);
+    if (planner.graph.maps.size > 0) this.maps = new MapTasks(planner, this.scheduler, () => policy.onOutdated());
     this.order = new DiscoveredOrder(planner, this.scheduler);
     this.services = new ServiceManager(this.scheduler, planner, running, slots, (task, options) =>
       this.createJob(task, options),
@@ -108,14 +116,17 @@ export class Build implements Runner<CacheLookup> {
     if (decided) return decided;
     if (task.service) return this.services.plan(task, this.settings.signal.aborted);
     if (task.steps.length === 0) {
+      const map = graph.maps.get(task);
+      if (map && this.maps) return this.maps.plan(task, map);
       const missing = firstMissing(task, () => false);
+      if (missing && this.maps?.holds(task)) return LATER;
       if (missing) throw missingInput(graph, task, missing);
       return DONE;
     }
     const hasRun = scheduler.stats.hasWorked(task);
     const reason = this.retries.reasonFor(task) ?? (hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force));
     if (!reason) return hasRun ? DONE : this.upToDate(task);
-    if (scheduler.halted || this.policy.mayRun?.(task) === false) return LATER;
+    if (scheduler.halted || this.maps?.holds(task) || this.policy.mayRun?.(task) === false) return LATER;
     // A running task that depends on this one may be reading its output, or rewriting the same sources.
     const dependants = [...running.jobs.values()].filter((job) =>
       scheduler.states.awaits(this.taskOf(job) ?? task, task),
@@ -194,10 +205,14 @@ export class Build implements Runner<CacheLookup> {
   /** Fails every task whose program is not installed, so that all are reported together, and returns those. */
   failUnstartable(): Task[] {
     const { graph, selection } = this.planner;
-    return missingPrograms(graph, selection).map(({ task, step, error }) => {
-      this.scheduler.fail(task, { error, step: stepInfo(graph, task, step) });
-      return task;
-    });
+    // A chain that is yet to be declared may make a program that is named by its path.
+    const mayCome = ({ calls }: Step): boolean => calls.some(({ program }) => isProgramPath(String(program)));
+    return missingPrograms(graph, selection)
+      .filter(({ step }) => !this.maps || !mayCome(step))
+      .map(({ task, step, error }) => {
+        this.scheduler.fail(task, { error, step: stepInfo(graph, task, step) });
+        return task;
+      });
   }
 
   /** Emits the failures that have not been shown, each with what its step printed. */
@@ -224,6 +239,19 @@ export class Build implements Runner<CacheLookup> {
       ...(retried.length > 0 && { retried }),
     });
     return totals;
+  }
+
+  /** For a build whose maps are outdated: removes the outputs of the matches that are gone, and has `takeOver` make the next build. */
+  async redeclare(takeOver: (planner: Planner) => void): Promise<void> {
+    const { engine, settings } = this;
+    await this.maps?.redeclare(engine, settings, this.explain.bind(this), (planner) => {
+      sweep(
+        planner,
+        engine.events,
+        [...engine.running.jobs.values()].map((job) => job.task),
+      );
+      takeOver(planner);
+    });
   }
 
   /** Leaves the running jobs to a later build. */

@@ -10,16 +10,20 @@ import type { Decision, Runner, TaskResult } from '../schedule/runner.ts';
 import { Scheduler } from '../schedule/scheduler.ts';
 import { type Slot, Slots } from '../schedule/slots.ts';
 import { MachineContext } from './machine-context.ts';
+import { tellOfMaps } from './map-notices.ts';
 import { ServiceNeeds } from './service-needs.ts';
 import type { Result, Settings } from './settings.ts';
 
 const SERVICE: Reason = { kind: 'always', text: 'it is a service' };
+const MAP: Reason = { kind: 'input', text: 'the matches of a map may change' };
 
 /** A runner that only notes which tasks would run, and why. */
 class DryRunner implements Runner {
   readonly stale = new Map<Task, Reason>();
   readonly slots = new Slots(1);
   readonly needs: ServiceNeeds;
+  /** The maps whose generators would run, and the groups that wait for those. */
+  private readonly open = new Set<Task>();
 
   constructor(
     private readonly planner: Planner,
@@ -32,7 +36,12 @@ class DryRunner implements Runner {
 
   plan(task: Task): Decision {
     const { planner, stale } = this;
-    if (task.steps.length === 0) return { kind: 'done' };
+    if (task.steps.length === 0) {
+      const isMap = planner.graph.maps.has(task);
+      const mayChange = (dep: Task): boolean => this.open.has(dep) || (isMap && stale.has(dep));
+      if (planner.selection.depsOf(task).some(mayChange)) this.open.add(task);
+      return { kind: 'done' };
+    }
     const until = planner.prepare(task, this.machines);
     if (until) return { kind: 'wait', until };
     const signature = planner.signature(task);
@@ -40,7 +49,7 @@ class DryRunner implements Runner {
     const own = planner.whyRun(task, this.force, signature);
     const upstream =
       stale.size > 0 && (!own || own.kind === 'input') && staleInput(planner, task, signature.inputs, stale);
-    const reason = upstream || own;
+    const reason = upstream || (own ?? (task.named.some((each) => this.open.has(each)) ? MAP : undefined));
     return reason ? { kind: 'run', reason } : { kind: 'done' };
   }
 
@@ -74,6 +83,9 @@ export async function dryRun(
   for (const file of swept) file.assumeGone();
 
   const stale = await findStale(planner, settings, events);
+  const waits = (task: Task, map: Task): boolean => selection.has(map) && stale.has(task);
+  if (graph.unknownTarget && stale.size === 0) throw graph.unknownTarget;
+  tellOfMaps(graph, events, waits);
   const plans = [...stale].flatMap(([task, reason]) =>
     task.steps.map((step) => {
       const lines = settings.mode === 'question' ? [] : script.linesOf(task, step);
@@ -91,7 +103,7 @@ export async function dryRun(
   for (const plan of plans) events.emit(plan);
   const totals = { ran: plans.length, restored: 0, upToDate: total - plans.length, failed: 0, notRun: 0 };
   events.emit({ type: 'build-end', ...totals, duration: clock() - startedAt, interrupted: false, failing: [] });
-  return { totals, errors: [], interrupted: false, selection };
+  return { totals, errors: [], interrupted: false, selection, graph };
 }
 
 /** The tasks that would run, in an order that works. Each service comes just before the first task that needs it. */

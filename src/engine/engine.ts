@@ -5,12 +5,14 @@ import { select } from '../graph/select.ts';
 import { inheritedTokenPipe } from '../os/token-pipe.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import { Planner, type Project } from '../plan/planner.ts';
+import { lacksFiles } from '../plan/preflight.ts';
 import { LiveOutput } from '../run/live-output.ts';
 import { Slots } from '../schedule/slots.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { StateDir } from '../state/state-dir.ts';
+import { chooseGoals } from './goals.ts';
 import { RunningJobs } from './running-jobs.ts';
-import type { Shortcut } from './settings.ts';
+import type { Settings, Shortcut } from './settings.ts';
 import { StateLoss } from './state-loss.ts';
 
 /** One open root: its records and lock, its slots and its running jobs. It serves any number of builds, one at a time. */
@@ -52,6 +54,17 @@ export class Engine {
     this.state.records.load((text) => this.events.warn(text));
   }
 
+  /** As `plannerFor`. A cycle among the chains for files that a generator may yet remove is left for later. */
+  async plan(project: Project, goals: readonly Task[], settings: Settings): Promise<Planner> {
+    try {
+      return this.plannerFor(project, goals, settings.shortcut);
+    } catch (error) {
+      const next = project.dropGuesses?.(error) && project.redeclare?.();
+      if (!next) throw error;
+      return this.plannerFor(next, (await chooseGoals(next, settings, this.events)).tasks);
+    }
+  }
+
   /** Selects what the goals need, and returns the planner for those tasks. */
   plannerFor(project: Project, goals: readonly Task[], shortcut?: Shortcut): Planner {
     const { graph, script } = project;
@@ -64,7 +77,10 @@ export class Engine {
         new ScriptError(`${script} cannot be an output: it is the script`, { hints }),
       );
     }
-    const selection = shortcut?.select(project, goals, records) ?? select(graph, goals, new RecordedHistory(records));
+    const history = new RecordedHistory(records);
+    let selection = shortcut?.select(project, goals, records) ?? select(graph, goals, history);
+    if (graph.maps.size > 0 && lacksFiles(graph, selection))
+      selection = select(graph, [...goals, ...graph.maps.keys()], history);
     return new Planner(project, selection, records);
   }
 }

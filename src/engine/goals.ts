@@ -5,7 +5,7 @@ import { isOfPackage, throughGroups } from '../graph/groups.ts';
 import type { Task } from '../graph/model.ts';
 import { Packages } from '../graph/packages.ts';
 import { appendArgs, stepsTakingArgs } from '../graph/pass-args.ts';
-import { findTargets, select } from '../graph/select.ts';
+import { findTargets, select, UnknownTarget } from '../graph/select.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import { Planner, type Project } from '../plan/planner.ts';
 import { RecordStore } from '../state/record-store.ts';
@@ -32,6 +32,19 @@ export async function chooseGoals(
   unnamed?: readonly Task[],
 ): Promise<Goals> {
   const { graph } = project;
+  try {
+    return await narrow(project, wanted, events, unnamed);
+  } catch (error) {
+    // The maps come first, since one of them may declare the target. The goals are chosen again for each graph.
+    const open = [...graph.maps].flatMap(([task, map]) => (map.confirmed ? [] : task));
+    if (!(error instanceof UnknownTarget) || unnamed || open.length === 0) throw error;
+    graph.unknownTarget = error;
+    return { tasks: open, whyNone: '' };
+  }
+}
+
+async function narrow(project: Project, wanted: Wanted, events: EventBus, unnamed?: readonly Task[]): Promise<Goals> {
+  const { graph } = project;
   const { targets, cwd, args = [], filter = [], affected } = wanted;
   let tasks = targets.length === 0 && unnamed ? unnamed : findNamed(graph, wanted);
   const passesArgs = args.length > 0 && !(targets.length === 0 && unnamed) && stepsTakingArgs(graph, tasks).length > 0;
@@ -57,14 +70,16 @@ function findNamed(graph: Graph, { targets, cwd, affected }: Wanted): Task[] {
     return findTargets(graph, targets, cwd);
   } catch (error) {
     if (affected !== true || !(error instanceof ScriptError)) throw error;
-    throw new ScriptError(error.message, {
+    throw new UnknownTarget(error.message, {
       hints: [...error.hints, 'to compare with a git ref, write --affected=REF'],
     });
   }
 }
 
 function ofPackages(graph: Graph, goals: readonly Task[], names: ReadonlySet<string>): Task[] {
-  return throughGroups(graph, goals, isOfPackage).filter((task) => names.has(task.chain.options.package?.name ?? ''));
+  return throughGroups(graph, goals, isOfPackage).filter(
+    (task) => names.has(task.chain.options.package?.name ?? '') || graph.maps.has(task),
+  );
 }
 
 async function onlyAffected(

@@ -5,6 +5,7 @@ import type { Observations } from '../loader/observations.ts';
 import { PATH_NAME } from '../os/platform.ts';
 import { variableKey } from '../os/variables.ts';
 import type { Project } from '../plan/planner.ts';
+import { projectWith } from './mapped-chains.ts';
 
 /** What the caller of a build lays over the script. */
 export interface Overrides extends Pick<GraphOptions, 'machine' | 'discover'> {
@@ -15,11 +16,15 @@ export interface Overrides extends Pick<GraphOptions, 'machine' | 'discover'> {
 /** Makes the graph of a script that has been evaluated. */
 export function projectOf(script: Script, overrides: Overrides = {}): Project {
   const { place, registry, observations } = script;
-  const { chains, configuration, ignores } = registry;
+  const { configuration, ignores } = registry;
   const definition = { paths: () => script.paths(), listings: registry.listings };
   const trackEnv = variablesForCommands(overrides.variables ?? [], observations);
-  const graph = buildGraph(place.root, chains, process.env, { ...overrides, configuration, ignores, trackEnv });
-  return { graph, script: place.name, code: () => script.code(), definition, observations };
+  return projectWith(
+    registry,
+    (chains) => buildGraph(place.root, chains, process.env, { ...overrides, configuration, ignores, trackEnv }),
+    { script: place.name, code: () => script.code(), definition, observations },
+    script.observer,
+  );
 }
 
 /**

@@ -9,7 +9,7 @@ import { sweep } from '../outputs/sweep.ts';
 import type { Planner, Project } from '../plan/planner.ts';
 import { checkInputs, validateCommands } from '../plan/preflight.ts';
 import { State } from '../schedule/task-states.ts';
-import { Build } from './build.ts';
+import { Build, type BuildPolicy } from './build.ts';
 import { Engine } from './engine.ts';
 import { chooseGoals, isSelective } from './goals.ts';
 import type { Result, Settings } from './settings.ts';
@@ -38,8 +38,10 @@ export async function buildGoals(
 ): Promise<Result> {
   const startedAt = clock();
   const result = await withRecords(engine, settings, async () => {
-    const planner = engine.plannerFor(project, goals, settings.shortcut);
-    checkInputs(planner.graph, planner.selection);
+    const planner = await engine.plan(project, goals, settings);
+    // With a map, a missing input is an error only once the chains that might make it are declared.
+    if (![...planner.graph.maps.keys()].some((task) => planner.selection.has(task)))
+      checkInputs(planner.graph, planner.selection);
     if (settings.mode !== 'build')
       return (await import('./dry-run.ts')).dryRun(planner, settings, engine.events, startedAt);
     if (settings.shortcut?.maySweep() !== false) sweep(planner, engine.events);
@@ -87,19 +89,35 @@ async function withRecords<Value>(
 /** Runs the selected tasks. If a target is a service, it goes on until that is stopped. */
 async function runToEnd(engine: Engine, planner: Planner, settings: Settings, startedAt: number): Promise<Result> {
   const { events, running, state } = engine;
-  const { selection } = planner;
   const { signal } = settings;
   let wake = (): void => {};
   let validated = false;
-  const build = new Build(engine, planner, settings, {
+  const policy: BuildPolicy = {
     onIdle: () => wake(),
-    onFailure: () => settings.keepGoing || scheduler.halt(),
+    onOutdated: () => wake(),
+    onFailure: () => settings.keepGoing || build.scheduler.halt(),
     onPlanned(hasWork) {
       if (hasWork && !validated) haltIfScriptIsWrong(build);
       validated ||= hasWork;
     },
-  });
-  const { scheduler } = build;
+  };
+  let build = new Build(engine, planner, settings, policy);
+  let { scheduler } = build;
+  const closing: Promise<void>[] = [];
+  const takeOver = (next: Planner): void => {
+    const earlier = build;
+    earlier.handOver();
+    build = new Build(engine, next, settings, policy);
+    scheduler = build.scheduler;
+    scheduler.stats.carryOn(earlier.scheduler.stats, (id) => build.taskById(id));
+    scheduler.stats.keepFailures(earlier.scheduler.stats, ({ id, chain, steps }) =>
+      steps.length > 0 ? build.taskById(id) : next.graph.resolved.get(chain)?.tasks[0],
+    );
+    closing.push(earlier.close());
+    validated = false;
+    build.failUnstartable();
+    scheduler.advance();
+  };
   const nextIdle = (): Promise<void> =>
     new Promise((resolve) => {
       wake = resolve;
@@ -116,9 +134,9 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
   signal.addEventListener('abort', interrupt);
   try {
     if (signal.aborted) scheduler.halt();
-    const idle = nextIdle();
     scheduler.advance();
-    await idle;
+    while (build.maps?.outdated || !scheduler.idle)
+      await (build.maps?.outdated ? build.redeclare(takeOver) : nextIdle());
     while (!scheduler.halted && build.services.isServing()) {
       build.showFailures();
       state.leave();
@@ -126,22 +144,23 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
     }
     if (state.journal.recoverable && !signal.aborted && build.services.needs.targets.size === 0)
       warnOfUnsettled(
-        planner,
-        selection.tasks.filter((task) => scheduler.stats.hasWorked(task)),
+        build.planner,
+        scheduler.selection.tasks.filter((task) => scheduler.stats.hasWorked(task)),
         events,
       );
   } finally {
     await running.cancelAndWait(running.all(), signal.reason);
     signal.removeEventListener('abort', interrupt);
-    await build.close();
+    await Promise.all([...closing, build.close()]);
   }
+  const { selection, graph } = build.planner;
   const failing =
     scheduler.stats.errors.length > 0
       ? selection.tasks.filter((task) => scheduler.states.state(task) === State.failed)
       : [];
   const totals = build.end(failing, signal.aborted, startedAt);
   if (!signal.aborted && build.services.needs.targets.size === 0) settings.shortcut?.afterBuild(planner);
-  return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted, selection };
+  return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted, selection, graph };
 }
 
 /** Checks the commands that have yet to be planned, so that a wrong script runs nothing, even under `--keep-going`. */

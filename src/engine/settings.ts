@@ -1,6 +1,7 @@
 import type { BuildError } from '../base/errors.ts';
 import type { CacheSettings } from '../cache/types.ts';
 import type { Totals } from '../events/events.ts';
+import type { Graph } from '../graph/graph.ts';
 import type { Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
 import type { Planner, Project } from '../plan/planner.ts';
@@ -60,4 +61,6 @@ export interface Result {
   readonly interrupted: boolean;
   /** Undefined if the build was interrupted before it had selected its tasks. */
   readonly selection?: Selection;
+  /** The graph that the build ended with. With maps, it may not be the one that it began with. */
+  readonly graph?: Graph;
 }

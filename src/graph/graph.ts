@@ -10,6 +10,7 @@ import type { Executable } from '../script/executable.ts';
 import type { Pool } from '../script/pool.ts';
 import { Environments } from './environment.ts';
 import { respellGlob } from './glob-spelling.ts';
+import type { MapNode } from './maps.ts';
 import type { Call, FileNode, ResolvedChain, Task } from './model.ts';
 import { OutputIndex } from './outputs.ts';
 import { Programs } from './programs.ts';
@@ -28,6 +29,10 @@ export class Graph {
   readonly marksDefaults: boolean;
   /** Where two spellings can be one file: each output, as the script spells it. */
   readonly outputSpellings = new Map<FileNode, string>();
+  /** The tasks that stand for a `glob().map()`. */
+  readonly maps = new Map<Task, MapNode>();
+  /** The error for a target that is not there, while a map may yet declare it. */
+  unknownTarget: ScriptError | undefined;
   stepCount = 0;
   private readonly pools = new Map<string, number>();
   /** By folder, and then by the text of the patterns. */

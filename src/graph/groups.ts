@@ -6,12 +6,12 @@ import { respellGlob } from './glob-spelling.ts';
 import type { Graph } from './graph.ts';
 import { type FileNode, NONE, type Task } from './model.ts';
 
-/** Replaces each group among the goals by its members, at any depth. A group that passes `isWhole` stays. */
+/** Replaces each group among the goals by its members, at any depth. A group that passes `isWhole` stays, as does a map. */
 export function throughGroups(graph: Graph, goals: readonly Task[], isWhole = (_group: Task) => false): Task[] {
   const reached = new Set(goals);
   const found: Task[] = [];
   for (const task of reached) {
-    if (task.steps.length > 0 || isWhole(task)) found.push(task);
+    if (task.steps.length > 0 || isWhole(task) || graph.maps.has(task)) found.push(task);
     else for (const member of membersOf(graph, task.chain)) reached.add(member);
   }
   return found;

@@ -1,6 +1,7 @@
 import { FOLDER } from '../fs/file.ts';
 import type { Chain } from '../script/chain.ts';
 import type { Graph } from './graph.ts';
+import { isDeclaredBy } from './maps.ts';
 import { type FileNode, GlobInput, type Input, NONE, nodeOf, type Task } from './model.ts';
 import type { Selection } from './selection.ts';
 
@@ -173,9 +174,10 @@ export function isBuiltByDefault(graph: Graph, chain: Chain): boolean {
   return chain.options.default ?? (chain.name === undefined || !graph.marksDefaults);
 }
 
-/** Whether `other` is the task itself or follows it in its chain, which keeps its outputs out of the task's globs. */
+/** Whether `other` is the task itself or follows it in its chain or its map, which keeps its outputs out of the task's globs. */
 export function comesLater(other: Task | undefined, task: Task): boolean {
-  return other?.chain === task.chain && other.index >= task.index;
+  if (!other) return false;
+  return other.chain === task.chain ? other.index >= task.index : isDeclaredBy(other.chain, task.chain);
 }
 
 /** A guess for an output that was never made: directories seldom have an extension. */

@@ -10,6 +10,7 @@ import type { Configuration } from '../script/registry.ts';
 import { pathFrom } from './arguments.ts';
 import { callsOf, checkReplace, demandsOutput, filesOfCall } from './calls.ts';
 import type { Graph } from './graph.ts';
+import { originsOf } from './maps.ts';
 import {
   Absolute,
   type Call,
@@ -243,7 +244,9 @@ export class Lowering {
 
   private source(path: string, dir: string): Exclude<FileRef, TempFile> {
     const place = this.path(path, dir);
-    (place instanceof Absolute ? place.file : place).named = true;
+    const file = place instanceof Absolute ? place.file : place;
+    // A map names its match only because the file is there, which must not make a source of a stale output.
+    if (!this.chain.origin || !originsOf(this.chain).some((origin) => origin.file === file.path)) file.named = true;
     return place;
   }
 

@@ -11,6 +11,9 @@ import { Selection } from './selection.ts';
 import { targetAdvice } from './target-advice.ts';
 import { linkWords } from './words.ts';
 
+/** The error for a target that no chain stands for. */
+export class UnknownTarget extends ScriptError {}
+
 /** The tasks that the targets name. With none: the default chains, or else every chain with an output. */
 export function findTargets(graph: Graph, targets: readonly string[], cwd: string): Task[] {
   if (targets.length > 0) {
@@ -25,7 +28,7 @@ export function findTargets(graph: Graph, targets: readonly string[], cwd: strin
   graph.resolved.forEach(({ tasks }, chain) => {
     if (chain.options.default !== false && tasks.some(hasOutput)) goals.push(tasks[tasks.length - 1] as Task);
   });
-  return goals;
+  return graph.maps.size === 0 ? goals : [...goals, ...graph.maps.keys()];
 }
 
 const hasOutput = (task: Task): boolean => task.hasOutputs;
@@ -45,7 +48,7 @@ function findTarget(graph: Graph, target: string, cwd: string): Task[] {
   }
   const known = [...graph.byName.keys(), ...graph.tasks.flatMap((task) => task.outputs.map((output) => output.name))];
   const onDisk = places.some((file) => file.exists);
-  throw new ScriptError(`there is no target "${target}"`, { hints: targetAdvice(target, known, onDisk) });
+  throw new UnknownTarget(`there is no target "${target}"`, { hints: targetAdvice(target, known, onDisk) });
 }
 
 /** The chains whose names match a pattern with `*` or, if there are none, the outputs that do. */

@@ -54,6 +54,13 @@ export class Observer {
     }
   }
 
+  /** Starts afresh after `finish`, for a call of a map's function. */
+  restart(): void {
+    for (const each of [this.paths, this.written, this.named, this.assigned]) each.clear();
+    this.listed = undefined;
+    this.open = true;
+  }
+
   /** Call it before the script gets its answer, so that a change in between shows later. */
   notePath(given: string, question: Question, recursive = false): void {
     if (!this.open) return;

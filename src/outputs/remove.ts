@@ -90,12 +90,19 @@ export function removeOutputs<Each extends File>(
 }
 
 /** Removes the folders above these files that are now empty, within the root and short of any link. */
-export function removeEmptiedFolders(graph: Graph, removed: readonly FileNode[]): void {
+export function removeEmptiedFolders(graph: Graph, removed: readonly FileNode[], running: readonly Task[] = []): void {
   const { root, files } = graph;
+  const busy = new Set(
+    running.flatMap(({ outputs, patterns }) => [
+      ...outputs.flatMap(({ path }) => [path, dirname(path)]),
+      ...patterns.flatMap((each) => each.bases()),
+    ]),
+  );
   for (const start of new Set(removed.map((file) => dirname(file.path)))) {
     for (let folder = start; folder.startsWith(`${root}/`); folder = dirname(folder)) {
       const known = files.find(folder);
       const isInput = known?.named && !known.producer;
+      if (busy.has(folder)) break;
       if (isInput || files.throughLinks(folder) !== folder || !tryLstat(folder) || !removeEmptyFolder(folder)) break;
       known?.invalidate();
     }

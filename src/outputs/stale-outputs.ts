@@ -8,6 +8,7 @@ import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { isUserProvided } from '../state/stamp-kinds.ts';
 import { StaleOutputUse } from './classify-stale.ts';
+import type { MappedRecords } from './mapped-records.ts';
 
 /** The record of a task that has left the script, and those of its outputs that are still just as it wrote them. */
 interface StaleRecord {
@@ -64,7 +65,7 @@ export function unclaimedOutputs(graph: Graph, record: TaskRecord): FileNode[] {
 }
 
 /**
- * What a build must remove to equal a clean one: the products of a source that is gone, old outputs that a glob or
+ * What a build must remove to equal a clean one: the products of a source or a match that is gone, old outputs that a glob or
  * a directory would take in or that stand in an output's way, and those that a step no longer declares.
  * Other old outputs stay, since they may be another configuration's.
  */
@@ -73,6 +74,7 @@ export function findStaleOutputs(
   tasks: readonly Task[],
   records: RecordStore,
   script: string,
+  mapped?: MappedRecords,
 ): StaleOutputs {
   const dropped = new Set<FileNode>();
   const departed = staleRecords(graph, records, script, (task, record) => {
@@ -80,7 +82,9 @@ export function findStaleOutputs(
     const state = new Set(record.outputs().flatMap(({ name, role }) => (role === 'state' ? name : [])));
     for (const file of unclaimedOutputs(graph, record))
       if (graph.outputs.producerOf(file) !== task && !state.has(file.name)) dropped.add(file);
-  }).map((record) => ({ record, files: unclaimedOutputs(graph, record) }));
+  })
+    .filter((record) => mapped?.fateOf(record) !== 'undecided')
+    .map((record) => ({ record, files: unclaimedOutputs(graph, record) }));
   const stale = new Set([...departed.flatMap(({ files }) => files), ...dropped]);
   const near = new StaleOutputUse(graph, tasks, records, stale);
   // What has become a source of any chain is safe, whichever targets are asked for.
@@ -92,6 +96,7 @@ export function findStaleOutputs(
     const { record, files } = old;
     const unclaimed = files.filter((file) => !nowSources.has(file));
     if (files.length === 0 || unclaimed.some((file) => near.mustRemove.has(file))) removable.set(old, unclaimed);
+    if (mapped?.fateOf(record) === 'gone') removable.set(old, files);
     for (const name of sourcesOf(record)) {
       const input = graph.files.get(name);
       if (readers.has(input)) readers.get(input)?.push(old);

@@ -65,7 +65,8 @@ export function isToolState({ outputs }: Graph, file: FileNode): boolean {
   return outputs.isState(file) && !file.producer;
 }
 
-function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInput): void {
+/** Sets `matcher.matched`. */
+export function match(graph: Graph, selection: Selection, task: Task, matcher: GlobInput): void {
   const { files, outputs } = graph;
   const { listing, optional } = matcher;
   if (optional) {

@@ -8,6 +8,7 @@ import type { Selection } from '../graph/selection.ts';
 import { declaresFiles } from '../graph/words.ts';
 import type { Observations } from '../loader/observations.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
+import type { Chain } from '../script/chain.ts';
 import type { TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { recordedVariables } from './depfile-variables.ts';
@@ -34,6 +35,12 @@ export interface Project {
   readonly definition?: { paths?(): string[]; readonly listings: readonly Listing[] };
   /** What the script read. A script that is a function is not observed. */
   readonly observations?: Observations;
+  /** With maps: makes the project again, with the chains of the matches that have been confirmed since. */
+  redeclare?(): Project;
+  /** With maps: leaves the chains of unconfirmed matches out of the next graph, for this error. Says whether there were any. */
+  dropGuesses?(error: unknown): boolean;
+  /** With maps: what the calls that declared a chain read. */
+  observationsFor?(chain: Chain): readonly Observations[];
 }
 
 const FORCED: Reason = { kind: 'forced', text: 'the build is forced' };
@@ -77,7 +84,12 @@ export class Planner implements DescribeContext {
   readonly reads = (task: Task): Record<string, string> => {
     const { observations } = this.project;
     this.scriptReads ??= observations && new ScriptReads(this.graph, observations);
-    return this.scriptReads?.of(task) ?? {};
+    const ofMaps = this.project.observationsFor?.(task.chain).flatMap((each, depth) => {
+      const entries = Object.entries(new ScriptReads(this.graph, each).of(task));
+      return entries.map(([name, digest]) => [`${name} (read by map ${depth + 1})`, digest]);
+    });
+    const own = this.scriptReads?.of(task) ?? {};
+    return ofMaps ? { ...own, ...Object.fromEntries(ofMaps) } : own;
   };
 
   variablesRead(task: Task): readonly string[] {

@@ -26,6 +26,16 @@ export function checkInputs(graph: Graph, selection: Selection): void {
   }
 }
 
+/** Whether a task names a file, or has a glob, that nothing on disk or in the graph answers to. A map's chain may make it. */
+export function lacksFiles({ outputs }: Graph, selection: Selection): boolean {
+  const comes = (file: FileNode): boolean => outputs.ownerOf(file) !== undefined || outputs.liesUnder(file);
+  const isFed = (task: Task): boolean => selection.depsOf(task).length > 0;
+  return (
+    [...selection.withMissingInputs].some((task) => firstMissing(task, comes)) ||
+    [...selection.globs].some(([{ listing }, { task }]) => !isFed(task) && listing.copy().paths.length === 0)
+  );
+}
+
 export function missingInput(graph: Graph, task: Task, file: FileNode): StepError {
   const owner = graph.outputs.producerOf(file);
   const cause = owner ? `"${chainName(graph, owner.chain)}" did not write` : 'does not exist and which no chain makes';

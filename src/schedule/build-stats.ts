@@ -30,6 +30,19 @@ export class BuildStats {
     }
   }
 
+  /** Takes over the failures too, for a build that goes on with a new graph of the same script. */
+  keepFailures(earlier: BuildStats, taskOf: (task: Task) => Task | undefined): void {
+    this.errors.push(...earlier.errors);
+    this.unshown.push(...earlier.takeUnshown());
+    for (const old of earlier.failed) {
+      const task = taskOf(old);
+      if (!task || earlier.states.state(old) !== State.failed) continue;
+      this.failed.add(task);
+      this.partly.set(task, earlier.partly.get(old) ?? 0);
+      this.states.set(task, State.failed);
+    }
+  }
+
   hasWorked(task: Task): boolean {
     return this.worked.has(task);
   }

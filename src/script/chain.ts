@@ -3,17 +3,17 @@ import { ScriptError } from '../base/errors.ts';
 import { captureSite, type Site } from '../base/site.ts';
 import { didYouMean } from '../base/suggest.ts';
 import { checkExecutable, type Executable } from './executable.ts';
-import { Glob, Optional, Temp } from './files.ts';
+import { Glob, Mapped, Optional, Temp } from './files.ts';
 import { CALL_RULES, CHAIN_RULES, RUN_RULES, SERVE_RULES } from './option-rules.ts';
 import type { ChainOptions, CommandOptions, PlaceOptions, RunnerOptions, TrackingOptions } from './options.ts';
-import { currentRegistry } from './registry.ts';
+import { currentRegistry, type MapSpec, type Origin } from './registry.ts';
 import type { StepFunction } from './step-context.ts';
 
 /** Files for a step: literal paths, chains (their outputs), `glob()`, `optional()` and `temp()`, in arrays nested at will. */
-export type Files = string | Chain | Glob | Optional | Temp | readonly Files[];
+export type Files = string | Chain | Glob | Mapped | Optional | Temp | readonly Files[];
 
 /** Chains, in arrays nested at will. */
-export type Chains = Chain | readonly Chains[];
+export type Chains = Chain | Mapped | readonly Chains[];
 
 /** The options of any step. */
 export interface StepOptions extends PlaceOptions, RunnerOptions, TrackingOptions {
@@ -112,6 +112,8 @@ export class Chain {
   target: string | undefined;
   /** @internal */
   earlier: readonly Chain[] | undefined;
+  /** @internal Set only if a map's function declared it. */
+  declare origin?: Origin;
 
   /** @internal */
   constructor(name: string | undefined, options: ChainOptions, site: Site) {
@@ -162,7 +164,7 @@ export class Chain {
 
   /** Order only: these chains finish first, and their changes alone rerun nothing. */
   after(...chains: readonly Chains[]): this {
-    const added = (chains as unknown[]).flat(Infinity);
+    const added = (chains as unknown[]).flat(Infinity).map(unmapped);
     const expected = 'a chain (the value that chain() returns)';
     for (const each of added) checkValue('each argument of .after()', each, [expected, (it) => it instanceof Chain]);
     noteChange(this, '.after()', this.after);
@@ -212,13 +214,34 @@ export class Chain {
 function noteChange(chain: Chain, method: string, callee: (...args: never[]) => unknown): void {
   const registry = currentRegistry();
   if (registry?.closed) registry.addLate(chain, captureSite(callee), method);
+  else if (registry?.origin && registry.origin !== chain.origin) {
+    throw new ScriptError(`the function of glob().map() calls ${method} on a chain that it did not declare`, {
+      hints: ["return the new chain, and pass the map's value to the other"],
+    });
+  }
 }
 
-function flattenFiles(owner: string, files: readonly unknown[]): readonly FileSpec[] {
+/** @internal */
+export class MapGroup extends Chain {}
+
+const groups = new WeakMap<MapSpec, Chain>();
+
+/** @internal The group that stands for a map's value. It gets its files each time that a graph is made. */
+export function groupOf(map: MapSpec): Chain {
+  const group = groups.get(map) ?? new MapGroup(undefined, NO_OPTIONS, map.site);
+  groups.set(map, group);
+  return group;
+}
+
+const unmapped = (value: unknown): unknown => (value instanceof Mapped ? groupOf(value) : value);
+
+/** @internal */
+export function flattenFiles(owner: string, files: readonly unknown[]): readonly FileSpec[] {
   const flat = files.some(Array.isArray) ? files.flat(Infinity) : files;
   for (const file of flat) {
     if (isPath(file) || file instanceof Chain || file instanceof Glob || file instanceof Temp) continue;
     if (file instanceof Optional) continue;
+    if (file instanceof Mapped) return flattenFiles(owner, flat.map(unmapped));
     throw new ScriptError(`${owner} takes paths, chains, glob(), optional() and temp(), not ${show(file)}`, {
       hints: [file instanceof Promise ? 'await it first' : undefined],
     });
@@ -241,6 +264,7 @@ export function chain(first?: string | ChainOptions, second?: ChainOptions): Cha
   const registry = currentRegistry();
   const needsSite = registry?.recall?.needsSite(registry.chains.length) ?? true;
   const made = new Chain(name, checked, registry?.site ?? (needsSite ? captureSite(chain) : NO_SITE));
+  if (registry?.origin) made.origin = registry.origin;
   registry?.add(made);
   return made;
 }

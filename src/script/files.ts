@@ -1,5 +1,17 @@
-import { BOOLEAN, checkOptions, checkValue, isListOf, isPath, isText, PATH, type Rule, show } from '../base/check.ts';
+import {
+  BOOLEAN,
+  checkOptions,
+  checkValue,
+  FUNCTION,
+  isListOf,
+  isPath,
+  isText,
+  PATH,
+  type Rule,
+  show,
+} from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
+import { captureSite, type Site } from '../base/site.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing, type Patterns } from '../fs/listing.ts';
 import { patternWithSlashes, resolve } from '../os/paths.ts';
@@ -59,14 +71,55 @@ export class Glob {
   constructor(patterns: Patterns) {
     this.patterns = patterns;
   }
+
+  /**
+   * `files().map` for files that the build makes. Once their producers have finished, `fn` declares chains for each
+   * match. The value stands for what `fn` returns, wherever files are taken and in `.after()`.
+   */
+  map(fn: (path: string) => unknown): Mapped {
+    checkValue('the argument of glob().map()', fn, FUNCTION);
+    const registry = currentRegistry();
+    const mapped = new Mapped(this.patterns, fn, registry?.site ?? captureSite(this.map));
+    if (!registry || registry.closed) {
+      throw new ScriptError('glob().map() can only be called while a build script is evaluated', {
+        hints: ['look for a missing await; with execute(), run the generator first and then use files()'],
+      });
+    }
+    registry.maps.push(mapped);
+    return mapped;
+  }
+}
+
+/** The chains that `glob().map()` declares during the build. */
+export class Mapped {
+  /** Keeps other objects from passing for a map in the type checker. */
+  declare private readonly brand: 'mapped';
+
+  /** @internal */
+  constructor(
+    /** @internal */
+    readonly patterns: Patterns,
+    /** @internal */
+    readonly fn: (path: string) => unknown,
+    /** @internal */
+    readonly site: Site,
+  ) {}
 }
 
 // Scripts are not type-checked when they run, so using a glob as an array gets an error of its own.
 for (const name of ['map', 'flatMap', 'filter', 'forEach', Symbol.iterator]) {
+  Object.defineProperty(Mapped.prototype, name, {
+    value() {
+      throw new ScriptError('the value of glob().map() is not an array: its chains are declared during the build', {
+        hints: ['pass it as it is to .from(), needs or .after()'],
+      });
+    },
+  });
+  if (name === 'map') continue;
   Object.defineProperty(Glob.prototype, name, {
     value() {
       throw new ScriptError('a glob() is not an array: it is matched only when its step is about to run', {
-        hints: ['use files() for the paths that match now'],
+        hints: ['use files() for the paths that match now, or glob().map() to declare a chain for each match'],
       });
     },
   });

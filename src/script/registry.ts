@@ -2,7 +2,7 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { ScriptError } from '../base/errors.ts';
 import { describeSite, type Site } from '../base/site.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
-import type { Listing } from '../fs/listing.ts';
+import type { Listing, Patterns } from '../fs/listing.ts';
 import type { CheckedCache } from './cache-option.ts';
 import { LateChains } from './late.ts';
 import type { Discover, Freshness } from './options.ts';
@@ -36,9 +36,32 @@ export interface Recall {
   needsSite(index: number): boolean;
 }
 
-/** What one evaluation of a script has declared. `Chain` is a type parameter because chain.ts imports this file. */
+/** A `glob().map()`, as far as a registry needs to know it. */
+export interface MapSpec {
+  readonly patterns: Patterns;
+  readonly fn: (path: string) => unknown;
+  readonly site: Site;
+}
+
+/** The call of a map's function that declared a chain. */
+export interface Origin {
+  /** The chain of the map's task. */
+  readonly map: object;
+  readonly key: string;
+  /** The match as the function got it, and as an absolute path. */
+  readonly path: string;
+  readonly file: string;
+  /** The call that declared the map. */
+  readonly outer: Origin | undefined;
+}
+
+/**
+ * What one evaluation of a script, or one call of a map's function, has declared.
+ * `Chain` is a type parameter because chain.ts imports this file.
+ */
 export class Registry<Chain extends { readonly site: Site } = { readonly site: Site }> {
   readonly chains: Chain[] = [];
+  readonly maps: MapSpec[] = [];
   readonly configuration: Configuration = {};
   /** Every `files()` call, since a change in its answer means that the script must be evaluated again. */
   readonly listings: Listing[] = [];
@@ -56,8 +79,12 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
   recall: Recall | undefined;
   private open = true;
 
-  constructor(readonly root: string) {
-    this.ignores = new GitIgnores(root);
+  constructor(
+    readonly root: string,
+    readonly origin?: Origin,
+    ignores = new GitIgnores(root),
+  ) {
+    this.ignores = ignores;
     this.late = new LateChains(root);
   }
 
@@ -106,9 +133,20 @@ export class Registry<Chain extends { readonly site: Site } = { readonly site: S
 
 let processRegistry: Registry | undefined;
 let concurrent: AsyncLocalStorage<Registry> | undefined;
+let innermost: Registry | undefined;
+
+/** Runs synchronous code that declares chains, at any time. */
+export function collectNow<Value>(registry: Registry, declare: () => Value): Value {
+  innermost = registry;
+  try {
+    return declare();
+  } finally {
+    innermost = undefined;
+  }
+}
 
 export function currentRegistry(): Registry | undefined {
-  return concurrent?.getStore() ?? processRegistry;
+  return innermost ?? concurrent?.getStore() ?? processRegistry;
 }
 
 /**

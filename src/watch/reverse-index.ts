@@ -44,6 +44,7 @@ export class ReverseIndex {
   add(task: Task, job?: Job): void {
     const { graph, records, selection } = this.planner;
     for (const source of task.members) this.addSource(task, source);
+    for (const path of graph.maps.get(task)?.reads() ?? []) this.addFile(task, graph.files.get(path));
     for (const step of task.steps) {
       for (const source of sourcesOf(step)) this.addSource(task, source);
       this.addPrograms(task, step);
@@ -64,6 +65,7 @@ export class ReverseIndex {
 
   /** Adds the folders that the task's globs now look into. A new empty one changes no answer, but must be watched. */
   addGlobs(task: Task): void {
+    if (this.planner.graph.maps.has(task)) this.add(task);
     for (const step of task.steps)
       for (const source of sourcesOf(step)) if (source instanceof GlobInput) this.addSource(task, source);
   }

@@ -144,6 +144,7 @@ class Watcher {
   private async turn(): Promise<void> {
     const { queue, current } = this;
     if (this.mustReload) return this.reload();
+    if (current?.build.maps?.outdated) return current.build.redeclare((planner) => this.replaceBuild(planner, clock()));
     if (queue.folders.starting > 0 && !queue.hasPaths) return this.sleep();
     if (!queue.empty) return queue.midSave ? this.sleep(5) : this.respond(queue.take());
     if (this.idle || current?.build.scheduler.idle === false) return this.sleep();
@@ -243,7 +244,9 @@ class Watcher {
     this.rootInode = tryStat(this.place.root)?.ino;
     this.current?.build.scheduler.halt();
     try {
-      this.replaceBuild(await this.evaluate(script), startedAt);
+      const planner = await this.evaluate(script);
+      sweep(planner, this.events);
+      this.replaceBuild(planner, startedAt);
     } catch (thrown) {
       if (thrown instanceof Overtaken) {
         this.mustReload = true;
@@ -278,7 +281,7 @@ class Watcher {
     this.settings = { ...this.settings, ...this.options.configure?.(script.registry.configuration) };
     this.engine.slots.setJobs(this.settings.jobs);
     await this.engine.lock(signal);
-    const planner = this.engine.plannerFor(project, goals);
+    const planner = await this.engine.plan(project, goals, this.settings);
     const isWanted = ({ task: { id }, inputs }: Job): boolean => {
       const task = planner.selection.tasks.find((each) => each.id === id);
       return task !== undefined && planner.signature(task).command === inputs?.signature.command;
@@ -293,7 +296,6 @@ class Watcher {
 
   private replaceBuild(planner: Planner, startedAt: number): void {
     const earlier = this.current?.build;
-    sweep(planner, this.events);
     if (earlier) {
       earlier.handOver();
       const closed = earlier.close().finally(() => this.closing.delete(closed));

@@ -165,6 +165,10 @@ export class WatchedBuild implements BuildPolicy {
       this.guard.afterRun(this.build, task, job, (failure, baseline) => this.keepFailure(task, failure, baseline));
   }
 
+  onOutdated(): void {
+    this.watcher.wake();
+  }
+
   onIdle(): void {
     this.idleAt = clock();
     this.watcher.wake();
@@ -184,6 +188,8 @@ export class WatchedBuild implements BuildPolicy {
     const { scheduler, services, engine } = this.build;
     const state = scheduler.states.state(task);
     const job = engine.running.jobOf(task);
+    const map = this.planner.graph.maps.get(task);
+    if (map && (state === State.done || state === State.failed)) return this.build.maps?.hasChanged(task, map) === true;
     if (state === State.failed) return !this.failureHolds(task);
     if (task.service)
       return job !== undefined && state !== State.waiting && services.changeSince(job, task) !== undefined;

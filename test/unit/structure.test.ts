@@ -71,7 +71,7 @@ test.each([
     'index.ts',
     `BuildContext BuildError BuildEvent BuildOptions BuildResult CacheOptions Chain ChainOptions Command
     CommandOptions ConfigureOptions ContainerOptions CurrentScript Env ExecResult Executable ExecutableOptions ExecuteOptions Exit FailureKind
-    Files Glob Machine MachineError MatchOptions Optional Outputs Package Pool Reason RunOptions ScriptError ServeOptions
+    Files Glob Machine MachineError Mapped MatchOptions Optional Outputs Package Pool Reason RunOptions ScriptError ServeOptions
     SlurmOptions SshOptions StageResult StepContext StepError StepFunction StepHandle StepInfo StepOptions Temp
     Totals append build chain cmd configure container currentScript executable execute files glob local optional pipe pool prepend slurm ssh temp
     untracked wrap`,

@@ -18,6 +18,7 @@ export class Tally {
   ran = 0;
   spared = 0;
   mishaps = 0;
+  mapped = 0;
 }
 
 /** Plays a history, and throws at the first build that breaks the property. */
@@ -43,7 +44,9 @@ export async function checkHistory(api: Api, { chains, rounds }: History, tally 
 
 async function checkRound(api: Api, world: World, ledger: Ledger, round: Round, tally: Tally, twice = true) {
   const { sources } = world;
-  const chains = layOut(world.specs, [...sources.keys()].sort());
+  const chains = layOut(world.specs, [...sources.keys()].sort(), (some) =>
+    predict(some, sources).flatMap((unit) => [...unit.files.keys()]),
+  );
   const units = predict(chains, sources);
   world.discardDamaged((name) => units.some((unit) => unit.files.has(name) && !unit.fails));
   const target = round.target === undefined ? undefined : (choose(chains, round.target) as Chain).name;
@@ -63,7 +66,11 @@ async function checkRound(api: Api, world: World, ledger: Ledger, round: Round, 
   if (edited) return;
 
   checkCauses(session, verdicts);
-  if (dry) for (const [id, why] of session.started) assert(dry.started.has(id), `-n left out ${id}: ${why}`);
+  const mapped = new Set(chains.flatMap((chain) => (chain.mapped ? chain.steps.map(({ id }) => id) : [])));
+  tally.mapped += [...session.passed].filter((id) => mapped.has(id)).length;
+  // A dry run cannot know the chains for files that are yet to be made.
+  if (dry)
+    for (const [id, why] of session.started) assert(dry.started.has(id) || mapped.has(id), `-n left out ${id}: ${why}`);
   if (session.struck || wanted.some((unit) => unit.fails)) return assert(session.error, 'the build should have failed');
   if (session.error && units.some((unit) => unit.fails)) return;
   assert.ifError(session.error);

@@ -83,6 +83,18 @@ export const history = record({
   rounds: fc.array(round, { minLength: 1, maxLength: 6, size: 'max' }),
 });
 
+/** The same, with about half of the inputs turned into a `glob().map()`. */
+export const historyWithMaps = history.map(({ chains, rounds }) => ({
+  chains: chains.map((spec) => ({
+    ...spec,
+    inputs: spec.inputs.map((each) => ({
+      ...each,
+      map: ([undefined, 'flat', undefined, 'flat', 'nested'] as const)[each.pick % 5],
+    })),
+  })),
+  rounds,
+}));
+
 export type History = Value<typeof history>;
 export type ChainSpec = Value<typeof chain>;
 export type StepSpec = ChainSpec['steps'][number];

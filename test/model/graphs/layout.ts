@@ -7,8 +7,23 @@ import type { ChainSpec, StepSpec } from './history.ts';
 
 export const GENERATED_HEADER = 'made/config.h';
 
+export interface Glob {
+  readonly patterns: string[];
+  readonly matches: RegExp;
+}
+
+/** A `glob().map()`. With `inner`, each of its chains makes a folder, over which another map goes. */
+export interface Mapping {
+  readonly glob: Glob;
+  chainFor(path: string): Chain;
+  readonly inner?: ((chain: Chain) => Mapping) | undefined;
+}
+
 export type Input =
-  { readonly path: string; readonly chain?: string } | { readonly patterns: string[]; readonly matches: RegExp };
+  | { readonly path: string; readonly chain?: string }
+  | Glob
+  /** `outputs` is what the map stands for in a clean build. */
+  | { readonly map: Mapping; readonly outputs: readonly string[] };
 
 export interface Step extends StepSpec {
   readonly id: string;
@@ -28,11 +43,18 @@ export interface Chain {
   readonly output: string | undefined;
   readonly area: number;
   readonly byContent: boolean;
+  /** A map declares it. */
+  readonly mapped?: boolean;
 }
 
 const PLAIN = { flag: 0, variable: 0, inactive: false, named: false, extra: false, depfile: false, call: false };
 
-export function layOut(specs: readonly ChainSpec[], sources: readonly string[]): Chain[] {
+/** `madeBy` gives the files that some chains make, which decide the chains of a map. */
+export function layOut(
+  specs: readonly ChainSpec[],
+  sources: readonly string[],
+  madeBy: (chains: readonly Chain[]) => string[],
+): Chain[] {
   const header = { id: 'header.0', ...PLAIN, word: undefined, lossy: true, output: GENERATED_HEADER, makes: undefined };
   const chains: Chain[] = [
     {
@@ -46,11 +68,29 @@ export function layOut(specs: readonly ChainSpec[], sources: readonly string[]):
     },
   ];
   const texts = sources.filter((path) => path.startsWith('src/'));
+  const expand = (map: Mapping): string[] =>
+    [...sources, ...madeBy(chains)]
+      .filter((path) => map.glob.matches.test(path))
+      .sort()
+      .flatMap((path) => {
+        const chain = map.chainFor(path);
+        chains.push(chain);
+        return map.inner ? expand(map.inner(chain)) : (chain.output as string);
+      });
   for (const [index, spec] of specs.entries()) {
     if (spec.absent) continue;
     const area = index >> 1;
     const earlier = chains.filter((chain) => chain.area < area && chain.output !== undefined);
-    const inputs = spec.inputs.map((input) => inputOf(input, area, earlier, texts));
+    const inputs = spec.inputs.map((input, i): Input => {
+      // The chains of `each` share their inputs, and the script can declare a map only once.
+      // A chain with no active step would not have its map built.
+      const canMap = !spec.each && spec.steps.some((step) => !step.inactive);
+      if (!canMap || !('map' in input) || !input.map) return inputOf(input, area, earlier, texts);
+      const form = area === 0 || input.pick % 4 === 0 ? 'source glob' : 'made glob';
+      const glob = inputOf({ form, pick: input.pick }, area, earlier, texts) as Glob;
+      const map = mappingOf(spec, `m${index}-${i}`, glob, input.map === 'nested');
+      return { map, outputs: expand(map) };
+    });
     // Only one chain can have the whole area as its output directory.
     const output = spec.output === 'area' && (spec.each || index % 2 === 1) ? 'file' : spec.output;
     if (!spec.each) chains.push(chainOf({ ...spec, output }, `c${index}`, area, inputs));
@@ -61,7 +101,20 @@ export function layOut(specs: readonly ChainSpec[], sources: readonly string[]):
   return chains;
 }
 
-function chainOf(spec: ChainSpec, name: string, area: number, inputs: Input[]): Chain {
+/** Its chains write in `out/am`, which only maps read. */
+function mappingOf(spec: ChainSpec, stem: string, glob: Glob, nests: boolean): Mapping {
+  const steps = spec.steps.slice(0, 1).map((step) => ({ ...step, inactive: false }));
+  const chainFor = (path: string): Chain => {
+    const name = `${stem}_${path.replace(/\W/g, '_')}`;
+    const chain = chainOf({ ...spec, steps, output: nests ? 'marked folder' : 'file' }, name, 'm', [{ path }]);
+    return { ...chain, mapped: true };
+  };
+  const inner = ({ output }: Chain): Mapping =>
+    mappingOf(spec, 'n', { patterns: [`${output}/*.o`], matches: new RegExp(`^${output}/[^/]*\\.o$`) }, false);
+  return { glob, chainFor, inner: nests ? inner : undefined };
+}
+
+function chainOf(spec: ChainSpec, name: string, area: number | 'm', inputs: Input[]): Chain {
   const stem = `out/a${area}/${name}`;
   const to = {
     file: stem,
@@ -80,7 +133,7 @@ function chainOf(spec: ChainSpec, name: string, area: number, inputs: Input[]): 
     if (i === last) return { ...shared, output, writes };
     return { ...shared, output: step.named ? `${stem}-${i}.o` : undefined, writes: 'file' };
   });
-  return { name, inputs, steps, to, output, area, byContent: spec.byContent };
+  return { name, inputs, steps, to, output, area: area === 'm' ? Infinity : area, byContent: spec.byContent };
 }
 
 function inputOf({ form, pick }: ChainSpec['inputs'][number], area: number, earlier: Chain[], texts: string[]): Input {

@@ -23,8 +23,10 @@ const TEMPORARY = '.tsbuild/temp';
 export function predict(chains: readonly Chain[], sources: ReadonlyMap<string, Source>): Unit[] {
   const made = new Map<string, string>();
   const paths = (): string[] => [...sources.keys(), ...made.keys()].sort();
-  const expand = (input: Input): string[] =>
-    'path' in input ? [input.path] : paths().filter((path) => input.matches.test(path));
+  const expand = (input: Input): readonly string[] => {
+    if ('map' in input) return input.outputs;
+    return 'path' in input ? [input.path] : paths().filter((path) => input.matches.test(path));
+  };
   const units: Unit[] = [];
   for (const chain of chains) {
     let inputs = chain.inputs.flatMap(expand);

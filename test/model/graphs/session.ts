@@ -4,7 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import { choose } from '../arbitraries.ts';
 import type { Api, Tsbuild } from '../engine.ts';
 import type { Round } from './history.ts';
-import type { Chain, Step } from './layout.ts';
+import type { Chain, Mapping, Step } from './layout.ts';
 import { PROGRAM, runTool, SCRIPT, type View, wordOf } from './tool.ts';
 import type { World } from './world.ts';
 
@@ -47,16 +47,25 @@ export class Session {
   private script(): void {
     const { api } = this;
     const known = new Map<string | undefined, Tsbuild.Chain>();
-    for (const { name, inputs, steps, to, byContent } of this.chains) {
-      const from = inputs.map((each) =>
-        'path' in each ? (known.get(each.chain) ?? each.path) : api.glob(each.patterns),
-      );
-      const chain = api.chain(name, { default: true, freshness: byContent ? 'content' : 'mtime' }).from(from);
+    const mapOf = ({ glob, chainFor, inner }: Mapping): Tsbuild.Mapped =>
+      api.glob(glob.patterns).map((path) => {
+        const chain = declare(chainFor(path));
+        return inner ? mapOf(inner(chainFor(path))) : chain;
+      });
+    const declare = ({ name, inputs, steps, to, byContent, mapped }: Chain): Tsbuild.Chain => {
+      const from = inputs.map((each) => {
+        if ('map' in each) return mapOf(each.map);
+        return 'path' in each ? (known.get(each.chain) ?? each.path) : api.glob(each.patterns);
+      });
+      const chain = api
+        .chain(name, { default: mapped ? undefined : true, freshness: byContent ? 'content' : 'mtime' })
+        .from(from);
       known.set(name, chain);
       if (steps.some((step) => step.depfile)) chain.after(known.get('header') as Tsbuild.Chain);
       for (const step of steps) this.addStep(chain, step);
-      if (to !== undefined) chain.to(to);
-    }
+      return to === undefined ? chain : chain.to(to);
+    };
+    for (const chain of this.chains) if (!chain.mapped) declare(chain);
   }
 
   private addStep(chain: Tsbuild.Chain, step: Step): void {

@@ -1,0 +1,150 @@
+import { expect, test } from 'vitest';
+import { type Project, project } from '../../support/index.ts';
+import { watching } from '../watch/support.ts';
+
+/** Writes a file for each `name=text` in its input, and fails at `fail`. */
+const UNPACK = `#!/bin/sh
+for entry in $(cat "$1"); do
+  [ "$entry" = fail ] && exit 1
+  echo "\${entry#*=}" > "$2/\${entry%%=*}"
+done
+exit 0
+`;
+const GENERATE = `const copy = executable('cp'); const join = executable('cat', { args: ['/dev/null'], output: 'stdout' });
+  const unpack = executable('./unpack'); const gen = chain('gen').from('list').run(unpack).to('gen/');`;
+const OBJECTS = `const objects = glob('gen/*').map((path) => chain().from(path).run(copy).to(path.replace('gen', 'obj')));`;
+const APP = `${GENERATE} ${OBJECTS} chain('app').from(objects).run(join).to('app');`;
+
+const unpacking = (list: string, script: string) => project({ unpack: UNPACK, list }, script);
+const ran = async (p: Project, ...args: string[]) => (await p.build(...args)).started.sort();
+
+test('the chains come and go with the matches, and a failing generator loses nothing', async () => {
+  const p = unpacking('a=1 b=2', `${APP} chain('other').from('unpack').run(copy).to('other');`);
+  const first = await p.build();
+  expect(first.started.sort()).toEqual(['app', 'gen', 'obj/a', 'obj/b', 'other']);
+  expect(first.eventsOf('build-end')).toMatchObject([{ ran: 5, upToDate: 0 }]);
+  expect(await ran(p)).toEqual([]);
+
+  expect((await p.write('list', 'fail').run()).status).toBe(1);
+  await p.build('other');
+  expect((await p.run()).status).toBe(1);
+  expect(p.list('obj')).toEqual(['a', 'b']);
+
+  expect(await ran(p.write('list', 'a=1 c=3'))).toEqual(['app', 'gen', 'obj/c']);
+  expect([p.list('obj'), p.read('app')]).toEqual([['a', 'c'], '1\n3\n']);
+  await p.run('--clean');
+  expect(p.exists('obj')).toBe(false);
+});
+
+test('a chain that is yet to be declared can be a target, an input by its path, or a match of a glob', async () => {
+  const p = unpacking(
+    'a=1 b=2',
+    `${GENERATE} ${OBJECTS} chain('one').from('obj/b').run(copy).to('one');
+     const again = glob('obj/*').map((path) => chain().from(path).run(copy).to(path.replace('obj', 'again')));
+     chain('all').from(glob('again/*')).run(join).to('all');`,
+  );
+  expect(await ran(p, 'obj/a')).toEqual(['gen', 'obj/a']);
+  const typo = await p.run('obj/x');
+  expect([typo.status, typo.stderr]).toEqual([2, expect.stringContaining('there is no target "obj/x"')]);
+  await p.run('--clean');
+  expect(await ran(p, 'one')).toEqual(['gen', 'obj/b', 'one']);
+  await p.run('--clean');
+  expect(await ran(p)).toEqual(['again/a', 'again/b', 'all', 'gen', 'obj/a', 'obj/b', 'one']);
+  expect(await ran(p.write('list', 'b=2'))).toEqual(['all', 'gen']);
+  expect([p.list('again'), p.read('all')]).toEqual([['b'], '2\n']);
+});
+
+test('maps nest, their function may read the match, and outputs go with a match that was no input', async () => {
+  const p = unpacking(
+    'a=x=1 b=y=2',
+    `import { readFileSync } from 'node:fs'; ${GENERATE}
+     const notes = glob('*', { dir: 'gen' }).map((name) => {
+       chain().from('gen/' + name).run(unpack).to('parts/' + name + '/');
+       const text = readFileSync('gen/' + name, 'utf8').trim();
+       return glob('*', { dir: 'parts/' + name }).map((part) =>
+         chain().run(cmd\`echo \${text} > {out}\`).to('notes/' + name + part));
+     });
+     chain('last', { default: true }).run(cmd\`ls notes > {out}\`).after(notes).to('last');`,
+  );
+  await p.build();
+  expect(p.read('last')).toBe('ax\nby\n');
+  expect(await ran(p.write('list', 'a=x=5'))).toEqual(['gen', 'notes/ax', 'parts/a']);
+  expect([p.list('notes'), p.list('parts'), p.read('notes/ax')]).toEqual([['ax'], ['a', 'a/x'], 'x=5\n']);
+  expect(await ran(p)).toEqual([]);
+});
+
+test('a map over sources leaves out its own outputs', async () => {
+  const p = project(
+    { 'a.js': 'a', 'b.js': 'b' },
+    `glob('*.js').map((path) => chain().from(path).run(executable('cp')).to(path.replace('.js', '.min.js')));`,
+  );
+  expect(await ran(p)).toEqual(['a.min.js', 'b.min.js']);
+  p.remove('b.js');
+  expect(await ran(p)).toEqual([]);
+  expect([p.exists('a.min.js'), p.exists('b.min.js')]).toEqual([true, false]);
+});
+
+test('new chains start beside a running step, and nothing runs or fails twice', async () => {
+  const p = unpacking(
+    'a=1',
+    `${APP} chain('slow', { always: true }).run(executable('./slow')); chain('bad').run(cmd\`false\`);
+     chain('open').run(cmd\`cp app fifo\`).after(chain().from('app'));`,
+  ).write('slow', '#!/bin/sh\ncat fifo\n');
+  await p.exec('mkfifo', 'fifo');
+  const run = await p.run('--json', '-kB', '-j3', 'bad', 'slow', 'open');
+  expect(run.started.sort()).toEqual(['app', 'bad', 'gen', 'obj/a', 'open', 'slow']);
+  expect(new Set(run.eventsOf('step-start').map(({ step }) => step.id)).size).toBe(6);
+  expect([run.status, run.eventsOf('failure').length]).toEqual([1, 1]);
+  expect(run.eventsOf('build-end')).toMatchObject([{ ran: 5, failed: 1, notRun: 0, failing: ['bad'] }]);
+});
+
+test("a clash, a cycle and a throw are errors with the script's line, and end when their match goes", async () => {
+  const p = unpacking(
+    'a=1',
+    `${GENERATE}
+     const app = chain('app');
+     app.from(glob('gen/*').map((path) => {
+       if (path === 'gen/throw') throw new Error('no good');
+       return chain().from(path === 'gen/cycle' ? 'app' : path).run(copy).to('obj/' + path[4]);
+     })).run(join).to('app');`,
+  );
+  for (const [list, message, line] of [
+    ['throw=1', 'no good', 5],
+    ['a=1 aa=2', 'obj/a is the output of two chains', 6],
+    ['cycle=1', 'a dependency cycle', 6],
+  ] as const) {
+    const { status, stderr } = await p.write('list', list).run();
+    expect([status, stderr]).toEqual([2, expect.stringContaining(message)]);
+    expect(stderr).toContain(`tsbuild.config.ts:${line}`);
+  }
+  expect(await ran(p.write('list', 'a=1'))).toEqual(['app', 'gen', 'obj/a']);
+});
+
+test('the modes that run nothing show what is known, and say what waits', async () => {
+  const p = unpacking('a=1', APP);
+  const notice = 'the glob().map() at tsbuild.config.ts:2 waits on "gen"';
+  expect((await p.run('-n')).stderr).toContain(notice);
+  await p.build();
+  const [list, graph, question] = await Promise.all([p.run('--list'), p.run('--graph'), p.run('-q')]);
+  expect([list.stdout, list.stderr]).toEqual(['gen\napp\nobj/a\n', expect.stringContaining(notice)]);
+  expect(graph.stdout).toContain('obj/a');
+  expect([question.status, question.stderr]).toEqual([0, '']);
+});
+
+test('--watch follows the matches and what the function reads, and outlives a clash', async () => {
+  const p = unpacking(
+    'a=1',
+    `import { readFileSync } from 'node:fs'; ${GENERATE}
+     const objects = glob('gen/*').map((path) =>
+       chain().from(path).run(copy).to(readFileSync('folder', 'utf8') + '/' + path[4]));
+     chain('app').from(objects).run(join).to('app');`,
+  ).write('folder', 'obj');
+  const w = await watching(p);
+  expect(await w.round(() => p.write('list', 'a=1 b=2'))).toEqual(['app', 'gen', 'obj/b']);
+  expect(await w.round(() => p.write('list', 'b=2 bb=3'))).toEqual(['gen']);
+  expect(w.eventsOf('failure')).toHaveLength(1);
+  expect(await w.round(() => p.write('list', 'b=3'))).toEqual(['app', 'gen', 'obj/b']);
+  expect([p.list('obj'), p.read('app')]).toEqual([['b'], '3\n']);
+  expect(await w.round(() => p.write('folder', 'lib'))).toEqual(['app', 'lib/b']);
+  expect(w.eventsOf('build-end').at(-1)?.failing).toEqual([]);
+});

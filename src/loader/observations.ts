@@ -73,6 +73,11 @@ export class Observer {
       this.noteImpure(`reads ${given}`);
     if (!recursive || !Array.isArray(observation.answer)) return;
     for (const name of observation.answer) if (name.endsWith('/')) this.notePath(`${path}/${name}`, question, true);
+    // Node goes through a link to a folder for some options and not for others.
+    const link = observation.links?.find((name) =>
+      String(observe(`${path}/${name}`, 'kind').answer).startsWith('folder'),
+    );
+    if (link !== undefined) this.noteImpure(`lists a folder that holds the link ${link}`);
   }
 
   noteWrite(path: string): void {

@@ -26,6 +26,8 @@ const USES = new Map<string, readonly Use[]>(
 
 /** Most scripts ask a `stat` only whether it is a folder. An edit concerns just those that look at these fields. */
 const CHANGING_FIELD = /^(?:size|mode|[mc]time)/;
+/** No observation holds the values of these fields. */
+const UNOBSERVED_FIELD = /^(?:[ac]time|birthtime|[ug]id|ino|r?dev|nlink|bl)/;
 
 /** `node:fs` or `node:fs/promises`, with functions that tell the observer their paths. */
 export function observedFs(module: object, observer: Observer): object {
@@ -64,7 +66,7 @@ function observedFunction(original: (...args: unknown[]) => unknown, name: strin
       return withResult(
         (given) => original.apply(self, given),
         args,
-        (stats) => observedStats(stats, () => observer.notePath(path, 'stats')),
+        (stats) => observedStats(stats, path, observer),
       );
     },
   });
@@ -83,11 +85,12 @@ function withResult(
   return result instanceof Promise ? result.then(change) : change(result);
 }
 
-function observedStats(stats: unknown, onChangingField: () => void): unknown {
+function observedStats(stats: unknown, path: string, observer: Observer): unknown {
   if (typeof stats !== 'object' || stats === null) return stats;
   return new Proxy(stats, {
     get(_, key) {
-      if (CHANGING_FIELD.test(String(key))) onChangingField();
+      if (CHANGING_FIELD.test(String(key))) observer.notePath(path, 'stats');
+      if (UNOBSERVED_FIELD.test(String(key))) observer.noteImpure(`uses the ${String(key)} of ${path}`);
       const value = Reflect.get(stats, key);
       // `isDirectory()` and its like read `mode`, which is not the script's own look at it.
       return typeof value === 'function' && key !== 'constructor' ? value.bind(stats) : value;

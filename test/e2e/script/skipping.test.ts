@@ -109,6 +109,7 @@ test.each([
   ['\nconst id = Math.random();', 'uses Math'],
   ["\nimport helper from 'helper';\nhelper();", "imports 'helper'"],
   ["import fs from 'node:fs';\nfs.writeFileSync('note', '');", 'writes note'],
+  ["import fs from 'node:fs';\nfs.statSync('a').birthtimeMs;", 'uses the birthtimeMs of a'],
   ["\nchain().from('a').run(executable('cp', { input: (_, paths) => (process.env.X, paths) })).to('b');", 'reads'],
 ])('a script that does what cannot be vouched for is always evaluated: %j', async (code, what) => {
   const p = project({ a: '', 'node_modules/helper/index.js': 'module.exports = () => {};' }, `${code}\n${COPY}`);
@@ -208,4 +209,19 @@ test("git's rules still count after a build that took its files() from the snaps
   writeFileSync(p.path('src/deep/.gitignore'), 'c');
   await build(p);
   expect(p.read('out')).toBe('gab');
+});
+
+test('a recursive readdir sees a new file behind a link', async () => {
+  const p = project(
+    { 'pages/a': '', 'shared/b': '' },
+    `
+      import { readdirSync } from 'node:fs';
+      chain().run(cmd\`echo \${readdirSync('pages', { recursive: true }).sort()} > {out}\`).to('out');
+    `,
+  );
+  symlinkSync('../shared', p.path('pages/more'));
+  await build(p);
+  p.write('shared/c', '');
+  await build(p);
+  expect(p.read('out')).toBe('a more more/b more/c\n');
 });

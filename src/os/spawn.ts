@@ -1,5 +1,5 @@
-// Starts the system's own shells and utilities. Everything else is started with execa. These are needed by even the
-// smallest build, which takes less time than execa needs to load, and they use none of its features.
+// Starts the system's own shells and utilities without execa. Even the smallest build needs them, and it takes less
+// time than execa needs to load. They use none of its features.
 import type { ChildProcess, SpawnOptions, SpawnSyncOptions, SpawnSyncReturns } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { pathDirs } from './path-search.ts';

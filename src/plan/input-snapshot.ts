@@ -178,6 +178,8 @@ export class InputSnapshot {
 
   private after(file: FileNode, finished: boolean): ContentStamp {
     const before = this.before.get(file);
+    // A restore read no input. If one has changed since it was stamped, the next plan sees that.
+    if (before && this.restored) return before;
     if (this.signature.byContent) file.neverSample();
     file.restat();
     if (!before && !this.wasSettled(file)) return this.markChanged('content');

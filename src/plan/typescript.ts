@@ -112,7 +112,9 @@ export class BuildInfoFinder {
     const calls = task.steps.flatMap((step) => step.calls);
     const inputs = task.steps.flatMap((step) => fileRefsOf(sourcesOf(step))).flatMap((place) => nodeOf(place) ?? []);
     const lines = calls.map(({ program, head, tail }) => [program, ...head, ...tail].flat().filter(isString).join(' '));
-    const projects = new Set(inputs.filter(({ name }) => CONFIG.test(basename(name))).map((file) => file.path));
+    const projects = new Set(
+      inputs.filter(({ name }) => name.endsWith('.json') && CONFIG.test(basename(name))).map((file) => file.path),
+    );
     const overrides: { dir: string; paths: Paths }[] = [];
     for (const dir of workDirs) {
       const scripts = lines.flatMap(splitWords).filter((word) => /\.(?:sh|[cm]?[jt]s)$/.test(word));

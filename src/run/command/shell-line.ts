@@ -2,10 +2,11 @@ import { existsSync } from 'node:fs';
 import { quote, quoteAll } from '../../base/quote.ts';
 import { isStream } from '../../graph/calls.ts';
 import type { Invocation } from '../../graph/invocation.ts';
-import type { Machine } from '../../machine/machine.ts';
+import type { EnvRecipe, Machine } from '../../machine/machine.ts';
 import { commandLine } from '../../machine/shell-words.ts';
 import { isAbsolute, resolve } from '../../os/paths.ts';
 import { IS_POSIX, PATH_SEPARATOR } from '../../os/platform.ts';
+import { UNTRACKED } from '../../script/env.ts';
 import type { CommandOptions, Feed } from '../../script/options.ts';
 
 const BROKEN_PIPE = 141;
@@ -13,11 +14,12 @@ const BROKEN_PIPE = 141;
 interface LineOptions {
   readonly root: string;
   readonly machine: Machine | undefined;
+  readonly omitsUntracked?: boolean;
 }
 
-/** A step as one line to paste into a POSIX shell that stands in the root. */
+/** A step as one line to paste into a POSIX shell that stands in the root. Untracked variables would bury the command. */
 export function shellLine(invocations: readonly Invocation[], options: LineOptions): string {
-  return invocations.map((each) => stageLine(each, options)).join(' | ');
+  return invocations.map((each) => stageLine(each, { ...options, omitsUntracked: true })).join(' | ');
 }
 
 /**
@@ -46,14 +48,16 @@ export function scriptLine(
 
 function stageLine(
   { call, argv, feeds, stdout }: Invocation,
-  { root, machine }: LineOptions,
+  { root, machine, omitsUntracked }: LineOptions,
   accepted?: readonly number[],
 ): string {
   const { stderr, copyStdout, copyStderr } = call.options;
   const onlyFile = feeds?.length === 1 && isFile(feeds[0] as Feed) ? (feeds[0] as { file: string }).file : undefined;
   const tees = typeof copyStdout === 'string';
   const target = stdout === undefined ? '' : ` > ${quote(stdout)}`;
-  let line = onMachine(machine, argv, call, root);
+  const { inherit, changes } = call.env.recipe;
+  const shown = omitsUntracked ? changes.filter(({ separator }) => separator !== UNTRACKED) : changes;
+  let line = onMachine(machine, argv, call.dir, { inherit, changes: shown }, root);
   if (onlyFile !== undefined) line += ` < ${quote(onlyFile)}`;
   if (accepted) line = `{ ${line} && :; case $? in ${accepted.join('|') || 'none'}) ;; *) false ;; esac; }`;
   if (typeof copyStderr === 'string') line = `{ ${line} 2> ${quote(copyStderr)} && cat < ${quote(copyStderr)} >&2; }`;
@@ -85,13 +89,13 @@ function mayHoldPrograms(bin: string, root: string): boolean {
 function onMachine(
   machine: Machine | undefined,
   argv: readonly string[],
-  call: Invocation['call'],
+  dir: string,
+  envRecipe: EnvRecipe,
   root: string,
 ): string {
-  const envRecipe = call.env.recipe;
   if (!machine?.describe) return commandLine(argv, envRecipe);
   const [program = '', ...args] = argv;
-  const cwd = resolve(root, call.dir);
+  const cwd = resolve(root, dir);
   const whole = machine.describeWhole?.({ program, args, cwd, envRecipe }, root);
   return whole ? quoteAll(whole) : commandLine(machine.describe(argv, cwd), envRecipe);
 }

@@ -47,6 +47,8 @@ test('while idle it holds no lock, and takes in what another tsbuild built', asy
   const w = await watching(p);
   expect((await p.build('-B', 'A')).ran).toEqual(['A']);
   p.write('probe', '1');
+  // The file can be seen before the events of the round that wrote it have arrived.
+  await w.waitFor(() => w.ran.length >= 3);
   await w.settles('probed', '1');
   expect(w.started.sort()).toEqual(['A', 'probe', 'probe']);
   expect((await p.build()).ran).toEqual([]);

@@ -58,7 +58,7 @@ const TSBUILD = `'${process.execPath}' '${BIN}' inner`;
 
 test.each([
   ['a command', `.run(${sh(TSBUILD)})`],
-  ['a command with no environment', `.run(${sh(TSBUILD)}, { inheritEnv: ['PATH', 'TEST_PROJECT'] })`],
+  ['a command with no environment', `.run(${sh(TSBUILD)}, { inheritEnv: ['PATH', 'TEST_PROJECT', 'TSBUILD_TEST_*'] })`],
   ['a command that has left its parent', `.run(${sh(`({ sleep 0.1; ${TSBUILD}; } &) | cat; false`)})`],
   ['a function', `.call(() => build(() => void chain('inner').call(() => {}), { root: process.cwd() }))`],
 ])('%s that calls tsbuild on the same root gets an error', async (_, step) => {

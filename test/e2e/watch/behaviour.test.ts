@@ -1,5 +1,6 @@
 import { linkSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { WATCHES_RESTART } from '../../../src/os/platform.ts';
 import { FORCED_MACOS, project } from '../../support/index.ts';
 import { BIN } from '../../support/paths.ts';
 import { COPY, watching } from './support.ts';
@@ -8,7 +9,8 @@ const linux = process.platform === 'linux' && !FORCED_MACOS;
 /** A change to `probe` makes a round, which shows that all earlier events have been dealt with. */
 const PROBE = `${COPY} chain('probe').from('probe').run(copy).to('probed');`;
 
-test('its own writes and swap files cause no round', async () => {
+// On macOS the watcher looks at every folder again in its first second, and would find these files as a plain build does.
+test.skipIf(WATCHES_RESTART)('its own writes and swap files cause no round', async () => {
   const p = project({ probe: '0', 'src/a': 'a' });
   p.script(`${PROBE} chain().from('src', glob('src/*', { dot: true })).run(cmd\`ls {in} > {out}\`).to('src/listing');`);
   const w = await watching(p);

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { appendFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { measure, type Results, race, type Sample } from './timing.ts';
 import { clean, installed, SMOKE, TSBUILD, WORK, writeTree } from './workspace.ts';
 
@@ -63,7 +63,7 @@ class Checkout {
   }
 
   full(): Sample | undefined {
-    clean(this.cache, '.');
+    clean(WORK, basename(this.cache));
     this.isBuilt = true;
     return this.restore();
   }

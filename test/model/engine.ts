@@ -93,7 +93,7 @@ export async function loadEngine(mutations: readonly Mutation[] = [], repository
   }
 }
 
-const SCRIPT = 'tsbuild.config.js';
+export const WATCHED_SCRIPT = 'tsbuild.config.js';
 /** Settles once the latest watcher has evaluated its script. */
 let evaluated: Promise<void> = Promise.resolve();
 
@@ -109,7 +109,7 @@ async function startWatcher(
     release = resolve;
   });
   await earlier;
-  writeFileSync(join(options.root, SCRIPT), 'globalThis.modelScript();\n');
+  writeFileSync(join(options.root, WATCHED_SCRIPT), 'globalThis.modelScript();\n');
   Object.assign(globalThis, { modelScript: script });
   // The watcher has made its root the working directory, and that root is soon removed.
   const handBack = (): void => {
@@ -120,5 +120,5 @@ async function startWatcher(
     handBack();
     options.onEvent(event);
   };
-  await watch(SCRIPT, { ...options, onEvent }).finally(handBack);
+  await watch(WATCHED_SCRIPT, { ...options, onEvent }).finally(handBack);
 }

@@ -19,39 +19,61 @@ export class Tally {
   spared = 0;
   mishaps = 0;
   mapped = 0;
+  /** The steps of maps' chains that came from the cache. */
+  restored = 0;
 }
 
 /** Plays a history, and throws at the first build that breaks the property. */
-export async function checkHistory(api: Api, { chains, rounds }: History, tally = new Tally()): Promise<void> {
+export async function checkHistory(api: Api, { chains, rounds }: History, tally = new Tally(), cached = false) {
   const world = new World(chains);
+  const cache = cached ? { dir: world.cache } : undefined;
   const ledger = new Ledger(world);
   try {
     for (const [index, round] of [...rounds, CALM].entries()) {
       for (const change of round.changes) world.apply(change);
-      await checkRound(api, world, ledger, round, tally).catch((error) => {
+      await checkRound(api, world, ledger, round, tally, { cache, twice: true }).catch((error) => {
         error.message = `in round ${index}: ${error.message}`;
         throw error;
       });
     }
-    // A true clean build, which holds the oracle itself to account.
-    for (const folder of ['out', 'made', '.tsbuild']) rmSync(world.path(folder), { recursive: true, force: true });
-    await checkRound(api, world, new Ledger(world), CALM, tally, false);
+    // A fresh checkout with the cache, and then a true clean build, which holds the oracle itself to account.
+    for (const each of new Set([cache, undefined])) {
+      for (const folder of ['out', 'made', '.tsbuild']) rmSync(world.path(folder), { recursive: true, force: true });
+      await checkRound(api, world, new Ledger(world), CALM, tally, { cache: each, twice: false });
+    }
     tally.histories++;
   } finally {
     world.dispose();
   }
 }
 
-async function checkRound(api: Api, world: World, ledger: Ledger, round: Round, tally: Tally, twice = true) {
+/** The chains that the script and its maps now declare, and what a clean build of them comes to. */
+export function expected(world: World): { chains: Chain[]; units: Unit[] } {
   const { sources } = world;
   const chains = layOut(world.specs, [...sources.keys()].sort(), (some) =>
     predict(some, sources).flatMap((unit) => [...unit.files.keys()]),
   );
-  const units = predict(chains, sources);
+  return { chains, units: predict(chains, sources) };
+}
+
+interface Manner {
+  readonly cache: { readonly dir: string } | undefined;
+  /** A second build follows, which must run nothing. */
+  readonly twice: boolean;
+}
+
+async function checkRound(api: Api, world: World, ledger: Ledger, round: Round, tally: Tally, manner: Manner) {
+  const { chains, units } = expected(world);
+  const { cache, twice } = manner;
   world.discardDamaged((name) => units.some((unit) => unit.files.has(name) && !unit.fails));
   const target = round.target === undefined ? undefined : (choose(chains, round.target) as Chain).name;
   const wanted = units.filter((unit) => target === undefined || unit.chain === target);
-  const options = { targets: target === undefined ? [] : [target], jobs: round.jobs, keepGoing: round.keepGoing };
+  const options = {
+    targets: target === undefined ? [] : [target],
+    jobs: round.jobs,
+    keepGoing: round.keepGoing,
+    cache,
+  };
   const verdicts = ledger.verdicts(units);
 
   const dry = round.dryRunFirst && (await new Session(api, world, chains).build({ ...options, dryRun: true }));
@@ -68,6 +90,7 @@ async function checkRound(api: Api, world: World, ledger: Ledger, round: Round, 
   checkCauses(session, verdicts);
   const mapped = new Set(chains.flatMap((chain) => (chain.mapped ? chain.steps.map(({ id }) => id) : [])));
   tally.mapped += [...session.passed].filter((id) => mapped.has(id)).length;
+  tally.restored += [...session.restored].filter((id) => mapped.has(id)).length;
   // A dry run cannot know the chains for files that are yet to be made.
   if (dry)
     for (const [id, why] of session.started) assert(dry.started.has(id) || mapped.has(id), `-n left out ${id}: ${why}`);
@@ -96,7 +119,7 @@ function checkCauses(session: Session, verdicts: ReadonlyMap<Unit, Verdict>): vo
   }
 }
 
-function checkOutputs(world: World, wanted: readonly Unit[], all: readonly Unit[]): void {
+export function checkOutputs(world: World, wanted: readonly Unit[], all: readonly Unit[]): void {
   for (const { files, steps } of wanted) {
     for (const [name, text] of files) {
       const found = existsSync(world.path(name)) ? readFileSync(world.path(name), 'utf8') : 'missing';

@@ -2,17 +2,19 @@ import * as fs from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { choose } from '../arbitraries.ts';
-import type { Api, Tsbuild } from '../engine.ts';
+import type { Api, Engine, Tsbuild } from '../engine.ts';
 import type { Round } from './history.ts';
 import type { Chain, Mapping, Step } from './layout.ts';
 import { PROGRAM, runTool, SCRIPT, type View, wordOf } from './tool.ts';
 import type { World } from './world.ts';
 
-/** One call of `build()` on real files, with a machine that runs the model's tool in this process. */
+/** One call of `build()`, or one watcher, on real files, with a machine that runs the model's tool in this process. */
 export class Session {
   /** By step id: why it started, or would. */
   readonly started = new Map<string, string>();
+  /** The steps that ran or were restored. */
   readonly passed = new Set<string>();
+  readonly restored = new Set<string>();
   /** What a step had written when it failed or was interrupted. */
   readonly halves: string[] = [];
   error: unknown;
@@ -20,32 +22,50 @@ export class Session {
   struck = false;
   private readonly controller = new AbortController();
   private calls = 0;
+  private readonly steps = new Map<string, Step>();
+  private readonly machine = { name: 'model', run: (command: Tsbuild.Command) => this.command(command) };
 
   constructor(
     private readonly api: Api,
     private readonly world: World,
-    private readonly chains: readonly Chain[],
+    public chains: readonly Chain[],
     private readonly mishap?: Round['mishap'],
   ) {}
 
   async build(options: Tsbuild.BuildOptions): Promise<this> {
-    const machine = { name: 'model', run: (command: Tsbuild.Command) => this.command(command) };
-    const onEvent = (event: Tsbuild.BuildEvent): void => {
-      if (event.type === 'step-start' || event.type === 'step-plan')
-        this.started.set(event.step.step, event.reason.text);
-      if (event.type === 'step-end' && event.status === 'ran') this.passed.add(event.step.step);
-    };
+    const onEvent = (event: Tsbuild.BuildEvent): void => this.onEvent(event);
     const { signal } = this.controller;
     try {
-      await this.api.build(() => this.script(), { root: this.world.root, machine, onEvent, signal, ...options });
+      await this.api.build(() => this.script(), { root: this.world.root, onEvent, signal, ...options });
     } catch (error) {
       this.error = error;
     }
     return this;
   }
 
+  /** Settles once `stop` has been called. */
+  watch(engine: Engine, jobs: number, listener: (event: Tsbuild.BuildEvent) => void): Promise<unknown> {
+    const onEvent = (event: Tsbuild.BuildEvent): void => {
+      this.onEvent(event);
+      listener(event);
+    };
+    const options = { jobs, keepGoing: true, force: false, cache: undefined, signal: this.controller.signal, onEvent };
+    return engine.watch(() => this.script(), { root: this.world.root, ...options });
+  }
+
+  stop(): void {
+    this.controller.abort(new Error('interrupted'));
+  }
+
+  private onEvent(event: Tsbuild.BuildEvent): void {
+    if (event.type === 'step-start' || event.type === 'step-plan') this.started.set(event.step.step, event.reason.text);
+    if (event.type !== 'step-end') return;
+    if (event.status === 'restored') this.restored.add(event.step.step);
+    if (event.status === 'ran' || event.status === 'restored') this.passed.add(event.step.step);
+  }
+
   private script(): void {
-    const { api } = this;
+    const { api, machine } = this;
     const known = new Map<string | undefined, Tsbuild.Chain>();
     const mapOf = ({ glob, chainFor, inner }: Mapping): Tsbuild.Mapped =>
       api.glob(glob.patterns).map((path) => {
@@ -57,9 +77,8 @@ export class Session {
         if ('map' in each) return mapOf(each.map);
         return 'path' in each ? (known.get(each.chain) ?? each.path) : api.glob(each.patterns);
       });
-      const chain = api
-        .chain(name, { default: mapped ? undefined : true, freshness: byContent ? 'content' : 'mtime' })
-        .from(from);
+      const freshness = byContent ? 'content' : 'mtime';
+      const chain = api.chain(name, { default: mapped ? undefined : true, freshness, machine, cache: true }).from(from);
       known.set(name, chain);
       if (steps.some((step) => step.depfile)) chain.after(known.get('header') as Tsbuild.Chain);
       for (const step of steps) this.addStep(chain, step);
@@ -71,6 +90,7 @@ export class Session {
   private addStep(chain: Tsbuild.Chain, step: Step): void {
     const { id, flag, variable, lossy, depfile, writes, makes, output } = step;
     const options = { label: id, active: !step.inactive, output, makes, env: { VARIABLE: String(variable) } };
+    this.steps.set(id, step);
     if (step.call) {
       const work: Tsbuild.StepFunction = async ({ inputs, output, signal, track }) =>
         track(...(await this.perform(step, inputs, output, signal)));
@@ -89,7 +109,7 @@ export class Session {
   private async command({ args, env, signal }: Tsbuild.Command): Promise<Tsbuild.Exit> {
     const values = (option: string): string[] =>
       args.filter((arg) => arg.startsWith(option)).map((arg) => resolve(this.world.root, arg.slice(option.length)));
-    const step = this.chains.flatMap((chain) => chain.steps).find(({ id }) => id === args[0]) as Step;
+    const step = this.steps.get(args[0] as string) as Step;
     try {
       const given = { ...step, variable: Number(env.VARIABLE) };
       const headers = await this.perform(given, values('-i='), values('-o=')[0], signal);
@@ -125,7 +145,7 @@ export class Session {
     if (step.makes) files.push(world.path(step.makes));
     for (const file of files) fs.appendFileSync(file, text.slice(0, 4));
     this.struck ||= mishap !== undefined;
-    if (mishap?.kind === 'interrupt') this.controller.abort(new Error('interrupted'));
+    if (mishap?.kind === 'interrupt') this.stop();
     if (mishap?.kind === 'edit') {
       const sources = read.filter((path) => path !== 'link' && world.sources.has(path));
       const saved = choose(sources.reverse(), mishap.pick) ?? PROGRAM;

@@ -24,6 +24,7 @@ const SCRATCH = fs.existsSync('/dev/shm') ? '/dev/shm' : tmpdir();
 export class World {
   private readonly home = fs.realpathSync(fs.mkdtempSync(`${SCRATCH}/tsbuild-model-`));
   root = `${this.home}/0`;
+  readonly cache = `${this.home}/cache`;
   readonly specs: ChainSpec[];
   /** The outputs that were ever overwritten or touched. */
   readonly damaged = new Set<string>();

@@ -1,16 +1,13 @@
-import { clock } from '../base/clock.ts';
 import { ScriptError } from '../base/errors.ts';
 import { explainDiskError, messageOf } from '../base/system-errors.ts';
 import type { Cache } from '../cache/cache.ts';
 import type { CacheLookup, CacheSettings } from '../cache/types.ts';
-import type { Progress, Reason, Totals } from '../events/events.ts';
-import { showOutput } from '../events/show-output.ts';
-import { STATE_FOLDER } from '../fs/operations.ts';
+import type { Reason } from '../events/events.ts';
 import type { Step, Task } from '../graph/model.ts';
-import { chainName, stepInfo } from '../graph/names.ts';
+import { stepInfo } from '../graph/names.ts';
 import { isProgramPath } from '../os/path-search.ts';
 import { sweep } from '../outputs/sweep.ts';
-import { isTraced, whyUntraced } from '../plan/discover.ts';
+import { isTraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import type { Planner } from '../plan/planner.ts';
@@ -22,12 +19,13 @@ import { stepError } from '../run/step-fault.ts';
 import type { Decision, Failure, LastRun, Runner, TaskResult } from '../schedule/runner.ts';
 import { Scheduler, type SchedulerHooks } from '../schedule/scheduler.ts';
 import type { Slot } from '../schedule/slots.ts';
-import { Outcome, TaskRecord } from '../state/record.ts';
+import { Outcome } from '../state/record.ts';
+import { BuildReport } from './build-report.ts';
 import { DiscoveredOrder } from './discovered-order.ts';
 import type { Engine } from './engine.ts';
+import { judgeResult } from './job-results.ts';
 import { MachineContext } from './machine-context.ts';
 import { MapTasks } from './map-tasks.ts';
-import { Retries } from './retries.ts';
 import { ServiceManager } from './service-manager.ts';
 import type { Settings } from './settings.ts';
 
@@ -52,6 +50,7 @@ export interface BuildPolicy extends SchedulerHooks {
 export class Build implements Runner<CacheLookup> {
   readonly scheduler: Scheduler<CacheLookup>;
   readonly services: ServiceManager;
+  readonly report: BuildReport;
   /** Undefined if the script has no `glob().map()`. */
   readonly maps: MapTasks | undefined;
   readonly lookUp: Runner<CacheLookup>['lookUp'];
@@ -59,14 +58,12 @@ export class Build implements Runner<CacheLookup> {
   force: boolean;
   private readonly machines: MachineContext;
   private readonly host: CommandHost;
-  private readonly retries: Retries;
   private readonly order: DiscoveredOrder;
   private cache: Promise<Cache | undefined> | undefined;
   private byId: Map<string, Task> | undefined;
   private relocking: Promise<void> | undefined;
   /** A later build has taken over the running jobs. */
   private replaced = false;
-  private toldOfUntraced = false;
 
   constructor(
     readonly engine: Engine,
@@ -77,7 +74,6 @@ export class Build implements Runner<CacheLookup> {
     const { slots, running, state } = engine;
     const { cache, signal } = settings;
     this.force = settings.force;
-    this.retries = new Retries(state.peaks, engine.events);
     this.machines = new MachineContext(planner.graph.root, state.journal.recoverable ? state.journal : undefined);
     this.machines.defer(async () => (await this.cache)?.close());
     this.host = new CommandHost(this.machines, slots, settings, planner.records, engine.liveOutput);
@@ -94,6 +90,7 @@ export class Build implements Runner<CacheLookup> {
     };
     this.scheduler = new Scheduler(planner.selection, this, slots, hooks, signal);
     if (planner.graph.maps.size > 0) this.maps = new MapTasks(planner, this.scheduler, () => policy.onOutdated());
+    this.report = new BuildReport(engine, planner.graph, this.scheduler, this);
     this.order = new DiscoveredOrder(planner, this.scheduler);
     this.services = new ServiceManager(this.scheduler, planner, running, slots, (task, options) =>
       this.createJob(task, options),
@@ -108,7 +105,7 @@ export class Build implements Runner<CacheLookup> {
   plan(task: Task): Decision {
     const { planner, scheduler } = this;
     const { graph } = planner;
-    const { running } = this.engine;
+    const { running, retries } = this.engine;
     if (this.settings.shortcut?.vouchesFor(task)) return this.upToDate(task);
     const preparing = planner.prepare(task, this.machines);
     if (preparing) return scheduler.halted ? LATER : { kind: 'wait', until: preparing };
@@ -124,7 +121,7 @@ export class Build implements Runner<CacheLookup> {
       return DONE;
     }
     const hasRun = scheduler.stats.hasWorked(task);
-    const reason = this.retries.reasonFor(task) ?? (hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force));
+    const reason = retries.reasonFor(task) ?? (hasRun ? planner.whyStale(task) : planner.whyRun(task, this.force));
     if (!reason) return hasRun ? DONE : this.upToDate(task);
     if (scheduler.halted || this.maps?.holds(task) || this.policy.mayRun?.(task) === false) return LATER;
     // A running task that depends on this one may be reading its output, or rewriting the same sources.
@@ -136,7 +133,7 @@ export class Build implements Runner<CacheLookup> {
   }
 
   async run(task: Task, reason: Reason, slot: Slot, lookup: CacheLookup | undefined): Promise<TaskResult> {
-    const { running, slots, stateLoss } = this.engine;
+    const { running, slots, stateLoss, retries } = this.engine;
     const relocking = this.regainLock();
     if (relocking) {
       slots.release(slot);
@@ -147,12 +144,12 @@ export class Build implements Runner<CacheLookup> {
       slots.release(slot);
       return { status: 'cancelled', passed: 0 };
     }
-    this.tellOfUntraced(task);
+    this.report.tellOfUntraced(task);
     const after = this.scheduler.stats.stepsBefore(task);
     const cameTooEarly = (inputs: InputSnapshot): boolean => !this.replaced && this.order.afterRun(inputs);
     const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup, cameTooEarly });
     stateLoss.noteStart(job);
-    this.retries.noteStart(job);
+    retries.noteStart(job);
     running.start(job);
     return this.resultOf(task, job);
   }
@@ -167,7 +164,7 @@ export class Build implements Runner<CacheLookup> {
   }
 
   memoryOf(task: Task): number {
-    return this.retries.memoryOf(task);
+    return this.engine.memory.of(task);
   }
 
   lastRun(task: Task): LastRun | undefined {
@@ -188,20 +185,6 @@ export class Build implements Runner<CacheLookup> {
     return job.host === this.host ? job.task : this.taskById(job.task.id);
   }
 
-  /** Emits `build-start`. */
-  begin(): void {
-    this.engine.events.emit({ type: 'build-start', total: this.scheduler.states.total });
-  }
-
-  progress(): Progress {
-    const now = Date.now();
-    const jobs = [...this.engine.running.jobs.values()];
-    return this.scheduler.stats.progress(
-      jobs.map((job) => [job.task, now - (job.inputs?.startedAt ?? now)]),
-      this,
-    );
-  }
-
   /** Fails every task whose program is not installed, so that all are reported together, and returns those. */
   failUnstartable(): Task[] {
     const { graph, selection } = this.planner;
@@ -213,32 +196,6 @@ export class Build implements Runner<CacheLookup> {
         this.scheduler.fail(task, { error, step: stepInfo(graph, task, step) });
         return task;
       });
-  }
-
-  /** Emits the failures that have not been shown, each with what its step printed. */
-  showFailures(): void {
-    const { events } = this.engine;
-    for (const { error, step, output } of this.scheduler.stats.takeUnshown()) {
-      if (step && output) showOutput(events, { type: 'failure', error, step }, step, output);
-      else events.emit({ type: 'failure', error, step });
-    }
-  }
-
-  /** Emits the remaining failures and `build-end`. */
-  end(failing: readonly Task[], interrupted: boolean, startedAt: number, endedAt = clock()): Totals {
-    const totals = this.scheduler.stats.totals();
-    const names = new Set(failing.map((task) => chainName(this.planner.graph, task.chain)));
-    const retried = this.retries.takeRecovered().map((task) => chainName(this.planner.graph, task.chain));
-    this.showFailures();
-    this.engine.events.emit({
-      type: 'build-end',
-      ...totals,
-      duration: endedAt - startedAt,
-      interrupted,
-      failing: [...names],
-      ...(retried.length > 0 && { retried }),
-    });
-    return totals;
   }
 
   /** For a build whose maps are outdated: removes the outputs of the matches that are gone, and has `takeOver` make the next build. */
@@ -267,19 +224,8 @@ export class Build implements Runner<CacheLookup> {
     await this.machines.close(events);
   }
 
-  private tellOfUntraced(task: Task): void {
-    const obstacle = this.toldOfUntraced ? undefined : whyUntraced(task);
-    if (!obstacle) return;
-    this.toldOfUntraced = true;
-    this.engine.events.warn(
-      `a step of chain "${chainName(this.planner.graph, task.chain)}" cannot be traced, since ${obstacle}. Such steps run in every build and are not cached. With discover: 'auto' they go by their declared inputs`,
-    );
-  }
-
   private upToDate(task: Task): Decision {
-    const { events } = this.engine;
-    for (const step of events.wantsSkips ? task.steps : [])
-      events.emit({ type: 'step-skip', step: stepInfo(this.planner.graph, task, step) });
+    this.report.skip(task);
     return DONE;
   }
 
@@ -292,41 +238,10 @@ export class Build implements Runner<CacheLookup> {
 
   private async resultOf(task: Task, job: Job): Promise<TaskResult> {
     const result = await this.engine.running.resultOf(job);
-    const { files, outputs } = this.planner.graph;
     if (this.replaced) return result;
-    if (job.host !== this.host) {
-      // An earlier build started the job, so this one's view of its outputs is out of date.
-      for (const file of files.all()) if (outputs.producerOf(file) === task) file.invalidate();
-      this.scheduler.invalidate(task);
-    }
-    let outcome = this.engine.stateLoss.mustRepeat(job, result) ? this.repeat(task, result) : result;
-    if (this.retries.triesAgain(task, job, outcome, !this.scheduler.halted) && outcome.status === 'failed')
-      outcome = this.tryAgain(task, outcome.failure);
+    const outcome = judgeResult(this, task, job, result);
     this.policy.afterJob?.(task, job, outcome);
     return outcome;
-  }
-
-  /** Shows what a failed try printed, and has the task planned again. */
-  private tryAgain(task: Task, { step, output }: Failure): TaskResult {
-    const { events } = this.engine;
-    if (step && output) showOutput(events, undefined, step, output);
-    // A half-made edit in place has been removed, so its file must be made again first.
-    for (const file of task.handed) this.scheduler.invalidate(file.producer as Task);
-    return { status: 'cancelled', passed: 0 };
-  }
-
-  /** Discards a run that the removal of `.tsbuild` may have spoilt, and has all that the task depends on planned again. */
-  private repeat(task: Task, result: TaskResult): TaskResult {
-    const { records, graph, selection } = this.planner;
-    const record = records.get(task.id);
-    this.engine.events.warn(
-      `${STATE_FOLDER} was removed during the build, so the steps that this may have affected run again`,
-    );
-    if (result.status === 'failed') result.failure.output?.discard();
-    if (record) records.put(TaskRecord.of({ ...record.fields(), outcome: Outcome.cancelled }));
-    for (const file of graph.files.all()) file.invalidate();
-    for (const dep of selection.allDepsOf(task)) this.scheduler.invalidate(dep);
-    return { status: 'cancelled', passed: 0 };
   }
 
   private serviceEnded({ job }: Service, result: TaskResult): void {

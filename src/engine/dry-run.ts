@@ -9,13 +9,25 @@ import { ShellScript } from '../run/shell-script.ts';
 import type { Decision, Runner, TaskResult } from '../schedule/runner.ts';
 import { Scheduler } from '../schedule/scheduler.ts';
 import { type Slot, Slots } from '../schedule/slots.ts';
+import type { Engine } from './engine.ts';
+import { chooseGoals } from './goals.ts';
 import { MachineContext } from './machine-context.ts';
+import { MapMatches } from './map-matches.ts';
 import { tellOfMaps } from './map-notices.ts';
 import { ServiceNeeds } from './service-needs.ts';
 import type { Result, Settings } from './settings.ts';
 
 const SERVICE: Reason = { kind: 'always', text: 'it is a service' };
 const MAP: Reason = { kind: 'input', text: 'the matches of a map may change' };
+
+interface Forecast {
+  readonly planner: Planner;
+  readonly script: ShellScript;
+  /** The outputs that would be removed first, and the script's lines that do so. */
+  readonly swept: readonly FileNode[];
+  readonly removal: readonly string[];
+  readonly stale: ReadonlyMap<Task, Reason>;
+}
 
 /** A runner that only notes which tasks would run, and why. */
 class DryRunner implements Runner {
@@ -68,21 +80,12 @@ class DryRunner implements Runner {
 }
 
 /** Emits the steps that would run, as a script for `sh`, and changes nothing. */
-export async function dryRun(
-  planner: Planner,
-  settings: Settings,
-  events: EventBus,
-  startedAt: number,
-): Promise<Result> {
+export async function dryRun(engine: Engine, first: Planner, settings: Settings, startedAt: number): Promise<Result> {
+  const { events } = engine;
+  const { planner, script, swept, removal, stale } = await foresee(engine, first, settings);
   const { graph, selection } = planner;
   const total = selection.tasks.reduce((sum, task) => sum + task.steps.length, 0);
   events.emit({ type: 'build-start', total });
-  const script = new ShellScript(planner);
-  const swept = outputsToSweep(planner).files;
-  const removal = script.remove(swept);
-  for (const file of swept) file.assumeGone();
-
-  const stale = await findStale(planner, settings, events);
   const waits = (task: Task, map: Task): boolean => selection.has(map) && stale.has(task);
   if (graph.unknownTarget && stale.size === 0) throw graph.unknownTarget;
   tellOfMaps(graph, events, waits);
@@ -104,6 +107,21 @@ export async function dryRun(
   const totals = { ran: plans.length, restored: 0, upToDate: total - plans.length, failed: 0, notRun: 0 };
   events.emit({ type: 'build-end', ...totals, duration: clock() - startedAt, interrupted: false, failing: [] });
   return { totals, errors: [], interrupted: false, selection, graph };
+}
+
+/** What a build would remove and run. As in a build, the graph is replaced once a map's matches are known to need that. */
+async function foresee(engine: Engine, planner: Planner, settings: Settings): Promise<Forecast> {
+  const { graph, project } = planner;
+  const script = new ShellScript(planner);
+  const swept = outputsToSweep(planner).files;
+  const removal = script.remove(swept);
+  for (const file of swept) file.assumeGone();
+  const stale = await findStale(planner, settings, engine.events);
+  const willDo = graph.maps.size === 0 || new MapMatches(planner).confirmKnown(stale.keys());
+  const next = willDo ? undefined : project.redeclare?.();
+  if (!next) return { planner, script, swept, removal, stale };
+  const { tasks } = await chooseGoals(next, settings, engine.events);
+  return foresee(engine, engine.plannerFor(next, tasks), settings);
 }
 
 /** The tasks that would run, in an order that works. Each service comes just before the first task that needs it. */

@@ -11,6 +11,8 @@ import { Slots } from '../schedule/slots.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { StateDir } from '../state/state-dir.ts';
 import { chooseGoals } from './goals.ts';
+import { MemoryNeeds } from './memory-needs.ts';
+import { Retries } from './retries.ts';
 import { RunningJobs } from './running-jobs.ts';
 import type { Settings, Shortcut } from './settings.ts';
 import { StateLoss } from './state-loss.ts';
@@ -20,6 +22,8 @@ export class Engine {
   readonly state: StateDir;
   readonly slots: Slots;
   readonly liveOutput: LiveOutput;
+  readonly memory: MemoryNeeds;
+  readonly retries: Retries;
   readonly running = new RunningJobs();
   readonly stateLoss = new StateLoss();
 
@@ -33,6 +37,8 @@ export class Engine {
   ) {
     this.state = new StateDir(root, events, scratch, records);
     this.liveOutput = new LiveOutput(events);
+    this.memory = new MemoryNeeds(this.state.peaks);
+    this.retries = new Retries(this.memory, events);
     this.slots = new Slots(jobs, () => {
       const pipe = inheritedTokenPipe(process.env.MAKEFLAGS);
       if (pipe !== 'closed') return pipe;

@@ -1,15 +1,13 @@
 import { tryStat } from '../fs/operations.ts';
 import { isDeclaredBy, type MapNode } from '../graph/maps.ts';
-import { Absolute, type GlobInput, nodeOf, type Task } from '../graph/model.ts';
-import { relative } from '../os/paths.ts';
-import { MappedRecords } from '../outputs/mapped-records.ts';
-import { match } from '../plan/inputs.ts';
+import type { Task } from '../graph/model.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Decision, Failure } from '../schedule/runner.ts';
 import type { Scheduler } from '../schedule/scheduler.ts';
 import { State } from '../schedule/task-states.ts';
 import type { Engine } from './engine.ts';
 import { chooseGoals } from './goals.ts';
+import { MapMatches } from './map-matches.ts';
 import type { Settings } from './settings.ts';
 
 const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
@@ -20,7 +18,7 @@ const describe = (map: MapNode, paths: readonly string[]): string =>
 /** Plans the tasks of a build's maps. When the matches of one differ from the graph's, the build must give way to another. */
 export class MapTasks {
   private readonly selected: readonly Task[];
-  private readonly records: MappedRecords;
+  private readonly matches: MapMatches;
   private readonly changed = new Map<Task, readonly string[]>();
   /** The tasks with a glob or a missing input. A chain that is not declared yet may make their files. */
   private readonly readers: ReadonlySet<Task>;
@@ -38,7 +36,7 @@ export class MapTasks {
   ) {
     const { graph, selection } = planner;
     this.selected = [...graph.maps.keys()].filter((task) => selection.has(task));
-    this.records = new MappedRecords(planner);
+    this.matches = new MapMatches(planner);
     this.readers = new Set([...selection.withMissingInputs, ...[...selection.globs.values()].map(({ task }) => task)]);
   }
 
@@ -49,22 +47,17 @@ export class MapTasks {
 
   /** Decides on a map's task, whose generators have finished. */
   plan(task: Task, map: MapNode): Decision {
-    const { graph, selection } = this.planner;
+    const { selection } = this.planner;
     if (selection.depsOf(task).length === 0 && this.holds(task)) return { kind: 'later' };
-    const paths = this.matches(task, map);
-    const isCurrent = map.isCurrent(paths);
-    const isAwaited = (): boolean =>
-      graph.unknownTarget !== undefined ||
-      this.records.leftBy(map).some((record) => this.records.fateOf(record) === 'undecided');
+    const paths = this.matches.of(task, map);
     try {
-      map.confirm(paths);
+      if (this.matches.confirm(map, paths)) {
+        this.replanHeld();
+        return { kind: 'done' };
+      }
     } catch (error) {
       this.failedOn.set(task, describe(map, paths));
       throw error;
-    }
-    if (isCurrent && (map.confirmed || !isAwaited())) {
-      this.replanHeld();
-      return { kind: 'done' };
     }
     this.changed.set(task, paths);
     this.onOutdated();
@@ -73,7 +66,7 @@ export class MapTasks {
 
   /** Whether the matches of a map's task, or the files that its function read, have changed. */
   hasChanged(task: Task, map: MapNode): boolean {
-    const paths = this.matches(task, map);
+    const paths = this.matches.of(task, map);
     const hasFailed = this.scheduler.states.state(task) === State.failed;
     return hasFailed ? this.failedOn.get(task) !== describe(map, paths) : !map.isCurrent(paths);
   }
@@ -139,19 +132,6 @@ export class MapTasks {
       }
       this.scheduler.advance();
     }
-  }
-
-  /** The paths as the function gets them. What the map's own chains once wrote is no match. */
-  private matches(task: Task, map: MapNode): string[] {
-    const { graph, selection } = this.planner;
-    const glob = task.members[0] as GlobInput;
-    const own = new Set(this.records.leftBy(map).flatMap((record) => record.outputNames()));
-    match(graph, selection, task, glob);
-    return glob.matched.flatMap((place) => {
-      const file = nodeOf(place);
-      if (!file || (own.has(file.name) && !graph.outputs.producerOf(file))) return [];
-      return place instanceof Absolute ? place.spelling : relative(glob.listing.cwd, file.path);
-    });
   }
 
   private upstreamOf(map: Task): Set<Task> {

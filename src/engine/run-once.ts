@@ -42,8 +42,7 @@ export async function buildGoals(
     // With a map, a missing input is an error only once the chains that might make it are declared.
     if (![...planner.graph.maps.keys()].some((task) => planner.selection.has(task)))
       checkInputs(planner.graph, planner.selection);
-    if (settings.mode !== 'build')
-      return (await import('./dry-run.ts')).dryRun(planner, settings, engine.events, startedAt);
+    if (settings.mode !== 'build') return (await import('./dry-run.ts')).dryRun(engine, planner, settings, startedAt);
     if (settings.shortcut?.maySweep() !== false) sweep(planner, engine.events);
     return runToEnd(engine, planner, settings, startedAt);
   });
@@ -128,8 +127,8 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
     scheduler.advance();
   };
 
-  events.follow(() => build.progress());
-  build.begin();
+  events.follow(() => build.report.progress());
+  build.report.begin();
   build.failUnstartable();
   signal.addEventListener('abort', interrupt);
   try {
@@ -138,7 +137,7 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
     while (build.maps?.outdated || !scheduler.idle)
       await (build.maps?.outdated ? build.redeclare(takeOver) : nextIdle());
     while (!scheduler.halted && build.services.isServing()) {
-      build.showFailures();
+      build.report.showFailures();
       state.leave();
       await nextIdle();
     }
@@ -158,7 +157,7 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
     scheduler.stats.errors.length > 0
       ? selection.tasks.filter((task) => scheduler.states.state(task) === State.failed)
       : [];
-  const totals = build.end(failing, signal.aborted, startedAt);
+  const totals = build.report.end(failing, signal.aborted, startedAt);
   if (!signal.aborted && build.services.needs.targets.size === 0) settings.shortcut?.afterBuild(planner);
   return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted, selection, graph };
 }

@@ -27,7 +27,7 @@ export class Rounds {
   /** `earlier` is the build of the script as it was before a reload. */
   begin(build: Build, earlier?: Build, startedAt = clock()): void {
     const { scheduler } = build;
-    this.events.follow(() => build.progress());
+    this.events.follow(() => build.report.progress());
     if (this.open) {
       if (earlier) scheduler.stats.carryOn(earlier.scheduler.stats, (id) => build.taskById(id));
       return;
@@ -35,7 +35,7 @@ export class Rounds {
     this.open = true;
     this.startedAt = startedAt;
     scheduler.stats = new BuildStats(scheduler.selection, scheduler.states);
-    build.begin();
+    build.report.begin();
   }
 
   end(watched: WatchedBuild | undefined, interrupted: boolean): void {
@@ -43,6 +43,6 @@ export class Rounds {
     if (!this.open || !watched) return;
     this.open = false;
     watched.build.force = false;
-    watched.build.end(watched.failing, interrupted, this.startedAt, interrupted ? undefined : watched.idleAt);
+    watched.build.report.end(watched.failing, interrupted, this.startedAt, interrupted ? undefined : watched.idleAt);
   }
 }

@@ -136,7 +136,8 @@ export class WatchedBuild implements BuildPolicy {
     if (job.outputDirRemoved) retryCounts.set(id, (retryCounts.get(id) ?? 0) + 1);
     else retryCounts.delete(id);
     if (job.inputs?.changedDuringRun === 'mtime') rewriters.add(id);
-    if (job.inputs?.changedDuringRun) this.build.scheduler.invalidate(task);
+    // The script may have given the task other inputs since an earlier graph's job started.
+    if (job.inputs?.changedDuringRun || job.graph !== this.planner.graph) this.build.scheduler.invalidate(task);
     if (result.status === 'failed') {
       const record = this.planner.records.get(id);
       this.keepFailure(
@@ -153,7 +154,7 @@ export class WatchedBuild implements BuildPolicy {
 
   onFailure(task: Task, failure: Failure): void {
     if (this.history.failures.get(task.id)?.error !== failure.error) this.keepFailure(task, failure, undefined);
-    this.build.showFailures();
+    this.build.report.showFailures();
   }
 
   onTaskChecked(task: Task): void {

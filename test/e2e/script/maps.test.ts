@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { type Project, project } from '../../support/index.ts';
+import { checkout, flagOf, restored } from '../cache/setup.ts';
 import { watching } from '../watch/support.ts';
 
 /** Writes a file for each `name=text` in its input, and fails at `fail`. */
@@ -80,6 +81,8 @@ test('a map over sources leaves out its own outputs', async () => {
   );
   expect(await ran(p)).toEqual(['a.min.js', 'b.min.js']);
   p.remove('b.js');
+  const dry = await p.run('-n');
+  expect([dry.stdout, dry.stderr]).toEqual(['', expect.stringContaining('would remove b.min.js')]);
   expect(await ran(p)).toEqual([]);
   expect([p.exists('a.min.js'), p.exists('b.min.js')]).toEqual([true, false]);
 });
@@ -129,6 +132,46 @@ test('the modes that run nothing show what is known, and say what waits', async 
   expect([list.stdout, list.stderr]).toEqual(['gen\napp\nobj/a\n', expect.stringContaining(notice)]);
   expect(graph.stdout).toContain('obj/a');
   expect([question.status, question.stderr]).toEqual([0, '']);
+});
+
+test('-n lists the removal of outputs once it is known that their match is gone', async () => {
+  const p = unpacking('a=1 b=2', APP);
+  await p.build();
+  await p.write('list', 'fail').run();
+  expect((await p.write('list', 'a=1').run('-n')).output).not.toContain('obj/b');
+  await p.build('gen');
+  expect((await p.run('-n')).stdout).toMatch(/^rm -f obj\/b\n(.*\n)*cat /m);
+  expect(p.list('obj')).toEqual(['a', 'b']);
+});
+
+test('a fresh checkout gets the generator and the chains for its files from the cache', async () => {
+  const p = unpacking('a=1 b=2', APP);
+  const other = checkout(p);
+  await p.build(flagOf(p));
+  const fresh = await other.build(flagOf(p));
+  expect([fresh.ran, restored(fresh), other.read('app')]).toEqual([[], ['app', 'gen', 'obj/a', 'obj/b'], '1\n2\n']);
+  await p.write('list', 'a=1 c=3').build(flagOf(p));
+  const next = await other.write('list', 'a=1 c=3').build(flagOf(p));
+  expect([next.ran, restored(next), other.list('obj')]).toEqual([[], ['app', 'gen', 'obj/c'], ['a', 'c']]);
+  expect(await ran(other)).toEqual([]);
+});
+
+test.each([
+  [1, { failed: 1, failing: ['flaky'] }],
+  [2, { failed: 0, retried: ['flaky'] }],
+])('with %i retries, the tries are counted across a new graph', async (retries, end) => {
+  // The first try fails before the generator runs, and the second after a chain of the map has.
+  const flaky = `#!/bin/sh
+    echo >> tries
+    case $(wc -l < tries | tr -d ' ') in 1) exit 1;; 2) echo > second; cat mapped; exit 1;; esac`;
+  const p = unpacking(
+    'a=1',
+    `${APP} gen.after(chain().run(cmd\`cat second\`)); chain('flaky', { retries: ${retries} }).run(executable('./flaky'));
+     chain('open').run(cmd\`cp app mapped\`).after(chain().from('app'));`,
+  ).write('flaky', flaky);
+  await p.exec('mkfifo', 'second', 'mapped');
+  const run = await p.run('--json', '-k', '-j3', 'flaky', 'open');
+  expect([p.read('tries').length, run.eventsOf('build-end')]).toMatchObject([retries + 1, [end]]);
 });
 
 test('--watch follows the matches and what the function reads, and outlives a clash', async () => {

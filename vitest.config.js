@@ -20,6 +20,7 @@ const SLOW = [
   'test/e2e/package/install.test.ts',
   'test/e2e/watch/property.test.ts',
   'test/model/*mutants.test.ts',
+  'test/model/many-maps.test.ts',
   'test/model/modes.test.ts',
 ];
 /** All other tests start `sh` and its utilities. */

@@ -19,6 +19,11 @@ chain('notes').from(['inc/h', glob('notes/*')]).run(${JOIN}).to('out/notes');
 chain('tracked').from('inc/h').run(${step('echo "$TRACKED" > "$out"')}, { trackEnv: ['TRACKED'] }).to('out/tracked');
 chain('folder').from('notes').run(${step('cp -R "$1"/. "$out"')}).to('out/folder/');`;
 
+/** The same with a map over a generator's files, which some values of READ take out of the script. */
+const WITH_MAP = `${SCRIPT}
+const copy = (path) => chain().from(path).run(${JOIN}).to(path.replace('folder', 'mapped'));
+chain('all').from('inc/h', Number(process.env.READ ?? 1) % 2 ? glob('out/folder/*').map(copy) : []).run(${JOIN}).to('out/all');`;
+
 const TREE = { word: 'w', 'inc/h': 'h', 'src/a.c': 'a', 'src/sub/b.c': 'b', 'notes/keep': 'k', 'notes/n': 'n' };
 const OUTPUTS = { app: 'out/app', notes: 'out/notes', tracked: 'out/tracked', folder: 'out/folder' };
 
@@ -64,8 +69,8 @@ function contents(p: Project, top: string): Record<string, string> {
 }
 
 /** Returns how many builds that ran steps the server answered. */
-async function play(history: Change[][]): Promise<number> {
-  const made = [`${SCRIPT}\nDate.now();`, SCRIPT, SCRIPT, SCRIPT].map((script) => new Project(TREE).script(script));
+async function play(script: string, history: Change[][]): Promise<number> {
+  const made = [`${script}\nDate.now();`, script, script, script].map((each) => new Project(TREE).script(each));
   const [evaluated, skipped, served, clean] = made as [Project, Project, Project, Project];
   const server = new Served(served);
   const env: Record<string, string> = {};
@@ -100,6 +105,10 @@ async function play(history: Change[][]): Promise<number> {
       for (const [name, top] of Object.entries(OUTPUTS))
         if (fresh.status === 0 && (targets.length === 0 || targets.includes(name)))
           expect(contents(evaluated, top)).toEqual(contents(clean, top));
+      // With no map in the script, its old outputs stay as another configuration's would.
+      if (fresh.status === 0 && targets.length === 0)
+        for (const top of clean.exists('out/mapped') ? ['out/all', 'out/mapped'] : ['out/all'])
+          expect(contents(evaluated, top)).toEqual(contents(clean, top));
     }
     return answered;
   } finally {
@@ -107,14 +116,20 @@ async function play(history: Change[][]): Promise<number> {
   }
 }
 
-test('a script that is evaluated, skipped or served runs the same steps, and gives what a clean build does', async () => {
-  const history = fc.array(fc.array(change, { maxLength: 2 }), { minLength: 12, maxLength: 12 });
-  let answered = 0;
-  await fc.assert(
-    fc.asyncProperty(history, async (changes) => {
-      answered += await play(changes);
-    }),
-    { seed: SEED, numRuns: Math.ceil(HISTORIES / 40), endOnFailure: true },
-  );
-  expect(answered).toBeGreaterThan(0);
-});
+test.each([
+  ['a script', SCRIPT],
+  ['a script with a map', WITH_MAP],
+])(
+  '%s that is evaluated, skipped or served runs the same steps, and gives what a clean build does',
+  async (_, script) => {
+    const history = fc.array(fc.array(change, { maxLength: 2 }), { minLength: 12, maxLength: 12 });
+    let answered = 0;
+    await fc.assert(
+      fc.asyncProperty(history, async (changes) => {
+        answered += await play(script, changes);
+      }),
+      { seed: SEED, numRuns: Math.ceil(HISTORIES / 40), endOnFailure: true },
+    );
+    if (script === SCRIPT) expect(answered).toBeGreaterThan(0);
+  },
+);

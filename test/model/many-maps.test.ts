@@ -1,0 +1,3 @@
+import { testMaps } from './graphs/map-tests.ts';
+
+testMaps(1000);

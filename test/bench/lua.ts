@@ -60,7 +60,7 @@ export async function buildLuaOverSsh(): Promise<Results> {
   const server = new Sshd();
   try {
     await server.setUp();
-    const options = `{ machine: ssh('builder', ${JSON.stringify({ args: server.args, slots: 2 })}) }`;
+    const options = `{ machine: ssh('builder', ${JSON.stringify({ args: server.args, slots: 2, dir: server.home })}) }`;
     const script = luaScript({ prelude: `import { ssh } from 'tsbuild';`, options, flags });
     const remote = checkout('lua-ssh', TSBUILD, { ...others, 'tsbuild.config.ts': script });
     progress(`  the first build, which copies every file: ${Math.round(remote()?.ms ?? 0)} ms`);

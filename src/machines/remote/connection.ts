@@ -24,8 +24,8 @@ export interface Backend {
   readonly reachHint: string;
   /** The hint for when a command's working directory does not exist there. */
   readonly folderHint: string;
-  /** The signal aborts when the build ends. */
-  open(signal: AbortSignal): Promise<Connection>;
+  /** The signal aborts when the build ends. `first` is the command that is waiting for the connection. */
+  open(signal: AbortSignal, first: Command): Promise<Connection>;
 }
 
 /** Holds a build's connection to one machine. The first command opens it, and reopens it if it was lost. */
@@ -51,7 +51,7 @@ export class Connector {
       });
     }
     try {
-      const connection = await unlessAborted(command.signal, this.connected());
+      const connection = await unlessAborted(command.signal, this.connected(command));
       const { status, startError } = await connection.run(command);
       if (!startError) return { code: status };
       if (startError === NO_FOLDER)
@@ -65,21 +65,21 @@ export class Connector {
     }
   }
 
-  private async connected(): Promise<Connection> {
-    this.current ??= this.open();
+  private async connected(command: Command): Promise<Connection> {
+    this.current ??= this.open(command);
     const attempt = this.current;
     const connection = await attempt;
     if (!connection.lost) return connection;
-    if (this.current === attempt) this.current = this.open(connection);
-    return this.current ?? this.connected();
+    if (this.current === attempt) this.current = this.open(command, connection);
+    return this.current ?? this.connected(command);
   }
 
-  private async open(previous?: Connection): Promise<Connection> {
+  private async open(command: Command, previous?: Connection): Promise<Connection> {
     await previous?.close();
     const started = Date.now();
     try {
       this.ended.signal.throwIfAborted();
-      return await this.backend.open(this.ended.signal);
+      return await this.backend.open(this.ended.signal, command);
     } catch (error) {
       // A slow failure is remembered for a while, so that under -k each step does not wait for the same timeout.
       const forget = (): void => {

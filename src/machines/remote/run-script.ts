@@ -7,6 +7,8 @@ import type { Shell } from './shell.ts';
 export interface RemoteScript {
   /** The script must report with `tsb_say` either that it has started or why it cannot. */
   readonly text: string;
+  /** True for a script of tsbuild's own, which is known to leave no process behind. */
+  readonly leavesNothing?: boolean;
   readonly stdin?: AsyncIterable<Uint8Array> | undefined;
   readonly stdout: OutputSink;
   readonly stderr: OutputSink;
@@ -29,9 +31,8 @@ export async function runScript(
   fail: (error: unknown) => void,
 ): Promise<ScriptResult> {
   const [stdout, stderr] = [guarded(script.stdout, fail), guarded(script.stderr, fail)];
-  shell.send(
-    wrapScript(script.text, { hasStdin: script.stdin !== undefined, merged: script.stdout === script.stderr }),
-  );
+  const streams = { hasStdin: script.stdin !== undefined, merged: script.stdout === script.stderr };
+  shell.send(wrapScript(script.text, { ...streams, relayed: !script.leavesNothing }));
   const errors = shell.stderr.next(stderr);
   const { stdin } = shell.client.child;
   let startError: string | undefined;

@@ -72,16 +72,19 @@ export const STARTED = 'started';
 export const NO_FOLDER = 'no-folder';
 
 /**
- * Runs `body` in a subshell, then marks both streams with its status. Each stream passes through a `cat`, so that the
- * second pair of marks comes only when no background process can write into the next script's output.
+ * Runs `body` in a subshell, then marks both streams with its status. If `relayed`, each stream passes through a `cat`,
+ * so that the second pair of marks comes only when no background process can write into the next script's output.
  */
-export function wrapScript(body: string, { hasStdin, merged }: { hasStdin: boolean; merged: boolean }): string {
+export function wrapScript(body: string, form: { hasStdin: boolean; merged: boolean; relayed: boolean }): string {
+  const { hasStdin, merged, relayed } = form;
   const subshell = `(exec ${hasStdin ? '' : '</dev/null'} 2>&${merged ? 1 : 3} 3>&- 4>&-\n${body}\n)`;
-  const reported = `{ trap : HUP INT TERM; ${subshell}; tsb_say $?; tsb_say >&3; } 3>&1 1>&4 2>/dev/null`;
+  const reported = `${subshell}; tsb_say $?; tsb_say >&3`;
   // Unread stdin is discarded, so that the shell does not run it. It is read to its end, since podman can drop the last
   // output, and so the marks, of a process that exits with input waiting.
   const after = hasStdin ? 'exec cat >/dev/null' : 'tsb_say; tsb_say >&2';
-  return `{ { ${reported} | tsb_relay >&2; } 4>&1 | tsb_relay; ${after}; }\n`;
+  if (!relayed) return `{ { ${reported}; } 3>&2 2>/dev/null; ${after}; }\n`;
+  const piped = `{ trap : HUP INT TERM; ${reported}; } 3>&1 1>&4 2>/dev/null`;
+  return `{ { ${piped} | tsb_relay >&2; } 4>&1 | tsb_relay; ${after}; }\n`;
 }
 
 /** The script that runs a command. `root` is the project's path on the host. */

@@ -2,15 +2,16 @@ import { tmpdir } from 'node:os';
 import { dirSync } from 'tmp';
 import { quoteAll } from '../../base/quote.ts';
 import { removeTree, tryRealpath } from '../../fs/operations.ts';
-import type { BuildContext } from '../../machine/machine.ts';
+import type { BuildContext, Command } from '../../machine/machine.ts';
 import { SYSTEM_TEMP_DIR } from '../../os/system-shell.ts';
-import { runClient } from '../remote/client.ts';
+import { type ClientCommand, runClient } from '../remote/client.ts';
 import { type Connection, Connector } from '../remote/connection.ts';
 import { Host } from '../remote/host.ts';
 import { Disconnection } from '../remote/shell.ts';
 import { FileSync } from './file-sync.ts';
 import type { SshOptions } from './options.ts';
 import { RemoteDir } from './remote-dir.ts';
+import { Sender, type Survey } from './sender.ts';
 
 /** A socket's path has room for about 100 bytes, and ssh adds to the one that it is given. */
 const LONGEST_SOCKET_FOLDER = 50;
@@ -24,29 +25,39 @@ export function sshConnector(build: BuildContext, name: string, address: string,
     folderHint: options.sharedFiles
       ? 'with sharedFiles the host must see the project under the same path'
       : 'it was removed during the build; build again',
-    open: (signal) => open(build, name, address, options, signal),
+    open: (signal, first) => open(first, name, address, options, signal),
   });
 }
 
 async function open(
-  build: BuildContext,
+  first: Command,
   name: string,
   address: string,
   options: SshOptions,
   signal: AbortSignal,
 ): Promise<Connection> {
+  const { build } = first;
+  const sender = options.sharedFiles ? undefined : new Sender(build.root, options.send);
   const folder = socketFolder();
   build.onCrash(['rmdir', folder]);
   let host: Host | undefined;
+  let survey: Promise<Survey | undefined> | undefined;
   const disconnect = async (): Promise<void> => {
     await host?.close();
+    await survey;
+    sender?.close();
     removeTree(folder);
   };
   try {
-    const reached = await connect(['ssh', ...(options.args ?? [])], address, `${folder}/socket`, signal);
+    const clients = await clientCommands(['ssh', ...(options.args ?? [])], address, `${folder}/socket`, signal);
+    // A login takes about as long as a look at a large project, so the two go on at once. If the look fails, the
+    // command's own look reports that.
+    const opening = Host.open(clients.first, clients.more, signal);
+    survey = sender?.survey([first], [], signal).catch(() => undefined);
+    const reached = await opening;
     host = reached;
-    const remoteDir = options.sharedFiles ? undefined : await RemoteDir.claim(reached, build.root, options.dir, signal);
-    const sync = remoteDir && new FileSync(name, reached, remoteDir, build, options.send);
+    const remoteDir = sender && (await RemoteDir.claim(reached, build.root, options.dir, signal));
+    const sync = remoteDir && new FileSync(name, reached, remoteDir, build, sender, await survey);
     return {
       get lost() {
         return reached.disconnection !== undefined;
@@ -67,7 +78,12 @@ function socketFolder(): string {
 }
 
 /** The supervisor's connection is the master for all the others, so no master outlives a `kill -9`. */
-async function connect(ssh: string[], address: string, socket: string, signal: AbortSignal): Promise<Host> {
+async function clientCommands(
+  ssh: string[],
+  address: string,
+  socket: string,
+  signal: AbortSignal,
+): Promise<Record<'first' | 'more', ClientCommand>> {
   const [config, ownMaster] = await Promise.all([
     runClient({ argv: [...ssh, '-G', address] }, signal),
     runClient({ argv: [...ssh, '-O', 'check', address] }, signal),
@@ -87,5 +103,5 @@ async function connect(ssh: string[], address: string, socket: string, signal: A
   ];
   const first = ownMaster.ok ? shell('ControlMaster=no') : shell('ControlMaster=yes', 'ControlPersist=no');
   const more = { argv: shell('ControlMaster=no', 'ClearAllForwardings=yes') };
-  return Host.open({ argv: [...IGNORE_SIGINT, ...first], mayPrompt: true }, more, signal);
+  return { first: { argv: [...IGNORE_SIGINT, ...first], mayPrompt: true }, more };
 }

@@ -1,7 +1,7 @@
 import { quote } from '../../base/quote.ts';
-import { Client } from '../remote/client.ts';
 import { altered, isFile } from './manifest.ts';
-import { type RemoteDir, TransferError } from './remote-dir.ts';
+import type { RemoteDir } from './remote-dir.ts';
+import { Unpacker } from './unpacker.ts';
 
 /** What to fetch once a command has ended. Paths are local, with links resolved. */
 export interface DownloadRequest {
@@ -12,8 +12,13 @@ export interface DownloadRequest {
   readonly startStamp: string;
 }
 
-/** Unpacks those of the outputs that exist into the local folder `staging`, each under its whole path. */
-export async function download(remoteDir: RemoteDir, request: DownloadRequest, staging: string, signal: AbortSignal) {
+/** Unpacks those of the outputs that exist into the local folder `staging`, and tells where each lies. */
+export async function download(
+  remoteDir: RemoteDir,
+  request: DownloadRequest,
+  staging: string,
+  signal: AbortSignal,
+): Promise<(output: string) => string> {
   const inputs = request.inputs.filter((path) => isFile(remoteDir.manifest.get(path)));
   const words = (paths: readonly string[]): string => paths.map((path) => quote(`.${path}`)).join(' ');
   // The archive takes stdout, so the numbers of the inputs that were written go to stderr.
@@ -26,16 +31,12 @@ export async function download(remoteDir: RemoteDir, request: DownloadRequest, s
       if [ -e "$tsb_file" ] || [ -h "$tsb_file" ]; then set -- "$@" "$tsb_file"; fi
     done
     [ $# = 0 ] || COPYFILE_DISABLE=1 TAR_OPTIONS=--no-unquote exec tar -cf - "$@"`;
-  let tar: Client | undefined;
+  const unpacker = new Unpacker(staging, request.outputs);
   let report = '';
   try {
     await remoteDir.run(script, {
       signal,
-      stdout: (chunk) => {
-        tar ??= unpacker(staging);
-        const { stdin } = tar.child;
-        return new Promise((resolve) => stdin.write(chunk, () => resolve()));
-      },
+      stdout: (chunk) => unpacker.write(chunk),
       stderr: (chunk) => {
         report += Buffer.from(chunk);
       },
@@ -44,17 +45,8 @@ export async function download(remoteDir: RemoteDir, request: DownloadRequest, s
       const path = inputs[Number(index)];
       if (path && isFile(remoteDir.manifest.get(path))) remoteDir.manifest.set(path, altered());
     }
-    tar?.child.stdin.end();
-    if (tar && (await tar.exited) !== 0) throw new TransferError(tar.errorText);
+    return await unpacker.finish();
   } finally {
-    await tar?.close(0);
-    tar?.release();
+    await unpacker.close();
   }
-}
-
-/** Starts tar, which gives files the local owner and time, and refuses names that lead out of the folder. */
-function unpacker(staging: string): Client {
-  const tar = new Client({ argv: ['tar', '-xomf', '-'], cwd: staging, env: { TAR_OPTIONS: '' } });
-  tar.child.stderr.on('data', tar.recordStderr);
-  return tar;
 }

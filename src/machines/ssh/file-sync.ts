@@ -21,18 +21,24 @@ import { unknown } from './manifest.ts';
 import { OpenOutputs, type Released } from './open-outputs.ts';
 import { relocate } from './relocate.ts';
 import type { RemoteDir } from './remote-dir.ts';
-import { type Located, Sender } from './sender.ts';
+import type { Located, Sender, Survey } from './sender.ts';
 
 const SAVE_MS = 10_000;
 
+/** Commands whose files go in one transfer. */
+interface Batch {
+  readonly commands: Command[];
+  readonly sent: Promise<readonly Located[]>;
+}
+
 /** Runs commands on a host that has copies of the files. It uploads inputs first, and downloads outputs afterwards. */
 export class FileSync {
-  private readonly sender: Sender;
   private readonly openOutputs: OpenOutputs;
   private readonly closed = new AbortController();
   private readonly stamps: string[] = [];
   private running = 0;
-  private batch: { readonly commands: Command[]; readonly sent: Promise<Located[]> } | undefined;
+  private first: Batch | undefined;
+  private batch: Batch | undefined;
   private queue: Promise<unknown> = Promise.resolve();
   private removals = Promise.resolve();
 
@@ -41,10 +47,12 @@ export class FileSync {
     private readonly host: Host,
     private readonly remoteDir: RemoteDir,
     private readonly build: BuildContext,
-    send: readonly string[] | undefined,
+    private readonly sender: Sender,
+    /** The files of the command that opened the connection, which were looked at meanwhile. */
+    first: Survey | undefined,
   ) {
     this.openOutputs = new OpenOutputs(remoteDir.manifest);
-    this.sender = new Sender(remoteDir, this.openOutputs, build.root, send);
+    this.first = first && { commands: [...first.commands], sent: this.serialized(() => this.transfer(first)) };
   }
 
   async run(command: Command): Promise<ScriptResult> {
@@ -73,7 +81,6 @@ export class FileSync {
   async close(): Promise<void> {
     this.closed.abort();
     await this.queue;
-    this.sender.close();
     // If this fails, the next build sends everything again.
     if (this.running === 0) await this.remoteDir.release(AbortSignal.timeout(SAVE_MS)).catch(() => {});
     await this.removals;
@@ -81,16 +88,27 @@ export class FileSync {
 
   /** Commands that come while a transfer is under way share the next one. */
   private async send(command: Command): Promise<Located> {
+    const { first } = this;
+    if (first?.commands[0] === command) {
+      this.first = undefined;
+      return (await first.sent)[0] as Located;
+    }
     if (!this.batch) {
       const commands: Command[] = [];
-      const sent = this.serialized(() => {
+      const sent = this.serialized(async () => {
         this.batch = undefined;
-        return this.sender.send(commands, this.running > 0, this.closed.signal);
+        return this.transfer(await this.sender.survey(commands, this.remoteDir.manifest.doubtful, this.closed.signal));
       });
       this.batch = { commands, sent };
     }
     const index = this.batch.commands.push(command) - 1;
     return (await this.batch.sent)[index] as Located;
+  }
+
+  private async transfer(survey: Survey): Promise<readonly Located[]> {
+    const { remoteDir, openOutputs } = this;
+    await this.sender.send(survey, { remoteDir, openOutputs, othersRunning: this.running > 0 }, this.closed.signal);
+    return survey.located;
   }
 
   private async collect(command: Command, located: Located, finished: boolean, startStamp: string): Promise<void> {
@@ -122,11 +140,11 @@ export class FileSync {
     const scratch = this.build.crashLog ? dirname(this.build.crashLog.crashTimeFile) : tmpdir();
     const staging = realpathSync(dirSync({ tmpdir: scratch, prefix: 'tsbuild-fetch', keep: true }).name);
     try {
-      await download(this.remoteDir, request, staging, signal);
+      const stagedAt = await download(this.remoteDir, request, staging, signal);
       const depfiles = (command.depfiles ?? []).map((path) => new LocalScan().follow(path));
       const isOtherOutput = (path: string): boolean => this.openOutputs.has(path) && !request.outputs.includes(path);
       for (const { output, before, isCurrent } of wanted) {
-        const item = { output, before, staging, isDepfile: depfiles.includes(output), isOtherOutput };
+        const item = { output, before, staged: stagedAt(output), isDepfile: depfiles.includes(output), isOtherOutput };
         await this.serialized(async () => isCurrent() && install(this.remoteDir, item));
       }
     } finally {

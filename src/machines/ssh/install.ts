@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, readlinkSync, renameSync, type Stats, symlinkSync, writeFileSync } from 'node:fs';
 import { entriesOf, moveFile, removeEmptyFolder, removeFile, tryLstat, tryRealpath } from '../../fs/operations.ts';
 import { dirname } from '../../os/paths.ts';
-import { contentOf, type Manifest, type ManifestEntry, matches } from './manifest.ts';
+import { contentOf, type Manifest, type ManifestEntry } from './manifest.ts';
 import type { RemoteDir } from './remote-dir.ts';
 
 /** An output that has been downloaded completely. */
@@ -10,8 +10,8 @@ export interface FetchedOutput {
   readonly output: string;
   /** What the host had at and under that path before the command ran. */
   readonly before: ReadonlyMap<string, ManifestEntry>;
-  /** The local folder, by its real path, where it was unpacked. */
-  readonly staging: string;
+  /** Where it was unpacked, by a path that should have no link in it. */
+  readonly staged: string;
   /** Whether it names files, which must be given their local paths. */
   readonly isDepfile: boolean;
   /** Whether a path is the output of another command, which may still be writing it. */
@@ -23,10 +23,10 @@ export async function install({ manifest, tree }: RemoteDir, fetched: FetchedOut
   const arrived = listFetched(fetched);
   await removeDeleted(manifest, fetched, arrived);
   for (const [path, stats] of arrived) {
-    const staged = fetched.staging + path;
+    const staged = stagedPath(fetched, path);
     const content = await contentOf(staged, stats);
     if (content === manifest.get(path)?.content || content === fetched.before.get(path)?.content) continue;
-    manifest.set(path, { content, stamp: '' });
+    manifest.set(path, { content });
     if (stats.isDirectory()) {
       mkdirSync(path, { recursive: true });
       continue;
@@ -37,16 +37,19 @@ export async function install({ manifest, tree }: RemoteDir, fetched: FetchedOut
   }
 }
 
-function listFetched({ output, staging, isOtherOutput }: FetchedOutput): Map<string, Stats> {
+const stagedPath = ({ output, staged }: FetchedOutput, path: string): string => staged + path.slice(output.length);
+
+function listFetched(fetched: FetchedOutput): Map<string, Stats> {
+  const { output, staged, isOtherOutput } = fetched;
   const arrived = new Map<string, Stats>();
-  const above = dirname(staging + output);
+  const above = dirname(staged);
   // A link among the folders above it would lead to files that the host never sent.
   const paths = tryRealpath(above) === above ? [output] : [];
   for (const path of paths) {
-    const stats = tryLstat(staging + path);
+    const stats = tryLstat(stagedPath(fetched, path));
     if (!stats || isOtherOutput(path) || !(stats.isFile() || stats.isDirectory() || stats.isSymbolicLink())) continue;
     arrived.set(path, stats);
-    if (stats.isDirectory()) for (const { name } of entriesOf(staging + path)) paths.push(`${path}/${name}`);
+    if (stats.isDirectory()) for (const { name } of entriesOf(stagedPath(fetched, path))) paths.push(`${path}/${name}`);
   }
   return arrived;
 }
@@ -63,7 +66,7 @@ async function removeDeleted(
     if (isWithinOtherOutput(fetched, path)) continue;
     manifest.delete(path);
     if (stats?.isDirectory()) removeEmptyFolder(path);
-    else if (await matches(copy, path, stats, Date.now())) removeFile(path);
+    else if (await manifest.matches(copy, path, stats, Date.now())) removeFile(path);
   }
 }
 

@@ -1,6 +1,7 @@
 import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
 import { entriesOf, STATE_FOLDER, tryLstat } from '../../fs/operations.ts';
 import { basename, dirname, join, resolve } from '../../os/paths.ts';
+import { folderOf } from './manifest.ts';
 
 const USER = process.getuid?.();
 
@@ -12,7 +13,10 @@ export class LocalScan {
 
   /** Scans a path, and returns it with the links among its parent folders resolved. */
   locate(path: string): string {
-    const here = join(this.follow(dirname(path)), basename(path));
+    const folder = folderOf(path);
+    // Most paths are real already, and taking thousands of them apart costs more than their stats.
+    const isReal = this.targets.get(folder) === folder && !/\/\.{0,2}$/.test(path);
+    const here = isReal ? path : join(this.follow(dirname(path)), basename(path));
     if (here !== '/' && !this.found.has(here)) this.found.set(here, statReadable(here));
     return here;
   }

@@ -4,7 +4,7 @@ import { entriesOf, STATE_FOLDER, tryLstat } from '../../fs/operations.ts';
 import { type PathStamp, stampHolds } from '../../fs/path-stamp.ts';
 import type { Scan } from '../../fs/scan.ts';
 import { eventsDelivered, watchPromptly } from '../../os/folder-events.ts';
-import { basename, dirname, join, resolve } from '../../os/paths.ts';
+import { basename, dirname, folderPrefix, join, resolve } from '../../os/paths.ts';
 
 /** Linux drops events once 16,384 are queued, and Node does not report that. So a far smaller burst is not trusted. */
 const MOST_EVENTS_AT_ONCE = 4000;
@@ -66,7 +66,9 @@ export class ProjectChanges {
     this.trusted = watched && [...listing.folders].every((folder) => folders.has(folder));
     const { stamps } = listing.lastScan as Scan;
     this.unwatched = [...stamps].filter(([path]) => !this.watchers.has(path));
-    return { whole: true, matches: listing.paths.map((name) => resolve(listing.cwd, name)), others: [] };
+    const prefix = folderPrefix(listing.cwd);
+    const matches = listing.paths.map((name) => (/^[./]|\/\./.test(name) ? resolve(listing.cwd, name) : prefix + name));
+    return { whole: true, matches, others: [] };
   }
 
   /** Returns undefined after a change that can reach many files: to ignore rules, a link or a known folder. */

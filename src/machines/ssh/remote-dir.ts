@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import { quote } from '../../base/quote.ts';
 import { digestText } from '../../fs/digest.ts';
 import { basename } from '../../os/paths.ts';
@@ -7,10 +8,13 @@ import type { Host } from '../remote/host.ts';
 import type { RemoteScript } from '../remote/run-script.ts';
 import { STARTED } from '../remote/scripts.ts';
 import { Disconnection } from '../remote/shell.ts';
-import { formatManifest, type Manifest, parseManifest } from './manifest.ts';
+import { Ledger } from './ledger.ts';
+import type { Manifest } from './manifest.ts';
 
 const DEFAULT_DIR = '.cache/tsbuild/ssh';
 const MOST_BUILDS_AT_ONCE = 64;
+/** The most text that goes into a script. More goes through stdin, since bash reads a script one byte at a time. */
+const MOST_IN_SCRIPT = 32_000;
 
 /** A transfer script failed on the host, as when its disk is full. */
 export class TransferError extends Error {}
@@ -19,7 +23,7 @@ export class TransferError extends Error {}
  * The project's folder on the host, held by one connection at a time. It has:
  * - `tree`, the copies, each under its whole local path, so that every relative path leads where it does here;
  * - `lock`, a link to the id of the process that holds the folder;
- * - `ledger`, the manifest. It exists only between builds, so that `tree` is not trusted after a build broke off;
+ * - `ledger`, the manifest. During a build it lies in `scratch`, so that `tree` is not trusted if the build breaks off;
  * - `scratch`.
  */
 export class RemoteDir {
@@ -27,13 +31,12 @@ export class RemoteDir {
     private readonly host: Host,
     /** The absolute path on the host. */
     readonly folder: string,
-    readonly manifest: Manifest,
+    private readonly ledger: Ledger,
   ) {}
 
   static async claim(host: Host, root: string, dir: string | undefined, signal: AbortSignal): Promise<RemoteDir> {
     const parent = quote((dir ?? DEFAULT_DIR).replace(/^~(\/|$)/, '').replace(/^(?!\/)/, './'));
     const name = `${basename(root).replace(/\W+/g, '_').slice(0, 40)}-${digestText(hostname() + root).slice(0, 10)}`;
-    const chunks: Uint8Array[] = [];
     const script = `
       mkdir -p ${parent}; cd -P ${parent}
       tsb_n=0
@@ -44,18 +47,27 @@ export class RemoteDir {
       done
       [ $tsb_n -le ${MOST_BUILDS_AT_ONCE} ]; cd "./$tsb_dir"
       printf '%s\\0' "$PWD"
-      if [ -f ledger ] && [ -d tree ]; then
-        find tree ! -type d -newer ledger -exec rm -f {} +
-        cat ledger
-      else tsb_remove tree; fi
-      tsb_remove ledger scratch; mkdir -p tree scratch
-      printf '\\0'; find tree -print0`;
-    await runOrThrow(host, script, { signal, stdout: (chunk) => void chunks.push(chunk) }).catch((error) => {
-      throw error instanceof TransferError ? new Disconnection(`no place for copies: ${error.message}`) : error;
-    });
-    const [folder = '', saved = '', , ...listed] = Buffer.concat(chunks).toString().split('\0').slice(0, -1);
-    const present = listed.map((path) => path.slice('tree'.length));
-    return new RemoteDir(host, folder, parseManifest(saved, present));
+      [ -f ledger ] && [ -d tree ] || tsb_remove tree ledger
+      tsb_remove scratch; mkdir -p tree scratch
+      if [ -f ledger ]; then mv ledger scratch; cat scratch/ledger; fi`;
+    const [folder = '', saved = ''] = (await askForPlace(host, script, signal)).split('\0');
+    const list = 'find tree ! -type d -newer scratch/ledger -exec rm -f {} + -o -print0';
+    const [listed, ledger] = await Promise.all([
+      askForPlace(host, `cd ${quote(folder)}; if [ -f scratch/ledger ]; then ${list}; fi`, signal),
+      // The ledger is parsed while the host lists its files.
+      setImmediate().then(() => new Ledger(saved)),
+    ]);
+    ledger.keepOnly(
+      listed
+        .split('\0')
+        .slice(1, -1)
+        .map((path) => path.slice('tree'.length)),
+    );
+    return new RemoteDir(host, folder, ledger);
+  }
+
+  get manifest(): Manifest {
+    return this.ledger.manifest;
   }
 
   /** The prefix that turns a local absolute path into the path of its copy. */
@@ -70,10 +82,22 @@ export class RemoteDir {
 
   /** Saves the manifest for the next build, and unlocks the folder. */
   release(signal: AbortSignal): Promise<void> {
-    // It goes through stdin, since bash reads a script one byte at a time.
-    const stdin = Readable.from([Buffer.from(formatManifest(this.manifest))]);
-    return this.run('cat > ledger; rm -f lock', { stdin, signal });
+    const addition = this.ledger.addition();
+    if (addition === undefined || addition.length > MOST_IN_SCRIPT) {
+      const stdin = Readable.from([Buffer.from(this.ledger.whole())]);
+      return this.run('cat > ledger; rm -f scratch/ledger lock', { stdin, signal });
+    }
+    return this.run(`printf %s ${quote(addition)} >> scratch/ledger; mv scratch/ledger .; rm -f lock`, { signal });
   }
+}
+
+/** Runs a script that prepares the folder, and returns what it prints. */
+async function askForPlace(host: Host, script: string, signal: AbortSignal): Promise<string> {
+  const chunks: Uint8Array[] = [];
+  await runOrThrow(host, script, { signal, stdout: (chunk) => void chunks.push(chunk) }).catch((error) => {
+    throw error instanceof TransferError ? new Disconnection(`no place for copies: ${error.message}`) : error;
+  });
+  return Buffer.concat(chunks).toString();
 }
 
 type Streams = Pick<RemoteScript, 'signal'> & Partial<Pick<RemoteScript, 'stdin' | 'stdout' | 'stderr'>>;
@@ -86,6 +110,7 @@ async function runOrThrow(host: Host, script: string, streams: Streams): Promise
   const { status } = await host.run({
     stdout: () => {},
     ...streams,
+    leavesNothing: true,
     text: `${REMOVE}; set -e; tsb_say ${STARTED}\n${script}`,
     stderr: (chunk) => {
       errorText = (errorText + Buffer.from(chunk)).slice(0, 2000);

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { Listing } from '../../fs/listing.ts';
 import type { Command } from '../../machine/machine.ts';
 import { resolve } from '../../os/paths.ts';
@@ -15,12 +16,43 @@ const WHOLE_PROJECT = ['**', '!**/node_modules', '!**/.*'];
 const SWEEP_SHARE = 20;
 /** The least time between routine scans of the whole project, which catch the rare write that causes no event. */
 const RESCAN_MS = 10_000;
+/** A scan pauses after so many files, so that the host's answers are handled meanwhile. */
+const FILES_AT_ONCE = 500;
 
 /** The real paths of a command's files. */
 export interface Located {
   readonly inputs: readonly string[];
   /** For each output, what lies at and under it here. */
   readonly outputs: ReadonlyMap<string, readonly string[]>;
+}
+
+/** One look at the local files that some commands need. */
+export interface Survey {
+  readonly commands: readonly Command[];
+  /** For each command. */
+  readonly located: readonly Located[];
+  /** A time from before the look. */
+  readonly time: number;
+  /** In milliseconds. */
+  readonly took: number;
+  readonly scan: LocalScan;
+  /** The paths that the commands declare, and the folders and links on the way to them. */
+  readonly named: ReadonlySet<string>;
+  /** Those, and all that a step with a depfile might include. */
+  readonly needed: ReadonlySet<string>;
+  /** Undefined if no command has a depfile. */
+  readonly changes: ProjectLook | undefined;
+}
+
+/** `withheld` are the private files among the changes, which must not be uploaded. */
+type ProjectLook = Changes & { readonly withheld: readonly string[] };
+
+/** The state of the host that files are sent to. */
+interface Destination {
+  readonly remoteDir: RemoteDir;
+  readonly openOutputs: OpenOutputs;
+  /** If so, stale copies are replaced and not removed, since a running command may be reading them. */
+  readonly othersRunning: boolean;
 }
 
 /** Decides what must be on the host before commands start there. */
@@ -34,8 +66,6 @@ export class Sender {
   private nextRescan = 0;
 
   constructor(
-    private readonly remoteDir: RemoteDir,
-    private readonly openOutputs: OpenOutputs,
     private readonly root: string,
     send: readonly string[] | undefined,
   ) {
@@ -50,18 +80,23 @@ export class Sender {
     this.includable.reset();
   }
 
-  /** With `othersRunning`, stale copies are replaced and not removed, since a running command may be reading them. */
-  async send(commands: readonly Command[], othersRunning: boolean, signal: AbortSignal): Promise<Located[]> {
-    return this.update(commands, othersRunning, signal).catch((error) => {
-      this.includable.reset();
-      throw error;
-    });
+  /** Looks at local files only, so it needs no connection. Each survey must be given to `send` before the next. */
+  survey(commands: readonly Command[], doubtful: Iterable<string>, signal: AbortSignal): Promise<Survey> {
+    // A copy that is in doubt may be removed now, and must then be sent again although nothing changed here.
+    for (const path of doubtful) this.includable.add(path);
+    return this.look(commands, signal).catch(this.startAfresh);
   }
 
-  private async update(commands: readonly Command[], othersRunning: boolean, signal: AbortSignal): Promise<Located[]> {
-    const { manifest } = this.remoteDir;
-    // A copy that is in doubt may be removed now, and must then be sent again although nothing changed here.
-    for (const path of manifest.doubtful) this.includable.add(path);
+  send(survey: Survey, destination: Destination, signal: AbortSignal): Promise<void> {
+    return this.update(survey, destination, signal).catch(this.startAfresh);
+  }
+
+  private readonly startAfresh = (error: unknown): never => {
+    this.includable.reset();
+    throw error;
+  };
+
+  private async look(commands: readonly Command[], signal: AbortSignal): Promise<Survey> {
     const time = Date.now();
     const scan = new LocalScan();
     const located = commands.map((command) => this.locate(scan, command));
@@ -70,9 +105,16 @@ export class Sender {
     const discovers = commands.some((command) => command.depfiles?.length);
     if (discovers && time >= this.nextRescan) this.includable.reset();
     const changes = discovers ? await this.scanProject(scan, commands, signal) : undefined;
-    const withheld = changes?.withheld ?? [];
     const needed = new Set(scan.found.keys());
-    for (const path of withheld) if (!named.has(path)) needed.delete(path);
+    for (const path of changes?.withheld ?? []) if (!named.has(path)) needed.delete(path);
+    return { commands, located, time, took: Date.now() - time, scan, named, needed, changes };
+  }
+
+  private async update(survey: Survey, destination: Destination, signal: AbortSignal): Promise<void> {
+    const { located, time, took, scan, named, needed, changes } = survey;
+    const { remoteDir, openOutputs, othersRunning } = destination;
+    const { manifest } = remoteDir;
+    const withheld = changes?.withheld ?? [];
     const isFolder = (path: string): boolean => scan.found.get(path)?.isDirectory() ?? false;
     const listsFolders = located.some(({ inputs, outputs }) => [...inputs, ...outputs.keys()].some(isFolder));
     if (changes && !changes.whole) {
@@ -80,7 +122,7 @@ export class Sender {
       for (const [folder, paths] of manifest.folders)
         for (const path of this.includable.covers(folder) ? [] : paths) scan.locate(path);
     } else if (changes || listsFolders || time >= this.nextSweep) {
-      const start = changes ? time : Date.now();
+      const start = Date.now() - (changes ? took : 0);
       for (const path of manifest.keys()) if (!scan.found.has(path)) scan.locate(path);
       this.nextSweep = time + SWEEP_SHARE * (Date.now() - start);
       if (changes) this.nextRescan = Math.max(this.nextSweep, time + RESCAN_MS);
@@ -88,8 +130,8 @@ export class Sender {
     const isNeeded = (path: string): boolean => needed.has(path) || (othersRunning && !!manifest.get(path)?.content);
     // Outputs that a running command is writing on the host are left alone.
     const { found } = scan;
-    for (const path of this.openOutputs.isEmpty ? [] : found.keys()) {
-      if (named.has(path) || !isWithin(this.openOutputs, path)) continue;
+    for (const path of openOutputs.isEmpty ? [] : found.keys()) {
+      if (named.has(path) || !isWithin(openOutputs, path)) continue;
       if (needed.has(path) && !found.get(path)?.isDirectory()) this.includable.add(path);
       found.delete(path);
     }
@@ -97,23 +139,12 @@ export class Sender {
     for (const path of withheld)
       if (found.has(path) && !named.has(path) && !manifest.get(path)?.named) found.set(path, undefined);
     const keptByName = [...named, ...withheld.filter((path) => manifest.get(path)?.named)];
-    await upload(this.remoteDir, { found, time, isNeeded }, signal);
-    for (const path of keptByName) {
-      const copy = manifest.get(path);
-      if (copy) copy.named = true;
-    }
-    return located;
+    await upload(remoteDir, { found, time, isNeeded }, signal);
+    for (const path of keptByName) manifest.markNamed(path);
   }
 
-  /**
-   * Scans all that a step with a depfile might include, or as much of it as has changed. `withheld` are the private
-   * files among that, which must not be uploaded.
-   */
-  private async scanProject(
-    scan: LocalScan,
-    commands: readonly Command[],
-    signal: AbortSignal,
-  ): Promise<Changes & { withheld: string[] }> {
+  /** Scans all that a step with a depfile might include, or as much of it as has changed. */
+  private async scanProject(scan: LocalScan, commands: readonly Command[], signal: AbortSignal): Promise<ProjectLook> {
     const made = commands.find((command) => command.madeFiles)?.madeFiles ?? (() => []);
     const isPrivate = await this.privateFiles?.test(made, signal);
     for (const path of this.withheld.size > 0 ? made() : []) {
@@ -124,7 +155,9 @@ export class Sender {
     const changes = await this.includable.take();
     if (changes.whole) this.withheld.clear();
     const withheld: string[] = [];
+    let count = 0;
     for (const path of changes.matches) {
+      if (++count % FILES_AT_ONCE === 0) await setImmediate();
       // A link that git does not ignore can lead to a file that it does.
       const target = isPrivate?.(path) ? undefined : scan.follow(path);
       if (target === undefined || (target !== path && isPrivate?.(target))) {

@@ -6,9 +6,9 @@ import {
   FOLDER,
   isFile,
   isWithin,
+  looksUnchanged,
   type Manifest,
   type ManifestEntry,
-  matches,
   stampOf,
   unknown,
 } from './manifest.ts';
@@ -55,9 +55,7 @@ export async function upload(remoteDir: RemoteDir, update: Update, signal: Abort
       : ['LC_ALL=C TAR_OPTIONS= tar -xof -']),
     ...items.flatMap(({ path, tempName }) => (tempName ? `mv -f ${tempName} ${quote(`tree${path}`)}` : [])),
   ];
-  const sent = new Map<string, ManifestEntry>(
-    onlyFolders ? items.map(({ path }) => [path, { content: FOLDER, stamp: '' }]) : [],
-  );
+  const sent = new Map<string, ManifestEntry>(onlyFolders ? items.map(({ path }) => [path, { content: FOLDER }]) : []);
   const stdin = onlyFolders ? undefined : pack(items, update.time, sent);
   await remoteDir.run(script.join('\n'), { stdin, signal });
   for (const path of stale) manifest.delete(path);
@@ -69,7 +67,8 @@ async function compare(manifest: Manifest, update: Update): Promise<{ stale: Set
   const items: UploadItem[] = [];
   for (const [path, stats] of update.found) {
     const copy = stale.size > 0 && isWithin(stale, path) ? undefined : manifest.get(path);
-    if (copy && (await matches(copy, path, stats, update.time))) continue;
+    if (copy && stats && looksUnchanged(copy, stats)) continue;
+    if (copy && (await manifest.matches(copy, path, stats, update.time))) continue;
     const needed = stats !== undefined && update.isNeeded(path);
     const replaces = needed && stats.isFile() && isFile(copy);
     if (copy && !replaces) stale.add(path);

@@ -4,4 +4,6 @@ export interface Starter {
   readonly text: string;
   /** What the user should check or add by hand. */
   readonly notes?: readonly string[];
+  /** The tsconfig file that would take a script of this name for one of the project's sources. */
+  readonly compiledBy?: (name: string) => string | undefined;
 }

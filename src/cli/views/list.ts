@@ -12,6 +12,8 @@ const MAX_COLUMN_WIDTH = 32;
 /** More would not fit on a screen beside the other targets. */
 const MAX_PACKAGE_CHAINS = 24;
 const SHOWN_PACKAGES = 3;
+/** Where packages of build rules keep the outputs that users need not see. */
+const INTERMEDIATES = '.tsbuild/out/';
 
 /** A target, as `--list --json` gives it. */
 export interface Target {
@@ -39,7 +41,8 @@ export function listTargets(graph: Graph, goals?: readonly Task[]): Target[] {
     outputs: tasks.flatMap((task) => task.outputs.map((output) => output.name)),
     package: chain.options.package?.name,
   }));
-  return [...targets.filter(({ named }) => named), ...targets.filter(({ named, outputs }) => !named && outputs[0])];
+  const isShown = ({ outputs: [first] }: Target): boolean => first !== undefined && !first.startsWith(INTERMEDIATES);
+  return [...targets.filter(({ named }) => named), ...targets.filter((each) => !each.named && isShown(each))];
 }
 
 /** Where packages have many chains, replaces those named `<package>#<script>` by one `*#<script>` for each script. */

@@ -62,3 +62,25 @@ test('a TypeScript project is bundled and checked, and keeps its npm scripts', a
   expect((await p.run('test')).stdout).toBe('tested\n');
   expect((await p.run('--list')).stdout).not.toMatch(/^build /m);
 });
+
+describe('a tsconfig that takes in every file', () => {
+  const compiled = (compilerOptions) =>
+    project({
+      'package.json': JSON.stringify({ name: 'a', scripts: { build: 'tsc' } }),
+      'tsconfig.json': JSON.stringify({ compilerOptions: { rootDir: 'src', outDir: 'dist', ...compilerOptions } }),
+      'src/a.ts': 'export const a = 1;',
+    });
+
+  test('gets a script that tsc leaves alone', async () => {
+    const p = compiled({ types: [] });
+    symlinkSync(`${REPOSITORY}/node_modules`, p.path('node_modules'));
+    await started(p);
+    expect([p.list('dist'), p.exists('tsbuild.config.mjs')]).toEqual([['a.js'], true]);
+    expect((await p.run('--list')).stdout).toBe('a#build\nbuild  (default)\n');
+  });
+
+  test('is named if it takes JavaScript too', async () => {
+    const { stderr } = await compiled({ allowJs: true }).run('--init');
+    expect(stderr).toContain('add tsbuild.config.ts to "exclude" in tsconfig.json');
+  });
+});

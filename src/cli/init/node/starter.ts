@@ -70,7 +70,10 @@ export function nodeStarter(folder: string): Starter | undefined {
     );
   const kind = isWorkspace ? `a workspace of ${packages.members.length}` : 'a Node project';
   const purpose = `${kind} (${[...chains.map(({ name }) => name), ...names].join(', ')})`;
-  return { purpose, text: `${[imports.join('\n'), ...body].join('\n\n')}\n`, notes };
+  // Where the packages build themselves, the root's tsconfig is only a base for theirs.
+  const configs = isWorkspace && build ? [] : ['tsconfig.build.json', 'tsconfig.json'];
+  const compiledBy = (name: string): string | undefined => configs.find((each) => tree.compiles(each, name));
+  return { purpose, text: `${[imports.join('\n'), ...body].join('\n\n')}\n`, notes, compiledBy };
 }
 
 function rootChains(tree: Tree, packages: Packages | undefined, build: string | undefined): RootChain[] {

@@ -61,6 +61,21 @@ export class Tree implements CurrentScript {
     }
   }
 
+  /** Whether a file of this name in the root would change what tsc writes for a tsconfig, or make it fail. */
+  compiles(path: string, name: string): boolean {
+    const { createFilesMatcher, parseTsconfig }: typeof GetTsconfig = require('get-tsconfig');
+    const file = resolve(this.root, path);
+    try {
+      const config = parseTsconfig(file);
+      const { rootDir, outDir, noEmit } = config.compilerOptions ?? {};
+      if (!rootDir && (!outDir || noEmit)) return false;
+      return createFilesMatcher({ path: file, config })(resolve(this.root, name)) !== undefined;
+    } catch {
+      // The tsconfig is missing, or extends one that is not installed yet.
+      return false;
+    }
+  }
+
   /** The tsconfig files that this one references. */
   references(path: string): string[] {
     const paths = [this.tsconfig(path).references ?? []].flat().map((each) => String(recordOf(each).path));

@@ -64,6 +64,8 @@ function declareTypes() {
   }
 }
 
+// `npm link tsbuild` runs `prepare` in an installed copy, which is built already and has no sources.
+if (!existsSync(join(root, 'src'))) process.exit(0);
 if (!isInstalled()) npm(['ci', '--include=dev'], root);
 const { bundle } = await import('./bundle.js');
 await bundle().catch((error) => {

@@ -60,7 +60,7 @@ describe.skipIf(lacks('git', 'npm') || !existsSync(join(REPOSITORY, '.git')))(
       await p.exec('npm', 'install', '--save-dev', sources[source], { env });
       await p.exec(p.path('node_modules/.bin/tsbuild'));
       expect(p.read('out')).toBe('text');
-      expect(p.list('node_modules/tsbuild/bin')).toEqual(['tsbuild.cjs']);
+      expect(p.list('node_modules/tsbuild/bin')).toEqual(['build.js', 'tsbuild.cjs']);
       expect(p.read('node_modules/tsbuild/dist/THIRD-PARTY-LICENSES.txt')).toMatch(/^execa .*\(MIT\)\n\nMIT License/m);
 
       // Without @types/node, with and without the DOM's types, and with the declarations themselves checked.
@@ -85,7 +85,11 @@ describe.skipIf(lacks('git', 'npm') || !existsSync(join(REPOSITORY, '.git')))(
       expect(lstatSync(p.path('../global/lib/node_modules/tsbuild')).isDirectory()).toBe(true);
       await p.exec(p.path('../global/bin/tsbuild'));
       expect(p.read('out')).toBe('text');
-      expect(p.exists('../global/lib/node_modules/tsbuild/dist/types/index.d.ts')).toBe(true);
+      // A link gives the editor the types.
+      await p.write('package.json', '{}').exec('npm', 'link', 'tsbuild', {
+        env: { ...env, npm_config_prefix: p.path('../global') },
+      });
+      expect(p.exists('node_modules/tsbuild/dist/types/index.d.ts')).toBe(true);
     });
   },
 );

@@ -8,7 +8,7 @@ import { LastBuild } from '../skip/last-build.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
-import { type Mode, Request } from './request.ts';
+import { Request, WRITING_MODES } from './request.ts';
 import { routeScriptOutput } from './script-output.ts';
 import { ServerControl } from './server-control.ts';
 import { Session } from './session.ts';
@@ -18,8 +18,6 @@ import { enterRoot, takeVariables, workingDirectory } from './surroundings.ts';
 
 const UNAWAITED_WORK =
   'the build script left a timer, a request or a process running, and a chain that it declares is too late: await it, or unref() it';
-/** The modes that change files. In the others stdout carries data, and nothing on disk may change. */
-const WRITING_MODES: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
 
 /** The `tsbuild` command. `argv` holds the words after its name. It ends the process. */
 export async function main(argv: readonly string[], modules: OwnModules): Promise<void> {

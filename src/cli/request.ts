@@ -1,6 +1,7 @@
 import { ScriptError } from '../base/errors.ts';
 import { parseSize } from '../base/sizes.ts';
 import type { FlagName } from './flags.ts';
+import { modeOfOuterMake } from './outer-make.ts';
 import { type Parsed, parse } from './parse.ts';
 
 /** The flags that choose what tsbuild does, each with those of `MODE_FLAGS` that it can take. The first given wins. */
@@ -43,6 +44,9 @@ const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 /** What tsbuild is to do. */
 export type Mode = keyof typeof MODES | 'build' | 'help' | 'version';
 
+/** The modes that change files. In the others stdout carries data, and nothing on disk may change. */
+export const WRITING_MODES: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
+
 /** What the command line asks for, checked for conflicts. */
 export class Request {
   readonly mode: Mode;
@@ -62,6 +66,11 @@ export class Request {
       return name === undefined ? [] : [[name, value] as const];
     });
     this.mode = this.has('help') ? 'help' : this.has('version') ? 'version' : this.checkedMode();
+    const asked = WRITING_MODES.includes(this.mode) ? modeOfOuterMake(process.env) : undefined;
+    if (!asked) return;
+    if (this.mode !== 'clean') this.mode = asked;
+    const flags = new Map(this.parsed.flags).set(this.mode === 'clean' ? 'dry-run' : asked, []);
+    this.parsed = { ...this.parsed, flags };
   }
 
   /** The word after `--cache`, which may be a folder or a target, depending on the script. */

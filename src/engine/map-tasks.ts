@@ -1,3 +1,4 @@
+import type { EventBus } from '../events/event-bus.ts';
 import { tryStat } from '../fs/operations.ts';
 import { isDeclaredBy, type MapNode } from '../graph/maps.ts';
 import type { Task } from '../graph/model.ts';
@@ -31,7 +32,7 @@ export class MapTasks {
 
   constructor(
     private readonly planner: Planner,
-    private readonly scheduler: Pick<Scheduler, 'states' | 'fail' | 'advance' | 'halted'>,
+    private readonly scheduler: Pick<Scheduler, 'states' | 'stats' | 'fail' | 'advance' | 'halted'>,
     private readonly onOutdated: () => void,
   ) {
     const { graph, selection } = planner;
@@ -69,6 +70,22 @@ export class MapTasks {
     const paths = this.matches.of(task, map);
     const hasFailed = this.scheduler.states.state(task) === State.failed;
     return hasFailed ? this.failedOn.get(task) !== describe(map, paths) : !map.isCurrent(paths);
+  }
+
+  /** At the end of a build: warns of matches that came too late for their map, as those of an undeclared generator do. */
+  warnOfLateMatches(events: EventBus): void {
+    const { graph } = this.planner;
+    if (this.scheduler.stats.totals().ran === 0) return;
+    for (const task of this.selected) {
+      const map = graph.maps.get(task) as MapNode;
+      if (this.scheduler.states.state(task) !== State.done) continue;
+      const late = this.matches.of(task, map).find((path) => !map.paths.has(path));
+      if (late === undefined) continue;
+      events.warn(
+        `the glob().map() at ${graph.locate(task.chain)} has no chain for ${late}, which appeared later in the build. If a step writes it, declare that: give its chain .to('folder/'), or the step makes: glob(…)`,
+      );
+      return;
+    }
   }
 
   /** Whether the task must wait for chains that may yet be declared. What leads up to a map cannot wait for one. */

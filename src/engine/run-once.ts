@@ -114,6 +114,7 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
     );
     closing.push(earlier.close());
     validated = false;
+    events.follow(() => build.report.progress());
     build.failUnstartable();
     scheduler.advance();
   };
@@ -157,6 +158,7 @@ async function runToEnd(engine: Engine, planner: Planner, settings: Settings, st
     scheduler.stats.errors.length > 0
       ? selection.tasks.filter((task) => scheduler.states.state(task) === State.failed)
       : [];
+  if (!signal.aborted) build.maps?.warnOfLateMatches(events);
   const totals = build.report.end(failing, signal.aborted, startedAt);
   if (!signal.aborted && build.services.needs.targets.size === 0) settings.shortcut?.afterBuild(planner);
   return { totals, errors: scheduler.stats.errors, interrupted: signal.aborted, selection, graph };

@@ -23,7 +23,7 @@ type Arguments = (string | RunOptions)[];
 
 /** What would make a run depend on who started the tests. */
 const AMBIENT =
-  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|XDG_RUNTIME_DIR|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_(?!TEST_PLATFORM).*|AWS_.*|(HTTPS?|NO)_PROXY|(https?|no)_proxy|npm_(?!config).*)$/;
+  /^(CI|FORCE_COLOR|NO_COLOR|MAKEFLAGS|MAKELEVEL|XDG_RUNTIME_DIR|NODE_ENV|NODE_PATH|NODE_EXTRA_CA_CERTS|TSBUILD_(?!TEST_PLATFORM).*|AWS_.*|(HTTPS?|NO)_PROXY|(https?|no)_proxy|npm_(?!config).*)$/;
 
 const freshFolder = (parent: string): string => fs.realpathSync(fs.mkdtempSync(join(parent, 'tsbuild-test-')));
 

@@ -24,7 +24,7 @@ test('the chains come and go with the matches, and a failing generator loses not
   const first = await p.build();
   expect(first.started.sort()).toEqual(['app', 'gen', 'obj/a', 'obj/b', 'other']);
   expect(first.eventsOf('build-end')).toMatchObject([{ ran: 5, upToDate: 0 }]);
-  expect(await ran(p)).toEqual([]);
+  expect([first.eventsOf('message'), await ran(p)]).toEqual([[], []]);
 
   expect((await p.write('list', 'fail').run()).status).toBe(1);
   await p.build('other');
@@ -85,6 +85,15 @@ test('a map over sources leaves out its own outputs', async () => {
   expect([dry.stdout, dry.stderr]).toEqual(['', expect.stringContaining('would remove b.min.js')]);
   expect(await ran(p)).toEqual([]);
   expect([p.exists('a.min.js'), p.exists('b.min.js')]).toEqual([true, false]);
+});
+
+test('a generator that does not declare its files is told of', async () => {
+  const p = unpacking(
+    'a=1',
+    `const copy = executable('cp'); ${OBJECTS} chain('all').from(objects); chain('gen').run(cmd\`./unpack list gen\`);`,
+  );
+  const { stderr } = await p.write('gen/.keep', '').run('gen', 'all');
+  expect(stderr).toContain('the glob().map() at tsbuild.config.ts:1 has no chain for gen/a');
 });
 
 test('new chains start beside a running step, and nothing runs or fails twice', async () => {

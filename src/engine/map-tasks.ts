@@ -91,11 +91,9 @@ export class MapTasks {
   /** Whether the task must wait for chains that may yet be declared. What leads up to a map cannot wait for one. */
   holds(task: Task): boolean {
     if (!this.readers.has(task) || this.released.delete(task)) return false;
-    const { graph, selection } = this.planner;
+    const { graph } = this.planner;
     const open = this.selected.filter((each) => this.scheduler.states.state(each) !== State.done);
-    const awaited = graph.maps.has(task)
-      ? open.filter((map) => selection.depsOf(map).length > 0 && !isDeclaredBy(map.chain, task.chain))
-      : open;
+    const awaited = graph.maps.has(task) ? this.withGenerators(open) : open;
     if (awaited.length === 0 || awaited.some((map) => this.upstreamOf(map).has(task))) return false;
     this.held.add(task);
     return true;
@@ -149,6 +147,13 @@ export class MapTasks {
       }
       this.scheduler.advance();
     }
+  }
+
+  /** The maps that one with no generator may wait for. Those inside another such map are left out, or each would wait for the other. */
+  private withGenerators(open: readonly Task[]): Task[] {
+    const hasDeps = (map: Task): boolean => this.planner.selection.depsOf(map).length > 0;
+    const plain = open.filter((map) => !hasDeps(map));
+    return open.filter((map) => hasDeps(map) && !plain.some((outer) => isDeclaredBy(map.chain, outer.chain)));
   }
 
   private upstreamOf(map: Task): Set<Task> {

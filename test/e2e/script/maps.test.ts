@@ -74,6 +74,18 @@ test('maps nest, their function may read the match, and outputs go with a match 
   expect(await ran(p)).toEqual([]);
 });
 
+test('two maps over sources, each with maps inside, do not wait for one another', async () => {
+  const p = unpacking(
+    'a=1',
+    `for (const side of ['left', 'right'])
+       glob('list').map((list) => {
+         chain().from(list).run(executable('./unpack')).to(side + '/');
+         return glob(side + '/*').map((path) => chain().from(path).run(executable('cp')).to('obj/' + path));
+       });`,
+  );
+  expect(await ran(p)).toEqual(['left', 'obj/left/a', 'obj/right/a', 'right']);
+});
+
 test('a map over sources leaves out its own outputs', async () => {
   const p = project(
     { 'a.js': 'a', 'b.js': 'b' },

@@ -18,6 +18,8 @@ interface Entry {
 /** What each unit last succeeded with, from which follows whether it has cause to run. */
 export class Ledger {
   private readonly entries = new Map<string, Entry>();
+  /** The steps that a map declared for a file which only an edit in mid-build brought about. */
+  private readonly unforeseen = new Set<string>();
 
   constructor(private readonly world: World) {}
 
@@ -31,6 +33,9 @@ export class Ledger {
   }
 
   note(session: Session, verdicts: ReadonlyMap<Unit, Verdict>, edited: boolean): void {
+    for (const id of session.started.keys()) this.unforeseen.add(id);
+    for (const { id } of [...verdicts.keys()].flatMap((unit) => unit.steps))
+      if (session.started.has(id)) this.unforeseen.delete(id);
     for (const [{ key, steps, facts, times, files }, verdict] of verdicts) {
       const entry = this.entries.get(key);
       if (steps.every(({ id }) => session.passed.has(id))) {
@@ -41,7 +46,8 @@ export class Ledger {
     }
   }
 
-  private verdict({ key, facts, times }: Unit): Verdict {
+  private verdict({ key, steps, facts, times }: Unit): Verdict {
+    if (steps.some(({ id }) => this.unforeseen.has(id))) return 'may run';
     const entry = this.entries.get(key);
     if (!entry) return 'must run';
     if (entry.facts === undefined) return 'may run';

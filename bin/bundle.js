@@ -89,9 +89,10 @@ function compileMain() {
   });
 }
 
-/** The server's client, which is loaded in place of the main bundle. */
-function compileClient() {
-  return compile("export { ask } from './src/client/client.ts';", { define: { __VERSION__: JSON.stringify(version) } });
+/** One of the small programs that may spare a build the load of the main bundle. */
+function compileClient(name) {
+  const define = { __VERSION__: JSON.stringify(version) };
+  return compile(`export * from './src/client/${name}.ts';`, { define, plugins: [chunksPlugin] });
 }
 
 /** The ES module that users import: the bundle's own values, by name. */
@@ -126,12 +127,14 @@ function write(name, text) {
 }
 
 export async function bundle() {
-  const [main, client, ...chunks] = await Promise.all([compileMain(), compileClient(), ...CHUNKS.map(compileChunk)]);
+  const programs = [compileMain(), compileClient('client'), compileClient('no-op')];
+  const [main, client, noOp, ...chunks] = await Promise.all([...programs, ...CHUNKS.map(compileChunk)]);
   for (const [index, { text }] of chunks.entries()) write(`chunks/${CHUNKS[index][0]}.cjs`, text);
   // bin/tsbuild.cjs keys its code cache by the first line.
-  const id = digest(main.text + client.text);
+  const id = digest(main.text + client.text + noOp.text);
   write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll('__BUILD_ID__', `'${id}'`)}`);
   write('client.cjs', client.text.replaceAll('__BUILD_ID__', `'${id}'`));
+  write('no-op.cjs', noOp.text.replaceAll('__BUILD_ID__', `'${id}'`));
   write('server.cjs', "require('./tsbuild.cjs').cli().serve(process.argv[2]);\n");
   write('import.cjs', 'module.exports = (url, options) => import(url, options);\n');
   write('index.js', await facade('index'));

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// Starts the bundle from cached code, since compiling it would be most of a build with nothing to do.
+// Asks the server and the last build's snapshot, and else starts the main bundle. That is run from cached code, since
+// compiling it would be most of a small build.
 const fs = require('node:fs');
 const Module = require('node:module');
 const path = require('node:path');
@@ -65,11 +66,11 @@ function attempt(action) {
   }
 }
 
-function build() {
+function build(checked) {
   const folder = attempt(cacheFolder);
   if (folder) Module.enableCompileCache?.(path.join(folder, 'code'));
   const bundle = folder && !Module.enableCompileCache ? requireCached(folder) : require(BUNDLE);
-  bundle.cli().main(process.argv.slice(2));
+  bundle.cli().main(process.argv.slice(2), checked);
 }
 
 /** Whether the user has any server. The folder is `socketFolder` of src/protocol/address.ts. */
@@ -88,8 +89,9 @@ if (process.versions.bun) {
   );
   process.exitCode = 2;
 } else if (major > 22 || (major === 22 && minor >= 3) || (major === 20 && minor >= 19)) {
-  if (mayHaveServer()) require('../dist/client.cjs').ask(process.argv.slice(2), build);
-  else build();
+  const withoutServer = () => require('../dist/no-op.cjs').finishOrBuild(process.argv.slice(2), build);
+  if (mayHaveServer()) require('../dist/client.cjs').ask(process.argv.slice(2), withoutServer);
+  else withoutServer();
 } else {
   console.error(`error: tsbuild needs Node 20.19 or a later 20, or Node 22.3 or later, and this is ${process.version}`);
   process.exitCode = 2;

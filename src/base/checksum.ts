@@ -14,3 +14,7 @@ export function checksumText(text: string): number {
   Buffer.from(words.buffer).write(text);
   return checksum(words);
 }
+
+/** Two checksums of a list, for values that must not be stored and whose changes must not be missed. */
+export const wideChecksum = (values: readonly unknown[]): string =>
+  [values, values.toReversed()].map((each) => checksumText(JSON.stringify(each))).join();

@@ -1,10 +1,12 @@
 import { VERSION } from '../base/version.ts';
 import { discardCompiled } from '../loader/compiled.ts';
-import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
 import type { Screen } from '../report/screen.ts';
+import type { Checked } from '../skip/check.ts';
 import { LastBuild } from '../skip/last-build.ts';
+import { shortcutFor } from '../skip/shortcut.ts';
+import { ON_DISK } from '../skip/store.ts';
 import { runMode } from './modes.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
@@ -19,15 +21,15 @@ import { enterRoot, takeVariables, workingDirectory } from './surroundings.ts';
 const UNAWAITED_WORK =
   'the build script left a timer, a request or a process running, and a chain that it declares is too late: await it, or unref() it';
 
-/** The `tsbuild` command. `argv` holds the words after its name. It ends the process. */
-export async function main(argv: readonly string[], modules: OwnModules): Promise<void> {
-  const session = new Session(modules);
-  const status = await run(argv, session).catch((error) => session.report(error));
+/** The `tsbuild` command. `argv` holds the words after its name, and `checked` is what `client/no-op.ts` found. It ends the process. */
+export async function main(argv: readonly string[], checked?: Checked): Promise<void> {
+  const session = new Session();
+  const status = await run(argv, session, checked).catch((error) => session.report(error));
   await nextTurn();
   session.shutdown.exit(session.end(status));
 }
 
-async function run(argv: readonly string[], session: Session): Promise<number> {
+async function run(argv: readonly string[], session: Session, checked: Checked | undefined): Promise<number> {
   const { shutdown, screen } = session;
   const server = new ServerControl(screen);
   const request = new Request(argv);
@@ -54,7 +56,9 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
     session.lastError = () => late.take();
   };
 
-  const last = request.maySkip ? new LastBuild(place.root, [place.name, cwd, request.subject]) : undefined;
+  const last = request.maySkip
+    ? new LastBuild(place.root, [place.name, cwd, request.subject], ON_DISK, checked)
+    : undefined;
   const events = session.listen([...(await chooseReporters(request, session, cwd, false)), ...(last ? [last] : [])]);
   await server.startIfWanted(place.root, request, last?.wantsServer);
   if (last?.finishIfUnchanged(events)) return 0;
@@ -62,7 +66,7 @@ async function run(argv: readonly string[], session: Session): Promise<number> {
   await server.startIfWanted(place.root, request, project.loaded.registry.configuration.server);
   if (project.loaded.leftWork) events.warn(UNAWAITED_WORK);
   const flags = resolveCacheWord(given, request.afterCache, project.graph);
-  const shortcut = await last?.shortcutFor(project.loaded, events, request.has('explain'));
+  const shortcut = last && shortcutFor(last, project.loaded, events, request.has('explain'));
   const settings = { ...flags, shortcut, ...configured(request, flags, project.loaded.registry.configuration) };
   shutdown.catchSignals();
   return runMode({ request, project, settings, events, screen });

@@ -4,13 +4,14 @@ import type { Project } from '../engine/settings.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
 import { collectAlone, type Recall } from '../script/registry.ts';
+import { MODULES } from './modules.ts';
 import type { Session } from './session.ts';
 import { nextTurn } from './shutdown.ts';
 
 /** Evaluates the script. With `writes` off, `.tsbuild` is not created in a project that was never built. */
 export async function loadProject(
   place: ScriptPlace,
-  { shutdown, modules }: Session,
+  { shutdown }: Session,
   overrides: Overrides,
   writes: boolean,
   force = false,
@@ -29,7 +30,7 @@ export async function loadProject(
   try {
     await new Promise((resolve, reject) => {
       shutdown.onUncaught = (error) => reject(asScriptError(error, place.root, place.name));
-      script.load(modules, collectAlone, writes, force).then(nextTurn).then(resolve, reject);
+      script.load(MODULES, collectAlone, writes, force).then(nextTurn).then(resolve, reject);
     });
   } finally {
     process.off('beforeExit', onDeadlock);

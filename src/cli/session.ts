@@ -3,7 +3,6 @@ import { describeSite } from '../base/site.ts';
 import { explainDiskError, messageOf } from '../base/system-errors.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { Reporter } from '../events/events.ts';
-import type { OwnModules } from '../loader/evaluate.ts';
 import { errorText } from '../report/error-text.ts';
 import { Shutdown } from './shutdown.ts';
 
@@ -21,10 +20,7 @@ export class Session {
   private reporters: readonly Reporter[] = [];
   private events: EventBus | undefined;
 
-  constructor(
-    readonly modules: OwnModules,
-    readonly shutdown = new Shutdown(),
-  ) {
+  constructor(readonly shutdown = new Shutdown()) {
     this.screen = shutdown.screen;
   }
 

@@ -26,3 +26,9 @@ export function enterRoot(root: string): void {
   process.chdir(root);
   if (process.env.PWD !== undefined) process.env.PWD = toNative(root);
 }
+
+/** Makes `env` this process's variables. Equal ones are not set again, since a value need not be valid UTF-8. */
+export function replaceVariables(env: NodeJS.ProcessEnv): void {
+  for (const name of Object.keys(process.env)) if (!Object.hasOwn(env, name)) delete process.env[name];
+  for (const [name, value] of Object.entries(env)) if (process.env[name] !== value) process.env[name] = value;
+}

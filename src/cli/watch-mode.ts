@@ -4,6 +4,7 @@ import type { ScriptPlace } from '../loader/find.ts';
 import { Script } from '../loader/load.ts';
 import { watch } from '../watch/watch.ts';
 import { Keys } from './keys.ts';
+import { MODULES } from './modules.ts';
 import { loadProject } from './project.ts';
 import { chooseReporters } from './reporters.ts';
 import type { Request } from './request.ts';
@@ -16,7 +17,7 @@ const LATE_CHAIN_GRACE_MS = 500;
 
 /** Runs `--watch` until it is stopped. */
 export async function runWatch(request: Request, session: Session, place: ScriptPlace, given: Settings): Promise<0> {
-  const { shutdown, modules } = session;
+  const { shutdown } = session;
   Script.onLate = (late) => {
     setTimeout(() => {
       const error = late.take();
@@ -38,7 +39,7 @@ export async function runWatch(request: Request, session: Session, place: Script
   shutdown.catchSignals();
   keys?.start(() => watcher.rebuild());
   const watcher = watch(place, settings, events, {
-    modules,
+    modules: MODULES,
     poll,
     onEvaluating,
     hasKeys: keys !== undefined,

@@ -91,8 +91,8 @@ export type BuildEvent =
 export interface Progress {
   readonly done: number;
   readonly total: number;
-  /** The time left, estimated from recorded durations; undefined if there are none. */
-  readonly remaining: number | undefined;
+  /** Estimates the time left from recorded durations; undefined if there are none. It goes through all tasks. */
+  remaining(): number | undefined;
 }
 
 /** @internal */

@@ -92,6 +92,14 @@ export function select(
   );
 }
 
+/** Links the few tasks that an ordered selection lacks the dependencies of. The others' words are found on demand. */
+export function linkFurther(graph: Graph, selection: Selection, history: BuildHistory, tasks: readonly Task[]): void {
+  const linker = new Linker(graph, history, selection);
+  for (const task of tasks) linker.link(task);
+  linkWords(graph, selection, linker, history, tasks);
+  selection.deferWords(tasks, () => linkWords(graph, selection, linker, history));
+}
+
 const OPEN = 1;
 const CLOSED = 2;
 

@@ -11,7 +11,8 @@ export class Selection {
   /** For each glob: the task that reads it, and the declared outputs that match, whether they exist yet or not. */
   readonly globs = new Map<GlobInput, { readonly task: Task; readonly declared: readonly FileNode[] }>();
   /** For each task, the paths that its arguments spell. Those that are files count as its inputs. */
-  readonly words = new Map<Task, readonly FileNode[]>();
+  private readonly words = new Map<Task, readonly FileNode[]>();
+  private deferred: { readonly known: ReadonlySet<Task>; readonly findRest: () => void } | undefined;
   private readonly deps: (readonly Task[] | undefined)[];
 
   constructor(
@@ -35,13 +36,33 @@ export class Selection {
     this.deps[task.index] = deps;
   }
 
+  wordsOf(task: Task): readonly FileNode[] | undefined {
+    return (this.deferred?.known.has(task) ? this.words : this.allWords()).get(task);
+  }
+
+  allWords(): ReadonlyMap<Task, readonly FileNode[]> {
+    const { deferred } = this;
+    this.deferred = undefined;
+    deferred?.findRest();
+    return this.words;
+  }
+
+  setWords(task: Task, words: readonly FileNode[]): void {
+    this.words.set(task, words);
+  }
+
+  /** Has `findRest` called before the words of any task but the `known` ones are first given out. */
+  deferWords(known: readonly Task[], findRest: () => void): void {
+    this.deferred = { known: new Set(known), findRest };
+  }
+
   /** Takes over some tasks of another selection. They come in order, and need only each other and those selected here. */
   extend(other: Selection, tasks: readonly Task[]): void {
     const added = new Set(tasks);
     this.tasks = [...this.tasks, ...tasks];
     for (const task of tasks) this.setDeps(task, other.depsOf(task));
     for (const [task, files] of other.indirectInputs) if (added.has(task)) this.indirectInputs.set(task, files);
-    for (const [task, files] of other.words) if (added.has(task)) this.words.set(task, files);
+    for (const [task, files] of other.allWords()) if (added.has(task)) this.words.set(task, files);
     for (const [glob, entry] of other.globs) if (added.has(entry.task)) this.globs.set(glob, entry);
   }
 

@@ -44,10 +44,16 @@ export function pathsIn(graph: Graph, task: Task): FileNode[] | undefined {
 }
 
 /**
- * Fills in `selection.words`, and has each task wait for the chains that make the files it names. A file whose chain
+ * Notes the words of all selected tasks or of `only` some, and has each task wait for the chains that make the files it names. A file whose chain
  * depends on the task is left out, so no cycle arises. Returns whether a dependency was added.
  */
-export function linkWords(graph: Graph, selection: Selection, linker: Linker, history: BuildHistory): boolean {
+export function linkWords(
+  graph: Graph,
+  selection: Selection,
+  linker: Linker,
+  history: BuildHistory,
+  only?: readonly Task[],
+): boolean {
   let selected: Set<Task> | undefined;
   let probe: Linker | undefined;
   let last: { producer: Task; needs: Set<Task> } | undefined;
@@ -64,13 +70,13 @@ export function linkWords(graph: Graph, selection: Selection, linker: Linker, hi
     return needs;
   };
 
-  const tasks = [...selection.tasks];
+  const tasks = [...(only ?? selection.tasks)];
   const counts = (task: Task, file: FileNode): boolean => {
     const owner = graph.outputs.producerOf(file);
     if (!owner) return true;
     if (owner === task || graph.outputs.folders.has(file) || (file.producer && history.wasFolder(file))) return false;
     if (selection.depsOf(task).includes(owner)) return true;
-    selected ??= new Set(tasks);
+    selected ??= new Set(selection.tasks);
     const producer = owner.editors.findLast((editor) => selected?.has(editor)) ?? owner;
     const needs = needsOf(producer);
     if (needs.has(task)) return false;
@@ -93,7 +99,7 @@ export function linkWords(graph: Graph, selection: Selection, linker: Linker, hi
   for (const task of tasks) {
     const paths = pathsIn(graph, task);
     const words = paths && declaresFiles(graph, task) && paths.filter((file) => counts(task, file));
-    if (words && words.length > 0) selection.words.set(task, words);
+    if (words && words.length > 0) selection.setWords(task, words);
   }
   return added;
 }

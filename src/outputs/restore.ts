@@ -1,5 +1,4 @@
 import { chmodSync, constants, mkdirSync, symlinkSync } from 'node:fs';
-import { copyFile } from 'node:fs/promises';
 import { moveFile, removeFile, tryLstat, tryStat } from '../fs/operations.ts';
 import type { FileNode } from '../graph/model.ts';
 import { dirname } from '../os/paths.ts';
@@ -64,7 +63,7 @@ function makeParents(base: string, segments: readonly string[]): boolean {
 /** Makes a copy or a reflink, never a hard link, so that editing the file cannot change the cache. */
 async function copyInto(source: string, temp: string, path: string, mode: number): Promise<void> {
   try {
-    await copyFile(source, temp, constants.COPYFILE_FICLONE);
+    await process.getBuiltinModule('node:fs/promises').copyFile(source, temp, constants.COPYFILE_FICLONE);
     chmodSync(temp, mode);
     moveFile(temp, path);
   } catch (error) {

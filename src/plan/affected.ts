@@ -99,7 +99,7 @@ export class Affected {
     if (task.steps.length > 0 && planner.whyAlways(task)) return true;
     if ([...task.members, ...task.steps.flatMap(sourcesOf)].some((source) => this.covers(source))) return true;
     const discovered = history.discovered(task).map((name) => graph.files.get(name));
-    const inputs = [...gatherInputs(graph, selection, task), ...(selection.words.get(task) ?? []), ...discovered];
+    const inputs = [...gatherInputs(graph, selection, task), ...(selection.wordsOf(task) ?? []), ...discovered];
     if (inputs.some((file) => this.isChangedFile(file))) return true;
     // A discovered folder was listed, so only its entries count.
     const listed = discovered.filter((file) => file.stat().size === FOLDER).map((file) => `${file.path}/`);

@@ -116,7 +116,7 @@ export class Planner implements DescribeContext {
   signature(task: Task, traces = isTraced): TaskSignature {
     const { graph, selection, records } = this;
     const declared = gatherInputs(graph, selection, task);
-    const words = selection.words.get(task);
+    const words = selection.wordsOf(task);
     const inputs = words ? declared.concat(wordInputs(graph, words, declared, records.get(task.id))) : declared;
     const { byContent } = task;
     if (byContent) for (const file of inputs) file.neverSample();

@@ -64,7 +64,7 @@ export class WordSnapshot {
     private readonly record: TaskRecord | undefined,
   ) {
     this.counts = countsIn(record);
-    for (const file of undeclaredWords(graph, selection.words.get(task) ?? NONE, declared))
+    for (const file of undeclaredWords(graph, selection.wordsOf(task) ?? NONE, declared))
       this.before.set(file, this.stamp(file));
   }
 
@@ -100,7 +100,7 @@ export class WordSnapshot {
   private firstCount(file: FileNode): number {
     if (file.executable || PROGRAM_SOURCE.test(file.name)) return WATCHED + 2;
     let users = 0;
-    for (const words of this.selection.words.values()) if (words.includes(file) && ++users > 1) return OWN + 1;
+    for (const words of this.selection.allWords().values()) if (words.includes(file) && ++users > 1) return OWN + 1;
     return WATCHED + 1;
   }
 

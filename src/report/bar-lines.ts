@@ -2,6 +2,9 @@ import stringWidth from 'string-width';
 import type { Progress } from '../events/events.ts';
 import { timeSpan } from './phrases.ts';
 
+/** The build's progress, with the time left worked out. */
+export type BarState = Omit<Progress, 'remaining'> & { readonly remaining: number | undefined };
+
 const MAX_BAR_WIDTH = 30;
 const MIN_BAR_WIDTH = 5;
 const MAX_STEPS = 8;
@@ -13,7 +16,7 @@ export interface Running {
 }
 
 /** The bar, then a line for each running step, all within `columns` and `rows`. */
-export function barLines(progress: Progress, running: readonly Running[], columns: number, rows: number): string[] {
+export function barLines(progress: BarState, running: readonly Running[], columns: number, rows: number): string[] {
   const room = Math.max(0, Math.min(MAX_STEPS, rows - 1));
   const shown = running.length > room ? running.slice(0, Math.max(0, room - 1)) : running;
   const steps = shown.map(({ title, elapsed }) => `${`${(elapsed / 1000).toFixed(1)}s`.padStart(6)}  ${title}`);
@@ -21,7 +24,7 @@ export function barLines(progress: Progress, running: readonly Running[], column
   return [bar(progress, columns), ...steps].map((line) => fit(line, columns));
 }
 
-function bar({ done, total, remaining }: Progress, columns: number): string {
+function bar({ done, total, remaining }: BarState, columns: number): string {
   const count = `${done}/${total}`;
   const left = remaining === undefined || remaining < 500 ? '' : `, ${roughly(remaining)} left`;
   // Sized for the longest text, so that the bar keeps its width as the numbers change.

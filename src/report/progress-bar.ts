@@ -1,5 +1,5 @@
 import type { BuildEvent, Progress, Reporter, StepInfo } from '../events/events.ts';
-import type { barLines } from './bar-lines.ts';
+import type { BarState, barLines } from './bar-lines.ts';
 import { stepTitle } from './phrases.ts';
 import type { Screen } from './screen.ts';
 import { throttled } from './throttle.ts';
@@ -15,7 +15,7 @@ const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
  */
 export class ProgressBar implements Reporter {
   private readonly running = new Map<number, { step: StepInfo; since: number }>();
-  private progress: (() => Progress) | undefined;
+  private progress: (() => BarState) | undefined;
   private layOut: typeof barLines | undefined;
   private timer: NodeJS.Timeout | undefined;
   private lent = false;
@@ -28,7 +28,10 @@ export class ProgressBar implements Reporter {
   }
 
   follow(progress: () => Progress): void {
-    this.progress = throttled(progress, 0.02);
+    this.progress = throttled(() => {
+      const now = progress();
+      return { ...now, remaining: now.remaining() };
+    }, 0.02);
   }
 
   onEvent(event: BuildEvent): void {
@@ -61,7 +64,7 @@ export class ProgressBar implements Reporter {
     else if (!this.lent && !busy && this.progress) this.draw(this.layOut, this.progress());
   }
 
-  private draw(layOut: typeof barLines, progress: Progress): void {
+  private draw(layOut: typeof barLines, progress: BarState): void {
     const { screen } = this;
     const now = Date.now();
     const steps = [...this.running.values()].map(({ step, since }) => ({

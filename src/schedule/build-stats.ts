@@ -99,17 +99,24 @@ export class BuildStats {
 
   /** `running` gives each running task, with the time for which it has run. */
   progress(running: readonly (readonly [Task, elapsed: number])[], history: Pick<Runner, 'lastRun'>): Progress {
-    const { states } = this;
     const { upToDate, notRun } = this.totals();
-    const total = states.total - upToDate;
+    const total = this.states.total - upToDate;
+    return { done: total - notRun, total, remaining: () => this.remaining(running, history) };
+  }
+
+  private remaining(
+    running: readonly (readonly [Task, elapsed: number])[],
+    history: Pick<Runner, 'lastRun'>,
+  ): number | undefined {
+    const { states } = this;
     const usual = usualDuration(this.selection.tasks, history);
-    if (usual === undefined) return { done: total - notRun, total, remaining: undefined };
+    if (usual === undefined) return undefined;
     const expected = (task: Task): number => (task.steps.length === 0 ? 0 : (history.lastRun(task)?.duration ?? usual));
     let work = 0;
     for (const task of this.selection.tasks)
       if (states.state(task) === State.waiting || states.state(task) === State.queued) work += expected(task);
     const rests = running.map(([task, elapsed]) => Math.max(0, expected(task) - elapsed));
     const spread = rests.reduce((sum, rest) => sum + rest, work) / Math.max(1, running.length);
-    return { done: total - notRun, total, remaining: Math.max(spread, ...rests) };
+    return Math.max(spread, ...rests);
   }
 }

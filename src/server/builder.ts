@@ -5,20 +5,20 @@ import { chooseReporters } from '../cli/reporters.ts';
 import { Request } from '../cli/request.ts';
 import { Session } from '../cli/session.ts';
 import { configured, overridesOf, settingsOf } from '../cli/settings.ts';
-import { enterRoot, takeVariables, workingDirectory } from '../cli/surroundings.ts';
+import { enterRoot, replaceVariables, takeVariables, workingDirectory } from '../cli/surroundings.ts';
 import { Engine } from '../engine/engine.ts';
 import { chooseGoals } from '../engine/goals.ts';
 import { buildGoals } from '../engine/run-once.ts';
 import type { Settings, Shortcut } from '../engine/settings.ts';
 import { EventBus } from '../events/event-bus.ts';
 import type { Task } from '../graph/model.ts';
-import type { OwnModules } from '../loader/evaluate.ts';
 import { findScript, type ScriptPlace } from '../loader/find.ts';
 import { inheritance } from '../os/inheritance.ts';
 import type { Checked } from '../skip/check.ts';
 import { LastBuild } from '../skip/last-build.ts';
+import { shortcutFor } from '../skip/shortcut.ts';
 import { RecordStore } from '../state/record-store.ts';
-import { type Caller, replaceVariables } from './caller.ts';
+import type { Caller } from './caller.ts';
 import { isServable } from './servable.ts';
 import type { WatchedSnapshots } from './watched-snapshots.ts';
 
@@ -47,7 +47,6 @@ export class Builder {
 
   constructor(
     private readonly root: string,
-    private readonly modules: OwnModules,
     private readonly snapshots: WatchedSnapshots,
   ) {
     this.records = new RecordStore(root);
@@ -70,7 +69,7 @@ export class Builder {
     if (place.root !== root) return undefined;
     takeVariables(request);
     const given = settingsOf(request, cwd, shutdown);
-    const session = Object.assign(new Session(this.modules, shutdown), { root, errorsAsData: request.has('json') });
+    const session = Object.assign(new Session(shutdown), { root, errorsAsData: request.has('json') });
     enterRoot(root);
 
     const env = { ...process.env };
@@ -98,7 +97,7 @@ export class Builder {
     if (!last.checked || !evaluation) this.evaluation = undefined;
     if (!last.checked || !evaluation || this.reachesUnservable(last.checked)) return undefined;
     const { project, goals } = evaluation;
-    const shortcut = await last.shortcutFor(project.loaded, events, false);
+    const shortcut = shortcutFor(last, project.loaded, events, false);
     if (!shortcut || shutdown.signal.aborted) return undefined;
     const settings = {
       ...given,

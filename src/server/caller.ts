@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { Shutdown } from '../cli/shutdown.ts';
+import { replaceVariables } from '../cli/surroundings.ts';
 import { type Call, send, type ToServer } from '../protocol/messages.ts';
 import type { Outlet } from '../report/outlet.ts';
 
@@ -72,9 +73,4 @@ export class Caller {
     });
     return this.drained;
   }
-}
-
-export function replaceVariables(env: NodeJS.ProcessEnv): void {
-  for (const name of Object.keys(process.env)) delete process.env[name];
-  Object.assign(process.env, env);
 }

@@ -1,7 +1,6 @@
 import { chmodSync, mkdirSync, renameSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
-import type { OwnModules } from '../loader/evaluate.ts';
 import { isPrivate, socketFolder, socketPath } from '../protocol/address.ts';
 import { type Call, ownVersion, receive, send, type ToServer } from '../protocol/messages.ts';
 import { Builder } from './builder.ts';
@@ -13,8 +12,8 @@ const IDLE_MS = Number(process.env.TSBUILD_TEST_IDLE_MS) || 30 * 60_000;
 const CHECK_EVERY_MS = 500;
 
 /** Serves one root until it is stopped, is idle for long, or loses its root or its socket. It ends the process. */
-export function serve(root: string, modules: OwnModules): void {
-  new Server(root, modules).listen();
+export function serve(root: string): void {
+  new Server(root).listen();
 }
 
 class Server {
@@ -29,16 +28,13 @@ class Server {
   private usedAt = Date.now();
   private isLeaving = false;
 
-  constructor(
-    private readonly root: string,
-    modules: OwnModules,
-  ) {
+  constructor(private readonly root: string) {
     mkdirSync(this.folder, { recursive: true, mode: 0o700 });
     if (!isPrivate(this.folder)) throw new Error(`${this.folder} is not private`);
     this.path = socketPath(this.folder, root);
     this.rootIdentity = identityOf(root);
     this.snapshots = new WatchedSnapshots(root, this.folder);
-    this.builder = new Builder(root, modules, this.snapshots);
+    this.builder = new Builder(root, this.snapshots);
   }
 
   listen(): void {

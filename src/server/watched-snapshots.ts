@@ -1,7 +1,7 @@
 import { foldIn } from '../fs/folding.ts';
-import { tryStat } from '../fs/operations.ts';
 import { readSnapshot, type Snapshot, snapshotPath, writeSnapshot } from '../skip/snapshot.ts';
 import type { SnapshotStore } from '../skip/store.ts';
+import { versionAt } from '../state/records-file.ts';
 import { Suspects } from './suspects.ts';
 import { Watches } from './watches.ts';
 
@@ -87,7 +87,6 @@ export class WatchedSnapshots implements SnapshotStore {
   }
 
   private versionOf(key: string): string {
-    const stats = tryStat(snapshotPath(this.root, key));
-    return `${stats?.ino} ${stats?.size} ${stats?.ctimeMs}`;
+    return versionAt(snapshotPath(this.root, key));
   }
 }

@@ -4,7 +4,7 @@ import { entriesOf } from '../fs/operations.ts';
 import { stampHolds } from '../fs/path-stamp.ts';
 import { isCurrent } from '../loader/dependencies.ts';
 import { liveFolder } from '../state/lock.ts';
-import { RecordStore } from '../state/record-store.ts';
+import { recordsPath, versionAt } from '../state/records-file.ts';
 import {
   kindNumber,
   type Lists,
@@ -26,7 +26,7 @@ export interface Checked {
   /** For each task, 1 if a change may reach it. Undefined if there is no such task. */
   readonly reached: Uint8Array | undefined;
   /** Whether a look had to be taken again, which a new snapshot would spare the next build. */
-  readonly isWorn: boolean;
+  readonly hasNewStamps: boolean;
 }
 
 /** Compares the last build's snapshot with the disk. The root must be the working directory: short paths are quicker. */
@@ -39,7 +39,7 @@ export function checkSnapshot(
   try {
     // Another build is at work, or a killed one has left something to clear up.
     if (entriesOf(liveFolder(root)).length > 0) return undefined;
-    const snapshot = store.read(root, key, new RecordStore(root).currentVersion());
+    const snapshot = store.read(root, key, versionAt(recordsPath(root)));
     if (!snapshot) return undefined;
     const { variables, script } = snapshot.head;
     if (variablesChecksum(variables[0], env) !== variables[1] || !isCurrent(root, script)) return undefined;
@@ -47,8 +47,8 @@ export function checkSnapshot(
     if (!looks.every((look) => look !== undefined)) return undefined;
     const changed = store.changedFiles(snapshot);
     if (changed.some((index) => concernsAll(snapshot, index))) return undefined;
-    const isWorn = looks.some((look, index) => look[2] !== snapshot.head.looks[index]?.[2]);
-    return { snapshot, looks, reached: reachedBy(snapshot, changed), isWorn };
+    const hasNewStamps = looks.some((look, index) => look[2] !== snapshot.head.looks[index]?.[2]);
+    return { snapshot, looks, reached: reachedBy(snapshot, changed), hasNewStamps };
   } catch {
     // The ordinary build meets the same obstacle, and explains it.
     return undefined;
@@ -71,21 +71,22 @@ function concernsAll({ names, stamps, uses }: Snapshot, index: number): boolean 
 
 /** Marks the tasks that were left stale or have a changed file, and all that depend on those. */
 function reachedBy(snapshot: Snapshot, changed: readonly number[]): Uint8Array | undefined {
-  const { states, files, deps, editors, names } = snapshot;
+  const { states, order, files, deps, editors, names } = snapshot;
   if (changed.length === 0 && !states.includes(TaskState.stale)) return undefined;
   const isChanged = new Uint8Array(names.length);
   for (const index of changed) isChanged[index] = 1;
-  const found: number[] = [];
-  for (let task = 0; task < states.length; task++)
-    if (states[task] === TaskState.stale || hasMarked(files, task, isChanged)) found.push(task);
   const reached = new Uint8Array(states.length);
-  // A task must run again when a step that edits its output must, so that counts as one more dependency.
-  const users = [deps, editors].map((lists) => reversed(lists, states.length));
-  for (let task = found.pop(); task !== undefined; task = found.pop()) {
-    if (reached[task]) continue;
-    reached[task] = 1;
-    for (const { starts, items } of users)
-      for (let i = starts[task] as number; i < (starts[task + 1] as number); i++) found.push(items[i] as number);
+  // A task must run again when a step that edits its output must. That step comes later, so it takes another pass.
+  for (let again = true; again; ) {
+    again = false;
+    for (let i = 0; i < order.length; i++) {
+      const task = order[i] as number;
+      if (reached[task]) continue;
+      const isOwnChange = states[task] === TaskState.stale || hasMarked(files, task, isChanged);
+      if (!isOwnChange && !hasMarked(deps, task, reached) && !hasMarked(editors, task, reached)) continue;
+      reached[task] = 1;
+      again = editors.items.length > 0;
+    }
   }
   return reached;
 }
@@ -94,15 +95,4 @@ export function hasMarked({ starts, items }: Lists, index: number, marks: Uint8A
   for (let i = starts[index] as number; i < (starts[index + 1] as number); i++)
     if (marks[items[i] as number]) return true;
   return false;
-}
-
-function reversed(lists: Lists, count: number): Lists {
-  const starts = new Int32Array(count + 1);
-  for (const item of lists.items) (starts[item] as number)++;
-  for (let i = 1; i <= count; i++) (starts[i] as number) += starts[i - 1] as number;
-  const items = new Int32Array(lists.items.length);
-  for (let index = 0; index < count; index++)
-    for (let i = lists.starts[index] as number; i < (lists.starts[index + 1] as number); i++)
-      items[--(starts[lists.items[i] as number] as number)] = index;
-  return { starts, items };
 }

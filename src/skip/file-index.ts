@@ -8,7 +8,6 @@ import {
   hasStamp,
   kindNumber,
   type Lists,
-  listOf,
   type Snapshot,
   STAMP_NUMBERS,
   TaskState,
@@ -25,7 +24,7 @@ export function indexFiles(
   basis: Basis | undefined,
   states: Uint8Array,
   looks: Looks,
-): Pick<Snapshot, 'names' | 'stamps' | 'uses' | 'files'> | undefined {
+): Pick<Snapshot, 'names' | 'stamps' | 'uses' | 'files' | 'hasMembers'> | undefined {
   const old = basis?.checked.snapshot;
   const names = [...(old?.names ?? NONE)];
   const byName = (old && indexes.get(old.names)) ?? new Map<string, number>();
@@ -40,22 +39,25 @@ export function indexFiles(
     stamped.set(file, index);
     return index;
   };
-  const files = listsOf(graph.tasks, (task) => {
-    if (old && basis.kept[task.index]) return listOf(old.files, task.index);
+  const hasMembers = old?.hasMembers.slice() ?? new Uint8Array(states.length);
+  const filesOf = (task: Task): readonly number[] => {
     const record = states[task.index] ? records.get(task.id) : undefined;
+    hasMembers[task.index] = Number(record !== undefined && record.outputCount > task.outputs.length);
     if (!record) return NONE;
     const found = record.inputNames().map((name) => indexOf(graph.files.get(name)));
     for (let i = 0; i < record.discoveredCount; i++) found.push(indexOf(record.sharedEntry(i).fileIn(graph.files)));
     for (const { name, role } of record.outputs()) if (role !== 'state') found.push(indexOf(graph.files.get(name)));
     return found;
-  });
+  };
+  const files = old ? withLists(old.files, basis.reached, filesOf) : listsOf(graph.tasks, filesOf);
+  const recorded = [...stamped.values()];
   for (const file of graph.files.all()) if (file.seen) indexOf(file);
 
   const stamps = new Float64Array(names.length * STAMP_NUMBERS);
   const uses = new Uint8Array(names.length);
   const changed = new Uint8Array(names.length);
   if (old) stamps.set(old.stamps);
-  for (const index of files.items) uses[index] = Use.source;
+  for (const index of recorded) uses[index] = Use.source;
   if (old) uses.set(old.uses);
   for (const [file, index] of stamped) {
     // A program's shim decides which files count for every task that runs it.
@@ -72,7 +74,7 @@ export function indexFiles(
   for (let task = 0; basis && task < states.length; task++)
     if (basis.kept[task] && hasMarked(files, task, changed)) states[task] = TaskState.stale;
   indexes.set(names, byName);
-  return { names, stamps, uses, files };
+  return { names, stamps, uses, files, hasMembers };
 }
 
 export function listsOf(tasks: readonly Task[], listFor: (task: Task) => ArrayLike<number>): Lists {
@@ -84,4 +86,21 @@ export function listsOf(tasks: readonly Task[], listFor: (task: Task) => ArrayLi
     starts[task.index + 1] = items.length;
   }
   return { starts, items: new Int32Array(items) };
+}
+
+/** A copy of `old` in which some tasks have new lists. */
+function withLists(old: Lists, tasks: readonly Task[], listFor: (task: Task) => readonly number[]): Lists {
+  const lists = tasks.map((task) => [task.index, listFor(task)] as const).sort(([a], [b]) => a - b);
+  const starts = new Int32Array(old.starts.length);
+  const items = new Int32Array(lists.reduce((room, [, list]) => room + list.length, old.items.length));
+  let [next, length] = [0, 0];
+  for (const [index, list] of [...lists, [starts.length - 1, NONE] as const]) {
+    const unchanged = old.items.subarray(old.starts[next], old.starts[index]);
+    const shift = length - (old.starts[next] as number);
+    for (; next <= index; next++) starts[next] = (old.starts[next] as number) + shift;
+    items.set(unchanged, length);
+    items.set(list, length + unchanged.length);
+    length += unchanged.length + list.length;
+  }
+  return { starts, items: items.subarray(0, length) };
 }

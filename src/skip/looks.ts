@@ -3,6 +3,8 @@ import { observe, type PathObservation } from '../fs/observation.ts';
 import { NONE } from '../graph/model.ts';
 import { type Look, lookOf } from './snapshot.ts';
 
+const keyOf = ([path, question]: Look): string => `${question} ${path}`;
+
 /** Gathers the looks of a snapshot. */
 export class Looks {
   /** False once a path has given two answers, since the build then changed something that its plan rested on. */
@@ -11,12 +13,18 @@ export class Looks {
   private readonly scans = new Set<unknown>();
 
   constructor(earlier: readonly Look[]) {
-    this.known = new Map(earlier.map((look) => [`${look[1]} ${look[0]}`, look]));
+    this.known = new Map(earlier.map((look) => [keyOf(look), look]));
+  }
+
+  /** Whether the same question has had the same answer. */
+  has(observation: PathObservation): boolean {
+    const look = lookOf(observation);
+    return this.known.get(keyOf(look))?.[3] === look[3];
   }
 
   add(observation: PathObservation): void {
     const look = lookOf(observation);
-    const key = `${look[1]} ${look[0]}`;
+    const key = keyOf(look);
     if ((this.known.get(key) ?? look)[3] !== look[3]) this.areConsistent = false;
     this.known.set(key, look);
   }

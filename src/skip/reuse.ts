@@ -1,49 +1,78 @@
 import type { Graph } from '../graph/graph.ts';
 import { NONE, type Task } from '../graph/model.ts';
-import { select } from '../graph/select.ts';
+import { linkFurther, select } from '../graph/select.ts';
 import { Selection } from '../graph/selection.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import type { Checked } from './check.ts';
-import { listOf, type Snapshot, TaskState } from './snapshot.ts';
+import { listOf, TaskState } from './snapshot.ts';
 
-/** The snapshot that a build started from, and the tasks that it did not have to plan. */
+/** The snapshot that a build started from, and which of its tasks that build has to plan. */
 export interface Basis {
   readonly checked: Checked;
+  /** The selected tasks, each after its dependencies. */
+  readonly order: readonly Task[];
+  /** Those that a change may reach, in the same order. */
+  readonly reached: readonly Task[];
+  /** For each task, 1 if it is selected and not reached. */
   readonly kept: Uint8Array;
 }
 
+/** Undefined if the graph is not that of the snapshot. */
+export function basisOf({ tasks }: Graph, checked: Checked): Basis | undefined {
+  const { snapshot } = checked;
+  if (tasks.length !== snapshot.states.length) return undefined;
+  const order = new Array<Task>(snapshot.order.length);
+  const reached: Task[] = [];
+  const kept = new Uint8Array(tasks.length);
+  for (let i = 0; i < order.length; i++) {
+    const index = snapshot.order[i] as number;
+    order[i] = tasks[index] as Task;
+    if (checked.reached?.[index]) reached.push(tasks[index] as Task);
+    else kept[index] = 1;
+  }
+  return { checked, order, reached, kept };
+}
+
 /**
- * Selects what the goals need. The tasks marked in `kept` take their dependencies from the snapshot, so their files are
- * not looked at. Returns undefined if another task's dependencies differ from the snapshot's: the kept ones may then too.
+ * Selects what the goals need. The kept tasks take their dependencies from the snapshot, so their files are not looked
+ * at. Returns undefined if another task's dependencies differ from the snapshot's: the kept ones may then too.
  */
 export function selectAgain(
   graph: Graph,
   goals: readonly Task[],
   records: RecordStore,
-  { deps, states }: Snapshot,
-  kept: Uint8Array,
-  /** A selection that was made in this way, whose arrays can be shared. */
-  earlier?: Selection,
+  basis: Basis,
 ): Selection | undefined {
-  const { tasks } = graph;
-  if (tasks.length !== states.length) return undefined;
+  const { deps, states } = basis.checked.snapshot;
+  const history = new RecordedHistory(records);
+  const isAsBefore = (selection: Selection): boolean =>
+    basis.reached.every((task) => {
+      const [before, now] = [listOf(deps, task.index), selection.depsOf(task)];
+      return before.length === now.length && now.every((dep, i) => dep.index === before[i]);
+    });
+  if (goals.some(({ index }) => states[index] === TaskState.unselected)) return undefined;
+  const quick = withKeptTasks(graph, goals, basis);
+  linkFurther(graph, quick, history, basis.reached);
+  if (isAsBefore(quick)) return quick;
+  // The snapshot may lack a dependency because that would close a cycle, which takes a whole selection to find.
+  const whole = select(graph, goals, history, withKeptTasks(graph, goals, basis));
+  return isAsBefore(whole) ? whole : undefined;
+}
+
+function withKeptTasks({ tasks }: Graph, goals: readonly Task[], { checked, order, kept }: Basis): Selection {
+  const { starts, items } = checked.snapshot.deps;
   const selection = new Selection(goals, tasks);
-  for (const task of tasks) {
-    const { index } = task;
+  selection.tasks = order;
+  for (let index = 0; index < kept.length; index++) {
     if (!kept[index]) continue;
-    const hasDeps = deps.starts[index] !== deps.starts[index + 1];
-    if (earlier) selection.setDeps(task, earlier.depsOf(task));
-    else selection.setDeps(task, hasDeps ? Array.from(listOf(deps, index), (dep) => tasks[dep] as Task) : NONE);
+    const start = starts[index] as number;
+    const count = (starts[index + 1] as number) - start;
+    const deps = count > 0 ? new Array<Task>(count) : undefined;
+    for (let i = 0; deps && i < count; i++) deps[i] = tasks[items[start + i] as number] as Task;
+    selection.setDeps(tasks[index] as Task, deps ?? NONE);
   }
-  select(graph, goals, new RecordedHistory(records), selection);
-  const isAsBefore = (task: Task): boolean => {
-    if (kept[task.index]) return true;
-    const [before, now] = [listOf(deps, task.index), selection.depsOf(task)];
-    const isSame = before.length === now.length && now.every((dep, i) => dep.index === before[i]);
-    return isSame && states[task.index] !== TaskState.unselected;
-  };
-  return selection.tasks.every(isAsBefore) ? selection : undefined;
+  return selection;
 }
 
 /** Marks the files in a task's output directories as its work, which planning the task would have done. */

@@ -6,7 +6,7 @@
  * and the files' `names` joined by NUL. Each part is padded to a multiple of 8 bytes.
  */
 
-import { checksum, checksumText } from '../base/checksum.ts';
+import { checksum, checksumText, wideChecksum } from '../base/checksum.ts';
 import { BUILD_ID } from '../base/version.ts';
 import { wildcard } from '../base/wildcard.ts';
 import { digestText } from '../fs/digest.ts';
@@ -59,6 +59,10 @@ export interface Snapshot {
   readonly uses: Uint8Array;
   /** For each task of the graph. */
   readonly states: Uint8Array;
+  /** For each task, 1 if its record has further outputs than the declared ones. */
+  readonly hasMembers: Uint8Array;
+  /** The selected tasks, each after its dependencies. */
+  readonly order: Int32Array;
   /** The files in each task's record. */
   readonly files: Lists;
   readonly deps: Lists;
@@ -98,12 +102,12 @@ export function lookOf({ path, question, stamp, answer, links }: PathObservation
   return [path, question, proves ? stamp : null, digestText(JSON.stringify([answer, links]))];
 }
 
-/** No value is stored, since it may be a secret. Two checksums serve, and spare a no-op the load of a hash function. */
+/** No value is stored, since it may be a secret. A checksum serves, and spares a no-op the load of a hash function. */
 export function variablesChecksum(patterns: readonly string[], env: NodeJS.ProcessEnv): string {
   const tests = patterns.filter((pattern) => pattern.includes('*')).map((pattern) => wildcard(variableKey(pattern)));
   const matching = Object.keys(env).filter((name) => tests.some((test) => test.test(variableKey(name))));
   const values = [...patterns, ...matching.sort()].map((name) => [name, variableIn(env, name)]);
-  return [values, values.toReversed()].map((each) => checksumText(JSON.stringify(each))).join();
+  return wideChecksum(values);
 }
 
 const PREFIX = 'snapshot-';
@@ -116,12 +120,14 @@ const sumOf = (bytes: Buffer): number =>
 
 export function writeSnapshot(
   root: string,
-  { head, stamps, uses, states, files, deps, editors, chains, listed, names }: Snapshot,
+  { head, stamps, uses, states, hasMembers, order, files, deps, editors, chains, listed, names }: Snapshot,
 ): void {
   const arrays = [
     stamps,
     uses,
     states,
+    hasMembers,
+    order,
     ...[files, deps, editors].flatMap(({ starts, items }) => [starts, items]),
     chains,
     listed,
@@ -166,6 +172,7 @@ export function readSnapshot(root: string, key: string, records: string): Snapsh
   };
   const lists = (): Lists => ({ starts: new Int32Array(...next(4)), items: new Int32Array(...next(4)) });
   const [stamps, uses, states] = [new Float64Array(...next(8)), new Uint8Array(...next(1)), new Uint8Array(...next(1))];
+  const [hasMembers, order] = [new Uint8Array(...next(1)), new Int32Array(...next(4))];
   const [files, deps, editors] = [lists(), lists(), lists()];
   const [chains, listed] = [new Int32Array(...next(4)), new Uint8Array(...next(1))];
   const names =
@@ -174,5 +181,5 @@ export function readSnapshot(root: string, key: string, records: string): Snapsh
       : Buffer.from(...next(1))
           .toString()
           .split('\0');
-  return { head, stamps, uses, states, files, deps, editors, chains, listed, names };
+  return { head, stamps, uses, states, hasMembers, order, files, deps, editors, chains, listed, names };
 }

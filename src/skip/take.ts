@@ -1,4 +1,3 @@
-import type { Listing } from '../fs/listing.ts';
 import { observe } from '../fs/observation.ts';
 import { withLooks } from '../fs/operations.ts';
 import { NONE, type Task } from '../graph/model.ts';
@@ -9,6 +8,7 @@ import { outputsToSweep } from '../outputs/sweep.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import { Planner } from '../plan/planner.ts';
 import { indexFiles, listsOf } from './file-index.ts';
+import type { LastBuild } from './last-build.ts';
 import { Looks } from './looks.ts';
 import { type Basis, selectAgain } from './reuse.ts';
 import { type Head, type Lists, questionOf, type Snapshot, TaskState, variablesChecksum } from './snapshot.ts';
@@ -19,15 +19,6 @@ const ALWAYS_COUNTED = [
   ...'npm_config_* NPM_CONFIG_* yarn_* YARN_*'.split(' '),
 ];
 
-/** What a snapshot is for, and what the script was told. */
-export interface Occasion {
-  readonly key: string;
-  /** The variables as they were before the script ran. */
-  readonly env: NodeJS.ProcessEnv;
-  /** The `files()` calls that were answered from the last snapshot. */
-  readonly recalled: ReadonlyMap<Listing, readonly string[]>;
-}
-
 /**
  * Plans the build that has just ended once more, as the next one would, and notes all that this rests on.
  * Returns undefined if the next build has to find out for itself.
@@ -35,31 +26,31 @@ export interface Occasion {
 export function takeSnapshot(
   ended: Planner,
   script: Script,
-  occasion: Occasion,
+  last: LastBuild,
   basis: Basis | undefined,
 ): Snapshot | undefined {
   const { graph, records } = ended;
   const looks = new Looks(basis?.checked.looks ?? NONE);
-  const states = new Uint8Array(graph.tasks.length);
+  const states = basis?.checked.snapshot.states.slice() ?? new Uint8Array(graph.tasks.length);
   graph.programs.invalidate();
   const planner = withLooks(
     (path, question) => looks.add(observe(path, question)),
     () => {
       const next = nextPlanner(ended, basis);
-      if (next) script.observer.during(() => planAll(next, basis?.kept, states));
+      if (next) script.observer.during(() => planAll(next, basis?.reached ?? next.selection.tasks, states));
       return next;
     },
   );
   if (!planner || script.observer.impurity) return undefined;
 
   for (const { listing } of planner.selection.globs.keys()) looks.addScan(listing);
-  const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, occasion, states, looks);
+  const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, last, states, looks);
   // These come after the scans, which may have read more of git's rules.
   for (const each of [...script.observations.paths, ...script.registry.ignores.files.values()]) looks.add(each);
   const files = indexFiles(planner, basis, states, looks);
   if (!files || !looks.areConsistent) return undefined;
   records.flush();
-  const variables = countedVariables(planner, script, occasion, basis);
+  const variables = countedVariables(planner, script, last, basis);
   const head = { ...fixed.head, variables, records: records.currentVersion(), looks: looks.all() };
   return { ...fixed, ...files, states, head };
 }
@@ -68,14 +59,14 @@ export function takeSnapshot(
 function countedVariables(
   planner: Planner,
   { observations }: Script,
-  { env }: Occasion,
+  { env }: LastBuild,
   basis: Basis | undefined,
 ): Head['variables'] {
   const read = observations.environment ? ['*'] : Object.keys(observations.variables);
   const earlier = basis?.checked.snapshot.head.variables[0] ?? ALWAYS_COUNTED;
   const patterns = new Set([...earlier, ...planner.graph.environments.counted, ...read]);
-  for (const task of planner.selection.tasks)
-    if (!basis?.kept[task.index]) for (const name of planner.variablesRead(task)) patterns.add(name);
+  for (const task of basis?.reached ?? planner.selection.tasks)
+    for (const name of planner.variablesRead(task)) patterns.add(name);
   return [[...patterns], variablesChecksum([...patterns], env)];
 }
 
@@ -83,9 +74,7 @@ function countedVariables(
 function nextPlanner(ended: Planner, basis: Basis | undefined): Planner | undefined {
   const { project, graph, records, history } = ended;
   const { goals } = ended.selection;
-  const selection = basis
-    ? selectAgain(graph, goals, records, basis.checked.snapshot, basis.kept, ended.selection)
-    : select(graph, goals, history);
+  const selection = basis ? selectAgain(graph, goals, records, basis) : select(graph, goals, history);
   const next = selection && new Planner(project, selection, records);
   if (!next || (basis && !basis.checked.snapshot.head.hasStaleRecords)) return next;
   const swept = outputsToSweep(next);
@@ -96,10 +85,12 @@ function nextPlanner(ended: Planner, basis: Basis | undefined): Planner | undefi
 function describeGraph(
   { graph, selection, records, project }: Planner,
   { registry, sources, settings, candidates }: Script,
-  { key, recalled }: Occasion,
+  { key, recalled }: LastBuild,
   states: Uint8Array,
   looks: Looks,
-): Pick<Snapshot, 'deps' | 'editors' | 'chains' | 'listed'> & { head: Omit<Head, 'records' | 'looks' | 'variables'> } {
+): Pick<Snapshot, 'order' | 'deps' | 'editors' | 'chains' | 'listed'> & {
+  head: Omit<Head, 'records' | 'looks' | 'variables'>;
+} {
   const { listings } = registry;
   for (const listing of listings) {
     if (recalled.has(listing) && recalled.get(listing)?.join('\0') !== listing.paths.join('\0'))
@@ -112,6 +103,7 @@ function describeGraph(
     );
   const chainIndexes = new Map(registry.chains.map((chain, index) => [chain, index]));
   return {
+    order: new Int32Array(selection.tasks.map((task) => task.index)),
     deps: selected((task) => selection.depsOf(task)),
     editors: selected((task) => task.editors),
     chains: Int32Array.from(graph.tasks, (task) => chainIndexes.get(task.chain) ?? -1),
@@ -127,14 +119,13 @@ function describeGraph(
   };
 }
 
-/** Fills in `states`. A task counts as stale if a dependency does, or if its machine would have to be asked. */
-function planAll(planner: Planner, kept: Uint8Array | undefined, states: Uint8Array): void {
+/** Fills in the tasks' `states`. A task counts as stale if a dependency does, or if its machine would have to be asked. */
+function planAll(planner: Planner, tasks: readonly Task[], states: Uint8Array): void {
   const { selection } = planner;
   const isStale = (task: Task): boolean => {
     if (selection.depsOf(task).some((dep) => states[dep.index] === TaskState.stale)) return true;
     if (task.steps.length === 0) return firstMissing(task, () => false) !== undefined;
     return task.steps.some((step) => step.machine) || planner.whyRun(task, false) !== undefined;
   };
-  for (const task of selection.tasks)
-    states[task.index] = !kept?.[task.index] && isStale(task) ? TaskState.stale : TaskState.upToDate;
+  for (const task of tasks) states[task.index] = isStale(task) ? TaskState.stale : TaskState.upToDate;
 }

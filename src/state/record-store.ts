@@ -12,6 +12,7 @@ import {
 import { dirname } from '../os/paths.ts';
 import type { TaskRecord } from './record.ts';
 import { decode, encodeFrame, encodeHeader } from './record-format.ts';
+import { recordsPath, versionAt } from './records-file.ts';
 import { SharedEntries } from './shared-entries.ts';
 
 const RECORDS_PER_FRAME = 2000;
@@ -41,7 +42,7 @@ export class RecordStore {
   private version: string | undefined;
 
   constructor(root: string | undefined) {
-    this.path = root === undefined ? undefined : `${root}/${STATE_FOLDER}/records`;
+    this.path = root === undefined ? undefined : recordsPath(root);
   }
 
   get size(): number {
@@ -187,7 +188,6 @@ export class RecordStore {
 
   /** A text that differs after any write to the file. */
   currentVersion(): string {
-    const stats = tryStat(this.path ?? '');
-    return `${stats?.ino} ${stats?.size} ${stats?.ctimeMs}`;
+    return versionAt(this.path ?? '');
   }
 }

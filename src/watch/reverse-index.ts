@@ -51,7 +51,7 @@ export class ReverseIndex {
     }
     for (const file of task.outputs) this.addFile(task, file);
     // A file that an argument names counts once it appears. Most such words are no path, so no folder is awaited.
-    for (const file of selection.words.get(task) ?? [])
+    for (const file of selection.wordsOf(task) ?? [])
       if (existsSync(`${dirname(file.path)}/.`) && file.stat().size !== FOLDER) this.addFile(task, file);
     const record = records.get(task.id);
     for (const { name } of record?.allInputs() ?? []) this.addFile(task, graph.files.get(name));

@@ -14,7 +14,7 @@ const MUTATIONS = [
   ['ignores the mtime of a source', 'stamps', 'record.mtime(at) !== file.mtime && (', 'false && ('],
   ['trusts an equal mtime', 'stamps', 'record.identity(at) === file.settledIdentity', 'true'],
   ['never stops a rebuild early', 'stamps', '(file.generated ? record', '(file.generated ? true || record'],
-  ['ignores the files that arguments name', 'planner', 'selection.words.get(task)', 'undefined'],
+  ['ignores the files that arguments name', 'planner', 'selection.wordsOf(task)', 'undefined'],
   ['ignores freshness', 'stamps', '!byContent || file.isSampled', 'true'],
   ['ignores variables', 'describe', "line('env', env.signature)", "''"],
   ['does not look into directories', 'inputs', 'file.stat().size === FOLDER', 'false'],

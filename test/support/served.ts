@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import type { Project, RunOptions } from './project.ts';
 import type { Run } from './run.ts';
 
-/** Leaves a mark if the command ends without having loaded the main bundle, which means that a server answered. */
+/** Leaves a mark if the command ends without having looked at a snapshot itself, which means that a server answered. */
 const SPY = `if (process.argv[1]?.endsWith('bin/tsbuild.cjs')) process.on('exit', () => {
-  if (!Object.keys(require.cache).some((path) => path.endsWith('dist/tsbuild.cjs')))
+  if (!Object.keys(require.cache).some((path) => path.endsWith('dist/no-op.cjs')))
     require('node:fs').writeFileSync(__dirname + '/served-' + process.pid, '');
 });`;
 

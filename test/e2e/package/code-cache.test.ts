@@ -66,10 +66,10 @@ test("a module that Node loads by itself gets the running copy's values", async 
   expect((await p.run('x')).stdout).toBe('true\n');
 });
 
-test('a build with nothing to do loads no package', async () => {
+test('a build with nothing to do loads no package, nor the main bundle', async () => {
   const p = project({ 'a.in': '' }, SCRIPT);
   p.write('../spy.cjs', "process.on('exit', () => console.log(Object.keys(require.cache).join('\\n')));");
   await p.build();
   const { stdout } = await p.exec(process.execPath, '--require', '../spy.cjs', BIN);
-  expect(stdout.match(/(dist|node_modules)\/.*/g)).toEqual(['dist/tsbuild.cjs']);
+  expect(stdout.match(/(dist|node_modules)\/.*/g)).toEqual(['dist/no-op.cjs']);
 });

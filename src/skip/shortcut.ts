@@ -1,0 +1,67 @@
+import { describeSite } from '../base/site.ts';
+import type { Shortcut } from '../engine/settings.ts';
+import type { EventBus } from '../events/event-bus.ts';
+import type { PathObservation } from '../fs/observation.ts';
+import type { Graph } from '../graph/graph.ts';
+import type { Script } from '../loader/load.ts';
+import type { RecordStore } from '../state/record-store.ts';
+import type { Checked } from './check.ts';
+import type { LastBuild } from './last-build.ts';
+import { Looks } from './looks.ts';
+import { type Basis, basisOf, markMembers, selectAgain } from './reuse.ts';
+import type { Snapshot } from './snapshot.ts';
+import { takeSnapshot } from './take.ts';
+
+/** For a script that has been evaluated after all. With `explain`, it says what keeps one from being skipped. */
+export function shortcutFor(last: LastBuild, script: Script, events: EventBus, explain: boolean): Shortcut | undefined {
+  const { root, checked } = last;
+  const tellImpurity = (): boolean => {
+    const { impurity } = script.observer;
+    const where = impurity && explain && (describeSite(impurity.site, root) ?? script.place.name);
+    if (where) events.say(`the script is evaluated in every build, since ${where} ${impurity.text}`);
+    return impurity !== undefined;
+  };
+  if (tellImpurity()) return undefined;
+  let basis: (Basis & { readonly graph: Graph; readonly records: RecordStore }) | undefined;
+  const asked = new Uint8Array(checked?.snapshot.states.length ?? 0);
+  return {
+    select({ graph }, goals, records) {
+      if (!checked || checked.snapshot.head.records !== records.currentVersion() || !isSameScript(script, checked))
+        return undefined;
+      const found = basisOf(graph, checked);
+      const selection = found && selectAgain(graph, goals, records, found);
+      basis = selection && { ...found, graph, records };
+      return selection;
+    },
+    maySweep: () => !basis || basis.checked.snapshot.head.hasStaleRecords,
+    vouchesFor(task) {
+      if (!basis?.kept[task.index]) return false;
+      if (asked[task.index]) {
+        basis = undefined;
+        return false;
+      }
+      asked[task.index] = 1;
+      if (basis.checked.snapshot.hasMembers[task.index]) markMembers(basis.graph, basis.records, task);
+      return true;
+    },
+    afterBuild(planner) {
+      if (last.hadMessage || (basis && !checked?.reached && !checked?.hasNewStamps)) return;
+      let snapshot: Snapshot | undefined;
+      try {
+        snapshot = takeSnapshot(planner, script, last, basis);
+      } catch {
+        // Without a snapshot, the next build only takes longer.
+      }
+      if (snapshot) last.save(snapshot);
+      else tellImpurity();
+    },
+  };
+}
+
+/** Whether the script saw what the snapshot has. A file may have been saved between the check and the evaluation. */
+function isSameScript({ sources, observations, registry }: Script, { snapshot, looks }: Checked): boolean {
+  if (JSON.stringify(sources) !== JSON.stringify(snapshot.head.script.sources)) return false;
+  const known = new Looks(looks);
+  const isKnown = (observation: PathObservation): boolean => known.has(observation);
+  return [...observations.paths, ...registry.ignores.files.values()].every(isKnown);
+}

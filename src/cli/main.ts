@@ -62,7 +62,7 @@ async function run(argv: readonly string[], session: Session, checked: Checked |
   const events = session.listen([...(await chooseReporters(request, session, cwd, false)), ...(last ? [last] : [])]);
   await server.startIfWanted(place.root, request, last?.wantsServer);
   if (last?.finishIfUnchanged(events)) return 0;
-  const project = await loadProject(place, session, overridesOf(request), writes, given.force, last?.recall());
+  const project = await loadProject(place, session, overridesOf(request), writes, given.force, last);
   await server.startIfWanted(place.root, request, project.loaded.registry.configuration.server);
   if (project.loaded.leftWork) events.warn(UNAWAITED_WORK);
   const flags = resolveCacheWord(given, request.afterCache, project.graph);

@@ -3,7 +3,9 @@ import { type Overrides, projectOf } from '../engine/project.ts';
 import type { Project } from '../engine/settings.ts';
 import type { ScriptPlace } from '../loader/find.ts';
 import { asScriptError, Script } from '../loader/load.ts';
-import { collectAlone, type Recall } from '../script/registry.ts';
+import { collectAlone } from '../script/registry.ts';
+import type { LastBuild } from '../skip/last-build.ts';
+import { outlineFor } from '../skip/shortcut.ts';
 import { MODULES } from './modules.ts';
 import type { Session } from './session.ts';
 import { nextTurn } from './shutdown.ts';
@@ -15,10 +17,10 @@ export async function loadProject(
   overrides: Overrides,
   writes: boolean,
   force = false,
-  recall?: Recall,
+  last?: LastBuild,
 ): Promise<Project & { readonly loaded: Script }> {
   const script = new Script(place);
-  script.registry.recall = recall;
+  script.registry.recall = last?.recall();
   const { onUncaught } = shutdown;
   const onDeadlock = (): void =>
     shutdown.onUncaught(
@@ -37,5 +39,5 @@ export async function loadProject(
     shutdown.onUncaught = onUncaught;
   }
   if (shutdown.exitCall) throw asScriptError(shutdown.exitCall, place.root, place.name);
-  return { ...projectOf(script, overrides), loaded: script };
+  return { ...projectOf(script, { ...overrides, outline: last && outlineFor(last, script) }), loaded: script };
 }

@@ -8,7 +8,7 @@ import type { Project } from '../plan/planner.ts';
 import { projectWith } from './mapped-chains.ts';
 
 /** What the caller of a build lays over the script. */
-export interface Overrides extends Pick<GraphOptions, 'machine' | 'discover'> {
+export interface Overrides extends Pick<GraphOptions, 'machine' | 'discover' | 'outline'> {
   /** The names of the variables that were given as `NAME=value`. */
   readonly variables?: readonly string[];
 }

@@ -39,4 +39,4 @@ export class ServiceNeeds {
   }
 }
 
-const passesOn = (task: Task): boolean => task.steps.length === 0 || task.service !== undefined;
+const passesOn = (task: Task): boolean => task.stepCount === 0 || task.service !== undefined;

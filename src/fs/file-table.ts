@@ -45,6 +45,9 @@ export class FileTable<Producer = unknown> {
   /** For each file that a listing has spelt unlike its key: that key, and the listing's path. */
   private respelt: Map<File, { key: string; listed: string }> | undefined;
 
+  /** Says what the build knows of a key that has no file yet. */
+  expected: ((key: string) => Pick<File<Producer>, 'producer' | 'named'> | undefined) | undefined;
+
   /** `root` is absolute and has no link in it. */
   constructor(readonly root: string) {
     this.base = folderPrefix(root);
@@ -64,6 +67,7 @@ export class FileTable<Producer = unknown> {
       if (!isAbsolute(key)) file = new File(key, this.base, folder);
       else if (isAbsolute(joined)) file = new File(key, '', folder);
       else file = new OutsideFile(relative(this.root, key), key, folder);
+      if (this.expected) Object.assign(file, this.expected(key));
       this.files.set(key, file);
     }
     return file;
@@ -101,7 +105,8 @@ export class FileTable<Producer = unknown> {
 
   /** The file at `path`, if the build knows of it. */
   find(path: string): File<Producer> | undefined {
-    return this.files.get(path) ?? this.files.get(this.key(path));
+    const key = this.files.has(path) ? path : this.key(path);
+    return this.files.get(key) ?? (this.expected?.(key) && this.get(key));
   }
 
   /** The one spelling that stands for all: root-relative inside the root, absolute outside. */

@@ -1,6 +1,7 @@
 import { ScriptError } from '../base/errors.ts';
 import { Chain, type FileSpec } from '../script/chain.ts';
 import { checkStepCount } from '../script/registry.ts';
+import { DeferredChains } from './deferred.ts';
 import { Graph } from './graph.ts';
 import { type GraphOptions, Lowering } from './lower.ts';
 import { cycleError } from './names.ts';
@@ -14,8 +15,15 @@ export function buildGraph(
   options: GraphOptions = {},
 ): Graph {
   checkStepCount(chains.reduce((steps, chain) => steps + (chain.steps.length || 1), 0));
+  const { ignores, trackEnv, outline } = options;
+  if (outline?.paths.length) {
+    const graph = new Graph(root, chains, env, ignores, trackEnv);
+    new DeferredChains(graph, options, outline).addAll((chain) => lower(graph, chain, options));
+    graph.outline = outline;
+    return graph;
+  }
   const lowerAll = (spellings: Iterable<string>): Graph => {
-    const graph = new Graph(root, chains, env, options.ignores, options.trackEnv);
+    const graph = new Graph(root, chains, env, ignores, trackEnv);
     for (const path of spellings) graph.files.key(path);
     for (const chain of chains) add(graph, chain, options);
     for (const chain of graph.resolved.keys()) for (const earlier of chain.earlier ?? []) add(graph, earlier, options);

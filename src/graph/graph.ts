@@ -12,6 +12,7 @@ import { Environments } from './environment.ts';
 import { respellGlob } from './glob-spelling.ts';
 import type { MapNode } from './maps.ts';
 import type { Call, FileNode, ResolvedChain, Task } from './model.ts';
+import type { Outline } from './outline.ts';
 import { OutputIndex } from './outputs.ts';
 import { Programs } from './programs.ts';
 
@@ -33,6 +34,8 @@ export class Graph {
   readonly maps = new Map<Task, MapNode>();
   /** The error for a target that is not there, while a map may yet declare it. */
   unknownTarget: ScriptError | undefined;
+  /** Set if the graph was made from it. */
+  outline: Outline | undefined;
   stepCount = 0;
   private readonly pools = new Map<string, number>();
   /** By folder, and then by the text of the patterns. */

@@ -25,6 +25,7 @@ import {
   Task,
   TempFile,
 } from './model.ts';
+import type { Outline } from './outline.ts';
 import { noteOutputSpelling } from './output-spellings.ts';
 import { cutIntoTasks } from './tasks.ts';
 
@@ -38,6 +39,8 @@ export interface GraphOptions {
   readonly trackEnv?: readonly string[] | undefined;
   /** Turns `discover` on, whatever the script says. */
   readonly discover?: boolean | undefined;
+  /** Of an earlier graph of the very same chains. */
+  readonly outline?: Outline | undefined;
 }
 
 /** Resolves one chain's active steps: which file goes where. The chains that it names are resolved already. */
@@ -58,22 +61,30 @@ export class Lowering {
 
   resolve(): ResolvedChain {
     const { chain, graph } = this;
+    if (!chain.steps.some(isActive)) return this.group();
+    const { steps, named, yields } = this.steps(graph.stepCount);
+    graph.stepCount += steps.length;
+    return { tasks: cutIntoTasks(graph, chain, steps, named), yields };
+  }
+
+  /** The active steps, with the chains that each names. */
+  steps(firstId: number): { steps: Step[]; named: (readonly Task[])[]; yields: readonly Input[] } {
+    const { chain } = this;
     const active = chain.steps.every(isActive) ? chain.steps : chain.steps.filter(isActive);
-    if (active.length === 0) return this.group();
     const steps = new Array<Step>(active.length);
     const named = new Array<readonly Task[]>(active.length);
     let flow: readonly Input[] = NONE;
     for (let i = 0; i < active.length; i++) {
       const spec = active[i] as StepSpec;
       const last = i === active.length - 1;
-      const step = this.step(spec, flow, i === 0, last);
+      const step = this.step(firstId + i, spec, flow, i === 0, last);
       steps[i] = step;
       named[i] = this.named ?? NONE;
       this.named = undefined;
       if (step.output) flow = [step.output];
       else flow = spec.service || !writesFile(spec) ? step.inputs : NONE;
     }
-    return { tasks: cutIntoTasks(graph, chain, steps, named), yields: flow };
+    return { steps, named, yields: flow };
   }
 
   private group(): ResolvedChain {
@@ -90,7 +101,7 @@ export class Lowering {
     return { tasks: [task], yields: members };
   }
 
-  private step(spec: StepSpec, flow: readonly Input[], first: boolean, last: boolean): Step {
+  private step(id: number, spec: StepSpec, flow: readonly Input[], first: boolean, last: boolean): Step {
     const { chain, graph } = this;
     const { options } = spec;
     const dir = graph.folder(options.dir, this.dir);
@@ -116,7 +127,7 @@ export class Lowering {
     const machine = options.machine ?? chain.options.machine ?? this.all.machine;
     const { configuration, discover } = this.all;
     const step = {
-      id: graph.stepCount++,
+      id,
       spec,
       dir,
       env:

@@ -134,6 +134,11 @@ export class Task {
     readonly members: readonly Input[] = NONE,
   ) {}
 
+  /** Unlike `steps`, this never has a deferred chain lowered, so code that visits every task uses it. */
+  get stepCount(): number {
+    return this.steps.length;
+  }
+
   /** Whether it declares any output, by path or by pattern. */
   get hasOutputs(): boolean {
     return this.outputs.length > 0 || this.patterns.length > 0;

@@ -14,7 +14,8 @@ export class OutputIndex {
   /** Those that their steps may leave unwritten. */
   readonly optional = new Set<FileNode>();
   readonly patterns: OutputPatterns;
-  private readonly all: FileNode[] = [];
+  private declared: FileNode[] = [];
+  private listAll: (() => FileNode[]) | undefined;
   /** Every folder that has an output somewhere under it. */
   private readonly holders = new Set<string>();
   private readonly owners = new Map<string, Task | null>();
@@ -29,8 +30,14 @@ export class OutputIndex {
 
   declare(file: FileNode, task: Task): void {
     file.producer = task;
-    this.all.push(file);
+    this.declared.push(file);
     this.addHolder(file.folder);
+  }
+
+  /** For outputs whose files are made on demand: takes their folders, and a function that lists every output of the graph. */
+  declareLater(folders: readonly string[], listAll: () => FileNode[]): void {
+    for (const folder of folders) this.addHolder(folder);
+    this.listAll = listAll;
   }
 
   declareState(places: readonly StatePlace[]): void {
@@ -100,6 +107,12 @@ export class OutputIndex {
       if (producer) return producer;
     }
     return undefined;
+  }
+
+  private get all(): readonly FileNode[] {
+    this.declared = this.listAll?.() ?? this.declared;
+    this.listAll = undefined;
+    return this.declared;
   }
 
   private addHolder(key: string): void {

@@ -53,32 +53,39 @@ function noteHandedFiles(task: Task): void {
 function createTask(graph: Graph, chain: Chain, steps: Step[], named: readonly Task[], position: number): Task {
   const task = new Task(graph.tasks.length, chain, steps);
   const outputs: FileNode[] = [];
-  let temps = 0;
   let main: FileNode | undefined;
   for (const step of steps) {
     for (const place of productsOf(step)) {
       const file = nodeOf(place);
-      if (!file) (place as TempFile).index = temps++;
-      else {
-        checkOutput(graph, file, task);
-        graph.outputs.declare(file, task);
-        outputs.push(file);
-        if (place === step.output) main = file;
-      }
+      if (!file) continue;
+      checkOutput(graph, file, task);
+      graph.outputs.declare(file, task);
+      outputs.push(file);
+      if (place === step.output) main = file;
     }
-    for (const place of step.depfiles) if (place instanceof TempFile) place.index = temps++;
     if (step.patterns.length > 0) task.patterns = task.patterns.concat(step.patterns);
     for (const listing of step.patterns) graph.outputs.patterns.declare(listing, task);
     if (step.state) graph.outputs.declareState(step.state);
     if (step.machine?.remote && !step.machine.identifiesPrograms) checkCopiedPatterns(graph, step);
     if (step.pool) graph.declarePool(step.pool);
   }
+  numberTemps(steps);
   task.outputs = outputs.length === 1 ? [outputs[0] as FileNode] : outputs;
   task.named = named;
   task.id = (main ?? outputs[0])?.name ?? graph.uniqueId(`:${chain.name ?? likeness(steps)}:${position}`);
   checkFlow(graph, task);
   graph.tasks.push(task);
   return task;
+}
+
+/** Numbers the temporary files of one task. */
+export function numberTemps(steps: readonly Step[]): void {
+  let count = 0;
+  for (const { output, makes, depfiles } of steps) {
+    if (output instanceof TempFile) output.index = count++;
+    for (const place of makes) if (place instanceof TempFile) place.index = count++;
+    for (const place of depfiles) if (place instanceof TempFile) place.index = count++;
+  }
 }
 
 function checkOutput(graph: Graph, file: FileNode, task: Task): void {

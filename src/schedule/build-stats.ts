@@ -87,8 +87,7 @@ export class BuildStats {
   totals(): Totals {
     const { states } = this;
     const counts = { ran: 0, restored: 0 };
-    for (const [task, status] of this.worked)
-      if (states.state(task) === State.done) counts[status] += task.steps.length;
+    for (const [task, status] of this.worked) if (states.state(task) === State.done) counts[status] += task.stepCount;
     const upToDate = states.total - states.unfinished - counts.ran - counts.restored;
     let partly = 0;
     for (const [task, steps] of this.partly) if (states.state(task) !== State.done) partly += steps;
@@ -111,7 +110,7 @@ export class BuildStats {
     const { states } = this;
     const usual = usualDuration(this.selection.tasks, history);
     if (usual === undefined) return undefined;
-    const expected = (task: Task): number => (task.steps.length === 0 ? 0 : (history.lastRun(task)?.duration ?? usual));
+    const expected = (task: Task): number => (task.stepCount === 0 ? 0 : (history.lastRun(task)?.duration ?? usual));
     let work = 0;
     for (const task of this.selection.tasks)
       if (states.state(task) === State.waiting || states.state(task) === State.queued) work += expected(task);

@@ -16,7 +16,7 @@ export function remainingPaths(selection: Selection, history: Pick<Runner, 'last
   const paths = new Float64Array(selection.all.length);
   for (let i = tasks.length - 1; i >= 0; i--) {
     const task = tasks[i] as Task;
-    const last = task.steps.length > 0 ? history.lastRun(task) : undefined;
+    const last = task.stepCount > 0 ? history.lastRun(task) : undefined;
     const own = last ? last.duration + (last.failed ? FAILED_LAST_TIME : 0) : usual * guess(task);
     const path = (paths[task.index] as number) + own;
     paths[task.index] = path;

@@ -136,7 +136,7 @@ export class Scheduler<Found extends Lookup = Lookup> {
 
   private apply(task: Task, decision: Decision): void {
     if (decision.kind === 'done') {
-      if (task.steps.length === 0) this.stats.noteGroup(task);
+      if (task.stepCount === 0) this.stats.noteGroup(task);
       this.states.finish(task);
     } else if (decision.kind === 'failed') this.states.set(task, State.failed);
     else if (decision.kind === 'wait') this.wait(task, decision.until);

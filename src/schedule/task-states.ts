@@ -32,7 +32,7 @@ export class TaskStates {
     let total = 0;
     for (const task of tasks) {
       const deps = selection.depsOf(task);
-      total += task.steps.length;
+      total += task.stepCount;
       this.states[task.index] = State.waiting;
       this.pending[task.index] = deps.length;
       if (deps.length === 0) this.ready.push(task);
@@ -73,8 +73,8 @@ export class TaskStates {
 
   /** Selects one more task, after its dependencies. */
   add(task: Task, deps: readonly Task[]): void {
-    this.total += task.steps.length;
-    this.unfinished += task.steps.length;
+    this.total += task.stepCount;
+    this.unfinished += task.stepCount;
     for (const dep of deps) this.addDependency(task, dep);
     this.set(task, State.waiting);
   }
@@ -104,7 +104,7 @@ export class TaskStates {
   finish(task: Task): void {
     const { pending, edges } = this;
     this.states[task.index] = State.done;
-    this.unfinished -= task.steps.length;
+    this.unfinished -= task.stepCount;
     const end = this.starts[task.index + 1] as number;
     for (let i = this.starts[task.index] as number; i < end; i++) {
       const index = edges[i] as number;
@@ -124,7 +124,7 @@ export class TaskStates {
       if (state !== State.done && state !== State.failed) continue;
       this.set(task, State.waiting);
       if (state === State.failed) continue;
-      this.unfinished += task.steps.length;
+      this.unfinished += task.stepCount;
       for (const dependent of this.dependents(task)) {
         (this.pending[dependent.index] as number)++;
         stack.push(dependent);

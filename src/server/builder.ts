@@ -26,7 +26,7 @@ import type { WatchedSnapshots } from './watched-snapshots.ts';
 interface Evaluation {
   readonly project: Awaited<ReturnType<typeof loadProject>>;
   readonly goals: readonly Task[];
-  readonly snapshot: Pick<Checked['snapshot'], 'chains'> & { readonly key: string };
+  readonly snapshot: Pick<Checked['snapshot'], 'outline'> & { readonly key: string };
   /** The client's variables, which the graph's commands inherit, and what the script made of them. */
   readonly given: string;
   readonly env: NodeJS.ProcessEnv;
@@ -118,17 +118,17 @@ export class Builder {
     }
   }
 
-  /** A snapshot that follows from another shares its `chains`. */
+  /** A snapshot that follows from another shares its `outline`. */
   private evaluationFor({ snapshot }: Checked, env: NodeJS.ProcessEnv): Evaluation | undefined {
     const { evaluation } = this;
-    const holds = evaluation?.snapshot.chains === snapshot.chains && evaluation.given === JSON.stringify(env);
+    const holds = evaluation?.snapshot.outline === snapshot.outline && evaluation.given === JSON.stringify(env);
     return holds ? evaluation : undefined;
   }
 
   /** It goes by an outdated evaluation too, which spares a new one that would be of no use. To decline is never wrong. */
   private reachesUnservable({ snapshot, reached }: Checked): boolean {
     const known = this.evaluation;
-    if (known?.snapshot.key !== snapshot.head.key || known.snapshot.chains.length !== snapshot.chains.length)
+    if (known?.snapshot.key !== snapshot.head.key || known.project.graph.tasks.length !== snapshot.states.length)
       return false;
     const isSameCode = (): boolean =>
       JSON.stringify(known.project.loaded.sources) === JSON.stringify(snapshot.head.script.sources);
@@ -148,8 +148,8 @@ async function evaluate(
   const { tasks: goals } = await chooseGoals(project, settings, new EventBus([], () => {}));
   if (goals.length === 0) return undefined;
   const unservable = new Set(project.graph.tasks.filter((task) => !isServable(task)).map((task) => task.index));
-  const { chains, head } = snapshot;
-  return { project, goals, snapshot: { chains, key: head.key }, given, env: { ...process.env }, unservable };
+  const { outline, head } = snapshot;
+  return { project, goals, snapshot: { outline, key: head.key }, given, env: { ...process.env }, unservable };
 }
 
 /** Leaves the build to the client if it turns out to go beyond what the snapshot foretold. */

@@ -1,5 +1,6 @@
 import { foldIn } from '../fs/folding.ts';
-import { readSnapshot, type Snapshot, snapshotPath, writeSnapshot } from '../skip/snapshot.ts';
+import type { Snapshot } from '../skip/snapshot.ts';
+import { readSnapshot, snapshotPath, writeSnapshot } from '../skip/snapshot-file.ts';
 import type { SnapshotStore } from '../skip/store.ts';
 import { versionAt } from '../state/records-file.ts';
 import { Suspects } from './suspects.ts';
@@ -54,7 +55,7 @@ export class WatchedSnapshots implements SnapshotStore {
   /** One that follows from the kept one has the same files at the same indexes, and stays in memory until `save`. */
   write(root: string, snapshot: Snapshot): void {
     const kept = this.kept.get(snapshot.head.key);
-    if (kept?.snapshot.chains === snapshot.chains) Object.assign(kept, { snapshot, isUnsaved: true });
+    if (kept?.snapshot.outline === snapshot.outline) Object.assign(kept, { snapshot, isUnsaved: true });
     else writeSnapshot(root, snapshot);
   }
 

@@ -1,3 +1,4 @@
+import { hasMarked } from '../base/lists.ts';
 import { File } from '../fs/file.ts';
 import { observe } from '../fs/observation.ts';
 import { entriesOf } from '../fs/operations.ts';
@@ -7,7 +8,6 @@ import { liveFolder } from '../state/lock.ts';
 import { recordsPath, versionAt } from '../state/records-file.ts';
 import {
   kindNumber,
-  type Lists,
   type Look,
   lookOf,
   type Snapshot,
@@ -89,10 +89,4 @@ function reachedBy(snapshot: Snapshot, changed: readonly number[]): Uint8Array |
     }
   }
   return reached;
-}
-
-export function hasMarked({ starts, items }: Lists, index: number, marks: Uint8Array): boolean {
-  for (let i = starts[index] as number; i < (starts[index + 1] as number); i++)
-    if (marks[items[i] as number]) return true;
-  return false;
 }

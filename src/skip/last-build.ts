@@ -1,5 +1,6 @@
 import { wideChecksum } from '../base/checksum.ts';
 import { clock } from '../base/clock.ts';
+import { splitTexts } from '../base/lists.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent, Reporter } from '../events/events.ts';
 import type { Listing } from '../fs/listing.ts';
@@ -71,9 +72,11 @@ export class LastBuild implements Reporter {
   recall(): Recall | undefined {
     if (!this.checked) return undefined;
     const { reached, snapshot } = this.checked;
-    const paths = Buffer.from(snapshot.listed).toString().split('\0');
+    const paths = splitTexts(snapshot.listed);
     const answers = snapshot.head.listings.map(([question, count]) => ({ question, paths: paths.splice(0, count) }));
-    const mayRun = new Set(snapshot.chains.filter((_, task) => reached?.[task]));
+    const mayRun = new Set<number | undefined>();
+    for (let task = reached?.indexOf(1) ?? -1; reached && task >= 0; task = reached.indexOf(1, task + 1))
+      mayRun.add(snapshot.outline.chains[task]);
     return {
       files: (index, listing) => {
         const answer = answers[index];

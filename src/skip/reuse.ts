@@ -1,3 +1,4 @@
+import { listOf } from '../base/lists.ts';
 import type { Graph } from '../graph/graph.ts';
 import { NONE, type Task } from '../graph/model.ts';
 import { linkFurther, select } from '../graph/select.ts';
@@ -5,7 +6,7 @@ import { Selection } from '../graph/selection.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import type { Checked } from './check.ts';
-import { listOf, TaskState } from './snapshot.ts';
+import { TaskState } from './snapshot.ts';
 
 /** The snapshot that a build started from, and which of its tasks that build has to plan. */
 export interface Basis {

@@ -3,6 +3,7 @@ import type { Shortcut } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { PathObservation } from '../fs/observation.ts';
 import type { Graph } from '../graph/graph.ts';
+import type { Outline } from '../graph/outline.ts';
 import type { Script } from '../loader/load.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import type { Checked } from './check.ts';
@@ -11,6 +12,11 @@ import { Looks } from './looks.ts';
 import { type Basis, basisOf, markMembers, selectAgain } from './reuse.ts';
 import type { Snapshot } from './snapshot.ts';
 import { takeSnapshot } from './take.ts';
+
+/** The outline of the script's graph, if the script has surely declared the same chains as for the snapshot. */
+export function outlineFor({ checked }: LastBuild, script: Script): Outline | undefined {
+  return checked && !script.observer.impurity && isSameScript(script, checked) ? checked.snapshot.outline : undefined;
+}
 
 /** For a script that has been evaluated after all. With `explain`, it says what keeps one from being skipped. */
 export function shortcutFor(last: LastBuild, script: Script, events: EventBus, explain: boolean): Shortcut | undefined {

@@ -1,20 +1,14 @@
-/**
- * A snapshot lists all that one command line's last build rested on. It only saves time: one that is missing, damaged
- * or from another version is ignored.
- *
- * The file is a checksum and a byte count as two 32-bit numbers, a JSON head, the arrays in the order of `Snapshot`,
- * and the files' `names` joined by NUL. Each part is padded to a multiple of 8 bytes.
- */
+/** A snapshot lists all that one command line's last build rested on. It only saves time. */
 
-import { checksum, checksumText, wideChecksum } from '../base/checksum.ts';
-import { BUILD_ID } from '../base/version.ts';
+import { wideChecksum } from '../base/checksum.ts';
+import type { Lists } from '../base/lists.ts';
 import { wildcard } from '../base/wildcard.ts';
 import { digestText } from '../fs/digest.ts';
 import type { File } from '../fs/file.ts';
 import type { Listing } from '../fs/listing.ts';
 import type { PathObservation, Question } from '../fs/observation.ts';
-import { entriesOf, removeFile, STATE_FOLDER, tryRead, tryStat, writeAtomically } from '../fs/operations.ts';
 import type { PathStamp } from '../fs/path-stamp.ts';
+import type { Outline } from '../graph/outline.ts';
 import type { Dependencies } from '../loader/dependencies.ts';
 import { variableIn, variableKey } from '../os/variables.ts';
 
@@ -41,12 +35,6 @@ export interface Head {
   readonly wantsServer: boolean;
 }
 
-/** For each task, a list of numbers: `items[starts[i]]` up to `items[starts[i + 1]]`. */
-export interface Lists {
-  readonly starts: Int32Array;
-  readonly items: Int32Array;
-}
-
 export const TaskState = { unselected: 0, upToDate: 1, stale: 2 } as const;
 /** What a change to a file concerns. A source's concerns only its tasks for as long as it stays the same kind of file. */
 export const Use = { everything: 0, source: 1, output: 2 } as const;
@@ -68,17 +56,14 @@ export interface Snapshot {
   readonly deps: Lists;
   /** The tasks that may edit each task's outputs in place. */
   readonly editors: Lists;
-  /** For each task, the index of its chain among the script's. */
-  readonly chains: Int32Array;
+  /** A snapshot that follows from another has the same object. */
+  readonly outline: Outline;
   readonly names: readonly string[];
   /** The answers of all `files()` calls, joined by NUL. */
   readonly listed: Uint8Array;
 }
 
 export const questionOf = ({ cwd, patterns }: Listing): string => JSON.stringify([cwd, patterns]);
-
-export const listOf = ({ starts, items }: Lists, index: number): Int32Array =>
-  items.subarray(starts[index], starts[index + 1]);
 
 /** A number that differs when a file becomes another kind of thing. */
 export const kindNumber = (file: File): number =>
@@ -108,78 +93,4 @@ export function variablesChecksum(patterns: readonly string[], env: NodeJS.Proce
   const matching = Object.keys(env).filter((name) => tests.some((test) => test.test(variableKey(name))));
   const values = [...patterns, ...matching.sort()].map((name) => [name, variableIn(env, name)]);
   return wideChecksum(values);
-}
-
-const PREFIX = 'snapshot-';
-const MOST_KEPT = 8;
-export const snapshotPath = (root: string, key: string): string =>
-  `${root}/${STATE_FOLDER}/${PREFIX}${(checksumText(key) >>> 0).toString(16)}`;
-const padded = (bytes: number): number => Math.ceil(bytes / 8) * 8;
-const sumOf = (bytes: Buffer): number =>
-  checksum(new Int32Array(bytes.buffer, bytes.byteOffset + 4, bytes.length / 4 - 1));
-
-export function writeSnapshot(
-  root: string,
-  { head, stamps, uses, states, hasMembers, order, files, deps, editors, chains, listed, names }: Snapshot,
-): void {
-  const arrays = [
-    stamps,
-    uses,
-    states,
-    hasMembers,
-    order,
-    ...[files, deps, editors].flatMap(({ starts, items }) => [starts, items]),
-    chains,
-    listed,
-  ];
-  const parts = [...arrays, Buffer.from(names.join('\0'))].map(
-    ({ buffer, byteOffset, byteLength }) => new Uint8Array(buffer, byteOffset, byteLength),
-  );
-  const json = Buffer.from(JSON.stringify([BUILD_ID, parts.map((part) => part.length), head]));
-  const bytes = Buffer.alloc([json, ...parts].reduce((sum, part) => sum + padded(part.length), 8));
-  bytes.writeUInt32LE(json.length, 4);
-  let offset = 8;
-  for (const part of [json, ...parts]) {
-    bytes.set(part, offset);
-    offset += padded(part.length);
-  }
-  bytes.writeInt32LE(sumOf(bytes));
-  writeAtomically(snapshotPath(root, head.key), bytes);
-  removeOldest(`${root}/${STATE_FOLDER}`);
-}
-
-function removeOldest(folder: string): void {
-  const paths = entriesOf(folder).flatMap(({ name }) => (name.startsWith(PREFIX) ? `${folder}/${name}` : []));
-  if (paths.length <= MOST_KEPT) return;
-  const age = (path: string): number => -(tryStat(path)?.mtimeMs ?? 0);
-  for (const path of paths.sort((a, b) => age(a) - age(b)).slice(MOST_KEPT)) removeFile(path);
-}
-
-/** Returns undefined unless there is a whole snapshot for this key and this version of the records. */
-export function readSnapshot(root: string, key: string, records: string): Snapshot | undefined {
-  const read = tryRead(snapshotPath(root, key));
-  if (!read || read.length < 8 || read.length % 8 !== 0) return undefined;
-  const bytes = read.byteOffset % 8 === 0 ? read : Buffer.from(Uint8Array.from(read).buffer);
-  if (bytes.readInt32LE() !== sumOf(bytes)) return undefined;
-  const headEnd = 8 + bytes.readUInt32LE(4);
-  const [id, lengths, head]: [string, number[], Head] = JSON.parse(bytes.toString('utf8', 8, headEnd));
-  if (id !== BUILD_ID || head.key !== key || head.records !== records) return undefined;
-  let offset = padded(headEnd);
-  const next = (size: number): [ArrayBufferLike, number, number] => {
-    const [start, length = 0] = [offset, lengths.shift()];
-    offset += padded(length);
-    return [bytes.buffer, bytes.byteOffset + start, length / size];
-  };
-  const lists = (): Lists => ({ starts: new Int32Array(...next(4)), items: new Int32Array(...next(4)) });
-  const [stamps, uses, states] = [new Float64Array(...next(8)), new Uint8Array(...next(1)), new Uint8Array(...next(1))];
-  const [hasMembers, order] = [new Uint8Array(...next(1)), new Int32Array(...next(4))];
-  const [files, deps, editors] = [lists(), lists(), lists()];
-  const [chains, listed] = [new Int32Array(...next(4)), new Uint8Array(...next(1))];
-  const names =
-    uses.length === 0
-      ? []
-      : Buffer.from(...next(1))
-          .toString()
-          .split('\0');
-  return { head, stamps, uses, states, hasMembers, order, files, deps, editors, chains, listed, names };
 }

@@ -1,5 +1,6 @@
 import { File } from '../fs/file.ts';
-import { hasStamp, readSnapshot, type Snapshot, writeSnapshot } from './snapshot.ts';
+import { hasStamp, type Snapshot } from './snapshot.ts';
+import { readSnapshot, writeSnapshot } from './snapshot-file.ts';
 
 /** Keeps snapshots, and knows which of their files have changed. */
 export interface SnapshotStore {

@@ -1,3 +1,4 @@
+import { joinTexts, type Lists, listsOf } from '../base/lists.ts';
 import { observe } from '../fs/observation.ts';
 import { withLooks } from '../fs/operations.ts';
 import { NONE, type Task } from '../graph/model.ts';
@@ -7,11 +8,12 @@ import { staleRecords } from '../outputs/stale-outputs.ts';
 import { outputsToSweep } from '../outputs/sweep.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import { Planner } from '../plan/planner.ts';
-import { indexFiles, listsOf } from './file-index.ts';
+import { indexFiles } from './file-index.ts';
 import type { LastBuild } from './last-build.ts';
 import { Looks } from './looks.ts';
+import { outlineOf } from './outline.ts';
 import { type Basis, selectAgain } from './reuse.ts';
-import { type Head, type Lists, questionOf, type Snapshot, TaskState, variablesChecksum } from './snapshot.ts';
+import { type Head, questionOf, type Snapshot, TaskState, variablesChecksum } from './snapshot.ts';
 
 /** The variables that Node, the search for programs or `tsbuild/npm` read unobserved. */
 const ALWAYS_COUNTED = [
@@ -88,7 +90,7 @@ function describeGraph(
   { key, recalled }: LastBuild,
   states: Uint8Array,
   looks: Looks,
-): Pick<Snapshot, 'order' | 'deps' | 'editors' | 'chains' | 'listed'> & {
+): Pick<Snapshot, 'order' | 'deps' | 'editors' | 'outline' | 'listed'> & {
   head: Omit<Head, 'records' | 'looks' | 'variables'>;
 } {
   const { listings } = registry;
@@ -101,18 +103,18 @@ function describeGraph(
     listsOf(graph.tasks, (task) =>
       states[task.index] ? tasksOf(task).flatMap(({ index }) => (states[index] ? index : [])) : NONE,
     );
-  const chainIndexes = new Map(registry.chains.map((chain, index) => [chain, index]));
   return {
     order: new Int32Array(selection.tasks.map((task) => task.index)),
     deps: selected((task) => selection.depsOf(task)),
     editors: selected((task) => task.editors),
-    chains: Int32Array.from(graph.tasks, (task) => chainIndexes.get(task.chain) ?? -1),
-    listed: Buffer.from(listings.flatMap((listing) => listing.paths).join('\0')),
+    // A copy, since the server takes the same object to mean that a snapshot follows from another.
+    outline: { ...(graph.outline ?? outlineOf(graph)) },
+    listed: joinTexts(listings.flatMap((listing) => listing.paths)),
     head: {
       key,
       script: { sources, settings, candidates },
       listings: listings.map((listing) => [questionOf(listing), listing.paths.length]),
-      total: selection.tasks.reduce((sum, task) => sum + task.steps.length, 0),
+      total: selection.tasks.reduce((sum, task) => sum + task.stepCount, 0),
       hasStaleRecords: staleRecords(graph, records, project.script).length > 0,
       wantsServer: registry.configuration.server === true,
     },
@@ -124,7 +126,7 @@ function planAll(planner: Planner, tasks: readonly Task[], states: Uint8Array): 
   const { selection } = planner;
   const isStale = (task: Task): boolean => {
     if (selection.depsOf(task).some((dep) => states[dep.index] === TaskState.stale)) return true;
-    if (task.steps.length === 0) return firstMissing(task, () => false) !== undefined;
+    if (task.stepCount === 0) return firstMissing(task, () => false) !== undefined;
     return task.steps.some((step) => step.machine) || planner.whyRun(task, false) !== undefined;
   };
   for (const task of tasks) states[task.index] = isStale(task) ? TaskState.stale : TaskState.upToDate;

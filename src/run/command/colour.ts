@@ -15,7 +15,8 @@ const stepsWithoutOutput = new WeakMap<Graph, ReadonlySet<Step>>();
 export function leadsToNoOutput(graph: Graph, step: Step): boolean {
   let steps = stepsWithoutOutput.get(graph);
   if (!steps) {
-    const chains = [...graph.resolved.values()].map(({ tasks }) => tasks.flatMap((task) => task.steps));
+    const candidates = [...graph.resolved.values()].filter(({ tasks }) => !tasks.some((task) => task.hasOutputs));
+    const chains = candidates.map(({ tasks }) => tasks.flatMap((task) => task.steps));
     steps = new Set(
       chains.filter((chain) => chain.every((each) => productsOf(each).length + each.patterns.length === 0)).flat(),
     );

@@ -127,14 +127,15 @@ function write(name, text) {
 }
 
 export async function bundle() {
-  const programs = [compileMain(), compileClient('client'), compileClient('no-op')];
-  const [main, client, noOp, ...chunks] = await Promise.all([...programs, ...CHUNKS.map(compileChunk)]);
+  const programs = [compileMain(), compileClient('client'), compileClient('no-op'), compileClient('stat-thread')];
+  const [main, client, noOp, statThread, ...chunks] = await Promise.all([...programs, ...CHUNKS.map(compileChunk)]);
   for (const [index, { text }] of chunks.entries()) write(`chunks/${CHUNKS[index][0]}.cjs`, text);
   // bin/tsbuild.cjs keys its code cache by the first line.
   const id = digest(main.text + client.text + noOp.text);
   write('tsbuild.cjs', `// ${id}\n${main.text.replaceAll('__BUILD_ID__', `'${id}'`)}`);
   write('client.cjs', client.text.replaceAll('__BUILD_ID__', `'${id}'`));
   write('no-op.cjs', noOp.text.replaceAll('__BUILD_ID__', `'${id}'`));
+  write('stat-thread.cjs', statThread.text);
   write('server.cjs', "require('./tsbuild.cjs').cli().serve(process.argv[2]);\n");
   write('import.cjs', 'module.exports = (url, options) => import(url, options);\n');
   write('index.js', await facade('index'));

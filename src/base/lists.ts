@@ -40,6 +40,13 @@ export function hasMarked({ starts, items }: Lists, index: number, marks: Uint8A
   return false;
 }
 
+/** The indexes whose marks are 1. */
+export function marked(marks: Uint8Array): number[] {
+  const indexes: number[] = [];
+  for (let index = marks.indexOf(1); index >= 0; index = marks.indexOf(1, index + 1)) indexes.push(index);
+  return indexes;
+}
+
 /** Texts with no NUL, as bytes. */
 export const joinTexts = (texts: readonly string[]): Uint8Array => Buffer.from(texts.join('\0'));
 

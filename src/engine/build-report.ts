@@ -16,13 +16,16 @@ export class BuildReport {
   constructor(
     private readonly engine: Engine,
     private readonly graph: Graph,
-    private readonly scheduler: Pick<Scheduler, 'states' | 'stats'>,
+    private readonly scheduler: Pick<Scheduler, 'selection' | 'states' | 'stats'>,
     private readonly tasks: Pick<Runner, 'lastRun'> & { taskById(id: string): Task | undefined },
   ) {}
 
-  /** Emits `build-start`. */
+  /** Emits `build-start`, and skips the tasks that start as done. */
   begin(): void {
-    this.engine.events.emit({ type: 'build-start', total: this.scheduler.states.total });
+    const { events } = this.engine;
+    const { states, selection } = this.scheduler;
+    events.emit({ type: 'build-start', total: states.total });
+    if (events.wantsSkips) for (const task of selection.tasks) if (selection.upToDate?.[task.index]) this.skip(task);
   }
 
   progress(): Progress {

@@ -106,7 +106,7 @@ export class Build implements Runner<CacheLookup> {
     const { planner, scheduler } = this;
     const { graph } = planner;
     const { running, retries } = this.engine;
-    if (this.settings.shortcut?.vouchesFor(task)) return this.upToDate(task);
+    this.settings.shortcut?.beforePlan(task);
     const preparing = planner.prepare(task, this.machines);
     if (preparing) return scheduler.halted ? LATER : { kind: 'wait', until: preparing };
     const decided = this.policy.beforePlan?.(task);

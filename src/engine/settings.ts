@@ -29,12 +29,12 @@ export interface Wanted {
 
 /** What an earlier build has found out, which spares this one some planning. It changes nothing but the time. */
 export interface Shortcut {
-  /** The selection, if it can be had without linking every task. */
+  /** The selection, if it can be had without linking every task. It says which tasks are up to date. */
   select(project: Project, goals: readonly Task[], records: RecordStore): Selection | undefined;
   /** False if there are surely no stale outputs to remove. */
   maySweep(): boolean;
-  /** Whether the task is up to date without being planned. It says so at most once for a task. */
-  vouchesFor(task: Task): boolean;
+  /** Is told of each task that is about to be planned. */
+  beforePlan(task: Task): void;
   /** Is called under the lock when a build has ended that was not interrupted. */
   afterBuild(planner: Planner): void;
 }

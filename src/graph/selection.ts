@@ -4,6 +4,8 @@ import { type FileNode, type GlobInput, NONE, type Task } from './model.ts';
 export class Selection {
   /** Each after its dependencies, but for those that are discovered while it is built. */
   tasks: readonly Task[] = NONE;
+  /** For each task, 1 if it is known to be up to date, as are all that it depends on. It then starts as done. */
+  upToDate: Uint8Array | undefined;
   /** The tasks with an input or a program that was not there when they were selected. */
   readonly withMissingInputs = new Set<Task>();
   /** The inputs that lead to generated files through links. They must be stat'ed again once those are made. */
@@ -34,6 +36,11 @@ export class Selection {
 
   setDeps(task: Task, deps: readonly Task[]): void {
     this.deps[task.index] = deps;
+  }
+
+  /** The dependencies as they are now, by task index. */
+  copyDeps(): readonly (readonly Task[] | undefined)[] {
+    return this.deps.slice();
   }
 
   wordsOf(task: Task): readonly FileNode[] | undefined {

@@ -1,3 +1,4 @@
+import { type Lists, listOf } from '../base/lists.ts';
 import { NONE, type Task } from '../graph/model.ts';
 import type { Selection } from '../graph/selection.ts';
 
@@ -13,9 +14,12 @@ export class TaskStates {
   private readonly states: Uint8Array;
   /** How many of a task's dependencies are not done. */
   private readonly pending: Int32Array;
-  /** The dependents of task `i` are `edges[starts[i]]` up to `edges[starts[i + 1]]`. */
-  private readonly starts: Int32Array;
-  private readonly edges: Int32Array;
+  /** The dependents of each task. Those that start as done are left out until a task is invalidated. */
+  private edges: Lists;
+  private lacksEdges: boolean;
+  /** The selection's dependencies from before the build added any. */
+  private readonly initial: readonly (readonly Task[] | undefined)[];
+  private readonly tasks: readonly Task[];
   /** The dependents that were added during the build. */
   private readonly lateEdges = new Map<Task, Task[]>();
   private readonly ready: Task[] = [];
@@ -23,28 +27,27 @@ export class TaskStates {
   private taken = 0;
 
   constructor(selection: Selection) {
-    const { all, tasks } = selection;
+    const { all, tasks, upToDate } = selection;
     this.all = all;
+    this.tasks = tasks;
+    this.initial = selection.copyDeps();
     this.states = new Uint8Array(all.length);
     this.pending = new Int32Array(all.length);
-    this.starts = new Int32Array(all.length + 1);
-    const { starts } = this;
-    let total = 0;
-    for (const task of tasks) {
-      const deps = selection.depsOf(task);
-      total += task.stepCount;
-      this.states[task.index] = State.waiting;
-      this.pending[task.index] = deps.length;
-      if (deps.length === 0) this.ready.push(task);
-      for (const dep of deps) (starts[dep.index] as number)++;
-    }
-    for (let i = 1; i < starts.length; i++) (starts[i] as number) += starts[i - 1] as number;
-    this.edges = new Int32Array(starts[all.length] as number);
-    for (let i = tasks.length - 1; i >= 0; i--) {
+    const waiting: Task[] = [];
+    this.total = this.unfinished = 0;
+    for (let i = 0; i < tasks.length; i++) {
       const task = tasks[i] as Task;
-      for (const dep of selection.depsOf(task)) this.edges[--(starts[dep.index] as number)] = task.index;
+      this.total += task.stepCount;
+      if (upToDate?.[task.index]) this.states[task.index] = State.done;
+      else waiting.push(task);
     }
-    this.total = this.unfinished = total;
+    for (const task of waiting) {
+      this.unfinished += task.stepCount;
+      for (const dep of selection.depsOf(task)) if (!upToDate?.[dep.index]) (this.pending[task.index] as number)++;
+      this.set(task, State.waiting);
+    }
+    this.edges = this.edgesTo(waiting);
+    this.lacksEdges = waiting.length < tasks.length;
   }
 
   state(task: Task): State {
@@ -66,8 +69,7 @@ export class TaskStates {
 
   dependents(task: Task): Task[] {
     const found = [...(this.lateEdges.get(task) ?? NONE)];
-    const end = this.starts[task.index + 1] as number;
-    for (let i = this.starts[task.index] as number; i < end; i++) found.push(this.all[this.edges[i] as number] as Task);
+    for (const index of listOf(this.edges, task.index)) found.push(this.all[index] as Task);
     return found;
   }
 
@@ -102,12 +104,13 @@ export class TaskStates {
   }
 
   finish(task: Task): void {
-    const { pending, edges } = this;
+    const { pending } = this;
+    const { starts, items } = this.edges;
     this.states[task.index] = State.done;
     this.unfinished -= task.stepCount;
-    const end = this.starts[task.index + 1] as number;
-    for (let i = this.starts[task.index] as number; i < end; i++) {
-      const index = edges[i] as number;
+    const end = starts[task.index + 1] as number;
+    for (let i = starts[task.index] as number; i < end; i++) {
+      const index = items[i] as number;
       if (--(pending[index] as number) === 0) this.ready.push(this.all[index] as Task);
     }
     if (this.lateEdges.size === 0) return;
@@ -117,6 +120,8 @@ export class TaskStates {
 
   /** Has a task planned again, and all that it reaches. `onBusy` gets those among them that are queued or running. */
   invalidate(start: Task, onBusy: (task: Task) => void): void {
+    if (this.lacksEdges) this.edges = this.edgesTo(this.tasks);
+    this.lacksEdges = false;
     const stack = [start];
     for (let task = stack.pop(); task; task = stack.pop()) {
       const state = this.state(task);
@@ -130,5 +135,19 @@ export class TaskStates {
         stack.push(dependent);
       }
     }
+  }
+
+  /** For each task, which of `dependents` depend on it. */
+  private edgesTo(dependents: readonly Task[]): Lists {
+    const count = this.all.length;
+    const starts = new Int32Array(count + 1);
+    for (const task of dependents) for (const dep of this.initial[task.index] ?? NONE) (starts[dep.index] as number)++;
+    for (let i = 1; i <= count; i++) (starts[i] as number) += starts[i - 1] as number;
+    const items = new Int32Array(starts[count] as number);
+    for (let i = dependents.length - 1; i >= 0; i--) {
+      const { index } = dependents[i] as Task;
+      for (const dep of this.initial[index] ?? NONE) items[--(starts[dep.index] as number)] = index;
+    }
+    return { starts, items };
   }
 }

@@ -161,10 +161,9 @@ function guarded(shortcut: Shortcut, { unservable }: Evaluation, caller: Caller)
       if (!selection) throw new Declined('the dependencies have changed');
       return selection;
     },
-    vouchesFor(task) {
-      if (shortcut.vouchesFor(task)) return true;
+    beforePlan(task) {
+      shortcut.beforePlan(task);
       if (unservable.has(task.index)) caller.handBack();
-      return false;
     },
   };
 }

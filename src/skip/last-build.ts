@@ -1,6 +1,6 @@
 import { wideChecksum } from '../base/checksum.ts';
 import { clock } from '../base/clock.ts';
-import { splitTexts } from '../base/lists.ts';
+import { marked, splitTexts } from '../base/lists.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent, Reporter } from '../events/events.ts';
 import type { Listing } from '../fs/listing.ts';
@@ -74,9 +74,7 @@ export class LastBuild implements Reporter {
     const { reached, snapshot } = this.checked;
     const paths = splitTexts(snapshot.listed);
     const answers = snapshot.head.listings.map(([question, count]) => ({ question, paths: paths.splice(0, count) }));
-    const mayRun = new Set<number | undefined>();
-    for (let task = reached?.indexOf(1) ?? -1; reached && task >= 0; task = reached.indexOf(1, task + 1))
-      mayRun.add(snapshot.outline.chains[task]);
+    const mayRun = new Set(reached && marked(reached).map((task) => snapshot.outline.chains[task]));
     return {
       files: (index, listing) => {
         const answer = answers[index];

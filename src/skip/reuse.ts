@@ -1,4 +1,4 @@
-import { listOf } from '../base/lists.ts';
+import { listOf, marked } from '../base/lists.ts';
 import type { Graph } from '../graph/graph.ts';
 import { NONE, type Task } from '../graph/model.ts';
 import { linkFurther, select } from '../graph/select.ts';
@@ -65,6 +65,7 @@ function withKeptTasks({ tasks }: Graph, goals: readonly Task[], { checked, orde
   const { starts, items } = checked.snapshot.deps;
   const selection = new Selection(goals, tasks);
   selection.tasks = order;
+  selection.upToDate = kept;
   for (let index = 0; index < kept.length; index++) {
     if (!kept[index]) continue;
     const start = starts[index] as number;
@@ -76,13 +77,15 @@ function withKeptTasks({ tasks }: Graph, goals: readonly Task[], { checked, orde
   return selection;
 }
 
-/** Marks the files in a task's output directories as its work, which planning the task would have done. */
-export function markMembers(graph: Graph, records: RecordStore, task: Task): void {
-  const record = records.get(task.id);
-  if (!record) return;
-  for (let i = task.outputs.length; i < record.outputCount; i++) {
-    const at = record.outputAt(i);
-    const file = graph.files.get(record.name(at));
-    if (!file.producer && record.role(at) !== 'state') file.writer = task;
+/** Marks the files in the kept tasks' output directories as their work, which planning those tasks would have done. */
+export function markMembers(graph: Graph, records: RecordStore, { checked, kept }: Basis): void {
+  for (const index of marked(checked.snapshot.hasMembers)) {
+    const task = graph.tasks[index] as Task;
+    const record = kept[index] ? records.get(task.id) : undefined;
+    for (let i = task.outputs.length; record && i < record.outputCount; i++) {
+      const at = record.outputAt(i);
+      const file = graph.files.get(record.name(at));
+      if (!file.producer && record.role(at) !== 'state') file.writer = task;
+    }
   }
 }

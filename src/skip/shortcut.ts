@@ -2,10 +2,8 @@ import { describeSite } from '../base/site.ts';
 import type { Shortcut } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { PathObservation } from '../fs/observation.ts';
-import type { Graph } from '../graph/graph.ts';
 import type { Outline } from '../graph/outline.ts';
 import type { Script } from '../loader/load.ts';
-import type { RecordStore } from '../state/record-store.ts';
 import type { Checked } from './check.ts';
 import type { LastBuild } from './last-build.ts';
 import { Looks } from './looks.ts';
@@ -28,27 +26,20 @@ export function shortcutFor(last: LastBuild, script: Script, events: EventBus, e
     return impurity !== undefined;
   };
   if (tellImpurity()) return undefined;
-  let basis: (Basis & { readonly graph: Graph; readonly records: RecordStore }) | undefined;
-  const asked = new Uint8Array(checked?.snapshot.states.length ?? 0);
+  let basis: Basis | undefined;
   return {
     select({ graph }, goals, records) {
       if (!checked || checked.snapshot.head.records !== records.currentVersion() || !isSameScript(script, checked))
         return undefined;
       const found = basisOf(graph, checked);
       const selection = found && selectAgain(graph, goals, records, found);
-      basis = selection && { ...found, graph, records };
+      basis = selection && found;
+      if (basis) markMembers(graph, records, basis);
       return selection;
     },
     maySweep: () => !basis || basis.checked.snapshot.head.hasStaleRecords,
-    vouchesFor(task) {
-      if (!basis?.kept[task.index]) return false;
-      if (asked[task.index]) {
-        basis = undefined;
-        return false;
-      }
-      asked[task.index] = 1;
-      if (basis.checked.snapshot.hasMembers[task.index]) markMembers(basis.graph, basis.records, task);
-      return true;
+    beforePlan(task) {
+      if (basis?.kept[task.index]) basis = undefined;
     },
     afterBuild(planner) {
       if (last.hadMessage || (basis && !checked?.reached && !checked?.hasNewStamps)) return;

@@ -1,5 +1,5 @@
-import { File } from '../fs/file.ts';
-import { hasStamp, type Snapshot } from './snapshot.ts';
+import { changedFiles } from './changed-files.ts';
+import type { Snapshot } from './snapshot.ts';
 import { readSnapshot, writeSnapshot } from './snapshot-file.ts';
 
 /** Keeps snapshots, and knows which of their files have changed. */
@@ -14,10 +14,5 @@ export interface SnapshotStore {
 export const ON_DISK: SnapshotStore = {
   read: readSnapshot,
   write: writeSnapshot,
-  changedFiles({ names, stamps }) {
-    const changed: number[] = [];
-    for (let index = 0; index < names.length; index++)
-      if (!hasStamp(stamps, index, new File(names[index] as string, '', '').stat())) changed.push(index);
-    return changed;
-  },
+  changedFiles,
 };

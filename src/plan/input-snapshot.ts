@@ -11,7 +11,7 @@ import { InputDirs } from './input-dirs.ts';
 import type { Planner } from './planner.ts';
 import { repeatSearches } from './search/search.ts';
 import type { TaskSignature } from './staleness.ts';
-import { folderStamp } from './stamps.ts';
+import { adoptDigests, folderStamp } from './stamps.ts';
 import { WordSnapshot } from './words.ts';
 
 /** What a task reads, as it stood before the task started, and whether it stayed so. */
@@ -43,6 +43,8 @@ export class InputSnapshot {
   static async take(planner: Planner, task: Task): Promise<InputSnapshot> {
     const listedAt = Date.now();
     const signature = planner.signature(task);
+    const record = planner.records.get(task.id);
+    if (record) adoptDigests(record, planner.graph.files);
     for (const file of signature.inputs) file.restat();
     await hashAll(signature.inputs);
     return new InputSnapshot(planner, task, { signature, listedAt });

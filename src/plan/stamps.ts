@@ -1,6 +1,6 @@
 /** Compares the stamps in a record with the files on disk. */
 
-import { digestText, shorten } from '../fs/digest.ts';
+import { digestText, SAMPLE_ABOVE, shorten } from '../fs/digest.ts';
 import { type ContentStamp, type File, FOLDER, LINK, NO_CONTENT, NOT_HASHED } from '../fs/file.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { entriesOf } from '../fs/operations.ts';
@@ -42,6 +42,18 @@ function sameContent(record: TaskRecord, at: Position, file: File, amend: Amend 
     amend(record);
   }
   return true;
+}
+
+/** Spares reading the inputs that still have their recorded stamps, which a stale task's check may not have got to. */
+export function adoptDigests(record: TaskRecord, files: FileTable<Task>): void {
+  for (const { name, stamp, role } of record.allInputs()) {
+    if (role || stamp.size < 0) continue;
+    const file = files.get(name);
+    if (file.digest !== NOT_HASHED || file.stat().size !== stamp.size) continue;
+    // The recorded digest of a large source may cover only samples.
+    if (file.size > SAMPLE_ABOVE && !file.generated) continue;
+    if (file.settledIdentity === stamp.identity && file.mtime === stamp.mtime) file.digest = stamp.digest;
+  }
 }
 
 /** The stamp of a folder that is a discovered input. Its digest covers the names in it. */

@@ -1,6 +1,7 @@
 import { chmodSync, mkdirSync, renameSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { removeEmptyFolder, removeFile, tryLstat } from '../fs/operations.ts';
+import { startSpareShells } from '../os/spare-shells.ts';
 import { isPrivate, socketFolder, socketPath } from '../protocol/address.ts';
 import { type Call, ownVersion, receive, send, type ToServer } from '../protocol/messages.ts';
 import { Builder } from './builder.ts';
@@ -86,14 +87,16 @@ class Server {
       this.caller = undefined;
       this.usedAt = Date.now();
       if (this.isLeaving) socket.destroyed ? this.leave() : socket.on('close', () => this.leave());
-      else this.prepare();
+      else setImmediate(() => this.prepare());
     });
     return caller;
   }
 
   /** Works ahead in short turns, until a request comes. */
   private prepare(): void {
-    if (!this.caller && this.snapshots.clearSome()) setImmediate(() => this.prepare());
+    if (this.caller) return;
+    startSpareShells();
+    if (this.snapshots.clearSome()) setImmediate(() => this.prepare());
   }
 
   private check(): void {

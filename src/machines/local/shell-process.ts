@@ -2,7 +2,9 @@ import { constants } from 'node:os';
 import type { Command, Exit } from '../../machine/machine.ts';
 import { endFamily } from '../../os/processes.ts';
 import { send } from '../../os/signals.ts';
-import { type BackgroundShell, startShell } from '../../os/spawn.ts';
+import { takeShell } from '../../os/spare-shells.ts';
+import type { BackgroundShell } from '../../os/spawn.ts';
+import { envCommands } from './environment.ts';
 import type { ProcessGroups } from './process-groups.ts';
 
 /** The shell's `$0`, by which its own error messages are recognised. busybox needs it to end in `/sh`. */
@@ -29,20 +31,21 @@ export class ShellProcess {
   private onExit: ((exit: Exit) => void) | undefined;
 
   static start(kind: ShellKind, env: Record<string, string>, groups: ProcessGroups): ShellProcess | undefined {
-    const child = startShell(kind.program, kind.args, {
+    const child = takeShell(kind.program, kind.args, {
       argv0: SHELL_NAME,
-      env: { ...kind.env, ...env },
+      env: kind.env,
       stdio: ['pipe', 'pipe', 'ignore'],
     });
-    return child && new ShellProcess(child, groups);
+    return child && new ShellProcess(child, env, groups);
   }
 
   private constructor(
     private readonly child: BackgroundShell,
+    env: Record<string, string>,
     groups: ProcessGroups,
   ) {
     groups.add(-child.pid);
-    child.stdin.write(PROLOGUE);
+    child.stdin.write(PROLOGUE + envCommands({}, env, undefined));
     child.stdout?.on('data', (chunk: Buffer) => this.onOutput(chunk.toString('latin1')));
     this.ended = new Promise((resolve) => {
       child.once('exit', (code, signal) => {

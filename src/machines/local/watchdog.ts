@@ -2,7 +2,8 @@ import { quote } from '../../base/quote.ts';
 import type { CrashLog } from '../../machine/machine.ts';
 import { perBuild } from '../../machine/per-build.ts';
 import { IS_POSIX } from '../../os/platform.ts';
-import { startShell, systemPath } from '../../os/spawn.ts';
+import { takeShell } from '../../os/spare-shells.ts';
+import { systemPath } from '../../os/spawn.ts';
 import { SYSTEM_SHELL } from '../../os/system-shell.ts';
 import { type Orders, startWindowsWatchdog } from '../../os/windows/watchdog.ts';
 
@@ -15,7 +16,7 @@ const CLEANUP_SCRIPT = `for target in $targets; do kill -s KILL -- "$target"; do
 export class Watchdog {
   /** Undefined if it cannot start. The next build then does all the cleaning up. */
   private readonly shell = IS_POSIX
-    ? startShell(SYSTEM_SHELL, [], { env: { PATH: systemPath() }, stdio: ['pipe', 'ignore', 'ignore'] })
+    ? takeShell(SYSTEM_SHELL, [], { env: { PATH: systemPath() }, stdio: ['pipe', 'ignore', 'ignore'] })
     : startWindowsWatchdog();
 
   constructor(private readonly crashLog: CrashLog | undefined) {

@@ -86,6 +86,20 @@ test('after one edit, what it reaches runs, and a failure has its line and is tr
     expect(await build(p)).toMatchObject({ status: 1, output: expect.stringContaining('tsbuild.config.ts:5') });
 });
 
+test('after one edit, the steps that it does not reach are reported, and run again if they are lost meanwhile', async () => {
+  const p = project(
+    { 'a.in': 'a', 'b.in': 'b', 'join.sh': '[ ! -e clean ] || rm -rf clean out .tsbuild; cat "$@"' },
+    `const copies = files('*.in').map((name) => chain().from(name).run(executable('cp')).to('out/' + name));
+    chain().from(copies).run(cmd\`sh join.sh {in} > {out}\`).to('all');`,
+  );
+  await settle(p);
+  const { stdout } = await p.write('a.in', 'A').run('--json');
+  expect(stdout.match(/(?<="type":")step-(?:skip|end)/g).sort()).toEqual(['step-end', 'step-end', 'step-skip']);
+  await settle(p);
+  expect((await p.write('a.in', 'AA').write('clean', '').run()).status).toBe(0);
+  expect([p.read('all'), p.read('out/b.in')]).toEqual(['AAb', 'b']);
+});
+
 test('lost records, a damaged snapshot and an output link that leads elsewhere each cost an ordinary build', async () => {
   const p = project({}, "chain('link').run(cmd`ln -s nowhere {out}`).to('out');");
   await settle(p);

@@ -93,7 +93,7 @@ export class MapTasks {
     if (!this.readers.has(task) || this.released.delete(task)) return false;
     const { graph } = this.planner;
     const open = this.selected.filter((each) => this.scheduler.states.state(each) !== State.done);
-    const awaited = graph.maps.has(task) ? this.withGenerators(open) : open;
+    const awaited = graph.maps.has(task) ? this.awaitedBy(task, open) : open;
     if (awaited.length === 0 || awaited.some((map) => this.upstreamOf(map).has(task))) return false;
     this.held.add(task);
     return true;
@@ -149,11 +149,15 @@ export class MapTasks {
     }
   }
 
-  /** The maps that one with no generator may wait for. Those inside another such map are left out, or each would wait for the other. */
-  private withGenerators(open: readonly Task[]): Task[] {
+  /**
+   * The open maps that one with no generator waits for: those that have a generator, but for its own inner maps.
+   * Of two that both have inner maps, the earlier goes first, or each would wait for the other.
+   */
+  private awaitedBy(task: Task, open: readonly Task[]): Task[] {
     const hasDeps = (map: Task): boolean => this.planner.selection.depsOf(map).length > 0;
-    const plain = open.filter((map) => !hasDeps(map));
-    return open.filter((map) => hasDeps(map) && !plain.some((outer) => isDeclaredBy(map.chain, outer.chain)));
+    const hasInner = open.some((map) => isDeclaredBy(map.chain, task.chain));
+    const passed = hasInner ? open.slice(open.indexOf(task)).filter((map) => !hasDeps(map)) : [];
+    return open.filter((map) => hasDeps(map) && !passed.some((outer) => isDeclaredBy(map.chain, outer.chain)));
   }
 
   private upstreamOf(map: Task): Set<Task> {

@@ -81,9 +81,14 @@ test('two maps over sources, each with maps inside, do not wait for one another'
        glob('list').map((list) => {
          chain().from(list).run(executable('./unpack')).to(side + '/');
          return glob(side + '/*').map((path) => chain().from(path).run(executable('cp')).to('obj/' + path));
-       });`,
+       });
+     glob('obj/**').map((path) => chain().from(path).run(executable('cp')).to('again/' + path));`,
   );
-  expect(await ran(p)).toEqual(['left', 'obj/left/a', 'obj/right/a', 'right']);
+  const objects = ['obj/left/a', 'obj/right/a'];
+  expect(await ran(p)).toEqual([...objects.map((name) => `again/${name}`), 'left', ...objects, 'right']);
+  // The last map waits for the inner ones, or it would take these for gone.
+  for (const folder of ['left', 'right', 'obj']) p.remove(folder);
+  expect(await ran(p)).toEqual(['left', ...objects, 'right']);
 });
 
 test('a map over sources leaves out its own outputs', async () => {

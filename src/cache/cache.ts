@@ -9,6 +9,7 @@ import { isCacheable } from './eligibility.ts';
 import { findMatch } from './find.ts';
 import { Fingerprints, NotAFile } from './fingerprints.ts';
 import { LocalStore } from './local-store.ts';
+import { RecentStats } from './recent-stats.ts';
 import { RemoteStore } from './remote/remote-store.ts';
 import { type Run, storeRun } from './store.ts';
 import { adoptReads } from './traced-reads.ts';
@@ -27,6 +28,7 @@ export class Cache {
   private readonly pending = new Set<Promise<unknown>>();
   /** Tasks whose hit could not be restored, and which run next time. */
   private readonly spoiled = new Set<Task>();
+  private readonly stats: RecentStats;
   private idle: NodeJS.Timeout | undefined;
   private closing = false;
   private warned = false;
@@ -54,12 +56,14 @@ export class Cache {
   }
 
   private constructor(private readonly context: CacheContext) {
+    this.stats = new RecentStats(context.planner);
     context.signal.addEventListener('abort', this.hangUp);
   }
 
   /** Undefined if the task has nothing to do with the cache. Never rejects. */
   async ask(task: Task, mayRestore: boolean, wanted: () => boolean): Promise<CacheLookup | undefined> {
     const { planner, colour } = this.context;
+    this.stats.noteStale(task);
     if (this.closing || !isCacheable(planner, task)) return undefined;
     const looks = !this.spoiled.delete(task) && mayRestore;
     const transcript = new Transcript();
@@ -99,7 +103,10 @@ export class Cache {
     await nextTurn();
     await outlastTick(planner.createdAt);
     if (!wanted()) return undefined;
-    const snapshot = await InputSnapshot.take(planner, task);
+    const snapshot = await InputSnapshot.take(planner, task, (inputs) => {
+      this.stats.refresh(task, inputs);
+      return prints.readAhead(inputs);
+    });
     const match = await findMatch(this.context, task, snapshot.signature, wanted, expectedReads);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
@@ -113,8 +120,10 @@ export class Cache {
         // Removing the old outputs may have removed files that the variant rests on, so they are checked again.
         const holds = await prints.hold(variant.beside, false);
         const done = holds && (await write().catch(() => false));
-        if (done) adoptReads(snapshot, variant.reads);
-        else if (!cancelled()) this.spoiled.add(task);
+        if (done) {
+          adoptReads(snapshot, variant.reads);
+          this.stats.noteRestored(task);
+        } else if (!cancelled()) this.spoiled.add(task);
         return done;
       },
     };

@@ -1,6 +1,7 @@
 import { readlinkSync, type Stats } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { hashFile, SAMPLE_ABOVE, shorten } from '../fs/digest.ts';
-import { type ContentStamp, clockTick, type File, FOLDER, MISSING, NO_CONTENT } from '../fs/file.ts';
+import { type ContentStamp, clockTick, type File, FOLDER, MISSING, NO_CONTENT, NOT_HASHED } from '../fs/file.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { entriesOf, tryLstat, tryStat } from '../fs/operations.ts';
 import { resolve } from '../os/paths.ts';
@@ -8,6 +9,8 @@ import { digestOf, type Seen } from './entry.ts';
 
 /** Group and others may write or not as each user's umask has it, which says nothing about the file. */
 const MODE_BITS = 0o755;
+/** The longest that reading keeps other steps' events waiting. */
+const LONGEST_TURN_MS = 20;
 
 /** What stands at a path, in full: the records' digests are too short to share, and some are only sampled. */
 export interface Fingerprint {
@@ -34,16 +37,34 @@ export class Fingerprints {
 
   constructor(private readonly root: string) {}
 
-  /** The fingerprint of an input as it was last stat'ed. Hundreds of tasks may share it, and need not stat it again. */
-  async ofInput(file: File): Promise<Fingerprint> {
+  /** The fingerprint of an input as it was last stat'ed, if that is known. Hundreds of tasks may share it. */
+  knownOf(file: File): Fingerprint | undefined {
     const known = this.settled.get(file);
-    const { ino, size, mtimeMs, ctimeMs } = known?.stats ?? {};
-    const isSame = ino === file.inode && size === file.size && mtimeMs === file.mtime && ctimeMs === file.ctime;
-    if (known && isSame && file.seen && !file.symlink) return known;
-    const settledAt = file.seen && !file.isRacy ? file.ctime : undefined;
+    return known && isOfFile(known, file) ? known : undefined;
+  }
+
+  async ofInput(file: File): Promise<Fingerprint> {
+    const known = this.knownOf(file);
+    if (known) return known;
+    const wasSettled = file.seen && !file.isRacy ? file.ctime : undefined;
     const print = await this.of(file.name);
-    if (print.stats && print.stats.ctimeMs === settledAt && print.text === print.content) this.settled.set(file, print);
+    if (print.digest && file.ctime === wasSettled && print.text === print.content && isOfFile(print, file)) {
+      this.settled.set(file, print);
+      if (!file.isSampled) file.digest ||= shorten(print.digest, file.executable);
+    }
     return print;
+  }
+
+  /** Takes the fingerprints of inputs that have yet to be read, so that one reading also gives the record its digest. */
+  async readAhead(inputs: readonly File[]): Promise<void> {
+    let turnEnd = Date.now() + LONGEST_TURN_MS;
+    for (const file of inputs) {
+      if (file.digest !== NOT_HASHED || file.size < 0 || file.isRacy || file.symlink) continue;
+      await this.ofInput(file);
+      if (Date.now() < turnEnd) continue;
+      await nextTurn();
+      turnEnd = Date.now() + LONGEST_TURN_MS;
+    }
   }
 
   /** With `listed`, the names in a folder count. */
@@ -87,6 +108,13 @@ export class Fingerprints {
     }
     return digest;
   }
+}
+
+function isOfFile({ stats }: Fingerprint, file: File): boolean {
+  if (!stats || !file.seen || file.symlink) return false;
+  return (
+    stats.ino === file.inode && stats.size === file.size && stats.mtimeMs === file.mtime && stats.ctimeMs === file.ctime
+  );
 }
 
 /** Whether a fingerprint is of the very thing that a record's stamp was taken of. */

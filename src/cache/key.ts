@@ -22,8 +22,11 @@ export async function fingerprintInputs(
   const programs = graph.programs.filesOf(task.steps);
   const inputs: Input[] = [];
   for (const name of names) {
-    const program = programs.find((file) => file.name === name);
-    inputs.push({ name, print: await prints.ofInput(graph.files.get(name)), isProgram: program !== undefined });
+    const program = programs.find((each) => each.name === name);
+    const file = graph.files.get(name);
+    // Waiting for what is known would cost more than all the rest.
+    const print = prints.knownOf(file) ?? (await prints.ofInput(file));
+    inputs.push({ name, print, isProgram: program !== undefined });
     // A program that is installed globally has no `package.json` among the inputs.
     const manifest = program && manifestOf(program.path);
     if (manifest && !programs.includes(graph.files.get(manifest)))

@@ -39,13 +39,21 @@ export class InputSnapshot {
   /** Set by `finish`: some input changed meanwhile, in its content or only in its mtime. */
   changedDuringRun: 'content' | 'mtime' | undefined;
 
-  /** As the constructor, but other steps' events get through while the inputs are read. */
-  static async take(planner: Planner, task: Task): Promise<InputSnapshot> {
+  /**
+   * As the constructor, but other steps' events get through while the inputs are read.
+   * `refresh` takes the place of a new stat of each input.
+   */
+  static async take(
+    planner: Planner,
+    task: Task,
+    refresh?: (inputs: readonly FileNode[]) => Promise<void>,
+  ): Promise<InputSnapshot> {
     const listedAt = Date.now();
     const signature = planner.signature(task);
     const record = planner.records.get(task.id);
     if (record) adoptDigests(record, planner.graph.files);
-    for (const file of signature.inputs) file.restat();
+    if (refresh) await refresh(signature.inputs);
+    else for (const file of signature.inputs) file.restat();
     await hashAll(signature.inputs);
     return new InputSnapshot(planner, task, { signature, listedAt });
   }

@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, statSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { BIN, lacks, type Project, project } from '../../support/index.ts';
@@ -52,6 +52,33 @@ describe('a second checkout', () => {
       change(other);
       expect((await other.build(flagOf(p))).ran, what).toEqual(['make']);
     }
+  });
+
+  test('sees what a step wrote to an input that an earlier lookup shared, even through a restored step', async () => {
+    const p = project({ 'a.txt': 'old', 'b.txt': 'b', 'next.txt': 'old' }).script(`
+      const cp = executable('cp');
+      const first = chain('first').from('a.txt').run(cp).to('out/first');
+      const edit = chain('edit').after(first).run(executable('sh', { args: ['-c', 'cat next.txt > a.txt'] }));
+      const between = chain('between').after(edit).from('b.txt').run(cp).to('out/between');
+      chain('last').after(between).from('a.txt').run(cp).to('out/last');`);
+    await p.build(flagOf(p));
+    const other = checkout(p).write('next.txt', 'new');
+    // A file that has just been written is read again anyway.
+    await expect.poll(() => Date.now() - statSync(other.path('a.txt')).ctimeMs).toBeGreaterThan(100);
+    expect(restored(await other.build(flagOf(p)))).toEqual(['between', 'first']);
+    expect(other.read('out/last')).toBe('new');
+  });
+
+  test.skipIf(lacks('strace'))('reads an input once, and does not stat it for each step that shares it', async () => {
+    const p = project({ 'shared.txt': '' }).script(`
+      for (let n = 0; n < 12; n++) chain().from('shared.txt').run(executable('cp')).to('out/' + n);`);
+    await p.build(flagOf(p));
+    const other = checkout(p);
+    await expect.poll(() => Date.now() - statSync(other.path('shared.txt')).ctimeMs).toBeGreaterThan(100);
+    await other.exec('strace', '-o', '../calls', '-e', 'trace=%%stat,openat', process.execPath, BIN, flagOf(p));
+    const calls = other.read('../calls').match(/^\w+(?=.*shared\.txt)/gm) ?? [];
+    expect([other.exists('out/11'), calls.filter((call) => call === 'openat').length]).toEqual([true, 1]);
+    expect(calls.length).toBeLessThan(12);
   });
 
   test('goes by the content of the program, and not by where PATH finds it', async () => {

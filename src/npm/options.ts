@@ -2,13 +2,6 @@ import type { Chain, ChainOptions, Files, RunOptions, ServeOptions } from '../in
 import { fail, suggest } from './errors.ts';
 import { isRecord, isTexts } from './formats.ts';
 
-const OF_CHAIN = ['always', 'cache'] as const;
-const OF_STEP = [
-  ...['env', 'inheritEnv', 'trackEnv', 'freshness', 'discover', 'pool', 'machine', 'label', 'needs', 'state'],
-  ...['keepOutput', 'key', 'active', 'timeout', 'args', 'okExitCodes', 'stdin', 'stderr', 'copyStdout', 'copyStderr'],
-  ...['onLine', 'terminal', 'pty', 'passArgs', 'depfile', 'ready', 'retries', 'memory', 'jobserver'],
-];
-
 /** How a script runs in one package. Paths start at the package's folder. */
 export interface PackageScriptOptions
   extends Omit<RunOptions, 'input' | 'output' | 'makes' | 'dir' | 'trailingArgs' | 'responseFile'>,
@@ -33,8 +26,50 @@ export interface ScriptOptions extends PackageScriptOptions, Pick<ChainOptions, 
   readonly packages?: Readonly<Record<string, PackageScriptOptions>> | undefined;
 }
 
-const IN_PACKAGE = ['dependsOn', 'inputs', 'outputs', 'serve', ...OF_CHAIN, ...OF_STEP];
-const IN_SCRIPT = [...IN_PACKAGE, 'default', 'description', 'packages'];
+/** The names of all the options of a type. It does not compile if one is left out. */
+const namesOf = <Options>(names: Record<keyof Options, true>): string[] => Object.keys(names);
+
+const IN_PACKAGE = namesOf<PackageScriptOptions>({
+  dependsOn: true,
+  inputs: true,
+  outputs: true,
+  serve: true,
+  always: true,
+  cache: true,
+  env: true,
+  inheritEnv: true,
+  trackEnv: true,
+  freshness: true,
+  discover: true,
+  pool: true,
+  machine: true,
+  label: true,
+  needs: true,
+  state: true,
+  keepOutput: true,
+  key: true,
+  active: true,
+  timeout: true,
+  args: true,
+  okExitCodes: true,
+  stdin: true,
+  stderr: true,
+  copyStdout: true,
+  copyStderr: true,
+  onLine: true,
+  terminal: true,
+  pty: true,
+  passArgs: true,
+  depfile: true,
+  ready: true,
+  retries: true,
+  memory: true,
+  jobserver: true,
+});
+const IN_SCRIPT = [
+  ...IN_PACKAGE,
+  ...namesOf<Omit<ScriptOptions, keyof PackageScriptOptions>>({ default: true, description: true, packages: true }),
+];
 
 /** Checks what is this module's own. The options of chains and steps are checked when those are declared. */
 export function checkOptions(owner: string, options: ScriptOptions, known = IN_SCRIPT): void {

@@ -118,7 +118,7 @@ export class Cache {
       printed,
       restore: async (write, cancelled) => {
         // Removing the old outputs may have removed files that the variant rests on, so they are checked again.
-        const holds = await prints.hold(variant.beside, false);
+        const holds = await prints.hold(variant.beside);
         const done = holds && (await write().catch(() => false));
         if (done) {
           adoptReads(snapshot, variant.reads);

@@ -10,7 +10,7 @@ import { fingerprintInputs, keyOf } from './key.ts';
 import type { LocalStore } from './local-store.ts';
 import { hasKnownModes, withLocalModes } from './modes.ts';
 import { placeOutputs } from './placement.ts';
-import { readsHold } from './traced-reads.ts';
+import { checkReads } from './traced-reads.ts';
 import { decodeTranscript } from './transcript.ts';
 import type { PlacedOutput, Printed } from './types.ts';
 
@@ -43,9 +43,10 @@ export async function findMatch(
     if (!hasKnownModes(variant) || lookalikes !== NO_LOOKALIKES) return false;
     if (root !== undefined && root !== digestOf(graph.root)) return false;
     if (signature.sameTraced) for (const [name] of reads) expectedReads.add(name);
-    if (!(await readsHold(context, task, reads)) || !(await prints.hold(beside, false))) return false;
+    const current = (await prints.hold(beside)) && (await checkReads(context, task, reads));
+    if (!current) return false;
     const discovered = reads.map(([name]) => graph.files.get(name));
-    return repeatSearches(graph, task, signature.inputs, discovered).unlisted.length === 0;
+    return repeatSearches(graph, task, signature.inputs, discovered, current).unlisted.length === 0;
   };
 
   const gather = async (variant: Variant): Promise<Printed[] | undefined> => {

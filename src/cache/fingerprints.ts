@@ -87,9 +87,9 @@ export class Fingerprints {
   }
 
   /** Whether all of them are as they were seen. */
-  async hold(seen: readonly Seen[], listed: boolean): Promise<boolean> {
+  async hold(seen: readonly Seen[]): Promise<boolean> {
     try {
-      for (const [name, text] of seen) if ((await this.of(name, listed)).text !== text) return false;
+      for (const [name, text] of seen) if ((await this.of(name)).text !== text) return false;
       return true;
     } catch {
       // What cannot be read is not what the run saw.

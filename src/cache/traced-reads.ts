@@ -3,7 +3,7 @@ import { readlinkSync } from 'node:fs';
 import type { ContentStamp } from '../fs/file.ts';
 import { withoutRoot } from '../fs/file-table.ts';
 import { tryLstat, tryStat } from '../fs/operations.ts';
-import type { Task } from '../graph/model.ts';
+import type { FileNode, Task } from '../graph/model.ts';
 import { isTraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import type { Planner } from '../plan/planner.ts';
@@ -39,16 +39,31 @@ export async function describeRead(
   return isOfStamp(print, stamp) ? print.text : undefined;
 }
 
-/** Whether all that a variant's run discovered is the same here. */
-export async function readsHold({ planner, prints }: CacheContext, task: Task, reads: readonly Seen[]) {
-  const others: Seen[] = [];
-  for (const read of reads) {
-    const [name, text] = read;
-    const kind = kindOfText(text);
-    if (!kind) others.push(read);
-    else if (textOf(planner, task, name, kind) !== text) return false;
+/** If all that a variant's run discovered is the same here, returns the files that were stat'ed afresh to tell. */
+export async function checkReads(
+  { planner, prints }: CacheContext,
+  task: Task,
+  reads: readonly Seen[],
+): Promise<FileNode[] | undefined> {
+  const statted: FileNode[] = [];
+  try {
+    for (const [name, text] of reads) {
+      const kind = kindOfText(text);
+      if (kind) {
+        if (textOf(planner, task, name, kind) !== text) return undefined;
+        continue;
+      }
+      const file = planner.graph.files.get(name);
+      file.restat();
+      statted.push(file);
+      const print = prints.knownOf(file) ?? (await (file.size < 0 ? prints.of(name, true) : prints.ofInput(file)));
+      if (print.text !== text) return undefined;
+    }
+  } catch {
+    // What cannot be read is not what the run saw.
+    return undefined;
   }
-  return prints.hold(others, true);
+  return statted;
 }
 
 /** Makes what a variant's run discovered the discovered inputs of the task that is restored from it. */

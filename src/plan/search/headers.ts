@@ -3,7 +3,7 @@ import { walk } from '../../fs/walk.ts';
 import { fileRefsOf } from '../../graph/arguments.ts';
 import { type Call, type FileNode, nodeOf, type Step } from '../../graph/model.ts';
 import { isAbsolute } from '../../os/paths.ts';
-import { type Directive, directivesOf } from './directives.ts';
+import { type Directive, directive, directivesOf } from './directives.ts';
 import type { Lookups, Sought } from './lookups.ts';
 import { folderOf, ToolOptions } from './tool-options.ts';
 
@@ -18,13 +18,11 @@ const SYSTEM_VARIABLES = ['C_INCLUDE_PATH', 'CPLUS_INCLUDE_PATH', 'OBJC_INCLUDE_
 const USUAL_FOLDERS = ['/usr/local/include', '/usr/include'];
 const SOURCE = /\.(?:c|cc|cpp|cxx|C|m|mm)$/;
 
-/** A directive, and the folder of the file that has it. */
-interface Include extends Directive {
-  readonly from: string;
-}
+/** A directive that spells out its header. */
+type Include = Directive & { readonly name: string };
 
-const nameOf = ({ header }: Directive): string => header.slice(1, -1);
-const isMacro = ({ header }: Directive): boolean => /^\w/.test(header);
+const isNamed = (each: Directive): each is Include => each.name !== undefined;
+const isMacro = (each: Directive): boolean => each.name === undefined;
 
 /** The folders that a compiler's command tells it to search, in its order. */
 export function headerFolders(options: ToolOptions): { quote: string[]; angle: string[]; last: string[] } {
@@ -60,12 +58,15 @@ export class HeaderSearch {
 
   run(): void {
     const { lookups, options } = this;
-    const forced = options.values(FORCED_INCLUDE).map((name) => this.forcedInclude(name));
+    const forced = options
+      .values(FORCED_INCLUDE)
+      .map((name) => directive(`"${name}"`, options.folder('.')))
+      .filter(isNamed);
     const all = [...forced, ...this.includes()];
-    const named = all.filter((include) => !isMacro(include));
+    const named = all.filter(isNamed);
     // The compiler's own folders show in the files that the command's folders do not lead to.
     const open = named.filter((include) => include.isNext || include.isTest || !this.search(include, 'listed'));
-    this.builtIn = [...this.folders.last, ...this.inferBuiltIn(new Set(open.map(nameOf)))];
+    this.builtIn = [...this.folders.last, ...this.inferBuiltIn(new Set(open.map(({ name }) => name)))];
     const listsAll = this.isGcc || this.builtIn.some(isAbsolute);
     for (const include of open) {
       const mayBeUnlisted = !listsAll && include.header.startsWith('<');
@@ -75,37 +76,32 @@ export class HeaderSearch {
     for (const path of options.values(PRECOMPILED)) lookups.note(options.file(path));
     for (const include of forced) this.searchPrecompiled(include, true, ['.gch', '.pch']);
     for (const source of this.sources) {
-      const own = directivesOf(source).sought.filter((each) => !each.isTest && !isMacro(each));
-      for (const [index, directive] of own.entries())
-        this.searchPrecompiled({ ...directive, from: folderOf(source) }, index === 0, ['.gch']);
+      const own = directivesOf(source)
+        .sought.filter(isNamed)
+        .filter((each) => !each.isTest);
+      for (const [index, include] of own.entries()) this.searchPrecompiled(include, index === 0, ['.gch']);
     }
   }
 
-  private forcedInclude(name: string): Include {
-    return { header: `"${name}"`, isTest: false, isNext: false, from: this.options.folder('.') };
-  }
-
   /** Each once. A directive that names a macro also comes once for each header that the macro may stand for. */
-  private includes(): Include[] {
+  private includes(): Directive[] {
     const { lookups, options } = this;
-    const found = new Map<string, Include>();
-    const add = (include: Include): unknown => {
-      const { header, isTest, isNext, from } = include;
-      return found.set(`${isTest} ${isNext} ${header} ${header.startsWith('<') ? '' : from}`, include);
-    };
+    const found = new Map<string, Directive>();
+    const add = (each: Directive): unknown => found.set(each.key, each);
     const files = [...lookups.read].filter((file) => lookups.isFile(file));
-    for (const file of files) for (const each of directivesOf(file).sought) add({ ...each, from: folderOf(file) });
+    for (const file of files) for (const each of directivesOf(file).sought) add(each);
     const computed = [...found.values()].filter(isMacro);
     if (computed.length > 0) {
       const defined = options.values(/^-D/).map((text) => /^(\w+)=(["<].+)/.exec(text)?.slice(1) ?? []);
       for (const [name, header = ''] of [...defined, ...files.flatMap((file) => directivesOf(file).macros)])
-        for (const include of computed) if (include.header === name) add({ ...include, header });
+        for (const include of computed)
+          if (include.header === name) add(directive(header, include.from, include.isTest, include.isNext));
     }
     return [...found.values()];
   }
 
   private search(include: Include, kind?: Sought['kind']): boolean {
-    const names = [nameOf(include)];
+    const names = [include.name];
     const { quote, angle } = this.folders;
     const ordered = include.header.startsWith('<') ? angle : [include.from, ...quote, ...angle];
     const { builtIn } = this;
@@ -155,7 +151,7 @@ export class HeaderSearch {
   private searchPrecompiled(include: Include, isFirst: boolean, suffixes: readonly string[]): void {
     const { lookups, folders } = this;
     const { files } = lookups.graph;
-    const name = nameOf(include);
+    const { name } = include;
     const path = include.header.startsWith('<') ? folders.angle : [include.from, ...folders.quote, ...folders.angle];
     const end = path.findIndex((folder) => lookups.isFile(files.get(name, folder)));
     const tried = end < 0 ? path : path.slice(0, end + 1);

@@ -3,6 +3,7 @@ import { tryRealpath } from '../../fs/operations.ts';
 import type { Graph } from '../../graph/graph.ts';
 import type { FileNode, Task } from '../../graph/model.ts';
 import { isAbsolute } from '../../os/paths.ts';
+import { Places } from './places.ts';
 
 /** The folders in which a tool looks for a name. Each is relative to the root (`''` for the root itself) or absolute. */
 export interface SearchPath {
@@ -33,6 +34,8 @@ export class Lookups {
   readonly unlisted = new Set<FileNode>();
   /** The files read that some search led to. */
   readonly reached = new Set<FileNode>();
+  private readonly places: Places;
+  private lastNames: ReadonlySet<string> | undefined;
 
   constructor(
     readonly graph: Graph,
@@ -40,31 +43,35 @@ export class Lookups {
     readonly read: ReadonlySet<FileNode>,
     /** What has been seen of each place so far. */
     private readonly sizes: Map<FileNode, number | undefined>,
-  ) {}
+  ) {
+    this.places = Places.in(graph);
+  }
 
   /** Says whether the search led to a file. */
   search({ names, kind }: Sought, { ordered, builtIn }: SearchPath): boolean {
     const { files, outputs } = this.graph;
-    const places = [...ordered, ...builtIn].flatMap((folder) =>
-      names.map((name) => ({ folder, name, file: files.get(name, folder) })),
-    );
+    const places = this.places.of(names, ordered, builtIn);
     const firstWhere = (test: (file: FileNode) => boolean): number =>
-      places[kind === 'next' ? 'findLastIndex' : 'findIndex'](({ file }) => test(file));
+      kind === 'next' ? places.findLastIndex(test) : places.findIndex(test);
     let end = firstWhere((file) => this.read.has(file) && this.isFile(file));
     if (end < 0 && kind === 'listed') return false;
     // gcc lists a system header by its real path.
-    if (end < 0) end = firstWhere((file) => this.isFile(file) && this.read.has(this.real(file)));
+    if (end < 0) end = firstWhere((file) => this.isFile(file) && this.isReadByRealPath(file));
     const isGuess = end < 0 && kind === 'unlisted';
     if (end < 0 && (kind === 'test' || isGuess)) end = firstWhere((file) => this.isFile(file));
     else if (end < 0) return false;
 
-    const found = places[end]?.file;
+    const found = places[end];
     const isOfProject = found !== undefined && !isAbsolute(files.keyOf(found));
     const tried = found && end < ordered.length * names.length ? places.slice(0, end + 1) : places;
-    for (const { folder, name, file } of tried) {
+    const tops =
+      !isOfProject && found && names.some((name) => name.includes('/'))
+        ? this.places.of(names.map(firstPart), ordered, builtIn)
+        : undefined;
+    for (const [index, file] of tried.entries()) {
       if (isGuess && outputs.producerOf(file)) continue;
       // One entry for a missing `bits` stands for the hundred system headers under it.
-      const top = !isOfProject && found && name.includes('/') && files.get(name.slice(0, name.indexOf('/')), folder);
+      const top = tops?.[index];
       const isBare = top && this.sizeOf(top) === MISSING && !outputs.liesUnder(top) && !outputs.producerOf(top);
       this.note(isBare ? top : file);
     }
@@ -99,7 +106,14 @@ export class Lookups {
     return size;
   }
 
-  private real(file: FileNode): FileNode {
-    return this.graph.files.get(tryRealpath(file.path) ?? file.path);
+  /** Resolving a path is slow, and leaves the last name as it is unless that is a link. */
+  private isReadByRealPath(file: FileNode): boolean {
+    const { files } = this.graph;
+    this.lastNames ??= new Set([...this.read].map(lastName));
+    if (!file.symlink && !files.spellings && !this.lastNames.has(lastName(file))) return false;
+    return this.read.has(files.get(tryRealpath(file.path) ?? file.path));
   }
 }
+
+const firstPart = (name: string): string => (name.includes('/') ? name.slice(0, name.indexOf('/')) : name);
+const lastName = ({ name }: FileNode): string => name.slice(name.lastIndexOf('/') + 1);

@@ -17,16 +17,19 @@ export interface Searched {
   readonly unlisted: readonly FileNode[];
 }
 
+/** The files in `current` have just been stat'ed, and need not be again. */
 export function repeatSearches(
   graph: Graph,
   task: Task,
   declared: readonly FileNode[],
   discovered: readonly FileNode[],
+  current: readonly FileNode[] = NONE,
 ): Searched {
   if (!task.steps.some((step) => step.depfiles.some(Boolean))) return { absent: NONE, unlisted: NONE };
   const absent = new Set<FileNode>();
   const unlisted: FileNode[] = [];
   const sizes = new Map<FileNode, number | undefined>();
+  for (const file of current) sizes.set(file, file.stat().size);
   const given = new Set(declared);
   // An unlisted file counts as read, and may itself search for others.
   for (let more = true; more; ) {

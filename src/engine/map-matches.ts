@@ -1,4 +1,4 @@
-import type { MapNode } from '../graph/maps.ts';
+import { type MapNode, originsOf } from '../graph/maps.ts';
 import { Absolute, type GlobInput, nodeOf, type Task } from '../graph/model.ts';
 import { relative } from '../os/paths.ts';
 import { MappedRecords } from '../outputs/mapped-records.ts';
@@ -36,18 +36,28 @@ export class MapMatches {
     return isCurrent && (map.confirmed || !this.isAwaited(map));
   }
 
+  /**
+   * Whether a map may match the outputs of chains that another has yet to declare. That is assumed if it has no generator,
+   * or one that was declared by a map which it is not inside.
+   */
+  mayFollowMaps(task: Task): boolean {
+    const deps = this.planner.selection.depsOf(task);
+    const around = originsOf(task.chain);
+    const isApart = ({ chain: { origin } }: Task) => origin && !around.some(({ map }) => map === origin.map);
+    return deps.length === 0 || deps.some(isApart);
+  }
+
   /** For a dry run: confirms each map that none of the `stale` tasks leads up to, and says whether the graph will do. */
   confirmKnown(stale: Iterable<Task>): boolean {
     const { graph, selection } = this.planner;
     const unknown = new Set(stale);
     const waits = (task: Task): boolean => selection.depsOf(task).some((dep) => unknown.has(dep));
     for (const task of selection.tasks) if (waits(task)) unknown.add(task);
-    // A map with no generator may match the outputs of chains that another has yet to declare.
     let mayGrow = selection.tasks.some((task) => graph.maps.has(task) && unknown.has(task));
     let willDo = true;
     for (const task of selection.tasks) {
       const map = graph.maps.get(task);
-      if (waits(task) || (map && mayGrow && selection.depsOf(task).length === 0)) unknown.add(task);
+      if (waits(task) || (map && mayGrow && this.mayFollowMaps(task))) unknown.add(task);
       else if (map && !this.confirm(map, this.of(task, map))) {
         unknown.add(task);
         [willDo, mayGrow] = [false, true];

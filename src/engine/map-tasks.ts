@@ -48,8 +48,7 @@ export class MapTasks {
 
   /** Decides on a map's task, whose generators have finished. */
   plan(task: Task, map: MapNode): Decision {
-    const { selection } = this.planner;
-    if (selection.depsOf(task).length === 0 && this.holds(task)) return { kind: 'later' };
+    if (this.matches.mayFollowMaps(task) && this.holds(task)) return { kind: 'later' };
     const paths = this.matches.of(task, map);
     try {
       if (this.matches.confirm(map, paths)) {
@@ -150,14 +149,14 @@ export class MapTasks {
   }
 
   /**
-   * The open maps that one with no generator waits for: those that have a generator, but for its own inner maps.
+   * The open maps that one which may follow maps waits for: those that do not, but for its own inner maps.
    * Of two that both have inner maps, the earlier goes first, or each would wait for the other.
    */
   private awaitedBy(task: Task, open: readonly Task[]): Task[] {
-    const hasDeps = (map: Task): boolean => this.planner.selection.depsOf(map).length > 0;
+    const follows = (map: Task): boolean => this.matches.mayFollowMaps(map);
     const hasInner = open.some((map) => isDeclaredBy(map.chain, task.chain));
-    const passed = hasInner ? open.slice(open.indexOf(task)).filter((map) => !hasDeps(map)) : [];
-    return open.filter((map) => hasDeps(map) && !passed.some((outer) => isDeclaredBy(map.chain, outer.chain)));
+    const passed = hasInner ? open.slice(open.indexOf(task)).filter(follows) : [];
+    return open.filter((map) => !follows(map) && !passed.some((outer) => isDeclaredBy(map.chain, outer.chain)));
   }
 
   private upstreamOf(map: Task): Set<Task> {

@@ -91,6 +91,20 @@ test('two maps over sources, each with maps inside, do not wait for one another'
   expect(await ran(p)).toEqual(['left', ...objects, 'right']);
 });
 
+test('a map over the outputs of two others waits for both, even if one is done long before', async () => {
+  const p = project(
+    { 'late.sh': 'until [ -e obj/early/a ]; do sleep 0.02; done; sleep 0.3; echo late > late/a' },
+    `const cp = executable('cp');
+     chain().run(executable('sh', { args: ['-c', 'echo early > early/a'], output: 'none' })).to('early/');
+     chain().run(executable('sh', { args: ['late.sh'], output: 'none' })).to('late/');
+     for (const side of ['early', 'late']) glob(side + '/*').map((path) => chain().from(path).run(cp).to('obj/' + path));
+     const copies = glob('obj/**').map((path) => chain().from(path).run(cp).to('again/' + path));
+     chain().from(copies).run(executable('sh', { args: ['-c', 'cat "$1" "$2"', 'sh'], output: 'stdout' })).to('both');`,
+  );
+  await p.build('-j2');
+  expect(p.read('both')).toBe('early\nlate\n');
+});
+
 test('a map over sources leaves out its own outputs', async () => {
   const p = project(
     { 'a.js': 'a', 'b.js': 'b' },

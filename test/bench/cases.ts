@@ -25,7 +25,8 @@ const served = (times: number): Target => ({ times, of: 'ninja', by: SERVER });
 function graph(build: 'full' | 'noOp' | 'oneChanged', size: number, rounds: number, more = {}): Case['run'] {
   return (names) => {
     const tools = TOOLS.filter(
-      ({ name, most = size }) => names.includes(name) && size <= most && !(name === SERVER && build === 'full'),
+      ({ name, most = size, only = build }) =>
+        names.includes(name) && size <= most && only === build && !(name === SERVER && build === 'full'),
     );
     const trees = tools.map(({ name }) => treeOf(name, size));
     if (build !== 'full') for (const tree of trees) tree.ensureBuilt();

@@ -1,5 +1,6 @@
 import { findTool } from '../support/tools.ts';
 import { CASES } from './cases.ts';
+import { growth } from './growth.ts';
 import { duration, memoryTable, setting, table, targetTable, timeTable } from './report.ts';
 import type { Results } from './timing.ts';
 import { TOOLS } from './tools.ts';
@@ -7,12 +8,12 @@ import { treeOf } from './tree.ts';
 import { endure } from './watching.ts';
 import { progress, SMOKE } from './workspace.ts';
 
-const NAMES = [...Object.keys(CASES), 'watch-memory'];
+const NAMES = [...Object.keys(CASES), 'watch-memory', 'growth'];
 const USAGE = `usage: npm run bench -- [--ninja-only] [--smoke] [case…]
 
   case          any of ${NAMES.join(', ')};
                 the start of a name selects all that match
-  --ninja-only  leave out make, jake and wireit
+  --ninja-only  leave out make, jake, wireit and the plain shells
   --smoke       tiny sizes, to try the benchmark itself
 
 It needs Linux with cc, ninja, make, nginx, OpenSSH and strace. Markdown goes to stdout.`;
@@ -71,3 +72,5 @@ if (rows) {
   const header = ['1,000 sources', 'first quarter', 'second', 'third', 'last'];
   console.log(`## A long \`--watch\`\n\nMedian resident memory and open files.\n\n${table(header, rows)}`);
 }
+const sizes = await attempt('growth', growth);
+if (sizes) console.log(`## Growth\n\n${table(['sources', 'full build', 'no-op', 'one file changed'], sizes)}`);

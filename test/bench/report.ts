@@ -16,7 +16,7 @@ export function duration({ ms }: Sample): string {
   return ms < 1000 ? `${ms.toFixed(ms < 100 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(2)} s`;
 }
 
-const memory = ({ mib }: Sample): string => (mib === undefined ? '' : `${Math.round(mib)} MiB`);
+export const memory = ({ mib }: Sample): string => (mib === undefined ? '' : `${Math.round(mib)} MiB`);
 const titleOf = (id: string): string => (CASES[id] as Case).title;
 
 export function setting(tools: readonly string[]): string {

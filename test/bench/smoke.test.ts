@@ -9,11 +9,12 @@ const bench = (...args) =>
 test.skipIf(process.platform !== 'linux' || lacks('cc', 'ninja', 'make'))(
   'the benchmark runs, at tiny sizes',
   async () => {
-    const { status, stdout, stderr } = await bench('--smoke', '--ninja-only', 'full-10k', 'watch');
+    const { status, stdout, stderr } = await bench('--smoke', '--ninja-only', 'full-10k', 'watch', 'growth');
     expect(status, stderr).toBe(0);
     // The cases that the targets of `watch` compare with are run too.
     expect(stdout.match(/\| (met|\*\*missed\*\*) \|$/gm)).toHaveLength(8);
     expect(stdout).toMatch(/script reloads \| \d+ MiB, \d+ files/);
+    expect(stdout).toMatch(/^\| 990,000( \| [\d.]+ m?s, \d+ MiB){3}/m);
   },
 );
 

@@ -18,6 +18,8 @@ export interface Tool {
   readonly records: readonly string[];
   /** The most sources that it is tried on. */
   readonly most?: number;
+  /** The one kind of build that it is tried on. */
+  readonly only?: 'full';
   prepare?(root: string): void;
 }
 
@@ -54,6 +56,18 @@ function makefile(steps: readonly Step[]): Record<string, string> {
   const recipes = { cp: 'cp $< $@', cat: 'cat $^ > $@' };
   const rules = steps.map(({ program, inputs, output }) => `${output}: ${inputs.join(' ')}\n\t${recipes[program]}\n`);
   return { Makefile: rules.join('') };
+}
+
+/** No build tool: it shows what the commands alone cost. Each of two shells makes half of the copies. */
+function shellScript(steps: readonly Step[]): Record<string, string> {
+  const linesOf = (program: Step['program']): string[] => steps.filter((step) => step.program === program).map(line);
+  const copies = linesOf('cp');
+  const middle = copies.length >> 1;
+  return {
+    'first.sh': copies.slice(0, middle).join('\n'),
+    'second.sh': copies.slice(middle).join('\n'),
+    'build.sh': ['sh first.sh &', 'sh second.sh', 'wait', ...linesOf('cat')].join('\n'),
+  };
 }
 
 function jakefile(steps: readonly Step[]): Record<string, string> {
@@ -107,6 +121,7 @@ export const TOOLS: readonly Tool[] = [
     most: 1000,
     prepare: link(...WIREIT),
   },
+  { name: 'two shells', command: ['sh', 'build.sh'], describe: shellScript, records: [], only: 'full' },
 ];
 
 /** tsbuild and ninja make the folders of their outputs; the others find them made. */

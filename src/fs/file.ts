@@ -45,6 +45,18 @@ const ASSUMED_GONE = 16;
 /** Unlike the other flags, this one outlasts `invalidate`. */
 const NEVER_SAMPLED = 32;
 
+let holdsStats = false;
+
+/** Runs `work` with no file stat'ed a second time, so that all of it rests on the stats that the files are left with. */
+export function withHeldStats<Value>(work: () => Value): Value {
+  holdsStats = true;
+  try {
+    return work();
+  } finally {
+    holdsStats = false;
+  }
+}
+
 /** One file, and what this build has seen of it. It is asked for once, until `forget`. */
 export class File<Producer = unknown> implements ContentStamp {
   mtime = 0;
@@ -159,6 +171,7 @@ export class File<Producer = unknown> implements ContentStamp {
   }
 
   invalidate(): this {
+    if (holdsStats) return this;
     this.flags &= NEVER_SAMPLED;
     this.digest = NOT_HASHED;
     return this;

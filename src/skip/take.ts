@@ -1,4 +1,5 @@
 import { joinTexts, type Lists, listsOf } from '../base/lists.ts';
+import { withHeldStats } from '../fs/file.ts';
 import { observe } from '../fs/observation.ts';
 import { withLooks } from '../fs/operations.ts';
 import { NONE, type Task } from '../graph/model.ts';
@@ -37,11 +38,12 @@ export function takeSnapshot(
   graph.programs.invalidate();
   const planner = withLooks(
     (path, question) => looks.add(observe(path, question)),
-    () => {
-      const next = nextPlanner(ended, basis);
-      if (next) script.observer.during(() => planAll(next, basis?.reached ?? next.selection.tasks, states));
-      return next;
-    },
+    () =>
+      withHeldStats(() => {
+        const next = nextPlanner(ended, basis);
+        if (next) script.observer.during(() => planAll(next, basis?.reached ?? next.selection.tasks, states));
+        return next;
+      }),
   );
   if (!planner || script.observer.impurity) return undefined;
 

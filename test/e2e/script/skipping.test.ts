@@ -114,6 +114,19 @@ test('lost records, a damaged snapshot and an output link that leads elsewhere e
   expect((await build(p)).ran).toBe(1);
 });
 
+test('a file that appears during a build reaches every step that names it', async () => {
+  const p = project(
+    { a: 'a', 'join.sh': 'cat a; cat "$1" || true' },
+    `chain().run(cmd\`sh join.sh local > {out}\`).to('named');
+    chain().from('a', optional('local')).run(cmd\`cat {in} > {out}\`).to('optional');
+    chain('late').run(cmd\`sh -c 'printf L > local; sleep 0.2' > {out}\`).to('late');`,
+  );
+  await p.run('named', 'optional');
+  await p.run();
+  await settle(p);
+  expect([p.read('named'), p.read('optional')]).toEqual(['aL', 'aL']);
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

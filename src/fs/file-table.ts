@@ -141,6 +141,12 @@ export class FileTable<Producer = unknown> {
     return real === folder ? absolute : join(real, basename(absolute));
   }
 
+  /** The folders that were found to lead through a link into the root, out of it or within it, each with its real path. */
+  linkedFolders(): [folder: string, real: string][] {
+    const isInside = (path: string): boolean => this.inside(path) !== undefined;
+    return [...this.realFolders].filter(([folder, real]) => real !== folder && (isInside(folder) || isInside(real)));
+  }
+
   all(): IterableIterator<File<Producer>> {
     return this.files.values();
   }

@@ -40,6 +40,13 @@ export class Looks {
       this.areConsistent = false;
   }
 
+  /** Adds a folder whose real path the graph worked out before, and makes sure that it still has that path. */
+  addLink(folder: string, real: string): void {
+    const observation = observe(folder, 'target');
+    if ((observation.answer ?? real) !== real) this.areConsistent = false;
+    this.add(observation);
+  }
+
   all(): Look[] {
     return [...this.known.values()];
   }

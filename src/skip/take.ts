@@ -48,6 +48,7 @@ export function takeSnapshot(
   if (!planner || script.observer.impurity) return undefined;
 
   for (const { listing } of planner.selection.globs.keys()) looks.addScan(listing);
+  for (const [folder, real] of graph.files.linkedFolders()) looks.addLink(folder, real);
   const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, last, states, looks);
   // These come after the scans, which may have read more of git's rules.
   for (const each of [...script.observations.paths, ...script.registry.ignores.files.values()]) looks.add(each);

@@ -127,6 +127,16 @@ test('a file that appears during a build reaches every step that names it', asyn
   expect([p.read('named'), p.read('optional')]).toEqual(['aL', 'aL']);
 });
 
+test('a link to a folder counts where the graph has resolved it', async () => {
+  const p = project({ 'v1/a': '1', 'v2/a': '2' }, "chain().from('../current/a').run(executable('cp')).to('out');");
+  for (const version of ['1', '2']) {
+    symlinkSync(p.path(`v${version}`), p.path('../next'));
+    renameSync(p.path('../next'), p.path('../current'));
+    await settle(p);
+    expect(p.read('out')).toBe(version);
+  }
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

@@ -109,6 +109,11 @@ export class OutputIndex {
     return undefined;
   }
 
+  /** Forgets where links led, so that another build can start. */
+  forget(): void {
+    this.aliases.clear();
+  }
+
   private get all(): readonly FileNode[] {
     this.declared = this.listAll?.() ?? this.declared;
     this.listAll = undefined;

@@ -106,6 +106,7 @@ export class Builder {
     };
     replaceVariables(evaluation.env);
     project.graph.files.forget();
+    project.graph.outputs.forget();
     project.graph.programs.invalidate();
     caller.beginBuild();
     try {

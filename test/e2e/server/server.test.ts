@@ -71,6 +71,18 @@ test('it sees changes that cause no event in the folder', async () => {
   expect((await build()).slice(1)).toEqual(['out/k']);
 });
 
+test("a folder that becomes a link to a chain's outputs makes its readers wait for that chain", async () => {
+  const script = `chain().from('src/a').run(cmd\`sh -c 'sleep 0.2; cp "$0" "$1"' {in} {out}\`).to('gen/a');
+    chain().from('lib/a').run(executable('cp')).to('out');`;
+  const { p, build } = await served(script, { 'lib/a': 'old' });
+  p.write('lib/a', 'edited');
+  expect(await build()).toEqual(['server', 'out']);
+  p.write('src/a', 'new').remove('lib');
+  fs.symlinkSync('gen', p.path('lib'));
+  await build('-j2');
+  expect(p.read('out')).toBe('new');
+});
+
 test('outputs whose folder was made and removed between two requests are made again', async () => {
   const { p, build } = await served();
   for (const _ of [1, 2, 3]) {

@@ -1,6 +1,6 @@
 import { wideChecksum } from '../base/checksum.ts';
 import { clock } from '../base/clock.ts';
-import { marked, splitTexts } from '../base/lists.ts';
+import { splitTexts } from '../base/lists.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { BuildEvent, Reporter } from '../events/events.ts';
 import type { Listing } from '../fs/listing.ts';
@@ -68,20 +68,23 @@ export class LastBuild implements Reporter {
     } catch {}
   }
 
-  /** Spares the evaluation the scans of `files()`, and the lines of the chains that no change reaches. */
+  /** Spares the evaluation the scans of `files()`, and the lines of the plain chains that no change reaches. */
   recall(): Recall | undefined {
     if (!this.checked) return undefined;
     const { reached, snapshot } = this.checked;
     const paths = splitTexts(snapshot.listed);
     const answers = snapshot.head.listings.map(([question, count]) => ({ question, paths: paths.splice(0, count) }));
-    const mayRun = new Set(reached && marked(reached).map((task) => snapshot.outline.chains[task]));
+    const { chains, outputs } = snapshot.outline;
+    const isDeferred = new Uint8Array(chains.length);
+    for (let task = 0; task < chains.length; task++)
+      if (outputs.starts[task] !== outputs.starts[task + 1] && !reached?.[task]) isDeferred[chains[task] as number] = 1;
     return {
       files: (index, listing) => {
         const answer = answers[index];
         if (answer?.question === questionOf(listing)) this.recalled.set(listing, answer.paths);
         return this.recalled.get(listing);
       },
-      needsSite: (index) => mayRun.has(index),
+      needsSite: (index) => !isDeferred[index],
     };
   }
 }

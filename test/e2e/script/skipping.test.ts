@@ -137,6 +137,12 @@ test('a link to a folder counts where the graph has resolved it', async () => {
   }
 });
 
+test('a chain that no change reaches is still called by its line', async () => {
+  const p = project({ a: 'a' }, "chain({ default: true }).from('a').run(cmd`cat {in}`);");
+  await settle(p);
+  expect((await p.run('--json')).stdout).toMatch(/"step-skip".*"chain":"tsbuild.config.ts:\d+"/);
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

@@ -11,10 +11,13 @@ import { isProgramPath } from '../os/path-search.ts';
 import { dirname, join } from '../os/paths.ts';
 import { firstMissing, refuseGarbled } from './inputs.ts';
 
+/** The order in which tasks were linked depends on how they were selected, and must not show in an error. */
+const inScriptOrder = (tasks: Iterable<Task>): Task[] => [...tasks].sort((a, b) => a.index - b.index);
+
 /** Throws for the first input that is missing and that nothing will make. */
 export function checkInputs(graph: Graph, selection: Selection): void {
   const { outputs } = graph;
-  for (const task of selection.withMissingInputs) {
+  for (const task of inScriptOrder(selection.withMissingInputs)) {
     const comes = (file: FileNode): boolean =>
       outputs.ownerOf(file) !== undefined ||
       outputs.liesUnder(file) ||
@@ -69,7 +72,7 @@ export interface Unstartable {
 export function missingPrograms(graph: Graph, selection: Selection): Unstartable[] {
   const errors = new Map<string, StepError>();
   const found: Unstartable[] = [];
-  for (const task of selection.withMissingInputs) {
+  for (const task of inScriptOrder(selection.withMissingInputs)) {
     for (const step of task.steps) {
       for (const call of step.calls) {
         if (!isMissing(graph, step, call)) continue;

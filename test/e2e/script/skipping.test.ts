@@ -143,6 +143,15 @@ test('a chain that no change reaches is still called by its line', async () => {
   expect((await p.run('--json')).stdout).toMatch(/"step-skip".*"chain":"tsbuild.config.ts:\d+"/);
 });
 
+test('a missing program is blamed on the same chain in every build', async () => {
+  const p = project(
+    { a: 'a' },
+    `const first = chain('first').from('a').run(executable('no-such-tool')).to('b');
+    chain('second', { default: true }).from(first).run(executable('no-such-tool')).to('c');`,
+  );
+  for (const _ of [1, 2, 3]) expect((await build(p)).output).toContain('chain "first" needs the program');
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

@@ -16,16 +16,26 @@ export function indexFiles(
 ): Pick<Snapshot, 'names' | 'stamps' | 'uses' | 'files' | 'hasMembers'> | undefined {
   const old = basis?.checked.snapshot;
   const hasMembers = old?.hasMembers.slice() ?? new Uint8Array(states.length);
+  const members = new Set<FileNode>();
   const filesOf = (task: Task): readonly FileNode[] => {
     const record = states[task.index] ? records.get(task.id) : undefined;
     hasMembers[task.index] = Number(record !== undefined && record.outputCount > task.outputs.length);
     if (!record) return NONE;
     const found = record.inputNames().map((name) => graph.files.get(name));
     for (let i = 0; i < record.discoveredCount; i++) found.push(record.sharedEntry(i).fileIn(graph.files));
-    for (const { name, role } of record.outputs()) if (role !== 'state') found.push(graph.files.get(name));
+    for (const { name, role } of record.outputs()) {
+      if (role === 'state') continue;
+      const file = graph.files.get(name);
+      found.push(file);
+      if (!file.producer) members.add(file);
+    }
     for (const file of found) file.stat();
     return found;
   };
+  const isOutput = (file: FileNode): boolean =>
+    file.producer
+      ? states[file.producer.index] !== TaskState.unselected
+      : members.has(file) || (file.writer !== undefined && basis?.kept[file.writer.index] === 1);
   const recorded = (basis?.reached ?? graph.tasks).map((task) => [task.index, filesOf(task)] as const);
   const { names, stamped } = positionsOf(graph.files, old?.names ?? NONE);
   const lists = recorded.map(([task, list]) => [task, list.map((file) => stamped.get(file) as number)] as const);
@@ -40,7 +50,7 @@ export function indexFiles(
   for (const [file, index] of stamped) {
     // A program's shim decides which files count for every task that runs it.
     if (uses[index] && file.name.includes('node_modules/.bin/')) uses[index] = Use.everything;
-    else if (uses[index] && file.generated) uses[index] = Use.output;
+    else if (uses[index]) uses[index] = isOutput(file) ? Use.output : Use.source;
     if (old && index < old.uses.length && !hasStamp(stamps, index, file)) {
       const isSameKind = stamps[index * STAMP_NUMBERS] === kindNumber(file);
       if (old.uses[index] === Use.everything || (old.uses[index] === Use.source && !isSameKind)) return undefined;

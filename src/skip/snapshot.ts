@@ -36,7 +36,10 @@ export interface Head {
 }
 
 export const TaskState = { unselected: 0, upToDate: 1, stale: 2 } as const;
-/** What a change to a file concerns. A source's concerns only its tasks for as long as it stays the same kind of file. */
+/**
+ * What a change to a file concerns. A source's concerns only its tasks for as long as it stays the same kind of file.
+ * An output is one that a selected task answers for, so that any change reaches its readers through that task.
+ */
 export const Use = { everything: 0, source: 1, output: 2 } as const;
 export const STAMP_NUMBERS = 3;
 

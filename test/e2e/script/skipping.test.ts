@@ -152,6 +152,25 @@ test('a missing program is blamed on the same chain in every build', async () =>
   for (const _ of [1, 2, 3]) expect((await build(p)).output).toContain('chain "first" needs the program');
 });
 
+test('a file that no selected chain makes counts when it comes back, though it once was an output', async () => {
+  const p = project(
+    { name: 'x', golden: 'G', 'join.sh': 'cat "$@" || true' },
+    `chain('update', { default: false }).from('name').run(executable('cp')).to('golden');
+    chain().run(cmd\`sh join.sh golden > {out}\`).to('named');
+    chain().from('name').run(cmd\`sh -c 'printf made > "$1/$(cat "$0")"' {in} {out}\`).to('folder/');
+    chain().from('name', optional('folder/x')).run(cmd\`cat {in} > {out}\`).to('optional');`,
+  );
+  await settle(p);
+  p.write('name', 'y').remove('golden');
+  await settle(p);
+  await p.write('golden', 'H').run();
+  expect(p.read('named')).toBe('H');
+  await settle(p.write('name', 'x'));
+  await settle(p.write('name', 'y'));
+  await p.write('folder/x', 'mine').run();
+  expect(p.read('optional')).toBe('ymine');
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

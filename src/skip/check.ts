@@ -23,6 +23,8 @@ export interface Checked {
   readonly snapshot: Snapshot;
   /** Its looks, with the stamps that they have now. */
   readonly looks: readonly Look[];
+  /** The indexes of the files that no longer have their stamps. */
+  readonly changed: readonly number[];
   /** For each task, 1 if a change may reach it. Undefined if there is no such task. */
   readonly reached: Uint8Array | undefined;
   /** Whether a look had to be taken again, which a new snapshot would spare the next build. */
@@ -48,7 +50,7 @@ export function checkSnapshot(
     const changed = store.changedFiles(snapshot);
     if (changed.some((index) => concernsAll(snapshot, index))) return undefined;
     const hasNewStamps = looks.some((look, index) => look[2] !== snapshot.head.looks[index]?.[2]);
-    return { snapshot, looks, reached: reachedBy(snapshot, changed), hasNewStamps };
+    return { snapshot, looks, changed, reached: reachedBy(snapshot, changed), hasNewStamps };
   } catch {
     // The ordinary build meets the same obstacle, and explains it.
     return undefined;

@@ -1,7 +1,9 @@
 import { hasMarked, listsOf, withLists } from '../base/lists.ts';
+import { File } from '../fs/file.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { observe } from '../fs/observation.ts';
 import { type FileNode, NONE, type Task } from '../graph/model.ts';
+import { resolve } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Looks } from './looks.ts';
 import type { Basis } from './reuse.ts';
@@ -38,6 +40,11 @@ export function indexFiles(
       : members.has(file) || (file.writer !== undefined && basis?.kept[file.writer.index] === 1);
   const recorded = (basis?.reached ?? graph.tasks).map((task) => [task.index, filesOf(task)] as const);
   const { names, stamped } = positionsOf(graph.files, old?.names ?? NONE);
+  // A changed file that no task reads any more needs a new stamp too, or it would count as changed in every build.
+  const seen = new Set(basis && stamped.values());
+  for (const index of basis?.checked.changed ?? NONE)
+    if (!seen.has(index))
+      stamped.set(new File<Task>(resolve(graph.root, names[index] as string), '', '').stat(), index);
   const lists = recorded.map(([task, list]) => [task, list.map((file) => stamped.get(file) as number)] as const);
   const files = old ? withLists(old.files, lists) : listsOf(lists, ([, list]) => list);
 

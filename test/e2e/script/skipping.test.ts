@@ -171,6 +171,16 @@ test('a file that no selected chain makes counts when it comes back, though it o
   expect(p.read('optional')).toBe('ymine');
 });
 
+test('the script is skipped again after an edit to a file that a depfile no longer names', async () => {
+  const p = project(
+    { list: 'old.h', 'old.h': '1', 'new.h': '2', 'cc.sh': 'cat $(cat list); echo "out: $(cat list)" > out.d' },
+    "chain().from('list').run(cmd`sh cc.sh > {out}`, { depfile: 'out.d' }).to('out');",
+  );
+  await settle(p);
+  await settle(p.write('list', 'new.h'));
+  await settle(p.write('old.h', 'edited'));
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

@@ -7,7 +7,16 @@ import { resolve } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
 import type { Looks } from './looks.ts';
 import type { Basis } from './reuse.ts';
-import { hasStamp, kindNumber, type Snapshot, STAMP_NUMBERS, TaskState, Use, writeStamp } from './snapshot.ts';
+import {
+  hasStamp,
+  isFolderKind,
+  kindNumber,
+  type Snapshot,
+  STAMP_NUMBERS,
+  TaskState,
+  Use,
+  writeStamp,
+} from './snapshot.ts';
 
 /** Stamps every file that the build has looked at, and lists those of each task. Kept tasks whose files changed go stale. */
 export function indexFiles(
@@ -59,8 +68,7 @@ export function indexFiles(
     if (uses[index] && file.name.includes('node_modules/.bin/')) uses[index] = Use.everything;
     else if (uses[index]) uses[index] = isOutput(file) ? Use.output : Use.source;
     if (old && index < old.uses.length && !hasStamp(stamps, index, file)) {
-      const isSameKind = stamps[index * STAMP_NUMBERS] === kindNumber(file);
-      if (old.uses[index] === Use.everything || (old.uses[index] === Use.source && !isSameKind)) return undefined;
+      if (mayConcernAll(old.uses[index], stamps[index * STAMP_NUMBERS] as number, kindNumber(file))) return undefined;
       changed[index] = 1;
     }
     writeStamp(stamps, index, file);
@@ -70,6 +78,12 @@ export function indexFiles(
   for (let task = 0; anyChanged && task < states.length; task++)
     if (basis?.kept[task] && hasMarked(files, task, changed)) states[task] = TaskState.stale;
   return { names, stamps, uses, files, hasMembers };
+}
+
+/** An output that turns from a folder into a file, or back, has other tasks waiting for it than before. */
+function mayConcernAll(use: number | undefined, kindBefore: number, kind: number): boolean {
+  if (use === Use.output) return isFolderKind(kindBefore) !== isFolderKind(kind);
+  return use === Use.everything || kindBefore !== kind;
 }
 
 /** Finds each file that the build has looked at among the old names, or adds it to them. */

@@ -4,7 +4,7 @@ import { wideChecksum } from '../base/checksum.ts';
 import type { Lists } from '../base/lists.ts';
 import { wildcard } from '../base/wildcard.ts';
 import { digestText } from '../fs/digest.ts';
-import type { File } from '../fs/file.ts';
+import { type File, FOLDER } from '../fs/file.ts';
 import type { Listing } from '../fs/listing.ts';
 import type { PathObservation, Question } from '../fs/observation.ts';
 import type { PathStamp } from '../fs/path-stamp.ts';
@@ -71,6 +71,8 @@ export const questionOf = ({ cwd, patterns }: Listing): string => JSON.stringify
 /** A number that differs when a file becomes another kind of thing. */
 export const kindNumber = (file: File): number =>
   Math.min(file.size, 0) * 4 + Number(file.executable) * 2 + Number(file.symlink);
+
+export const isFolderKind = (kind: number): boolean => Math.floor(kind / 4) === FOLDER;
 
 /** The size goes with the identity: the ctime in that changes with any write. A racy source equals nothing. */
 export function writeStamp(stamps: Float64Array, index: number, file: File): void {

@@ -181,6 +181,18 @@ test('the script is skipped again after an edit to a file that a depfile no long
   await settle(p.write('old.h', 'edited'));
 });
 
+test('an output that turns from a folder into a file becomes an input of the step that names it', async () => {
+  const p = project(
+    { kind: 'folder', 'make.sh': 'if grep -q folder kind; then mkdir "$1"; else printf F > "$1"; fi' },
+    `chain().from('kind').run(cmd\`sh make.sh {out}\`).to('made');
+    chain().run(cmd\`sh -c 'cat "$0" || true' made > {out}\`).to('out');`,
+  );
+  await settle(p);
+  await p.write('kind', 'file').run();
+  await settle(p);
+  expect(p.read('out')).toBe('F');
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

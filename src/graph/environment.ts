@@ -94,28 +94,24 @@ export class Environment {
 /** One `Environment` for each distinct recipe and directory, however many steps share it. */
 export class Environments {
   readonly path: string;
+  /** Copied at once: a function step may set a variable, and which steps were planned before it must not matter. */
+  readonly inherited: Readonly<Record<string, string>>;
   readonly plain: Environment;
   private readonly known = new Map<string, Environment>();
-  private snapshot: Record<string, string> | undefined;
   private readonly spellings = new Map([[PATH_NAME, PATH_NAME]]);
 
   constructor(
     readonly root: string,
-    private readonly env: NodeJS.ProcessEnv,
+    env: NodeJS.ProcessEnv,
     /** The variables that count for all. */
     readonly tracked: readonly string[] = [],
   ) {
     const path = IS_POSIX ? env.PATH : variableIn(env, PATH_NAME);
     this.path = [...binFolders(root).map(toNative), ...(path ? [path] : [])].join(PATH_SEPARATOR);
-    this.plain = new Environment({ inherit: true, changes: [] }, this);
-  }
-
-  get inherited(): Readonly<Record<string, string>> {
-    if (this.snapshot) return this.snapshot;
-    const values = { ...(this.env as Record<string, string>) };
+    const values = { ...(env as Record<string, string>) };
     if (!IS_POSIX) delete values[spellingIn(values, PATH_NAME)];
-    this.snapshot = dropAskedColour({ ...values, [PATH_NAME]: this.path });
-    return this.snapshot;
+    this.inherited = dropAskedColour({ ...values, [PATH_NAME]: this.path });
+    this.plain = new Environment({ inherit: true, changes: [] }, this);
   }
 
   /** One spelling for each variable where the case of names is ignored: the inherited one, or else the script's first. */

@@ -193,6 +193,17 @@ test('an output that turns from a folder into a file becomes an input of the ste
   expect(p.read('out')).toBe('F');
 });
 
+test('a variable that a function step sets reaches no command, whichever steps are checked', async () => {
+  const p = project(
+    { a: 'a', b: 'b' },
+    `chain({ env: { OWN: '1' } }).from('b').run(executable('cp')).to('copy');
+    const set = chain().from('a').call(() => { process.env.LATE = 'set'; });
+    chain().after(set).from('a').run(cmd\`sh -c 'printf "[$LATE]"' > {out}\`).to('out');`,
+  );
+  await settle(p);
+  expect([(await build(p.write('a', 'A'))).ran, p.read('out')]).toEqual([2, '[]']);
+});
+
 const COPY = "chain().from('a').run(executable('cp')).to('out');";
 
 test.each([

@@ -18,7 +18,7 @@ export interface Lookup {
 const UNTRACKED: Lookup = { file: undefined, providers: [] };
 
 /** A folder on `PATH` that cannot be searched, for whatever reason, holds no program, as it does for `sh`. */
-function isProgram(file: FileNode): boolean {
+export function isProgram(file: FileNode): boolean {
   if (!file.executable) file.invalidate();
   try {
     // Windows has no execute bit, and tells a program by its name.

@@ -3,10 +3,14 @@ import { withHeldStats } from '../fs/file.ts';
 import { observe } from '../fs/observation.ts';
 import { withLooks } from '../fs/operations.ts';
 import { NONE, type Task } from '../graph/model.ts';
+import { isProgram } from '../graph/programs.ts';
 import { select } from '../graph/select.ts';
 import type { Script } from '../loader/load.ts';
+import { findOnPath, pathDirs } from '../os/path-search.ts';
+import { IS_LINUX } from '../os/platform.ts';
 import { staleRecords } from '../outputs/stale-outputs.ts';
 import { outputsToSweep } from '../outputs/sweep.ts';
+import { isTraceable } from '../plan/discover.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import { Planner } from '../plan/planner.ts';
 import { indexFiles } from './file-index.ts';
@@ -133,4 +137,7 @@ function planAll(planner: Planner, tasks: readonly Task[], states: Uint8Array): 
     return task.steps.some((step) => step.machine) || planner.whyRun(task, false) !== undefined;
   };
   for (const task of tasks) states[task.index] = isStale(task) ? TaskState.stale : TaskState.upToDate;
+  // A step that went untraced is stale once strace is installed, so the places where that may appear count.
+  if (IS_LINUX && tasks.some((task) => task.steps.some(isTraceable)))
+    findOnPath('strace', pathDirs(), (path) => isProgram(planner.graph.files.get(path)));
 }

@@ -1,6 +1,7 @@
+import { execSync } from 'node:child_process';
 import { renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { project } from '../../support/index.ts';
+import { lacks, project } from '../../support/index.ts';
 
 const COMPILED = '.tsbuild/tsbuild.config.ts.compiled';
 
@@ -202,6 +203,17 @@ test('a variable that a function step sets reaches no command, whichever steps a
   );
   await settle(p);
   expect([(await build(p.write('a', 'A'))).ran, p.read('out')]).toEqual([2, '[]']);
+});
+
+test.skipIf(lacks('strace'))("with discover: 'auto', a step is traced once strace is installed", async () => {
+  const p = project(
+    { 'bin/keep': '', a: 'a' },
+    "chain({ discover: 'auto' }).from('a').run(executable('/bin/cp')).to('out');",
+  );
+  const options = { env: { PATH: p.path('bin') } };
+  await settle(p, options);
+  symlinkSync(execSync('command -v strace', { encoding: 'utf8' }).trim(), p.path('bin/strace'));
+  expect((await build(p, options)).ran).toBe(1);
 });
 
 const COPY = "chain().from('a').run(executable('cp')).to('out');";

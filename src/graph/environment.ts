@@ -14,14 +14,16 @@ import { type Env, UNTRACKED } from '../script/env.ts';
 export const ASKED_COLOUR = 'TSBUILD_ASKED_COLOR';
 
 /** Removes what an outer tsbuild set because it has a terminal, which must not reach this build's outputs. */
-export function dropAskedColour<Variables extends NodeJS.ProcessEnv>(env: Variables): Variables {
+export function dropAskedColour<Values extends NodeJS.ProcessEnv>(env: Values): Values {
   for (const name of [...(env[ASKED_COLOUR]?.split(' ') ?? []), ASKED_COLOUR]) delete env[name];
   return env;
 }
 
+type Variables = Readonly<Record<string, string>>;
+
 /** The environment of some commands. */
 export class Environment {
-  private resolved: Record<string, string> | undefined;
+  private readonly resolved = new WeakMap<Variables, Variables>();
   private digests: Record<string, string> | undefined;
 
   constructor(
@@ -39,10 +41,20 @@ export class Environment {
   }
 
   /** Every variable, for a command on this computer. */
-  get values(): Readonly<Record<string, string>> {
-    if (this.resolved) return this.resolved;
+  get values(): Variables {
+    return this.valuesFrom(this.all.inherited);
+  }
+
+  /** The same for a command that starts now, with what function steps have put into `process.env`. */
+  get currentValues(): Variables {
+    return this.valuesFrom(this.all.inheritedNow());
+  }
+
+  private valuesFrom(inherited: Variables): Variables {
+    const known = this.resolved.get(inherited);
+    if (known) return known;
     const { inherit, changes } = this.recipe;
-    const kept = Object.entries({ ...this.all.inherited, [PATH_NAME]: this.inheritedPath }).filter(
+    const kept = Object.entries({ ...inherited, [PATH_NAME]: this.inheritedPath }).filter(
       ([name]) => inherit === true || (inherit !== false && inherit.includes(name)),
     );
     const values = new Map(kept);
@@ -51,8 +63,9 @@ export class Environment {
       if (value === undefined) values.delete(change.name);
       else values.set(change.name, value);
     }
-    this.resolved = Object.fromEntries(values);
-    return this.resolved;
+    const resolved = Object.fromEntries(values);
+    this.resolved.set(inherited, resolved);
+    return resolved;
   }
 
   /** Where programs are looked for. A command with no `PATH` of its own is still found on ours. */
@@ -67,7 +80,7 @@ export class Environment {
   }
 
   /** What a record keeps: a digest for each variable that the script sets, lets through by name or tracks. */
-  get signature(): Readonly<Record<string, string>> {
+  get signature(): Variables {
     if (this.digests) return this.digests;
     const { inherit, changes } = this.recipe;
     const patterns = [...this.all.tracked, ...this.tracked].map(this.all.spelling);
@@ -94,24 +107,50 @@ export class Environment {
 /** One `Environment` for each distinct recipe and directory, however many steps share it. */
 export class Environments {
   readonly path: string;
-  /** Copied at once: a function step may set a variable, and which steps were planned before it must not matter. */
-  readonly inherited: Readonly<Record<string, string>>;
+  /** What records go by. It is copied at once, so that a step's plan is the same before and after a function step. */
+  readonly inherited: Variables;
+  /** The last copy of the variables, once a function step may have changed them. */
+  private latest: Variables | undefined;
+  private isFrozen = false;
   readonly plain: Environment;
   private readonly known = new Map<string, Environment>();
   private readonly spellings = new Map([[PATH_NAME, PATH_NAME]]);
 
   constructor(
     readonly root: string,
-    env: NodeJS.ProcessEnv,
+    private readonly env: NodeJS.ProcessEnv,
     /** The variables that count for all. */
     readonly tracked: readonly string[] = [],
   ) {
     const path = IS_POSIX ? env.PATH : variableIn(env, PATH_NAME);
     this.path = [...binFolders(root).map(toNative), ...(path ? [path] : [])].join(PATH_SEPARATOR);
-    const values = { ...(env as Record<string, string>) };
-    if (!IS_POSIX) delete values[spellingIn(values, PATH_NAME)];
-    this.inherited = dropAskedColour({ ...values, [PATH_NAME]: this.path });
+    this.inherited = this.copy();
     this.plain = new Environment({ inherit: true, changes: [] }, this);
+  }
+
+  /** Is called as a function step starts. Until then no command needs a new copy, which is slow to make. */
+  expectChanges(): void {
+    this.latest ??= this.inherited;
+  }
+
+  /** Is called before another evaluation resets `process.env`, under commands that have yet to start. */
+  freeze(): void {
+    this.inheritedNow();
+    this.isFrozen = true;
+  }
+
+  /** It is the same object for as long as no variable changes. */
+  inheritedNow(): Variables {
+    if (!this.latest || this.isFrozen) return this.latest ?? this.inherited;
+    const now = this.copy();
+    if (JSON.stringify(now) !== JSON.stringify(this.latest)) this.latest = now;
+    return this.latest;
+  }
+
+  private copy(): Variables {
+    const values = { ...(this.env as Record<string, string>) };
+    if (!IS_POSIX) delete values[spellingIn(values, PATH_NAME)];
+    return dropAskedColour({ ...values, [PATH_NAME]: this.path });
   }
 
   /** One spelling for each variable where the case of names is ignored: the inherited one, or else the script's first. */

@@ -34,6 +34,7 @@ export async function callFunction(run: RunningStep): Promise<void> {
   // Gives files() the build's root, and keeps the function's chains out of a script that is being evaluated.
   const registry = new Registry(graph.root);
   registry.close();
+  graph.environments.expectChanges();
   const call = (): Promise<void> => collectApart(registry, () => (step.spec.work as StepFunction)(context));
   try {
     signal.throwIfAborted();

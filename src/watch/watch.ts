@@ -275,6 +275,7 @@ class Watcher {
     const { root } = this.place;
     const { signal } = this.settings;
     const { running } = this.engine;
+    this.current?.planner.graph.environments.freeze();
     await this.loading.load(script, signal);
     const project = projectOf(script, this.options.overrides);
     const { tasks: goals } = await chooseGoals(project, this.settings, this.events);

@@ -41,7 +41,7 @@ export class WatchedBuild implements BuildPolicy {
 
   constructor(
     engine: Engine,
-    private readonly planner: Planner,
+    readonly planner: Planner,
     settings: Settings,
     private readonly history: RunHistory,
     queue: EventQueue,

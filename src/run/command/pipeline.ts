@@ -100,7 +100,7 @@ class Stage {
         resolved: setup.resolved(call),
         args: argv.slice(1),
         cwd,
-        env: !to && this.mayAskForColour() ? askingForColour(env.values) : env.values,
+        env: !to && this.mayAskForColour() ? askingForColour(env.currentValues) : env.currentValues,
         envRecipe: env.recipe,
         onProcess: setup.onProcess,
         stdin: from ?? (feeds && feeds.length > 0 ? feeding(feeds, cwd, onError) : undefined),

@@ -194,7 +194,7 @@ test('an output that turns from a folder into a file becomes an input of the ste
   expect(p.read('out')).toBe('F');
 });
 
-test('a variable that a function step sets reaches no command, whichever steps are checked', async () => {
+test('a variable that a function step sets reaches later commands, whichever steps are checked', async () => {
   const p = project(
     { a: 'a', b: 'b' },
     `chain({ env: { OWN: '1' } }).from('b').run(executable('cp')).to('copy');
@@ -202,7 +202,8 @@ test('a variable that a function step sets reaches no command, whichever steps a
     chain().after(set).from('a').run(cmd\`sh -c 'printf "[$LATE]"' > {out}\`).to('out');`,
   );
   await settle(p);
-  expect([(await build(p.write('a', 'A'))).ran, p.read('out')]).toEqual([2, '[]']);
+  expect(p.read('out')).toBe('[set]');
+  expect([(await build(p.write('a', 'A'))).ran, p.read('out')]).toEqual([2, '[set]']);
 });
 
 test.skipIf(lacks('strace'))("with discover: 'auto', a step is traced once strace is installed", async () => {

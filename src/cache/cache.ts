@@ -107,7 +107,7 @@ export class Cache {
       this.stats.refresh(task, inputs);
       return prints.readAhead(inputs);
     });
-    const match = await findMatch(this.context, task, snapshot.signature, wanted, expectedReads);
+    const match = await findMatch(this.context, snapshot, wanted, expectedReads);
     if (!match) return undefined;
     if (remote && match.from === 'local') void this.attend(remote.share(match.key, match.variant, false));
     const { variant, placed, printed } = match;

@@ -1,8 +1,7 @@
 import { tryRead } from '../fs/operations.ts';
-import type { Task } from '../graph/model.ts';
+import type { InputSnapshot } from '../plan/input-snapshot.ts';
 import { withoutKept } from '../plan/kept-outputs.ts';
 import { repeatSearches } from '../plan/search/search.ts';
-import type { TaskSignature } from '../plan/staleness.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { CacheContext } from './context.ts';
 import { blobsOf, digestOf, NO_LOOKALIKES, type Output, type Variant } from './entry.ts';
@@ -26,15 +25,15 @@ export interface Match {
 /** Looks in the folder, then on the server. Once `wanted` says no, downloads stop. */
 export async function findMatch(
   context: CacheContext,
-  task: Task,
-  signature: TaskSignature,
+  snapshot: InputSnapshot,
   wanted: () => boolean,
   expectedReads: Set<string>,
 ): Promise<Match | undefined> {
   const { planner, colour, prints, local, remote } = context;
   const { graph } = planner;
-  const names = signature.inputs.map((file) => file.name);
-  const inputs = await fingerprintInputs(graph, task, names, prints);
+  const { task, signature, stamps } = snapshot;
+  const inputs = await fingerprintInputs(graph, task, signature.inputs, stamps, prints);
+  if (!inputs) return undefined;
   const state = new ToolState(planner, task);
   const key = keyOf(graph, task, withoutKept(signature.command), inputs, state);
 
@@ -43,7 +42,7 @@ export async function findMatch(
     if (!hasKnownModes(variant) || lookalikes !== NO_LOOKALIKES) return false;
     if (root !== undefined && root !== digestOf(graph.root)) return false;
     if (signature.sameTraced) for (const [name] of reads) expectedReads.add(name);
-    const current = (await prints.hold(beside)) && (await checkReads(context, task, reads));
+    const current = (await prints.hold(beside)) && (await checkReads(context, snapshot, reads));
     if (!current) return false;
     const discovered = reads.map(([name]) => graph.files.get(name));
     return repeatSearches(graph, task, signature.inputs, discovered, current).unlisted.length === 0;

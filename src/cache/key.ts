@@ -1,10 +1,11 @@
+import type { ContentStamp } from '../fs/file.ts';
 import { manifestOf } from '../fs/shims.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { Task } from '../graph/model.ts';
+import type { FileNode, Task } from '../graph/model.ts';
 import { PLATFORM } from '../os/platform.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import { digestOf, FORMAT } from './entry.ts';
-import type { Fingerprint, Fingerprints } from './fingerprints.ts';
+import { type Fingerprint, type Fingerprints, isOfStamp } from './fingerprints.ts';
 
 /** A declared input or a program. */
 export interface Input {
@@ -13,19 +14,22 @@ export interface Input {
   readonly isProgram: boolean;
 }
 
+/** Undefined if a file is no longer as it was stamped, since the key and the record must be of the same content. */
 export async function fingerprintInputs(
   graph: Graph,
   task: Task,
-  names: readonly string[],
+  files: readonly FileNode[],
+  stamps: ReadonlyMap<FileNode, ContentStamp>,
   prints: Fingerprints,
-): Promise<Input[]> {
+): Promise<Input[] | undefined> {
   const programs = graph.programs.filesOf(task.steps);
   const inputs: Input[] = [];
-  for (const name of names) {
+  for (const file of files) {
+    const { name } = file;
     const program = programs.find((each) => each.name === name);
-    const file = graph.files.get(name);
     // Waiting for what is known would cost more than all the rest.
     const print = prints.knownOf(file) ?? (await prints.ofInput(file));
+    if (!isOfStamp(print, stamps.get(file) as ContentStamp)) return undefined;
     inputs.push({ name, print, isProgram: program !== undefined });
     // A program that is installed globally has no `package.json` among the inputs.
     const manifest = program && manifestOf(program.path);

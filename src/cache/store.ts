@@ -12,7 +12,6 @@ import type { Entry, RecordFields } from '../state/record.ts';
 import { kindOf, OBSTACLE } from '../state/stamp-kinds.ts';
 import type { CacheContext } from './context.ts';
 import { type Blob, digestOf, NO_LOOKALIKES, type Output, type Seen, type Variant } from './entry.ts';
-import { isOfStamp } from './fingerprints.ts';
 import { fingerprintInputs, keyOf } from './key.ts';
 import { localUmask } from './modes.ts';
 import { placeOutputs } from './placement.ts';
@@ -41,11 +40,10 @@ export async function storeRun(
   const { planner, prints, local } = context;
   const { graph } = planner;
   const { record, transcript } = run;
-  const stamps = new Map(record.inputs.map(({ name, stamp }) => [name, stamp]));
-  const declared = record.inputs.map(({ name }) => name);
-  const inputs = await fingerprintInputs(graph, task, declared, prints);
-  if (inputs.some(({ name, print }) => stamps.has(name) && !isOfStamp(print, stamps.get(name) as Entry['stamp'])))
-    return undefined;
+  const declared = record.inputs.map(({ name, stamp }) => [graph.files.get(name), stamp] as const);
+  const files = declared.map(([file]) => file);
+  const inputs = await fingerprintInputs(graph, task, files, new Map(declared), prints);
+  if (!inputs) return undefined;
   const reads: Seen[] = [];
   for (const { name, stamp, role } of record.discovered) {
     if (kindOf(stamp) === 'word' || role === 'sought') continue;

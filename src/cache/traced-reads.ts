@@ -42,7 +42,7 @@ export async function describeRead(
 /** If all that a variant's run discovered is the same here, returns the files that were stat'ed afresh to tell. */
 export async function checkReads(
   { planner, prints }: CacheContext,
-  task: Task,
+  { task, stamps }: InputSnapshot,
   reads: readonly Seen[],
 ): Promise<FileNode[] | undefined> {
   const statted: FileNode[] = [];
@@ -57,7 +57,9 @@ export async function checkReads(
       file.restat();
       statted.push(file);
       const print = prints.knownOf(file) ?? (await (file.size < 0 ? prints.of(name, true) : prints.ofInput(file)));
-      if (print.text !== text) return undefined;
+      const stamp = stamps.get(file);
+      // The record would keep that stamp, although the file has changed since.
+      if (print.text !== text || (stamp && !isOfStamp(print, stamp))) return undefined;
     }
   } catch {
     // What cannot be read is not what the run saw.

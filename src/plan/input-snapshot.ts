@@ -83,6 +83,11 @@ export class InputSnapshot {
     return this.known.length === 0 ? [...new Set(this.declared)] : [...new Set([...this.declared, ...this.known])];
   }
 
+  /** The stamps at the start, which a restored task's record keeps. */
+  get stamps(): ReadonlyMap<FileNode, ContentStamp> {
+    return this.before;
+  }
+
   /** The command as it is recorded, with the variables that this run read. */
   get command(): string {
     const { planner, task, variables } = this;

@@ -1,3 +1,4 @@
+import { dropOuterMake } from '../base/makeflags.ts';
 import { wildcard } from '../base/wildcard.ts';
 import { digestText } from '../fs/digest.ts';
 import { withoutRoot } from '../fs/file-table.ts';
@@ -150,7 +151,7 @@ export class Environments {
   private copy(): Variables {
     const values = { ...(this.env as Record<string, string>) };
     if (!IS_POSIX) delete values[spellingIn(values, PATH_NAME)];
-    return dropAskedColour({ ...values, [PATH_NAME]: this.path });
+    return dropOuterMake(dropAskedColour({ ...values, [PATH_NAME]: this.path }));
   }
 
   /** One spelling for each variable where the case of names is ignored: the inherited one, or else the script's first. */

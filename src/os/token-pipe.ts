@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, openSync, readlinkSync, readSync, writeSync } from 'node:fs';
+import { splitMakeflags } from '../base/makeflags.ts';
 import { errorCode } from '../base/system-errors.ts';
 import { IS_LINUX, IS_POSIX } from './platform.ts';
 
@@ -29,8 +30,8 @@ export function openTokenPipe(path: string): TokenPipe {
 
 /** The jobserver that `MAKEFLAGS` names. It is `'closed'` if make has not passed it on, and undefined if there is none. */
 export function inheritedTokenPipe(makeflags = ''): TokenPipe | 'closed' | undefined {
-  // Variables follow a lone `--`. The last option wins, and a backslash escapes a space.
-  const options = makeflags.replace(/(?:^| )-- .*/s, '');
+  const [options] = splitMakeflags(makeflags);
+  // The last option wins, and a backslash escapes a space.
   const auth = [...options.matchAll(/--jobserver-(?:auth|fds)=((?:\\.|\S)+)/g)].at(-1)?.[1]?.replace(/\\(.)/g, '$1');
   if (auth === undefined || !IS_POSIX) return undefined;
   try {

@@ -1,3 +1,4 @@
+import { splitMakeflags, withoutJobs } from '../base/makeflags.ts';
 import type { Machine } from '../machine/machine.ts';
 import { perBuild } from '../machine/per-build.ts';
 import { findProgram } from '../machines/local/program.ts';
@@ -85,9 +86,8 @@ export class Jobserver {
   }
 }
 
-/** Replaces the options about jobs. Variables follow a lone `--`, and stay last. */
-function withJobserver(makeflags = '', jobs: number | undefined): string {
-  const [, options = '', variables = ''] = /^(.*?)((?:^| )-- .*)?$/s.exec(makeflags) ?? [];
-  const others = options.replace(/(?:^| )(?:-j\d*|--jobserver-\w+=(?:\\.|\S)+)(?= |$)/g, '');
-  return `${others} -j${jobs ?? ''} ${AUTH}${variables.replace(/^--/, ' --')}`;
+/** Replaces the options about jobs. */
+function withJobserver(makeflags: string | undefined, jobs: number | undefined): string {
+  const [options, variables] = splitMakeflags(makeflags);
+  return `${withoutJobs(options)} -j${jobs ?? ''} ${AUTH}${variables}`;
 }

@@ -15,3 +15,20 @@ test.skipIf(lacks('make'))('under make -n, -t or -q, a recipe line with + change
   await make('-n', 'clean');
   expect(p.exists('made')).toBe(true);
 });
+
+test.skipIf(lacks('make'))(
+  "a step's make gets the outer one's variables, but not -i or slots that are closed to it",
+  async () => {
+    const p = project(
+      {
+        Makefile: `all:\n\t+${tsbuild} sub\n`,
+        'sub/Makefile': 'WORD = own\nall:\n\t@echo "word $(WORD)"\n\t@$(CHECK)\n',
+      },
+      "chain('sub').run(cmd`make -C sub`);",
+    );
+    const { output } = await p.exec('make', '-j2', 'WORD=a -i', 'CHECK=true');
+    expect([output.includes('word a -i'), output.includes('warning')]).toEqual([true, false]);
+    for (const flags of ['-i', '-ik'])
+      expect((await p.exec('make', flags, 'CHECK=false')).stderr).toContain('chain "sub" failed');
+  },
+);

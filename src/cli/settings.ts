@@ -3,6 +3,7 @@ import { ScriptError } from '../base/errors.ts';
 import { didYouMean } from '../base/suggest.ts';
 import type { Overrides } from '../engine/project.ts';
 import type { Configured, Settings } from '../engine/settings.ts';
+import { tryStat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
 import { isAbsolute, resolve } from '../os/paths.ts';
 import type { Configuration } from '../script/registry.ts';
@@ -84,12 +85,17 @@ export function resolveCacheWord(settings: Settings, word: string | undefined, g
     if (files.find(key)?.producer) return true;
     return key !== '.' && !isAbsolute(key) && (outputs.under(key).length > 0 || !!outputs.ownerOfFolder(key));
   };
-  if (byName.has(word) || isOutput(settings.cwd) || isOutput(root)) {
-    return { ...settings, targets: [word, ...settings.targets], cache: { ...settings.cache, dir: true } };
-  }
-  const near = /^[./]/.test(word) ? undefined : didYouMean(word, byName.keys());
+  const asTarget = {
+    ...settings,
+    targets: [word, ...settings.targets],
+    cache: { ...settings.cache, dir: true as const },
+  };
+  if (byName.has(word) || isOutput(settings.cwd) || isOutput(root)) return asTarget;
+  if (/^[./]/.test(word)) return settings;
+  const targetHint = `for a cache folder of that name, write --cache=${word}`;
+  // A map may yet declare the target, and a cache would then lie in the way of its output.
+  if (graph.maps.size > 0 && !tryStat(resolve(settings.cwd, word, 'drafts'))) return { ...asTarget, targetHint };
+  const near = didYouMean(word, byName.keys());
   if (near === undefined) return settings;
-  throw new ScriptError(`there is no target "${word}"`, {
-    hints: [near, `for a cache folder of that name, write --cache=${word}`],
-  });
+  throw new ScriptError(`there is no target "${word}"`, { hints: [near, targetHint] });
 }

@@ -65,14 +65,13 @@ async function narrow(project: Project, wanted: Wanted, events: EventBus, unname
   return { tasks, whyNone };
 }
 
-function findNamed(graph: Graph, { targets, cwd, affected }: Wanted): Task[] {
+function findNamed(graph: Graph, { targets, cwd, affected, targetHint }: Wanted): Task[] {
   try {
     return findTargets(graph, targets, cwd);
   } catch (error) {
-    if (affected !== true || !(error instanceof ScriptError)) throw error;
-    throw new UnknownTarget(error.message, {
-      hints: [...error.hints, 'to compare with a git ref, write --affected=REF'],
-    });
+    const hint = affected === true ? 'to compare with a git ref, write --affected=REF' : targetHint;
+    if (hint === undefined || !(error instanceof ScriptError)) throw error;
+    throw new UnknownTarget(error.message, { hints: [...error.hints, hint] });
   }
 }
 

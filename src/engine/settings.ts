@@ -21,6 +21,8 @@ export interface Wanted {
   readonly args?: readonly string[] | undefined;
   /** If no step takes `args`, they are more targets, and not an error. */
   readonly argsMayBeTargets?: boolean | undefined;
+  /** More advice for a target that no chain stands for. */
+  readonly targetHint?: string | undefined;
   /** The patterns of `--filter`. */
   readonly filter?: readonly string[] | undefined;
   /** `--affected`: the ref to compare with, or `true` for the main branch. */

@@ -55,6 +55,16 @@ test('a chain that is yet to be declared can be a target, an input by its path, 
   expect([p.list('again'), p.read('all')]).toEqual([['b'], '2\n']);
 });
 
+test('the word after --cache may be a target that is yet to be declared', async () => {
+  const p = unpacking('a=1', APP);
+  const options = { env: { XDG_CACHE_HOME: p.path('../caches') } };
+  expect((await p.build('--cache', 'obj/a', options)).started).toEqual(['gen', 'obj/a']);
+  expect((await p.run('--cache', 'store', options)).stderr).toContain('write --cache=store');
+  await p.build('--cache=store');
+  await p.run('--clean');
+  expect(restored(await p.build('--cache', 'store', options))).toEqual(['app']);
+});
+
 test('maps nest, their function may read the match, and outputs go with a match that was no input', async () => {
   const p = unpacking(
     'a=x=1 b=y=2',

@@ -156,7 +156,21 @@ export class MapTasks {
     const follows = (map: Task): boolean => this.matches.mayFollowMaps(map);
     const hasInner = open.some((map) => isDeclaredBy(map.chain, task.chain));
     const passed = hasInner ? open.slice(open.indexOf(task)).filter(follows) : [];
-    return open.filter((map) => !follows(map) && !passed.some((outer) => isDeclaredBy(map.chain, outer.chain)));
+    const leading = open.filter(
+      (map) => !follows(map) && !passed.some((outer) => isDeclaredBy(map.chain, outer.chain)),
+    );
+    return [...leading, ...this.followersBefore(task, open)];
+  }
+
+  /**
+   * In a series of maps, those whose generators are declared go before the rest, and in the script's order.
+   * A map that another one needs waits for none of them, so that no two wait for each other.
+   */
+  private followersBefore(task: Task, open: readonly Task[]): Task[] {
+    if (open.some((map) => this.upstreamOf(map).has(task))) return [];
+    const hasDeps = (map: Task): boolean => this.planner.selection.depsOf(map).length > 0;
+    const before = hasDeps(task) ? open.slice(0, open.indexOf(task)) : open;
+    return before.filter((map) => hasDeps(map) && this.matches.mayFollowMaps(map));
   }
 
   private upstreamOf(map: Task): Set<Task> {

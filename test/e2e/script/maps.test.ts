@@ -115,6 +115,19 @@ test('a map over the outputs of two others waits for both, even if one is done l
   expect(p.read('both')).toBe('early\nlate\n');
 });
 
+test('each of a series of maps waits for the one before it', async () => {
+  const p = unpacking(
+    'a=1',
+    `${GENERATE}
+     const each = (from, to) => glob(from + '/*').map((path) => chain().from(path).run(copy).to(path.replace(from, to)));
+     const series = [each('gen', 'one'), each('one', 'two'), each('two', 'three'), each('three', 'four')];
+     chain('app').from(series[3]).run(copy).to('app');`,
+  );
+  expect(await ran(p)).toEqual(['app', 'four/a', 'gen', 'one/a', 'three/a', 'two/a']);
+  for (const folder of ['gen', 'one', 'two', 'three']) p.remove(folder);
+  expect(await ran(p)).toEqual(['gen', 'one/a', 'three/a', 'two/a']);
+});
+
 test('a map over sources leaves out its own outputs', async () => {
   const p = project(
     { 'a.js': 'a', 'b.js': 'b' },

@@ -10,3 +10,15 @@ export function modeOfOuterMake({ MAKELEVEL, MAKEFLAGS }: NodeJS.ProcessEnv): 'd
   if (letters.includes('q')) return 'question';
   return /[nt]/.test(letters) ? 'dry-run' : undefined;
 }
+
+/** The `NAME=value` of that make's command line, which it has exported. They count as those of tsbuild's own do. */
+export function variablesOfOuterMake(env: NodeJS.ProcessEnv): [name: string, value: string][] {
+  if (env.MAKELEVEL === undefined) return [];
+  // A backslash escapes a space.
+  const words = splitMakeflags(env.MAKEFLAGS)[1].match(/(?:\\.|\S)+/gs) ?? [];
+  return words.flatMap((word) => {
+    const name = /^([A-Za-z_]\w*):*=/.exec(word)?.[1] ?? '';
+    const value = env[name];
+    return value === undefined ? [] : [[name, value]];
+  });
+}

@@ -1,7 +1,7 @@
 import { ScriptError } from '../base/errors.ts';
 import { parseSize } from '../base/sizes.ts';
 import type { FlagName } from './flags.ts';
-import { modeOfOuterMake } from './outer-make.ts';
+import { modeOfOuterMake, variablesOfOuterMake } from './outer-make.ts';
 import { type Parsed, parse } from './parse.ts';
 
 /** The flags that choose what tsbuild does, each with those of `MODE_FLAGS` that it can take. The first given wins. */
@@ -61,10 +61,11 @@ export class Request {
     const { operands, literal } = this.parsed;
     this.targets = operands.filter((word) => !ASSIGNMENT.test(word));
     this.args = literal;
-    this.variables = operands.flatMap((word) => {
+    const own = operands.flatMap((word) => {
       const [, name, value = ''] = ASSIGNMENT.exec(word) ?? [];
       return name === undefined ? [] : [[name, value] as const];
     });
+    this.variables = [...variablesOfOuterMake(process.env), ...own];
     this.mode = this.has('help') ? 'help' : this.has('version') ? 'version' : this.checkedMode();
     const asked = WRITING_MODES.includes(this.mode) ? modeOfOuterMake(process.env) : undefined;
     if (!asked) return;

@@ -2,7 +2,7 @@ import { basename, dirname, folderPrefix, isAbsolute, join, relative, resolve } 
 import { IS_POSIX } from '../os/platform.ts';
 import { File } from './file.ts';
 import { foldIn } from './folding.ts';
-import { tryRealpath } from './operations.ts';
+import { tryReadlink, tryRealpath } from './operations.ts';
 import { splitAtPath, startsPath } from './path-in-text.ts';
 import { Spellings } from './spellings.ts';
 
@@ -135,10 +135,20 @@ export class FileTable<Producer = unknown> {
     if (folder === absolute) return absolute;
     let real = this.realFolders.get(folder);
     if (real === undefined) {
-      real = tryRealpath(folder) ?? this.throughLinks(folder);
+      real = tryRealpath(folder) ?? this.futurePath(folder);
       this.realFolders.set(folder, real);
     }
     return real === folder ? absolute : join(real, basename(absolute));
+  }
+
+  /** The real path that a missing folder will have. It may be a link to one that a step has yet to make. */
+  private futurePath(folder: string): string {
+    const path = this.throughLinks(folder);
+    const target = tryReadlink(path);
+    if (target === undefined) return path;
+    // This ends a cycle of links.
+    this.realFolders.set(folder, path);
+    return dirname(this.throughLinks(resolve(dirname(path), target, 'x')));
   }
 
   /** The folders that were found to lead through a link into the root, out of it or within it, each with its real path. */

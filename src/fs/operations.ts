@@ -5,6 +5,7 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
+  readlinkSync,
   rmdirSync,
   rmSync,
   type Stats,
@@ -56,6 +57,15 @@ export function tryRealpath(path: string): string | undefined {
   beforeLook?.(path, 'target');
   try {
     return realpath(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined unless the path is a link. */
+export function tryReadlink(path: string): string | undefined {
+  try {
+    return lstatSync(path, QUIET)?.isSymbolicLink() ? readlinkSync(path) : undefined;
   } catch {
     return undefined;
   }

@@ -32,3 +32,19 @@ test.skipIf(lacks('make'))(
       expect((await p.exec('make', flags, 'CHECK=false')).stderr).toContain('chain "sub" failed');
   },
 );
+
+test.skipIf(lacks('make'))("a variable on make's command line reruns the steps that inherit it", async () => {
+  const p = project(
+    { a: '', Makefile: `all:\n\t@${tsbuild}\n` },
+    `chain().from('a').run(cmd\`sh -c 'printf %s "$OPT"' > {out}\`).to('out');`,
+  );
+  const made = async (...args: string[]) => [
+    (await p.exec('make', ...args)).stderr.match(/(\d) ran/)?.[1],
+    p.read('out'),
+  ];
+  expect(await made()).toEqual(['1', '']);
+  expect(await made('OPT=-g HOME=x')).toEqual(['1', '-g HOME=x']);
+  expect(await made('OPT=-g HOME=x')).toEqual(['0', '-g HOME=x']);
+  expect(await made('OPT:=-O2')).toEqual(['1', '-O2']);
+  expect(await made()).toEqual(['1', '']);
+});

@@ -135,6 +135,22 @@ test('a link that is pointed at another file reruns the step, though their sizes
   expect([await whyOnce(p), p.read('out')]).toEqual([['a: in changed'], '2']);
 });
 
+test('an input behind a link to a folder that is not made yet waits for the chain that makes it', async () => {
+  const p = project(
+    { in: '1' },
+    `chain('reader').from('public/assets/a').run(${CAT}).to('out');
+     chain().from('in').run(${CAT}).to('build/assets/a');
+     chain('lost', { default: false }).from('loop/a').run(${CAT}).to('never');`,
+  );
+  fs.mkdirSync(p.path('public'));
+  fs.symlinkSync('../build/assets', p.path('public/assets'));
+  fs.symlinkSync('loop', p.path('loop'));
+  await p.build('reader');
+  await p.write('in', '2').build('reader');
+  expect(p.read('out')).toBe('2');
+  expect((await p.run('lost')).stderr).toMatch(/^error: .*loop\/a/m);
+});
+
 const listFolder = (name: string) => `chain('a').from('${name}').run(cmd\`grep -r '' {in} > {out}\`).to('out');`;
 
 test('everything deep inside an input directory counts', async () => {

@@ -22,3 +22,17 @@ test('an edit gives up on a top-level await, and what that script declares later
   expect([p.exists('late'), w.eventsOf('failure')]).toEqual([false, []]);
   expect((await w.stop('SIGINT')).status).toBe(130);
 });
+
+test("a command that starts during a reload still gets the last script's variables", async () => {
+  const p = project({ a: 'a' });
+  const gate = p.gate();
+  p.script(`process.env.OWN = 'set';
+    chain('step', { default: true }).from('a').call(({ exec }) => exec(${gate}).then(() => exec(cmd\`sh -c 'echo "[$OWN]" > seen'\`)));`);
+  const w = p.start('--watch');
+  const entered = await gate.entered();
+  p.script(`console.error('stuck'); await new Promise(() => {});`);
+  await w.printed('stuck');
+  entered.release();
+  await expect.poll(() => p.exists('seen') && p.read('seen')).toBe('[set]\n');
+  await w.stop('SIGINT');
+});

@@ -25,6 +25,8 @@ const NO_RULES: Folder = { ignored: false, tracked: undefined, rules: [] };
 export class GitIgnores {
   /** Each index and file of rules that has been looked for, by absolute path. */
   readonly files = new Map<string, PathObservation>();
+  /** Each `.git` that has been looked for. Its content is asked for, since a file of that name points to the repository. */
+  readonly repositories: PathObservation[] = [];
   private readonly folders = new Map<string, Folder>();
 
   /**
@@ -68,13 +70,25 @@ export class GitIgnores {
     if (ignored && !holdsRoot) return { ...NO_RULES, ignored, tracked: above.tracked };
     const ownOnly = this.globalFile === undefined;
     const outer = ignored && ownOnly ? NO_RULES : above;
-    const git = gitFolderOf(path);
+    const git = this.gitFolderOf(path);
     const tracked = git ? this.indexOf(base, git.own) : outer.tracked;
     if (ownOnly && holdsRoot && !tracked && path !== this.root) return NO_RULES;
     const inherited = git
       ? [this.globalFile ?? [], `${git.common}/info/exclude`].flat().flatMap((file) => this.read(file, base))
       : outer.rules.map((each) => including(base, each));
     return { ignored: false, tracked, rules: [...inherited, ...this.read(`${base}.gitignore`, base)] };
+  }
+
+  /** Where the repository whose top is `folder` keeps its index and its settings. In a worktree or submodule, `.git` points there. */
+  private gitFolderOf(folder: string): { own: string; common: string } | undefined {
+    const path = join(folder, '.git');
+    const exists = tryLstat(path) !== undefined;
+    this.repositories.push(
+      exists ? observe(path, 'content') : { path, question: 'content', stamp: 'absent', answer: null },
+    );
+    if (!exists) return undefined;
+    const own = resolve(folder, /^gitdir: (.*)/.exec(textOf(path))?.[1] ?? '.git');
+    return { own, common: resolve(own, textOf(`${own}/commondir`).trim()) };
   }
 
   private indexOf(top: string, git: string): () => TrackedFiles {
@@ -107,14 +121,6 @@ function including(folder: string, [base, matcher]: Folder['rules'][number]): Fo
   const path = folder.slice(base.length);
   if (!matcher.ignores(path)) return [base, matcher];
   return [base, newMatcher().add([matcher, `!/${path.replace(/[\\*?[]/g, '\\$&')}`])];
-}
-
-/** Where the repository whose top is `folder` keeps its index and its settings. In a worktree or submodule, `.git` points there. */
-function gitFolderOf(folder: string): { own: string; common: string } | undefined {
-  const entry = join(folder, '.git');
-  if (!tryLstat(entry)) return undefined;
-  const own = resolve(folder, /^gitdir: (.*)/.exec(textOf(entry))?.[1] ?? '.git');
-  return { own, common: resolve(own, textOf(`${own}/commondir`).trim()) };
 }
 
 /** Treats a file that cannot be read as empty, as git does. */

@@ -1,6 +1,8 @@
 import type { Listing } from '../fs/listing.ts';
 import { observe, type PathObservation } from '../fs/observation.ts';
+import { stampHolds } from '../fs/path-stamp.ts';
 import { NONE } from '../graph/model.ts';
+import { dirname } from '../os/paths.ts';
 import { type Look, lookOf } from './snapshot.ts';
 
 const keyOf = ([path, question]: Look): string => `${question} ${path}`;
@@ -27,6 +29,13 @@ export class Looks {
     const key = keyOf(look);
     if ((this.known.get(key) ?? look)[3] !== look[3]) this.areConsistent = false;
     this.known.set(key, look);
+  }
+
+  /** As `add`, but leaves out a path that is still absent from a listed folder, whose entries would show it. */
+  addUnlessListed(observation: PathObservation): void {
+    const { path, stamp } = observation;
+    const isListed = stamp === 'absent' && this.known.has(`entries ${dirname(path)}`);
+    if (!isListed || !stampHolds(path, stamp)) this.add(observation);
   }
 
   /** Adds the folders and links that a listing's answer came from, and makes sure that they still give that answer. */

@@ -56,6 +56,7 @@ export function takeSnapshot(
   const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, last, states, looks);
   // These come after the scans, which may have read more of git's rules.
   for (const each of [...script.observations.paths, ...script.registry.ignores.files.values()]) looks.add(each);
+  for (const each of script.registry.ignores.repositories) looks.addUnlessListed(each);
   const files = indexFiles(planner, basis, states, looks);
   if (!files || !looks.areConsistent) return undefined;
   records.flush();

@@ -342,3 +342,16 @@ test('a recursive readdir sees a new file behind a link', async () => {
   await build(p);
   expect(p.read('out')).toBe('a more more/b more/c\n');
 });
+
+test.skipIf(lacks('git'))("a repository that is made later changes what git's rules leave out", async () => {
+  const p = project(
+    { 'src/a': 'a', 'src/b': 'b', 'src/c': 'c', '.gitignore': 'b', '../.gitignore': 'c' },
+    "chain().from(glob('*', { dir: 'src', gitignore: true })).run(cmd`cat {in} > {out}`).to('out/all');",
+  );
+  const commands = { true: 'ac', 'git init -q ..': 'a', 'git init -q . && git add -f src/b': 'abc' };
+  for (const [command, expected] of Object.entries(commands)) {
+    execSync(command, { cwd: p.root });
+    await settle(p);
+    expect(p.read('out/all')).toBe(expected);
+  }
+});

@@ -20,7 +20,7 @@ export interface PathObservation {
   readonly stamp: PathStamp;
   /** Null if nothing is there. Entries are a list of names, in which a folder's name ends with a slash. */
   readonly answer: string | readonly string[] | null;
-  /** Those of the entries that are links, and so may lead to a folder or nowhere. */
+  /** Those of the entries that are no plain file or folder, such as links, which may lead to a folder or nowhere. */
   readonly links?: readonly string[];
 }
 
@@ -38,7 +38,7 @@ function entriesIn(folder: string): Pick<PathObservation, 'answer' | 'links'> {
   const entries = entriesOf(folder).filter(({ name }) => name !== STATE_FOLDER);
   return {
     answer: entries.map((entry) => (entry.isDirectory() ? `${entry.name}/` : entry.name)),
-    links: entries.filter((entry) => entry.isSymbolicLink()).map(({ name }) => name),
+    links: entries.filter((entry) => !entry.isFile() && !entry.isDirectory()).map(({ name }) => name),
   };
 }
 

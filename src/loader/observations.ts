@@ -1,6 +1,6 @@
 import type { Site } from '../base/site.ts';
 import { observe, type PathObservation, type Question } from '../fs/observation.ts';
-import { resolve } from '../os/paths.ts';
+import { resolve, withSlashes } from '../os/paths.ts';
 import { variableIn, variableKey } from '../os/variables.ts';
 
 /** What a script looked at while it was evaluated, as plain data. It holds the values of variables, so never store it as it is. */
@@ -29,6 +29,8 @@ export class Observer {
 
   /** The first thing that the script did whose effect or answer is not among the observations, and where. */
   impurity: { readonly text: string; readonly site: Site } | undefined;
+  /** What its answers rest on besides the observations. These count for a snapshot, and rerun no function step. */
+  readonly premises = new Map<string, PathObservation>();
   private reopened = false;
 
   get active(): boolean {
@@ -66,6 +68,7 @@ export class Observer {
     if (!this.open) return;
     const path = resolve(given);
     if (this.reopened) return this.noteImpure(`reads ${given} while its steps are planned`);
+    this.noteDetours(given);
     const key = `${question} ${path}`;
     const observation = this.paths.get(key) ?? observe(path, question);
     this.paths.set(key, observation);
@@ -78,6 +81,25 @@ export class Observer {
       String(observe(`${path}/${name}`, 'kind').answer).startsWith('folder'),
     );
     if (link !== undefined) this.noteImpure(`lists a folder that holds the link ${link}`);
+  }
+
+  notePremise(given: string, question: Question): PathObservation {
+    const path = resolve(given);
+    const key = `${question} ${path}`;
+    const observation = this.premises.get(key) ?? observe(path, question);
+    this.premises.set(key, observation);
+    return observation;
+  }
+
+  /** The system takes `a/../b` for `b` only while `a` is a folder and no link. The working directory's path has no link. */
+  private noteDetours(given: string): void {
+    if (!given.includes('..')) return;
+    for (const { index } of withSlashes(given).matchAll(/(?<=\/)\.\.(?=\/|$)/g)) {
+      const folder = resolve(given.slice(0, index));
+      if (`${resolve()}/`.startsWith(`${folder}/`)) continue;
+      if (String(this.notePremise(folder, 'kind').answer).includes(' through '))
+        this.noteImpure(`follows .. from a link in ${given}`);
+    }
   }
 
   noteWrite(path: string): void {

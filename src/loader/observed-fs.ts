@@ -1,4 +1,4 @@
-import { constants } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { Question } from '../fs/observation.ts';
 import { watchedMember } from './impure.ts';
@@ -60,6 +60,9 @@ function observedFunction(original: (...args: unknown[]) => unknown, name: strin
         if (path === undefined || use === undefined) continue;
         if (use === 'write' || (use === 'open' && opensToWrite(second))) observer.noteWrite(path);
         else observer.notePath(path, use === 'open' ? 'content' : use, Object(second).recursive === true);
+        if (use === 'open') observer.noteImpure(`opens ${path}`);
+        if (name === 'access' && typeof second === 'number' && second !== constants.F_OK)
+          observer.notePremise(path, 'stats');
       }
       const path = name.endsWith('stat') ? pathOf(first) : undefined;
       if (path === undefined) return original.apply(self, args);
@@ -90,7 +93,9 @@ function observedStats(stats: unknown, path: string, observer: Observer): unknow
   return new Proxy(stats, {
     get(_, key) {
       if (CHANGING_FIELD.test(String(key))) observer.notePath(path, 'stats');
-      if (UNOBSERVED_FIELD.test(String(key))) observer.noteImpure(`uses the ${String(key)} of ${path}`);
+      // Observations go through a link, and so hold none of its own fields.
+      const isOfLink = CHANGING_FIELD.test(String(key)) && (stats as Stats).isSymbolicLink();
+      if (isOfLink || UNOBSERVED_FIELD.test(String(key))) observer.noteImpure(`uses the ${String(key)} of ${path}`);
       const value = Reflect.get(stats, key);
       // `isDirectory()` and its like read `mode`, which is not the script's own look at it.
       return typeof value === 'function' && key !== 'constructor' ? value.bind(stats) : value;

@@ -1,7 +1,6 @@
 import { describeSite } from '../base/site.ts';
 import type { Shortcut } from '../engine/settings.ts';
 import type { EventBus } from '../events/event-bus.ts';
-import type { PathObservation } from '../fs/observation.ts';
 import type { Outline } from '../graph/outline.ts';
 import type { Script } from '../loader/load.ts';
 import type { Checked } from './check.ts';
@@ -9,7 +8,7 @@ import type { LastBuild } from './last-build.ts';
 import { Looks } from './looks.ts';
 import { type Basis, basisOf, markMembers, selectAgain } from './reuse.ts';
 import type { Snapshot } from './snapshot.ts';
-import { takeSnapshot } from './take.ts';
+import { observationsOf, takeSnapshot } from './take.ts';
 
 /** The outline of the script's graph, if the script has surely declared the same chains as for the snapshot. */
 export function outlineFor({ checked }: LastBuild, script: Script): Outline | undefined {
@@ -56,9 +55,8 @@ export function shortcutFor(last: LastBuild, script: Script, events: EventBus, e
 }
 
 /** Whether the script saw what the snapshot has. A file may have been saved between the check and the evaluation. */
-function isSameScript({ sources, observations, registry }: Script, { snapshot, looks }: Checked): boolean {
-  if (JSON.stringify(sources) !== JSON.stringify(snapshot.head.script.sources)) return false;
+function isSameScript(script: Script, { snapshot, looks }: Checked): boolean {
+  if (JSON.stringify(script.sources) !== JSON.stringify(snapshot.head.script.sources)) return false;
   const known = new Looks(looks);
-  const isKnown = (observation: PathObservation): boolean => known.has(observation);
-  return [...observations.paths, ...registry.ignores.files.values()].every(isKnown);
+  return observationsOf(script).every((observation) => known.has(observation));
 }

@@ -1,6 +1,6 @@
 import { joinTexts, type Lists, listsOf } from '../base/lists.ts';
 import { withHeldStats } from '../fs/file.ts';
-import { observe } from '../fs/observation.ts';
+import { observe, type PathObservation } from '../fs/observation.ts';
 import { withLooks } from '../fs/operations.ts';
 import { NONE, type Task } from '../graph/model.ts';
 import { isProgram } from '../graph/programs.ts';
@@ -55,7 +55,7 @@ export function takeSnapshot(
   for (const [folder, real] of graph.files.linkedFolders()) looks.addLink(folder, real);
   const fixed = basis?.checked.snapshot ?? describeGraph(planner, script, last, states, looks);
   // These come after the scans, which may have read more of git's rules.
-  for (const each of [...script.observations.paths, ...script.registry.ignores.files.values()]) looks.add(each);
+  for (const each of observationsOf(script)) looks.add(each);
   for (const each of script.registry.ignores.repositories) looks.addUnlessListed(each);
   const files = indexFiles(planner, basis, states, looks);
   if (!files || !looks.areConsistent) return undefined;
@@ -64,6 +64,13 @@ export function takeSnapshot(
   const head = { ...fixed.head, variables, records: records.currentVersion(), looks: looks.all() };
   return { ...fixed, ...files, states, head };
 }
+
+/** The paths that the script's graph rests on. */
+export const observationsOf = ({ observations, observer, registry }: Script): PathObservation[] => [
+  ...observations.paths,
+  ...observer.premises.values(),
+  ...registry.ignores.files.values(),
+];
 
 /** A depfile can name other variables after each run. */
 function countedVariables(

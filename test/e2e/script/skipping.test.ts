@@ -1,5 +1,5 @@
 import { execSync } from 'node:child_process';
-import { renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { lacks, project } from '../../support/index.ts';
 
@@ -354,4 +354,44 @@ test.skipIf(lacks('git'))("a repository that is made later changes what git's ru
     await settle(p);
     expect(p.read('out/all')).toBe(expected);
   }
+});
+
+test.for([
+  ["fs.readFileSync('link/../f', 'utf8')", 'printf 2 > a/f', '2'],
+  ["fs.existsSync('later/../a')", 'mkdir later', 'true'],
+  [
+    "await fs.promises.open('a/f').then((f) => f.stat().finally(() => f.close())).then((s) => s.mode & 7)",
+    'chmod 646 a/f',
+    '6',
+  ],
+  ["fs.lstatSync('link').size", 'rm link && ln -s a/./b link', '5'],
+  ["fs.readdirSync('a', { withFileTypes: true }).some((each) => each.isFIFO())", 'rm a/f && mkfifo a/f', 'true'],
+])('a change to the answer of %s is seen', async ([question, change, expected]) => {
+  const p = project(
+    { 'a/b/c': '', 'a/f': '1' },
+    `import * as fs from 'node:fs';
+    chain().run(cmd\`printf \${String(${question})} > {out}\`).to('out');`,
+  );
+  symlinkSync('a/b', p.path('link'));
+  await build(p);
+  await build(p);
+  execSync(change, { cwd: p.root });
+  await build(p);
+  expect(p.read('out')).toBe(expected);
+});
+
+// Only root may run a file that has an execute bit for others alone, and only other users can be refused a write.
+test('a permission that the script asks about counts', async () => {
+  const [mode, before, after] = process.geteuid?.() === 0 ? ['X_OK', 0o644, 0o645] : ['W_OK', 0o444, 0o644];
+  const p = project(
+    { f: '' },
+    `import * as fs from 'node:fs';
+    const answer = await fs.promises.access('f', fs.constants.${mode}).then(() => 'yes', () => 'no');
+    chain().run(cmd\`printf \${answer} > {out}\`).to('out');`,
+  );
+  chmodSync(p.path('f'), before);
+  await settle(p);
+  chmodSync(p.path('f'), after);
+  await settle(p);
+  expect(p.read('out')).toBe('yes');
 });

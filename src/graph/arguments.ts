@@ -38,6 +38,14 @@ export function pathFrom(table: FileTable, dir: string, name: string): string {
   return path.charCodeAt(0) === DASH ? `./${path}` : path;
 }
 
+/** A path as a command in `dir` got it, for tsbuild itself to open. It is absolute if its `..` leaves a linked folder. */
+export function pathToOpen(table: FileTable, dir: string, path: string): string {
+  if (dir === '' || !path.startsWith('..')) return path;
+  const from = resolve(table.root, dir);
+  const real = resolve(dirname(table.throughLinks(`${from}/x`)), path);
+  return real === resolve(from, path) ? path : real;
+}
+
 const DASH = '-'.charCodeAt(0);
 
 /** The program and its arguments. */

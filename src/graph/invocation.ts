@@ -2,7 +2,7 @@ import { isAbsolute, toNative, withSlashes } from '../os/paths.ts';
 import { IS_POSIX } from '../os/platform.ts';
 import { wantsBackslashes } from '../os/windows/launch.ts';
 import type { Feed } from '../script/options.ts';
-import { argumentsOf, fileRefsOf, pathFrom } from './arguments.ts';
+import { argumentsOf, fileRefsOf, pathFrom, pathToOpen } from './arguments.ts';
 import { feedsOf } from './calls.ts';
 import type { Graph } from './graph.ts';
 import { Absolute, type Call, type FileRef, type Step, TempFile } from './model.ts';
@@ -39,6 +39,7 @@ export function invocationsOf(graph: Graph, step: Step, tempPath: TempPath): Inv
       if (place instanceof TempFile) return temporary(tempName(place));
       return respell(place instanceof Absolute ? place.spelling : pathFrom(graph.files, call.dir, place.name));
     };
+    const toOpen = (path: string): string => pathToOpen(graph.files, call.dir, path);
     const inputs = fileRefsOf(step.inputs).map(spell);
     const output = step.output && spell(step.output);
     const listing = step.depfiles[index];
@@ -46,13 +47,13 @@ export function invocationsOf(graph: Graph, step: Step, tempPath: TempPath): Inv
       ? { path: temporary(`inputs${step.id}.rsp`), text: inputs.map(responseLine).join('') }
       : undefined;
     const files = { inputs: response ? [`@${response.path}`] : inputs, output, depfile: listing && spell(listing) };
-    const fed = call.readsInputs ? inputs.map((file) => ({ file })) : undefined;
+    const fed = call.readsInputs ? inputs.map((file) => ({ file: toOpen(file) })) : undefined;
     return {
       call,
       argv: argumentsOf(call, { ...files, remote: step.machine?.remote }),
       feeds: (call.options.stdin ?? call.from) === undefined ? fed : [...feedsOf(call), ...(fed ?? [])],
-      stdout: call.to ?? (call.writesOutput ? output : undefined),
-      response,
+      stdout: call.to ?? (call.writesOutput ? output && toOpen(output) : undefined),
+      response: response && { ...response, path: toOpen(response.path) },
       origin: { graph, step },
     };
   });

@@ -7,7 +7,7 @@ import { Chain, type FileSpec, NO_OPTIONS, type StepSpec } from '../script/chain
 import { Executable } from '../script/executable.ts';
 import { Glob, Optional, type Temp } from '../script/files.ts';
 import type { Configuration } from '../script/registry.ts';
-import { pathFrom } from './arguments.ts';
+import { pathFrom, pathToOpen } from './arguments.ts';
 import { callsOf, checkReplace, demandsOutput, filesOfCall } from './calls.ts';
 import type { Graph } from './graph.ts';
 import { originsOf } from './maps.ts';
@@ -231,7 +231,8 @@ export class Lowering {
     if (typeof depfile === 'string') return this.output(depfile, dir);
     const file = output && nodeOf(output);
     if (!file) throw new ScriptError('a depfile named after the output needs a step with a named output');
-    return this.output(String(depfile(pathFrom(this.graph.files, dir, file.name))), dir);
+    const { files } = this.graph;
+    return this.output(pathToOpen(files, dir, String(depfile(pathFrom(files, dir, file.name)))), dir);
   }
 
   private sources(specs: readonly FileSpec[], dir: string): Input[] {

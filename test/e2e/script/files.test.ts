@@ -1,5 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { project } from '../../support/index.ts';
 import { callsOf, probed } from './probes.ts';
 
 describe('a path', () => {
@@ -163,6 +164,19 @@ describe('directories', () => {
     );
     await p.build();
     expect(p.read('sub/o')).toBe('in');
+  });
+
+  test('in a linked folder, redirections, response files and depfiles lead to the same files as arguments', async () => {
+    const p = project(
+      { in: 'text', 'deep/pkg/keep': '', '../out': 'mine' },
+      `chain().from('in').run(cmd\`cat < {in} > {out}\`, { dir: 'pkg' }).to('out');
+      const script = ['-c', 'cat "\${0#@}" > "$1"; echo "o: " > "$1.d"'];
+      const list = executable('sh', { args: script, responseFile: true, depfile: (output) => output + '.d' });
+      chain().from('in').run(list, { dir: 'pkg' }).to('list');`,
+    );
+    symlinkSync('deep/pkg', p.path('pkg'));
+    expect((await p.run()).status).toBe(0);
+    expect(['out', 'list', '../out'].map((name) => p.read(name))).toEqual(['text', '../../in\n', 'mine']);
   });
 
   test('a step in a linked folder finds its files', async () => {

@@ -145,7 +145,18 @@ function planAll(planner: Planner, tasks: readonly Task[], states: Uint8Array): 
     return task.steps.some((step) => step.machine) || planner.whyRun(task, false) !== undefined;
   };
   for (const task of tasks) states[task.index] = isStale(task) ? TaskState.stale : TaskState.upToDate;
+  statWorkingFolders(planner, tasks);
   // A step that went untraced is stale once strace is installed, so the places where that may appear count.
   if (IS_LINUX && tasks.some((task) => task.steps.some(isTraceable)))
     findOnPath('strace', pathDirs(), (path) => isProgram(planner.graph.files.get(path)));
+}
+
+/** A command's paths change when its folder, or one above that, is moved and leaves a link behind. */
+function statWorkingFolders({ graph }: Planner, tasks: readonly Task[]): void {
+  const dirs = new Set<string>();
+  for (const { steps } of tasks) for (const { calls } of steps) for (const { dir } of calls) if (dir) dirs.add(dir);
+  for (const dir of dirs) {
+    const { folder } = graph.files.get(dir).stat();
+    if (folder !== '.') dirs.add(folder);
+  }
 }

@@ -395,3 +395,15 @@ test('a permission that the script asks about counts', async () => {
   await settle(p);
   expect(p.read('out')).toBe('yes');
 });
+
+test("a command's paths follow its folder when that is moved and leaves a link behind", async () => {
+  const p = project(
+    { in: '', 'pkg/a/keep': '', 'deep/keep': '' },
+    "chain().from('in').run(cmd`printf {in} > {out}`, { dir: 'pkg/a' }).to('out');",
+  );
+  await settle(p);
+  renameSync(p.path('pkg'), p.path('deep/pkg'));
+  symlinkSync('deep/pkg', p.path('pkg'));
+  await settle(p);
+  expect(p.read('out')).toBe('../../../in');
+});

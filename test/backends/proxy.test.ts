@@ -35,6 +35,13 @@ test.skipIf(lacks('tinyproxy'))('HTTP_PROXY is used, unless NO_PROXY names the h
   expect(refused.output).not.toContain(PASSWORD);
 });
 
+test.skipIf(lacks('tinyproxy'))('the warning names the proxy when it cannot reach the server', async () => {
+  const p = project({ 'a.txt': 'one' }, COPY);
+  const proxy = await startProxy(p);
+  const run = await build(p, `http://127.0.0.1:${await freePort()}`, { HTTP_PROXY: proxy.url });
+  expect([run.ran, warnings(run)]).toEqual([['copy'], [expect.stringContaining('a proxy is set')]]);
+});
+
 test.skipIf(lacks('tinyproxy', 'openssl'))('HTTPS_PROXY tunnels to a server with TLS', async () => {
   const p = project({ 'a.txt': 'one' }, COPY);
   const [key, cert] = [p.path('../key.pem'), p.path('../cert.pem')];

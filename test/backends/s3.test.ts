@@ -32,6 +32,18 @@ describe.skipIf(lacks('weed'))('an S3 bucket', () => {
   });
 
   test.each([
+    ['a reader who uploads nothing', 'reader', ['--remote-cache-read-only']],
+    ['a reader', 'reader', []],
+    ['a writer', 'writer', []],
+  ])('that does not exist is reported to %s', async (_, id, flags) => {
+    const p = project({ 'a.txt': 'one' }, COPY);
+    const run = await p.build(flagOf(p), '--remote-cache', `s3://missing-${id}`, ...flags, {
+      env: { AWS_ENDPOINT_URL: server.url, AWS_ACCESS_KEY_ID: id, AWS_SECRET_ACCESS_KEY: SECRET },
+    });
+    expect([run.ran, warnings(run)]).toEqual([['copy'], [expect.stringContaining('bucket that does not exist')]]);
+  });
+
+  test.each([
     ['a wrong secret', 'writer', 'wrong', 'check the credentials'],
     ['a key that may only read', 'reader', SECRET, '--remote-cache-read-only'],
     ['no key', '', '', 'set AWS_ACCESS_KEY_ID'],

@@ -5,11 +5,18 @@ import { type Receiver, RemoteError, type Upload, type Variables } from './remot
 import { StallTimer } from './stall-timer.ts';
 
 const MOST_SLOW_IN_A_ROW = 5;
+const EXCERPT_BYTES = 512;
 
 /** Where a request goes, with the headers that authorize it. */
 export interface Address {
   readonly url: URL;
   readonly headers: Readonly<Record<string, string>>;
+}
+
+export interface Answer {
+  readonly status: number;
+  /** The start of a body that was not passed on, such as an error's. */
+  readonly excerpt: string;
 }
 
 /** Sends GET and PUT requests, through the proxy that the environment names. It follows no redirect, so credentials go nowhere else. */
@@ -19,8 +26,13 @@ export class HttpClient {
 
   constructor(private readonly env: Variables) {}
 
-  /** Resolves to the status. Only the body of a 200 goes to `receive`. */
-  async exchange(address: Address, upload?: Upload, receive?: Receiver, mayRetry = true): Promise<number> {
+  /** What to add to a failure that a proxy may have caused. */
+  get proxyAdvice(): string | undefined {
+    return PROXIES.some((name) => variable(this.env, name)) ? 'a proxy is set: see NO_PROXY' : undefined;
+  }
+
+  /** Only the body of a 200 goes to `receive`. */
+  async exchange(address: Address, upload?: Upload, receive?: Receiver, mayRetry = true): Promise<Answer> {
     this.agent ??= proxyAgent(this.env);
     const { agent } = this;
     const controller = new AbortController();
@@ -36,9 +48,13 @@ export class HttpClient {
       const aborted = new Promise<never>((_, reject) => signal.addEventListener('abort', reject));
       const options = { dispatcher: agent, method, headers, body: body ?? null, signal } as const;
       response = await Promise.race([request(address.url, options), aborted]);
+      let excerpt = '';
       for await (const chunk of response.body) {
-        // The body of any other answer is read only to keep the connection, and does not extend the time limit.
-        if (response.statusCode !== 200 || !receive) continue;
+        // The body of any other answer is read to its end to keep the connection, and does not extend the time limit.
+        if (response.statusCode !== 200 || !receive) {
+          excerpt += chunk.toString('latin1', 0, EXCERPT_BYTES - excerpt.length);
+          continue;
+        }
         timer.noteBytes(chunk.length);
         try {
           if (!receive(chunk)) break;
@@ -49,7 +65,7 @@ export class HttpClient {
       this.slowInARow = timer.slow ? this.slowInARow + 1 : 0;
       if (this.slowInARow >= MOST_SLOW_IN_A_ROW) controller.abort(new RemoteError('is too slow to answer'));
       signal.throwIfAborted();
-      return response.statusCode;
+      return { status: response.statusCode, excerpt };
     } catch (error) {
       signal.throwIfAborted();
       if (agent !== this.agent) throw new RemoteError('was given up');
@@ -58,8 +74,11 @@ export class HttpClient {
       if (!response && code === 'ECONNRESET' && mayRetry) return this.exchange(address, upload, receive, false);
       const refusal = /^Proxy response \((\d+)\)/.exec(messageOf(error));
       const cause = refusal ? `the proxy answered ${refusal[1]}` : (code ?? 'no valid answer');
-      const advice = PROXIES.some((name) => variable(this.env, name)) ? 'a proxy is set: see NO_PROXY' : undefined;
-      throw new RemoteError(`${response ? 'broke off' : 'cannot be reached'} (${cause})`, 'everything', advice);
+      throw new RemoteError(
+        `${response ? 'broke off' : 'cannot be reached'} (${cause})`,
+        'everything',
+        this.proxyAdvice,
+      );
     } finally {
       timer.stop();
       body?.destroy();

@@ -33,6 +33,11 @@ export function s3Server(address: string, env: Variables): HttpServer {
       }).sign();
       return { url, headers: Object.fromEntries(headers) };
     },
+    checkMiss(excerpt) {
+      // Uploads are still tried, since some stores make the bucket on the first one.
+      if (excerpt.includes('<Code>NoSuchBucket</Code>'))
+        throw new RemoteError('is in a bucket that does not exist', 'nothing', 'check its name, or create it');
+    },
     advise(status, transfer) {
       if (status === 404) return 'check that the bucket exists';
       if (status === 400 && transfer === 'blob upload') return 'the file may be over its limit for one upload';

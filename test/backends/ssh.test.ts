@@ -140,6 +140,24 @@ describe.skipIf(lacks(...SSH_TOOLS, 'cc'))('ssh', () => {
       expect([copyOf(p, 'new/secret.env'), copyOf(p, 'gone')]).toEqual([undefined, undefined]);
     });
 
+    test.each([
+      ['grows', 'echo "/* a longer text */ #define N 3" > a/n.h', 3],
+      ['shrinks', 'echo "#define N 3" > a/n.h', 3],
+      ['is removed', 'rm -f a/n.h', 2],
+      ['is a link that is removed', 'rm -f a/n.h a/link.h', 2],
+    ])('arrive whole or not at all if one %s while ssh connects', async (_, edit, expected) => {
+      const tree = { 'main.c': '#include <n.h>\nint main() { return N; }', 'b/n.h': '#define N 2' };
+      const p = project({ ...tree, '../connected.sh': '' });
+      const hook = ['-o', 'PermitLocalCommand=yes', '-o', `LocalCommand=sh '${p.path('../connected.sh')}'`];
+      p.script(program(`['-Werror', '-Ia', '-Ib']`, { args: [...hook, ...server.args] }));
+      expect(await answer(p.write('a/n.h', '#define N 1'))).toBe(1);
+      symlinkSync('n.h', p.path('a/link.h'));
+      p.write('a/n.h', '#define N (4)').write('../connected.sh', `sleep 1; cd '${p.path('.')}'; ${edit}`);
+      expect(await answer(p)).toBe(expected);
+      p.write('../connected.sh', '').write('a/n.h', '#define N (4)');
+      expect(await answer(p)).toBe(4);
+    });
+
     test('are sent again in the same build after a command has written to their copy', async () => {
       const tree = { 'main.c': '#include "n.h"\nint main() { return N; }', 'n.h': '#define N 7', 'first.c': '' };
       const p = project(tree).script(`

@@ -45,7 +45,7 @@ export class LocalScan {
 }
 
 /** An unreadable file is left out. If the command needs it, the command reports the error. */
-function statReadable(path: string): Stats | undefined {
+export function statReadable(path: string): Stats | undefined {
   try {
     const stats = tryLstat(path);
     if (stats?.isFile() && !(stats.uid === USER && stats.mode & constants.S_IRUSR)) accessSync(path, constants.R_OK);

@@ -1,6 +1,7 @@
-import type { Stats } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
 import { quote } from '../../base/quote.ts';
 import { addEntry, archive } from './archive.ts';
+import { statReadable } from './local-scan.ts';
 import {
   altered,
   FOLDER,
@@ -53,7 +54,7 @@ export async function upload(remoteDir: RemoteDir, update: Update, signal: Abort
           items.map(({ path }) => path),
         )
       : ['LC_ALL=C TAR_OPTIONS= tar -xof -']),
-    ...items.flatMap(({ path, tempName }) => (tempName ? `mv -f ${tempName} ${quote(`tree${path}`)}` : [])),
+    ...items.flatMap(({ path, tempName }) => (tempName ? replacement(tempName, quote(`tree${path}`)) : [])),
   ];
   const sent = new Map<string, ManifestEntry>(onlyFolders ? items.map(({ path }) => [path, { content: FOLDER }]) : []);
   const stdin = onlyFolders ? undefined : pack(items, update.time, sent);
@@ -61,6 +62,10 @@ export async function upload(remoteDir: RemoteDir, update: Update, signal: Abort
   for (const path of stale) manifest.delete(path);
   for (const { path } of items) manifest.set(path, sent.get(path) ?? unknown());
 }
+
+/** The draft is missing if the local file has gone since the scan. */
+const replacement = (draft: string, copy: string): string =>
+  `if [ -f ${draft} ]; then mv -f ${draft} ${copy}; else rm -f ${copy}; fi`;
 
 async function compare(manifest: Manifest, update: Update): Promise<{ stale: Set<string>; items: UploadItem[] }> {
   const stale = new Set<string>();
@@ -80,7 +85,10 @@ async function compare(manifest: Manifest, update: Update): Promise<{ stale: Set
 /** Streams the archive of `items`, and notes in `sent` what each copy will hold. */
 function pack(items: readonly UploadItem[], time: number, sent: Map<string, ManifestEntry>): AsyncIterable<Uint8Array> {
   return archive(async (tar) => {
-    for (const { path, stats, tempName } of items) {
+    for (const { path, stats: scanned, tempName } of items) {
+      // The scan may be as old as the login, and an outdated size would cut the copy short or pad it.
+      const stats = scanned.isDirectory() ? scanned : statReadable(path);
+      if (!stats || (stats.mode ^ scanned.mode) & constants.S_IFMT) continue;
       const content = await addEntry(tar, tempName ?? `tree${path}`, path, stats);
       sent.set(path, content ? { content, stamp: stampOf(stats, time) } : altered());
     }

@@ -1,6 +1,6 @@
 import { type ContentStamp, clockTick, FINE_TICK, FOLDER, hashAll, MISSING } from '../fs/file.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
-import { tryRealpath, tryStat } from '../fs/operations.ts';
+import { tryLstat, tryRealpath, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { dirname, isAbsolute, relative, resolve } from '../os/paths.ts';
@@ -26,6 +26,7 @@ export class InputSnapshot {
   private readonly words: WordSnapshot;
   private touchedLastTime: Set<string> | undefined;
   private readonly found = new Map<FileNode, { mayBeMissing: boolean }>();
+  private readonly arrivals = new Map<string, boolean>();
   /** The stamps that a trace has settled. */
   private readonly stamped = new Map<FileNode, ContentStamp>();
   /** Tasks whose outputs a traced command looked for, although no entry names them. */
@@ -250,8 +251,22 @@ export class InputSnapshot {
   /** Nobody looked at a newly discovered file before the task started, so its ctime has to tell. */
   private wasSettled(file: FileNode): boolean {
     if (file.size === MISSING) return this.found.get(file)?.mayBeMissing === true || this.wasMissing(file.path);
+    if (this.hasArrived(dirname(file.path))) return false;
     // What a step made was complete when that step ended, which may be only a moment before this one began.
     return file.ctime < (file.generated ? this.startedAt + 1 : this.startedAt - clockTick(file.ctime));
+  }
+
+  /** Whether this folder or one above it was moved or linked into place during the task, which its files do not show. */
+  private hasArrived(folder: string): boolean {
+    let arrived = this.arrivals.get(folder);
+    if (arrived !== undefined) return arrived;
+    const stats = tryLstat(folder);
+    // A change of entries sets both of a folder's times, and a move only its ctime.
+    const isNew =
+      stats && stats.ctimeMs >= this.startedAt + 1 && (stats.isSymbolicLink() || stats.ctimeMs > stats.mtimeMs);
+    arrived = isNew || (dirname(folder) !== folder && this.hasArrived(dirname(folder)));
+    this.arrivals.set(folder, arrived);
+    return arrived;
   }
 
   /** Had it been removed during the task, that would show in the nearest folder above it. */

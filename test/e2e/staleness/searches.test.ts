@@ -38,6 +38,19 @@ describe.skipIf(lacks('cc', 'ar'))('what a compiler or linker searches for', () 
     expect([await why(p), lastLine(p)]).toEqual([[], 'src/deep/x.h']);
   });
 
+  test.each([
+    ['moved', '[ -d early ] || mv spare early'],
+    ['linked', 'ln -sfn spare early'],
+  ])('an old header counts if its folder is %s into place while the step runs', async (_, arrive) => {
+    const tree = { 'src/a.c': '#include <deep/x.h>\n', 'late/deep/x.h': 'late', 'spare/deep/x.h': 'early' };
+    const wrapper = `#!/bin/sh\ncc "$@" && sleep 0.1 && { ${arrive}; }\n`;
+    const p = project({ ...tree, wrapper }, preprocess('-Iearly -Ilate').replace('`cc ', '`./wrapper '));
+    await p.exec('chmod', '+x', 'wrapper');
+    await p.build();
+    expect([await why(p), lastLine(p)]).toEqual([['a: early/deep/x.h changed while the step last ran'], 'early']);
+    expect(await why(p)).toEqual([]);
+  });
+
   test('a file that __has_include asks for counts as it comes and goes, in records, in the cache and in a watcher', async () => {
     const p = project({ 'src/a.c': TESTS }, preprocess());
     await p.build(flagOf(p));

@@ -261,9 +261,10 @@ export class InputSnapshot {
     let arrived = this.arrivals.get(folder);
     if (arrived !== undefined) return arrived;
     const stats = tryLstat(folder);
-    // A change of entries sets both of a folder's times, and a move only its ctime.
-    const isNew =
-      stats && stats.ctimeMs >= this.startedAt + 1 && (stats.isSymbolicLink() || stats.ctimeMs > stats.mtimeMs);
+    // A change of entries sets both of a folder's times, though not always from one reading of the clock.
+    // A move sets only its ctime.
+    const isMoved = stats && stats.ctimeMs > stats.mtimeMs + clockTick(stats.mtimeMs);
+    const isNew = stats && stats.ctimeMs >= this.startedAt + 1 && (stats.isSymbolicLink() || isMoved);
     arrived = isNew || (dirname(folder) !== folder && this.hasArrived(dirname(folder)));
     this.arrivals.set(folder, arrived);
     return arrived;

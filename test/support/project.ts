@@ -78,6 +78,15 @@ export class Project {
     return fs.readFileSync(this.path(name), 'utf8');
   }
 
+  /** As `read`, for a file that a running build may not have made yet, or may be replacing. */
+  tryRead(name: string): string | undefined {
+    try {
+      return this.read(name);
+    } catch {
+      return undefined;
+    }
+  }
+
   exists(name: string): boolean {
     return fs.existsSync(this.path(name));
   }

@@ -93,7 +93,7 @@ test('watches sources and the script', async () => {
   const script = (output) => `chain().from(glob('src/**')).run(cmd\`node join.cjs {in} {out}\`).to('${output}');`;
   const p = project({ 'join.cjs': JOIN, 'src/a.txt': 'a' }, script('out/all'));
   const run = p.start('--watch', '--json');
-  const holds = (name, text) => run.waitFor(() => p.exists(name) && p.read(name) === text);
+  const holds = (name, text) => run.waitFor(() => p.tryRead(name) === text);
   await run.next('watch-idle');
   p.write('src/a.txt', 'A');
   await holds('out/all', 'A');

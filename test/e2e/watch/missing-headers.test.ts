@@ -18,7 +18,7 @@ test.each([
   await gate.entered();
   // The watcher has dealt with the header's event by the time the compile ends.
   p.write(path, '#define VALUE 1\n').write('probe', '1');
-  await w.waitFor(() => p.exists('probed') && p.read('probed') === '1');
+  await w.waitFor(() => p.tryRead('probed') === '1');
   gate.open();
   await w.next('watch-idle');
   expect(p.read('out')).toBe('1\n');

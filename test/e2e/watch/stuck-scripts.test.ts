@@ -33,6 +33,6 @@ test("a command that starts during a reload still gets the last script's variabl
   p.script(`console.error('stuck'); await new Promise(() => {});`);
   await w.printed('stuck');
   entered.release();
-  await expect.poll(() => p.exists('seen') && p.read('seen')).toBe('[set]\n');
+  await expect.poll(() => p.tryRead('seen')).toBe('[set]\n');
   await w.stop('SIGINT');
 });

@@ -7,19 +7,12 @@ export const COPY = `const copy = executable('cp'); const join = executable('cat
 export async function watching(p: Project, ...args: string[]) {
   const run = p.start('--watch', '--json', ...args);
   await run.next('watch-idle');
-  const holds = (name: string, text: string) => {
-    try {
-      return p.read(name) === text;
-    } catch {
-      return false;
-    }
-  };
   const idle = () => run.waitFor(() => run.events.at(-1)?.type === 'watch-idle', 'the watcher to be idle');
   return Object.assign(run, {
     idle,
     /** Waits until the file has this text and the watcher is idle. */
     async settles(name: string, text: string) {
-      await run.waitFor(() => holds(name, text), `${name} to hold ${JSON.stringify(text)}`);
+      await run.waitFor(() => p.tryRead(name) === text, `${name} to hold ${JSON.stringify(text)}`);
       await idle();
     },
     /** Makes a change, waits for the round that it causes, and returns the chains that ran in it. */

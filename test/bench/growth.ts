@@ -21,7 +21,7 @@ export function growth(): string[][] {
     const samples = [tree.full(), tree.noOp(), tree.oneChanged()];
     const cells = samples.map((sample) => (sample ? `${duration(sample)}, ${memory(sample)}` : ''));
     progress(`  ${size}: ${cells.join('; ')}`);
-    clean(tree.root, '.');
+    clean(tree.root, 'src', 'out', '.tsbuild');
     return [size.toLocaleString('en'), ...cells];
   });
 }

@@ -228,6 +228,14 @@ class Watcher {
     return root !== undefined && root.ino !== this.rootInode;
   }
 
+  /** Steps that ran in the old root may have failed for that alone, so they are tried again. */
+  private async leaveOldRoot(): Promise<void> {
+    const { running } = this.engine;
+    await running.letFinish([...running.jobs.values()]);
+    this.history.failures.clear();
+    this.rootInode = tryStat(this.place.root)?.ino;
+  }
+
   private noteChange(paths: readonly string[]): void {
     this.changedAt = clock();
     this.rounds.emitChange(paths);
@@ -241,9 +249,9 @@ class Watcher {
     const before = this.script?.error;
     let error: BuildError | undefined;
     this.mustReload = false;
-    this.rootInode = tryStat(this.place.root)?.ino;
     this.current?.build.scheduler.halt();
     try {
+      if (this.rootWasReplaced()) await this.leaveOldRoot();
       const planner = await this.evaluate(script);
       sweep(planner, this.events);
       this.replaceBuild(planner, startedAt);

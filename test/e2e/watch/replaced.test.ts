@@ -59,6 +59,23 @@ describe.each([
     await w.settles('up/root/out', '2');
     expect(p.read('old/root/out')).toBe('1');
   });
+
+  test('a step that ran in the old root, before the new one was noticed, is tried again', async () => {
+    const p = project({ 'root/a': '1' }).script(
+      `import * as fs from 'node:fs';
+       const swap = chain('swap').call(({ dir }) => {
+         if (fs.existsSync('../old')) return;
+         fs.cpSync(dir, '../copy', { recursive: true, preserveTimestamps: true });
+         fs.renameSync(dir, '../old');
+         fs.renameSync('../copy', dir);
+       });
+       chain().after(swap).from('a').call(() => fs.copyFileSync('a', 'out')).to('out');`,
+      'root/tsbuild.config.ts',
+    );
+    const w = await watching(p, '-C', 'root', ...flags);
+    await w.settles('root/out', '1');
+    expect(w.eventsOf('build-end').at(-1)).toMatchObject({ failing: [] });
+  });
 });
 
 describe("chokidar's variables", () => {

@@ -189,6 +189,8 @@ export function writeFully(fd: number, data: Uint8Array): void {
 export function createStateFolder(root: string): string {
   const folder = `${root}/${STATE_FOLDER}`;
   if (!tryLstat(`${folder}/.gitignore`)?.size) {
+    // This throws for a root that was moved away, which must not be made again.
+    statSync(root);
     mkdirSync(folder, { recursive: true });
     writeFileSync(`${folder}/.gitignore`, '*\n');
   }

@@ -1,4 +1,5 @@
 import { ScriptError } from '../base/errors.ts';
+import { tryStat } from '../fs/operations.ts';
 import { isCurrent } from '../loader/compiled.ts';
 import type { OwnModules } from '../loader/evaluate.ts';
 import type { Script } from '../loader/load.ts';
@@ -25,7 +26,10 @@ export class Loading {
   load(script: Script, signal: AbortSignal): Promise<void> {
     for (const name in process.env) if (!(name in this.env)) delete process.env[name];
     Object.assign(process.env, this.env);
-    process.chdir(script.place.root);
+    const { root } = script.place;
+    if (!tryStat(root))
+      throw new ScriptError(`the root ${root} is gone`, { hints: ['put it back, or restart tsbuild'] });
+    process.chdir(root);
     return script.load(this.modules, (registry, evaluate) => this.evaluate(script, registry, evaluate, signal), true);
   }
 

@@ -176,7 +176,7 @@ class Watcher {
 
   private async respond(changes: ChangeSet): Promise<void> {
     const { script, current } = this;
-    // After the root is replaced, only an evaluation takes the process into the new one.
+    // Only an evaluation takes the process into a new root, and a build would make a missing one again.
     const scriptChanges =
       script?.changes(changes) ?? this.changedReads(changes) ?? (this.rootWasReplaced() ? [] : undefined);
     if (scriptChanges) {
@@ -224,8 +224,7 @@ class Watcher {
   }
 
   private rootWasReplaced(): boolean {
-    const root = tryStat(this.place.root);
-    return root !== undefined && root.ino !== this.rootInode;
+    return tryStat(this.place.root)?.ino !== this.rootInode;
   }
 
   /** Steps that ran in the old root may have failed for that alone, so they are tried again. */

@@ -60,6 +60,17 @@ describe.each([
     expect(p.read('old/root/out')).toBe('1');
   });
 
+  test('a root that is moved away is not made again, even for a change outside it', async () => {
+    const p = project({ 'far/a': '1' }).script(copying(`'../../far/a'`), 'up/root/tsbuild.config.ts');
+    const w = await watching(p, '-C', 'up/root', ...flags);
+    move(p, 'up', 'old');
+    p.write('far/a', '2');
+    await w.next('failure');
+    expect([p.exists('up'), w.eventsOf('failure')[0].error.message]).toEqual([false, expect.stringContaining('gone')]);
+    move(p, 'old', 'up');
+    await w.settles('up/root/out', '2');
+  });
+
   test('a step that ran in the old root, before the new one was noticed, is tried again', async () => {
     const p = project({ 'root/a': '1' }).script(
       `import * as fs from 'node:fs';

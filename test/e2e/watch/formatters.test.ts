@@ -48,7 +48,10 @@ test('a formatter finishes when a file that it needs is to be made again', async
   const { p, gate } = withFormatter({ 'src/a': 'one' });
   p.script(`${COPY} const rules = chain().from('probe').run(copy).to('rules');
     chain('fmt').from('src/a').run(cmd\`./fmt {in}\`, { needs: rules });`);
-  const w = p.start('--watch', '--json', 'fmt');
+  // No event names a file that is saved before the watches are in place, so the formatter comes later.
+  const formatter = p.read('fmt');
+  const w = await watching(p.write('fmt', '#!/bin/sh\n'), 'fmt');
+  p.write('fmt', formatter);
   await gate.entered();
   p.write('probe', '1');
   await w.next('watch-change', (event) => event.paths.includes('probe'));

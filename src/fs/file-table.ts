@@ -133,12 +133,18 @@ export class FileTable<Producer = unknown> {
   throughLinks(absolute: string): string {
     const folder = dirname(absolute);
     if (folder === absolute) return absolute;
+    const real = this.realFolder(folder);
+    return real === folder ? absolute : join(real, basename(absolute));
+  }
+
+  /** An absolute folder with all its links resolved, whether or not it exists yet. */
+  realFolder(folder: string): string {
     let real = this.realFolders.get(folder);
     if (real === undefined) {
       real = tryRealpath(folder) ?? this.futurePath(folder);
       this.realFolders.set(folder, real);
     }
-    return real === folder ? absolute : join(real, basename(absolute));
+    return real;
   }
 
   /** The real path that a missing folder will have. It may be a link to one that a step has yet to make. */
@@ -148,7 +154,7 @@ export class FileTable<Producer = unknown> {
     if (target === undefined) return path;
     // This ends a cycle of links.
     this.realFolders.set(folder, path);
-    return dirname(this.throughLinks(resolve(dirname(path), target, 'x')));
+    return this.realFolder(resolve(dirname(path), target));
   }
 
   /** The folders that were found to lead through a link into the root, out of it or within it, each with its real path. */

@@ -2,7 +2,7 @@ import { isListOf, isText, show } from '../base/check.ts';
 import { ScriptError } from '../base/errors.ts';
 import type { FileTable } from '../fs/file-table.ts';
 import { isProgramPath } from '../os/path-search.ts';
-import { basename, dirname, relative, resolve } from '../os/paths.ts';
+import { basename, relative, resolve } from '../os/paths.ts';
 import { IS_MACOS } from '../os/platform.ts';
 import type { ExecutableOptions } from '../script/options.ts';
 import { IN, type Word } from '../script/stage.ts';
@@ -33,7 +33,7 @@ export function pathFrom(table: FileTable, dir: string, name: string): string {
     const [from, to] = [resolve(table.root, dir), resolve(table.root, name)];
     path = relative(from, to) || '.';
     // The system takes `..` from where a linked folder really is.
-    if (path.startsWith('..')) path = relative(dirname(table.throughLinks(`${from}/x`)), to) || '.';
+    if (path.startsWith('..')) path = relative(table.realFolder(from), to) || '.';
   }
   return path.charCodeAt(0) === DASH ? `./${path}` : path;
 }
@@ -42,7 +42,7 @@ export function pathFrom(table: FileTable, dir: string, name: string): string {
 export function pathToOpen(table: FileTable, dir: string, path: string): string {
   if (dir === '' || !path.startsWith('..')) return path;
   const from = resolve(table.root, dir);
-  const real = resolve(dirname(table.throughLinks(`${from}/x`)), path);
+  const real = resolve(table.realFolder(from), path);
   return real === resolve(from, path) ? path : real;
 }
 

@@ -128,8 +128,7 @@ export class OutputIndex {
     let real = this.aliases.get(key);
     if (real === undefined) {
       const { files } = this;
-      const { root } = files;
-      real = files.key(dirname(files.throughLinks(resolve(root, key, 'x'))));
+      real = files.key(files.realFolder(resolve(files.root, key)));
       this.aliases.set(key, real);
     }
     return real;

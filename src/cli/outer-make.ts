@@ -11,7 +11,7 @@ export function modeOfOuterMake({ MAKELEVEL, MAKEFLAGS }: NodeJS.ProcessEnv): 'd
   return /[nt]/.test(letters) ? 'dry-run' : undefined;
 }
 
-/** The `NAME=value` of that make's command line, which it has exported. They count as those of tsbuild's own do. */
+/** The `NAME=value` of that make's command line, which it has exported. They count as if given to tsbuild. */
 export function variablesOfOuterMake(env: NodeJS.ProcessEnv): [name: string, value: string][] {
   if (env.MAKELEVEL === undefined) return [];
   // A backslash escapes a space.

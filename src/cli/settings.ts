@@ -94,6 +94,7 @@ export function resolveCacheWord(settings: Settings, word: string | undefined, g
   if (/^[./]/.test(word)) return settings;
   const targetHint = `for a cache folder of that name, write --cache=${word}`;
   // A map may yet declare the target, and a cache would then lie in the way of its output.
+  // A folder that already is a cache has `drafts` in it, and stays the cache.
   if (graph.maps.size > 0 && !tryStat(resolve(settings.cwd, word, 'drafts'))) return { ...asTarget, targetHint };
   const near = didYouMean(word, byName.keys());
   if (near === undefined) return settings;

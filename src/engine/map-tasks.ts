@@ -149,8 +149,9 @@ export class MapTasks {
   }
 
   /**
-   * The open maps that one which may follow maps waits for: those that do not, but for its own inner maps.
-   * Of two that both have inner maps, the earlier goes first, or each would wait for the other.
+   * The unfinished maps that `task` waits for, where `task` is a follower: a map that may match other maps' outputs.
+   * It waits for the maps that are not followers, and for the followers before it. If it has inner maps, it skips those
+   * and the inner maps of later followers, or two would wait for each other.
    */
   private awaitedBy(task: Task, open: readonly Task[]): Task[] {
     const follows = (map: Task): boolean => this.matches.mayFollowMaps(map);

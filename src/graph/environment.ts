@@ -134,7 +134,7 @@ export class Environments {
     this.latest ??= this.inherited;
   }
 
-  /** Is called before another evaluation resets `process.env`, under commands that have yet to start. */
+  /** Stops following `process.env`, which a reload is about to reset. Commands that start later keep the present values. */
   freeze(): void {
     this.inheritedNow();
     this.isFrozen = true;

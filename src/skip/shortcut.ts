@@ -4,6 +4,7 @@ import type { EventBus } from '../events/event-bus.ts';
 import type { Outline } from '../graph/outline.ts';
 import type { Script } from '../loader/load.ts';
 import type { Checked } from './check.ts';
+import { digestOfDeclarations } from './declarations.ts';
 import type { LastBuild } from './last-build.ts';
 import { Looks } from './looks.ts';
 import { type Basis, basisOf, markMembers, selectAgain } from './reuse.ts';
@@ -54,9 +55,10 @@ export function shortcutFor(last: LastBuild, script: Script, events: EventBus, e
   };
 }
 
-/** Whether the script saw what the snapshot has. A file may have been saved between the check and the evaluation. */
+/** Whether the script saw and declared what the snapshot has. A file may have been saved between the check and the evaluation. */
 function isSameScript(script: Script, { snapshot, looks }: Checked): boolean {
   if (JSON.stringify(script.sources) !== JSON.stringify(snapshot.head.script.sources)) return false;
+  if (digestOfDeclarations(script) !== snapshot.head.declarations) return false;
   const known = new Looks(looks);
   return observationsOf(script).every((observation) => known.has(observation));
 }

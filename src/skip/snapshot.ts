@@ -21,6 +21,8 @@ export interface Head {
   /** The version of the records that it goes with. */
   readonly records: string;
   readonly script: Dependencies;
+  /** The digest of the chains that the script declared. */
+  readonly declarations: string;
   /** The names and patterns of the variables that count, and a checksum of their values. */
   readonly variables: readonly [patterns: readonly string[], checksum: string];
   /** The folders that were listed, the links, and what the script read. */

@@ -13,6 +13,7 @@ import { outputsToSweep } from '../outputs/sweep.ts';
 import { isTraceable } from '../plan/discover.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import { Planner } from '../plan/planner.ts';
+import { digestOfDeclarations } from './declarations.ts';
 import { indexFiles } from './file-index.ts';
 import type { LastBuild } from './last-build.ts';
 import { Looks } from './looks.ts';
@@ -101,13 +102,14 @@ function nextPlanner(ended: Planner, basis: Basis | undefined): Planner | undefi
 /** The parts of a snapshot that stay the same for as long as the script and the dependencies do. */
 function describeGraph(
   { graph, selection, records, project }: Planner,
-  { registry, sources, settings, candidates }: Script,
+  script: Script,
   { key, recalled }: LastBuild,
   states: Uint8Array,
   looks: Looks,
 ): Pick<Snapshot, 'order' | 'deps' | 'editors' | 'outline' | 'listed'> & {
   head: Omit<Head, 'records' | 'looks' | 'variables'>;
 } {
+  const { registry, sources, settings, candidates } = script;
   const { listings } = registry;
   for (const listing of listings) {
     if (recalled.has(listing) && recalled.get(listing)?.join('\0') !== listing.paths.join('\0'))
@@ -128,6 +130,7 @@ function describeGraph(
     head: {
       key,
       script: { sources, settings, candidates },
+      declarations: digestOfDeclarations(script),
       listings: listings.map((listing) => [questionOf(listing), listing.paths.length]),
       total: selection.tasks.reduce((sum, task) => sum + task.stepCount, 0),
       hasStaleRecords: staleRecords(graph, records, project.script).length > 0,

@@ -407,3 +407,43 @@ test("a command's paths follow its folder when that is moved and leaves a link b
   await settle(p);
   expect(p.read('out')).toBe('../../../in');
 });
+
+/** Stands for whatever can differ between evaluations unobserved, such as the order in which reads finish. */
+const CHANCE = `Object.chance = require('node:fs').readFileSync(__dirname + '/chance', 'utf8');`;
+
+test.each([
+  ['the order of the chains', "Object.chance === '1' ? ['a', 'b'] : ['b', 'a']", "''", ['A', 'b']],
+  ['an argument', "['a', 'b']", 'Object.chance', ['2A', '2b']],
+  ['a variable that it sets', "(process.env.TAG = Object.chance, ['a', 'b'])", "''", ['2A', '2b']],
+])('a snapshot is not used if %s differs between evaluations', async (_, names, prefix, expected) => {
+  const p = project(
+    { a: 'a', b: 'b', '../chance.cjs': CHANCE, '../chance': '1' },
+    `for (const name of ${names})
+       chain().from(name).run(cmd\`sh -c 'printf "$0$TAG"; cat $1' \${${prefix}} {in} > {out}\`).to('out/' + name);`,
+  );
+  const options = { env: { NODE_OPTIONS: `--require ${p.outside}/chance.cjs` } };
+  await settle(p, options);
+  p.write('../chance', '2').write('a', 'A');
+  expect((await build(p, options)).status).toBe(0);
+  expect([p.read('out/a'), p.read('out/b')]).toEqual(expected);
+});
+
+test('chains that are declared as reads finish keep their outputs, and their failures', async () => {
+  const names = Array.from({ length: 12 }, (_, index) => `p${index}`);
+  const p = project(
+    Object.fromEntries(names.flatMap((name) => [`pages/${name}/title`, `pages/${name}/body`].map((at) => [at, name]))),
+    `import { readFile, readdir } from 'node:fs/promises';
+     await Promise.all((await readdir('pages')).map(async (name) => {
+       await readFile(\`pages/\${name}/title\`);
+       chain().from(\`pages/\${name}/body\`).run(cmd\`grep -v broken {in} > {out}\`).to('out/' + name);
+     }));`,
+  );
+  await settle(p);
+  for (const name of names) {
+    p.write(`pages/${name}/body`, 'broken');
+    expect((await build(p)).status).toBe(1);
+    p.write(`pages/${name}/body`, `new ${name}`);
+    expect(await build(p)).toMatchObject({ status: 0, ran: 1 });
+    expect([p.read(`out/${name}`), p.list('out').length]).toEqual([`new ${name}\n`, names.length]);
+  }
+});

@@ -1,28 +1,30 @@
 /**
  * Keeps a cache folder under its limit. A file's mtime is the time of its last use.
  *
- * So that a build need not measure the folder, `usage` holds a running account, one number of bytes to a line:
+ * So that a build need not measure the folder, `.tsbuild-usage` holds a running account, one number of bytes to a line:
  * `=N` for what was measured, and `N` for each later addition. Builds that meet can make it too high, which only
  * brings the next measuring forward.
  */
 import { appendFileSync, writeFileSync } from 'node:fs';
 import { entriesOf, removeFile, tryLstat, tryRead } from '../fs/operations.ts';
 
+/** The folder is the user's choice, so the name is one that no file of theirs has. */
+const ACCOUNT = '.tsbuild-usage';
 /** Room is made for more than the next file, so that a full cache is not measured by every build. */
 const LOW_WATER = 0.9;
 const LONGEST_ACCOUNT = 256 * 1024;
 const ABANDONED_AFTER_MS = 24 * 60 * 60 * 1000;
 
 export function noteAddition(dir: string, bytes: number): void {
-  appendFileSync(`${dir}/usage`, `${bytes}\n`);
+  appendFileSync(`${dir}/${ACCOUNT}`, `${bytes}\n`);
 }
 
 /** Removes the files that were used longest ago, if the folder is over the limit. */
 export function evict(dir: string, limit: number): void {
-  const account = tryRead(`${dir}/usage`)?.toString() ?? '';
+  const account = tryRead(`${dir}/${ACCOUNT}`)?.toString() ?? '';
   const believed = account.split('\n').reduce((sum, line) => sum + Number(line.replace('=', '')), 0);
   if (account.includes('=') && account.length < LONGEST_ACCOUNT && believed <= limit) return;
-  writeFileSync(`${dir}/usage`, '');
+  writeFileSync(`${dir}/${ACCOUNT}`, '');
   for (const draft of filesIn(`${dir}/drafts`, /^[0-9a-f-]{36}$/))
     if (Date.now() - draft.usedAt > ABANDONED_AFTER_MS) removeFile(draft.path);
   const files = ['cas', 'ac'].flatMap((kind) =>
@@ -38,7 +40,7 @@ export function evict(dir: string, limit: number): void {
     removeFile(path);
     total -= size;
   }
-  appendFileSync(`${dir}/usage`, `=${total}\n`);
+  appendFileSync(`${dir}/${ACCOUNT}`, `=${total}\n`);
 }
 
 /** Only names that the cache gives are ever removed: the folder is the user's choice, and may hold more. */

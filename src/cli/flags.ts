@@ -19,6 +19,8 @@ const TABLE = {
   'dry-run': { short: 'n', help: 'Print what would run, as shell lines; change nothing' },
   question: { short: 'q', help: 'Run nothing; exit 1 if anything is stale' },
   force: { short: 'B', help: 'Treat every step as stale' },
+  touch: { short: 't', help: 'Record the outputs that exist as up to date; run nothing' },
+  only: { help: "Act on the targets' own steps, and not on what they need" },
   watch: { short: 'w', help: 'Build, then rebuild on change' },
   poll: { value: 'MS', optional: /^\d+$/, help: 'With --watch: look for changes every MS milliseconds' },
   server: { help: 'Start a resident server for this root, which speeds up later builds' },

@@ -29,6 +29,8 @@ export function runMode(context: ModeContext): Promise<number> {
       return list(context);
     case 'clean':
       return clean(context);
+    case 'touch':
+      return touch(context);
     case 'graph':
       return graph(context);
     case 'compdb':
@@ -73,12 +75,18 @@ async function list({ request, project, settings, events, screen }: ModeContext)
 }
 
 async function clean({ request, project, settings, events, screen }: ModeContext): Promise<number> {
-  const names = await (await import('../engine/run-once.ts')).clean(project, settings, events);
+  const names = await (await import('../engine/clean.ts')).clean(project, settings, events);
   if (settings.mode === 'dry-run') screen.write('stdout', names.map((name) => `${printable(name)}\n`).join(''));
   else {
     if (request.has('verbose')) for (const name of names) events.say(`removed ${name}`);
     events.say(`${counted(names.length, 'file')} removed`);
   }
+  return 0;
+}
+
+async function touch({ project, settings, events }: ModeContext): Promise<number> {
+  const count = await (await import('../engine/touch.ts')).touch(project, settings, events);
+  if (count !== undefined) events.say(`${counted(count, 'file')} accepted`);
   return 0;
 }
 

@@ -1,5 +1,4 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
-import { ScriptError } from '../base/errors.ts';
 import type { Reporter } from '../events/events.ts';
 import { tryStat } from '../fs/operations.ts';
 import { dirname, resolve } from '../os/paths.ts';
@@ -21,7 +20,8 @@ export async function chooseReporters(
   const reporters: Reporter[] = [backpressure(shutdown)];
   const trace = request.value('trace');
   if (trace !== undefined) {
-    const { TraceReporter } = await import('../report/trace.ts');
+    const { checkTracePath, TraceReporter } = await import('../report/trace.ts');
+    checkTracePath(resolve(cwd, trace));
     reporters.push(new TraceReporter(writable(resolve(cwd, trace)), json || silent ? undefined : screen));
   }
   if (json) return [...reporters, new (await import('../report/json.ts')).JsonReporter(screen)];
@@ -61,7 +61,6 @@ function backpressure(shutdown: Shutdown): Reporter {
 /** Throws if the trace cannot be written, so that the user learns it before a long build. */
 function writable(path: string): string {
   const stats = tryStat(path);
-  if (stats?.isDirectory()) throw new ScriptError(`--trace takes a file, and ${path} is a folder`);
   mkdirSync(dirname(path), { recursive: true });
   accessSync(stats ? path : dirname(path), constants.W_OK);
   return path;

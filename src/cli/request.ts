@@ -10,18 +10,19 @@ const MODES = {
   'stop-server': [],
   completion: ['list'],
   list: ['json'],
-  clean: ['dry-run'],
+  clean: ['dry-run', 'only'],
+  touch: ['json', 'only'],
   graph: ['force'],
   compdb: [],
   audit: ['force', 'trace', 'json'],
   watch: ['force', 'trace', 'json'],
-  question: ['force', 'json'],
-  'dry-run': ['force', 'json'],
+  question: ['force', 'json', 'only'],
+  'dry-run': ['force', 'json', 'only'],
 } satisfies Partial<Record<FlagName, FlagName[]>>;
 
 const MODE_NAMES = Object.keys(MODES) as (keyof typeof MODES)[];
 /** Flags that would mislead if a mode ignored them. Cache flags are not listed, so that a shell alias can hold them. */
-const MODE_FLAGS: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json'];
+const MODE_FLAGS: FlagName[] = [...MODE_NAMES, 'force', 'trace', 'json', 'only'];
 const REQUIRES: [FlagName, FlagName][] = [
   ['poll', 'watch'],
   ['graph-format', 'graph'],
@@ -45,7 +46,7 @@ const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 export type Mode = keyof typeof MODES | 'build' | 'help' | 'version';
 
 /** The modes that change files. In the others stdout carries data, and nothing on disk may change. */
-export const WRITING_MODES: readonly Mode[] = ['build', 'watch', 'audit', 'clean'];
+export const WRITING_MODES: readonly Mode[] = ['build', 'watch', 'audit', 'clean', 'touch'];
 
 /** What the command line asks for, checked for conflicts. */
 export class Request {
@@ -87,7 +88,7 @@ export class Request {
 
   /** Whether what the last build found out may spare this one some work. */
   get maySkip(): boolean {
-    return this.mode === 'build' && !this.has('force') && !this.has('affected');
+    return this.mode === 'build' && !this.has('force') && !this.has('affected') && !this.has('only');
   }
 
   has(name: FlagName): boolean {

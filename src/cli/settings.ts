@@ -26,6 +26,7 @@ export function settingsOf(request: Request, cwd: string, { signal, screen }: Sh
     targets: request.targets,
     args: request.args,
     argsMayBeTargets: true,
+    only: request.has('only'),
     filter: request.values('filter'),
     affected: request.value('affected') ?? request.has('affected'),
     cwd,

@@ -54,10 +54,12 @@ export class BuildReport {
     );
   }
 
-  /** Emits the failures that have not been shown, each with what its step printed. */
+  /** Says what has gone to the trash, and emits the failures that have not been shown, each with what its step printed. */
   showFailures(): void {
-    const { events } = this.engine;
+    const { events, trash } = this.engine;
+    trash.flush();
     for (const { error, step, output } of this.scheduler.stats.takeUnshown()) {
+      trash.advise(error);
       if (step && output) showOutput(events, { type: 'failure', error, step }, step, output);
       else events.emit({ type: 'failure', error, step });
     }

@@ -5,7 +5,9 @@ import type { CacheLookup, CacheSettings } from '../cache/types.ts';
 import type { Reason } from '../events/events.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
+import { checkMade } from '../graph/own-tasks.ts';
 import { isProgramPath } from '../os/path-search.ts';
+import { comeBack, findComeBack } from '../outputs/come-back.ts';
 import { sweep } from '../outputs/sweep.ts';
 import { isTraced } from '../plan/discover.ts';
 import type { InputSnapshot } from '../plan/input-snapshot.ts';
@@ -105,7 +107,7 @@ export class Build implements Runner<CacheLookup> {
   plan(task: Task): Decision {
     const { planner, scheduler } = this;
     const { graph } = planner;
-    const { running, retries } = this.engine;
+    const { running, retries, trash } = this.engine;
     this.settings.shortcut?.beforePlan(task);
     const preparing = planner.prepare(task, this.machines);
     if (preparing) return scheduler.halted ? LATER : { kind: 'wait', until: preparing };
@@ -128,7 +130,14 @@ export class Build implements Runner<CacheLookup> {
     const dependants = [...running.jobs.values()].filter((job) =>
       scheduler.states.awaits(this.taskOf(job) ?? task, task),
     );
-    const until = dependants.length > 0 ? running.letFinish(dependants) : this.services.startFor(task);
+    if (dependants.length > 0) return { kind: 'wait', until: running.letFinish(dependants) };
+    const found = reason.kind === 'forced' ? undefined : findComeBack(planner, task, trash);
+    if (found) {
+      comeBack(planner, task, found, trash);
+      return this.plan(task);
+    }
+    if (this.settings.only) checkMade(graph, task);
+    const until = this.services.startFor(task);
     return until ? { kind: 'wait', until } : { kind: 'run', reason };
   }
 
@@ -147,7 +156,16 @@ export class Build implements Runner<CacheLookup> {
     this.report.tellOfUntraced(task);
     const after = this.scheduler.stats.stepsBefore(task);
     const cameTooEarly = (inputs: InputSnapshot): boolean => !this.replaced && this.order.afterRun(inputs);
-    const job = this.createJob(task, { ...this.policy.beforeJob?.(task), reason, after, slot, lookup, cameTooEarly });
+    const isRetry = retries.reasonFor(task) !== undefined;
+    const job = this.createJob(task, {
+      ...this.policy.beforeJob?.(task),
+      reason,
+      isRetry,
+      after,
+      slot,
+      lookup,
+      cameTooEarly,
+    });
     stateLoss.noteStart(job);
     retries.noteStart(job);
     running.start(job);
@@ -204,7 +222,7 @@ export class Build implements Runner<CacheLookup> {
     await this.maps?.redeclare(engine, settings, this.explain.bind(this), (planner) => {
       sweep(
         planner,
-        engine.events,
+        engine.trash,
         [...engine.running.jobs.values()].map((job) => job.task),
       );
       takeOver(planner);
@@ -229,11 +247,17 @@ export class Build implements Runner<CacheLookup> {
     return DONE;
   }
 
-  private createJob(task: Task, options: Omit<JobOptions, 'signal' | 'halted'>): Job {
+  private createJob(task: Task, options: Omit<JobOptions, 'signal' | 'halted' | 'trash'>): Job {
     const { signal, beforeCleanup } = this.settings;
-    const { state, events } = this.engine;
+    const { state, events, trash } = this.engine;
     const halted = (): boolean => this.scheduler.halted && !this.replaced;
-    return new Job(task, this.planner, state.journal, events, this.host, { ...options, signal, halted, beforeCleanup });
+    return new Job(task, this.planner, state.journal, events, this.host, {
+      ...options,
+      signal,
+      halted,
+      trash,
+      beforeCleanup,
+    });
   }
 
   private async resultOf(task: Task, job: Job): Promise<TaskResult> {

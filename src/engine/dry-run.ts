@@ -1,10 +1,14 @@
 import { clock } from '../base/clock.ts';
-import type { EventBus } from '../events/event-bus.ts';
 import type { Reason } from '../events/events.ts';
 import { type FileNode, GlobInput, nodeOf, sourcesOf, type Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
-import { outputsToSweep } from '../outputs/sweep.ts';
+import { checkMade } from '../graph/own-tasks.ts';
+import { type ComeBack, findComeBack } from '../outputs/come-back.ts';
+import { planSweep, type Verdict } from '../outputs/sweep.ts';
+import { andMore } from '../outputs/trash.ts';
 import type { Planner } from '../plan/planner.ts';
+import type { TaskSignature } from '../plan/staleness.ts';
+import { sameInput } from '../plan/stamps.ts';
 import { ShellScript } from '../run/shell-script.ts';
 import type { Decision, Runner, TaskResult } from '../schedule/runner.ts';
 import { Scheduler } from '../schedule/scheduler.ts';
@@ -18,20 +22,26 @@ import { ServiceNeeds } from './service-needs.ts';
 import type { Result, Settings } from './settings.ts';
 
 const SERVICE: Reason = { kind: 'always', text: 'it is a service' };
+const IN_TRASH: Reason = { kind: 'output', text: 'its last good outputs come back, and it does not run' };
 const MAP: Reason = { kind: 'input', text: 'the matches of a map may change' };
 
 interface Forecast {
   readonly planner: Planner;
   readonly script: ShellScript;
-  /** The outputs that would be removed first, and the script's lines that do so. */
-  readonly swept: readonly FileNode[];
+  /** What would become of the stale outputs, and the script's lines that take some away. */
+  readonly swept: readonly Verdict[];
   readonly removal: readonly string[];
+  readonly runner: DryRunner;
   readonly stale: ReadonlyMap<Task, Reason>;
 }
 
 /** A runner that only notes which tasks would run, and why. */
 class DryRunner implements Runner {
   readonly stale = new Map<Task, Reason>();
+  /** The stale tasks that run only if an earlier one writes other bytes. */
+  readonly uncertain = new Set<Task>();
+  /** Those that need only have files put back. */
+  readonly comeBacks = new Map<Task, ComeBack>();
   readonly slots = new Slots(1);
   readonly needs: ServiceNeeds;
   /** The maps whose generators would run, and the groups that wait for those. */
@@ -40,7 +50,8 @@ class DryRunner implements Runner {
   constructor(
     private readonly planner: Planner,
     private readonly machines: MachineContext,
-    private readonly force: boolean,
+    private readonly settings: Settings,
+    private readonly trash: Engine['trash'],
     private readonly onError: (error: unknown) => void,
   ) {
     this.needs = new ServiceNeeds(planner.selection);
@@ -58,10 +69,16 @@ class DryRunner implements Runner {
     if (until) return { kind: 'wait', until };
     const signature = planner.signature(task);
     if (task.service) return this.needs.targets.has(task) ? { kind: 'run', reason: SERVICE } : { kind: 'done' };
-    const own = planner.whyRun(task, this.force, signature);
+    let own = planner.whyRun(task, this.settings.force, signature);
+    const found = own && own.kind !== 'forced' ? findComeBack(planner, task, this.trash) : undefined;
+    if (found) own = found.files.size + found.leftovers.length + found.folders.length > 0 ? IN_TRASH : undefined;
     const upstream =
-      stale.size > 0 && (!own || own.kind === 'input') && staleInput(planner, task, signature.inputs, stale);
+      stale.size > 0 && (!own || found || own.kind === 'input') && staleInput(planner, task, signature.inputs, stale);
     const reason = upstream || (own ?? (task.named.some((each) => this.open.has(each)) ? MAP : undefined));
+    if (found && reason === IN_TRASH) this.comeBacks.set(task, found);
+    else if (reason !== own && (!own || found || !hasOwnChange(planner, task, signature, stale)))
+      this.uncertain.add(task);
+    else if (reason && this.settings.only && stale.size === 0) checkMade(planner.graph, task);
     return reason ? { kind: 'run', reason } : { kind: 'done' };
   }
 
@@ -82,7 +99,7 @@ class DryRunner implements Runner {
 /** Emits the steps that would run, as a script for `sh`, and changes nothing. */
 export async function dryRun(engine: Engine, first: Planner, settings: Settings, startedAt: number): Promise<Result> {
   const { events } = engine;
-  const { planner, script, swept, removal, stale } = await foresee(engine, first, settings);
+  const { planner, script, swept, removal, runner, stale } = await foresee(engine, first, settings);
   const { graph, selection } = planner;
   const total = selection.tasks.reduce((sum, task) => sum + task.steps.length, 0);
   events.emit({ type: 'build-start', total });
@@ -91,16 +108,26 @@ export async function dryRun(engine: Engine, first: Planner, settings: Settings,
   tellOfMaps(graph, events, waits);
   const plans = [...stale].flatMap(([task, reason]) =>
     task.steps.map((step) => {
-      const lines = settings.mode === 'question' ? [] : script.linesOf(task, step);
-      return { type: 'step-plan', step: stepInfo(graph, task, step), reason, lines } as const;
+      const certain = !runner.uncertain.has(task);
+      const lines = settings.mode === 'question' ? [] : script.linesOf(task, step, certain, runner.comeBacks.get(task));
+      return { type: 'step-plan', step: stepInfo(graph, task, step), reason, lines, certain } as const;
     }),
   );
   if (settings.mode === 'dry-run') {
     plans[0]?.lines.unshift(...script.opening(), ...removal);
     plans.at(-1)?.lines.push(...script.closing());
   }
-  if (plans.length === 0)
-    for (const { name } of swept) events.say(`would remove ${name}, which no chain makes any more`);
+  for (const { going, why, warning } of swept) {
+    for (const { name } of going) events.say(`would remove ${name}, which no chain makes any more: ${why}`);
+    if (warning) events.warn(warning);
+  }
+  const users = script.usersFiles;
+  if (users.length > 0)
+    events.list(
+      'info',
+      `would replace ${andMore(users)}, which may be yours, and keep it in the trash`,
+      users.map(({ name }) => name),
+    );
   for (const task of events.wantsSkips ? selection.tasks.filter((each) => !stale.has(each)) : [])
     for (const step of task.steps) events.emit({ type: 'step-skip', step: stepInfo(graph, task, step) });
   for (const plan of plans) events.emit(plan);
@@ -113,33 +140,65 @@ export async function dryRun(engine: Engine, first: Planner, settings: Settings,
 async function foresee(engine: Engine, planner: Planner, settings: Settings): Promise<Forecast> {
   const { graph, project } = planner;
   const script = new ShellScript(planner);
-  const swept = outputsToSweep(planner).files;
-  const removal = script.remove(swept);
-  for (const file of swept) file.assumeGone();
-  const stale = await findStale(planner, settings, engine.events);
+  const swept = planSweep(planner);
+  const going = swept.flatMap((verdict) => verdict.going);
+  const removal = script.remove(going, () => true);
+  for (const file of going) file.assumeGone();
+  const { runner, stale } = await findStale(engine, planner, settings);
   const willDo = graph.maps.size === 0 || new MapMatches(planner).confirmKnown(stale.keys());
   const next = willDo ? undefined : project.redeclare?.();
-  if (!next) return { planner, script, swept, removal, stale };
+  if (!next) return { planner, script, swept, removal, runner, stale };
   const { tasks } = await chooseGoals(next, settings, engine.events);
-  return foresee(engine, engine.plannerFor(next, tasks), settings);
+  return foresee(engine, engine.plannerFor(next, tasks, settings), settings);
 }
 
 /** The tasks that would run, in an order that works. Each service comes just before the first task that needs it. */
-async function findStale(planner: Planner, { force, signal }: Settings, events: EventBus): Promise<Map<Task, Reason>> {
+async function findStale(
+  { events, trash }: Engine,
+  planner: Planner,
+  settings: Settings,
+): Promise<Pick<Forecast, 'runner' | 'stale'>> {
+  const { signal } = settings;
   const machines = new MachineContext(planner.graph.root, undefined);
-  const { stale, needs } = await new Promise<DryRunner>((resolve, reject) => {
-    const runner = new DryRunner(planner, machines, force, reject);
+  const runner = await new Promise<DryRunner>((resolve, reject) => {
+    const runner = new DryRunner(planner, machines, settings, trash, reject);
     const hooks = { onIdle: () => resolve(runner) };
     signal.addEventListener('abort', () => reject(signal.reason), { once: true });
     new Scheduler(planner.selection, runner, runner.slots, hooks, signal).advance();
   }).finally(() => machines.close(events));
+  const { stale, needs } = runner;
   const ordered = new Map<Task, Reason>();
   for (const task of planner.selection.tasks) {
     const reason = stale.get(task);
     for (const service of reason ? needs.of(task) : []) ordered.set(service, SERVICE);
     if (reason) ordered.set(task, reason);
   }
-  return ordered;
+  return { runner, stale: ordered };
+}
+
+/** Whether an input has come, gone or changed that none of the `stale` tasks makes. */
+function hasOwnChange(
+  planner: Planner,
+  task: Task,
+  signature: TaskSignature,
+  stale: ReadonlyMap<Task, Reason>,
+): boolean {
+  const { graph, records } = planner;
+  const { inputs, declaredCount, byContent, sameTraced } = signature;
+  const record = records.get(task.id);
+  if (!record) return true;
+  const isSettled = (file: FileNode): boolean => !stale.has(graph.outputs.producerOf(file) as Task);
+  const [before, words] = [new Set(record.inputNames()), new Set(inputs.slice(declaredCount))];
+  return (
+    inputs.some((file) => isSettled(file) && !before.has(file.name)) ||
+    record.allInputs().some(({ name, stamp, position }) => {
+      const file = graph.files.get(name);
+      return (
+        isSettled(file) &&
+        !(sameTraced?.(file, stamp) ?? sameInput(record, position, file, undefined, byContent || words.has(file)))
+      );
+    })
+  );
 }
 
 /** Without running a step there is no knowing whether it writes the same bytes, so what reads them counts as stale. */

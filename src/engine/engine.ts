@@ -1,8 +1,10 @@
 import { ScriptError } from '../base/errors.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Task } from '../graph/model.ts';
+import { keepOnly, ownTasks } from '../graph/own-tasks.ts';
 import { select } from '../graph/select.ts';
 import { inheritedTokenPipe } from '../os/token-pipe.ts';
+import { Trash } from '../outputs/trash.ts';
 import { RecordedHistory } from '../plan/history.ts';
 import { Planner, type Project } from '../plan/planner.ts';
 import { lacksFiles } from '../plan/preflight.ts';
@@ -14,12 +16,13 @@ import { chooseGoals } from './goals.ts';
 import { MemoryNeeds } from './memory-needs.ts';
 import { Retries } from './retries.ts';
 import { RunningJobs } from './running-jobs.ts';
-import type { Settings, Shortcut } from './settings.ts';
+import type { Settings, Shortcut, Wanted } from './settings.ts';
 import { StateLoss } from './state-loss.ts';
 
 /** One open root: its records and lock, its slots and its running jobs. It serves any number of builds, one at a time. */
 export class Engine {
   readonly state: StateDir;
+  readonly trash: Trash;
   readonly slots: Slots;
   readonly liveOutput: LiveOutput;
   readonly memory: MemoryNeeds;
@@ -36,6 +39,7 @@ export class Engine {
     records?: RecordStore,
   ) {
     this.state = new StateDir(root, events, scratch, records);
+    this.trash = new Trash(root, events, scratch);
     this.liveOutput = new LiveOutput(events);
     this.memory = new MemoryNeeds(this.state.peaks);
     this.retries = new Retries(this.memory, events);
@@ -49,9 +53,9 @@ export class Engine {
 
   /** Takes the lock, reads the records and clears up after killed builds. Says whether another build may have been at work. */
   lock(signal: AbortSignal): Promise<boolean> {
-    const { root, state, events } = this;
+    const { root, state } = this;
     return state.enter(signal, async (folder) =>
-      (await import('./recover.ts')).recover(root, folder, state.records, events),
+      (await import('./recover.ts')).recover(root, folder, state.records, this.trash),
     );
   }
 
@@ -63,16 +67,16 @@ export class Engine {
   /** As `plannerFor`. A cycle among the chains for files that a generator may yet remove is left for later. */
   async plan(project: Project, goals: readonly Task[], settings: Settings): Promise<Planner> {
     try {
-      return this.plannerFor(project, goals, settings.shortcut);
+      return this.plannerFor(project, goals, settings, settings.shortcut);
     } catch (error) {
       const next = project.dropGuesses?.(error) && project.redeclare?.();
       if (!next) throw error;
-      return this.plannerFor(next, (await chooseGoals(next, settings, this.events)).tasks);
+      return this.plannerFor(next, (await chooseGoals(next, settings, this.events)).tasks, settings);
     }
   }
 
   /** Selects what the goals need, and returns the planner for those tasks. */
-  plannerFor(project: Project, goals: readonly Task[], shortcut?: Shortcut): Planner {
+  plannerFor(project: Project, goals: readonly Task[], { only, targets }: Wanted, shortcut?: Shortcut): Planner {
     const { graph, script } = project;
     const { records } = this.state;
     const overwriter = script === '' ? undefined : graph.files.find(script)?.producer;
@@ -87,6 +91,7 @@ export class Engine {
     let selection = shortcut?.select(project, goals, records) ?? select(graph, goals, history);
     if (graph.maps.size > 0 && lacksFiles(graph, selection))
       selection = select(graph, [...goals, ...graph.maps.keys()], history);
+    if (only) keepOnly(graph, selection, ownTasks(graph, goals, targets));
     return new Planner(project, selection, records);
   }
 }

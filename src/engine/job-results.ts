@@ -5,7 +5,7 @@ import type { Planner } from '../plan/planner.ts';
 import type { Job } from '../run/job.ts';
 import type { Failure, TaskResult } from '../schedule/runner.ts';
 import type { Scheduler } from '../schedule/scheduler.ts';
-import { Outcome, TaskRecord } from '../state/record.ts';
+import { Flag, Outcome, TaskRecord } from '../state/record.ts';
 import type { Engine } from './engine.ts';
 
 interface BuildParts {
@@ -48,6 +48,7 @@ function repeat({ engine, planner, scheduler }: BuildParts, task: Task, result: 
   );
   if (result.status === 'failed') result.failure.output?.discard();
   if (record) records.put(TaskRecord.of({ ...record.fields(), outcome: Outcome.cancelled }));
+  if (record?.passed) records.amend(record.set(Flag.spent));
   for (const file of graph.files.all()) file.invalidate();
   for (const dep of selection.allDepsOf(task)) scheduler.invalidate(dep);
   return PLAN_AGAIN;

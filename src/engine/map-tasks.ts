@@ -131,7 +131,7 @@ export class MapTasks {
       await Promise.all([...running.services.values()].map((service) => service.started));
       await nextTurn();
       if (!this.outdated) return;
-      const planner = engine.plannerFor(next, tasks);
+      const planner = engine.plannerFor(next, tasks, settings);
       const ids = new Set(planner.selection.tasks.map((task) => task.id));
       const unwanted = [...running.jobs.values()].filter((job) => !ids.has(job.task.id));
       if (unwanted.length > 0) await running.letFinish(unwanted);

@@ -1,4 +1,3 @@
-import type { EventBus } from '../events/event-bus.ts';
 import { removeTree } from '../fs/operations.ts';
 import { RUN_MARKER } from '../machine/machine.ts';
 import { GRACE_MS, waitOutGrace } from '../os/interrupt.ts';
@@ -7,6 +6,7 @@ import { IS_POSIX } from '../os/platform.ts';
 import { endFamily, familyOf, hasVariable, type ProcessInfo } from '../os/processes.ts';
 import { send } from '../os/signals.ts';
 import { undoUnfinished } from '../outputs/recover.ts';
+import type { Trash } from '../outputs/trash.ts';
 import type { ExternalResources } from '../state/journal.ts';
 import { readJournal, removeJournal } from '../state/journal.ts';
 import { isStillThere, parseOwner } from '../state/owner.ts';
@@ -17,7 +17,8 @@ const RELEASE_TIMEOUT_MS = 30_000;
 const WATCHDOG_MS = IS_POSIX ? GRACE_MS : 30_000;
 
 /** Clears up after a build that was killed outright, from the folder that it left. It can be killed and run again. */
-export async function recover(root: string, folder: string, records: RecordStore, events: EventBus): Promise<void> {
+export async function recover(root: string, folder: string, records: RecordStore, trash: Trash): Promise<void> {
+  const { events } = trash;
   const { unfinished, outside } = readJournal(folder);
   const owner = parseOwner(basename(folder), root);
   // A folder that was copied from another root tells of processes and outside files that are none of our business.
@@ -26,7 +27,7 @@ export async function recover(root: string, folder: string, records: RecordStore
   if (ended > 0) events.say(`ended ${ended} ${ended === 1 ? 'process' : 'processes'} that a killed build left running`);
   if (!copied) await releaseMachines(outside);
 
-  undoUnfinished({ root, folder, unfinished, copied, outlived: ended > 0 }, records, events);
+  undoUnfinished({ root, folder, unfinished, copied, outlived: ended > 0 }, records, trash);
   removeJournal(folder);
 }
 

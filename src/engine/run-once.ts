@@ -2,7 +2,6 @@ import { clock } from '../base/clock.ts';
 import { ScriptError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
 import type { EventBus } from '../events/event-bus.ts';
-import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { sweep } from '../outputs/sweep.ts';
@@ -11,7 +10,7 @@ import { checkInputs, validateCommands } from '../plan/preflight.ts';
 import { State } from '../schedule/task-states.ts';
 import { Build, type BuildPolicy } from './build.ts';
 import { Engine } from './engine.ts';
-import { chooseGoals, isSelective } from './goals.ts';
+import { chooseGoals } from './goals.ts';
 import type { Result, Settings } from './settings.ts';
 import { warnOfUnsettled } from './unsettled.ts';
 
@@ -43,28 +42,14 @@ export async function buildGoals(
     if (![...planner.graph.maps.keys()].some((task) => planner.selection.has(task)))
       checkInputs(planner.graph, planner.selection);
     if (settings.mode !== 'build') return (await import('./dry-run.ts')).dryRun(engine, planner, settings, startedAt);
-    if (settings.shortcut?.maySweep() !== false) sweep(planner, engine.events);
+    if (settings.shortcut?.maySweep() !== false) sweep(planner, engine.trash);
     return runToEnd(engine, planner, settings, startedAt);
   });
   return result ?? INTERRUPTED;
 }
 
-/** Removes what the targets' steps made or, with no target, what any step made. Returns the names, sorted. */
-export async function clean(project: Project, settings: Settings, events: EventBus): Promise<string[]> {
-  const { graph } = project;
-  const goals = isSelective(settings) ? (await chooseGoals(project, settings, events, graph.tasks)).tasks : undefined;
-  if (!tryStat(`${graph.root}/${STATE_FOLDER}`)) return [];
-  const engine = new Engine(graph.root, events, settings.jobs);
-  const { removeAllOutputs } = await import('../outputs/clean.ts');
-  const removed = await withRecords(engine, settings, async () => {
-    const selection = goals && engine.plannerFor(project, goals).selection;
-    return removeAllOutputs(project, selection, engine.state.records, events, settings.mode !== 'build');
-  });
-  return removed ?? [];
-}
-
 /** Does `work` with the records read and, unless the mode changes nothing, the lock held. Undefined if interrupted. */
-async function withRecords<Value>(
+export async function withRecords<Value>(
   engine: Engine,
   { mode, signal }: Settings,
   work: () => Promise<Value>,
@@ -81,7 +66,7 @@ async function withRecords<Value>(
     }
   } catch (error) {
     if (signal.aborted && error === signal.reason) return undefined;
-    throw explainDiskError(error);
+    throw engine.trash.advise(explainDiskError(error));
   }
 }
 

@@ -23,6 +23,8 @@ export interface Wanted {
   readonly argsMayBeTargets?: boolean | undefined;
   /** More advice for a target that no chain stands for. */
   readonly targetHint?: string | undefined;
+  /** `--only`: the targets' own steps, and not what they need. */
+  readonly only?: boolean | undefined;
   /** The patterns of `--filter`. */
   readonly filter?: readonly string[] | undefined;
   /** `--affected`: the ref to compare with, or `true` for the main branch. */

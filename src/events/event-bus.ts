@@ -68,6 +68,11 @@ export class EventBus {
     this.emit({ type: 'message', level: 'warning', text });
   }
 
+  /** Emits a message that counts files, with all their paths. */
+  list(level: 'info' | 'warning', text: string, files: readonly string[]): void {
+    this.emit({ type: 'message', level, text, files });
+  }
+
   follow(progress: () => Progress): void {
     for (const reporter of this.reporters) reporter.follow?.(progress);
   }

@@ -40,8 +40,14 @@ export type BuildEvent =
   | { readonly type: 'build-start'; readonly total: number }
   /** A step is up to date. */
   | { readonly type: 'step-skip'; readonly step: StepInfo }
-  /** In a dry run: a step is stale, and these shell lines would make it. */
-  | { readonly type: 'step-plan'; readonly step: StepInfo; readonly reason: Reason; readonly lines: readonly string[] }
+  /** In a dry run: a step is stale, and these shell lines would make it. Unless it is `certain`, it runs only if an earlier one writes other bytes. */
+  | {
+      readonly type: 'step-plan';
+      readonly step: StepInfo;
+      readonly reason: Reason;
+      readonly lines: readonly string[];
+      readonly certain: boolean;
+    }
   /** A step starts. `command` is a shell line; `lane` names the job slot; `terminal` says that it takes the terminal. */
   | {
       readonly type: 'step-start';
@@ -71,8 +77,13 @@ export type BuildEvent =
     }
   /** The details of a failure. They are held until the build is over, so that they come last. */
   | { readonly type: 'failure'; readonly error: BuildError; readonly step: StepInfo | undefined }
-  /** A notice or a warning. */
-  | { readonly type: 'message'; readonly level: 'info' | 'warning'; readonly text: string }
+  /** A notice or a warning. If it counts files, `files` has the path at which each lies now. */
+  | {
+      readonly type: 'message';
+      readonly level: 'info' | 'warning';
+      readonly text: string;
+      readonly files?: readonly string[];
+    }
   /** The build or round is over. `failing` names the chains whose failures stand, from earlier rounds too. */
   | ({
       readonly type: 'build-end';

@@ -1,11 +1,13 @@
 import {
   chmodSync,
+  constants,
   type Dirent,
   lstatSync,
   mkdirSync,
   readdirSync,
   readFileSync,
   readlinkSync,
+  renameSync,
   rmdirSync,
   rmSync,
   type Stats,
@@ -145,15 +147,15 @@ export function makeWritable(folder: string): void {
 
 /** Renames, or copies and removes where the two paths are on different file systems. */
 export function moveFile(from: string, to: string): void {
-  mkdirSync(dirname(to), { recursive: true });
   try {
-    rename(from, to);
+    intoFolder(to, () => rename(from, to));
   } catch (error) {
     if (errorCode(error) !== 'EXDEV') throw error;
     // Half a copy must never pass for the file.
     const temp = `${to}.tsbuild.draft`;
     try {
       removeFile(temp);
+      mkdirSync(dirname(to), { recursive: true });
       process.getBuiltinModule('node:fs').cpSync(from, temp, { preserveTimestamps: true, verbatimSymlinks: true });
       rename(temp, to);
     } finally {
@@ -161,6 +163,49 @@ export function moveFile(from: string, to: string): void {
     }
     unlink(from);
   }
+}
+
+/** As `moveFile`, but returns false if the file has gone. Somebody may be removing either folder at this moment. */
+export function tryMove(from: string, to: string): boolean {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      moveFile(from, to);
+      return true;
+    } catch (error) {
+      if (errorCode(error) !== 'ENOENT' || attempt === MOST_ATTEMPTS) throw error;
+      if (!tryLstat(from)) return false;
+    }
+  }
+}
+const MOST_ATTEMPTS = 5;
+
+/** Does what makes `path`, and does it again after making the folders above if those are missing. */
+export function intoFolder(path: string, make: () => void): void {
+  try {
+    make();
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+    mkdirSync(dirname(path), { recursive: true });
+    make();
+  }
+}
+
+/** Copies a file or a link. Where the file system can, the copy shares the file's blocks. */
+export async function copyKeepingTimes(from: string, to: string): Promise<void> {
+  const options = { preserveTimestamps: true, verbatimSymlinks: true, mode: constants.COPYFILE_FICLONE };
+  await process.getBuiltinModule('node:fs/promises').cp(from, to, options);
+}
+
+/** Whether a file can be renamed from one folder to the other. */
+export function isOnOneFileSystem(from: string, to: string): boolean {
+  if (tryStat(from)?.dev !== tryStat(to)?.dev) return false;
+  try {
+    // Two mounts of one device differ too, which Linux says before it looks for the file.
+    renameSync(`${from}/${STATE_FOLDER}-absent`, `${to}/${STATE_FOLDER}-absent`);
+  } catch (error) {
+    return errorCode(error) !== 'EXDEV';
+  }
+  return true;
 }
 
 /** Readers see the old content or the new, never a part. */

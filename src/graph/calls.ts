@@ -8,7 +8,7 @@ import { COMMAND_RULES } from '../script/option-rules.ts';
 import type { CommandOptions, ExecutableOptions, Feed, PlaceOptions } from '../script/options.ts';
 import { IN, type Mark, OUT, type Stage, type Word } from '../script/stage.ts';
 import type { Graph } from './graph.ts';
-import type { Call } from './model.ts';
+import type { Call, Task } from './model.ts';
 
 /** What a step's programs start from. */
 export interface Surroundings {
@@ -128,6 +128,15 @@ export function filesOfCall({ options, from, to }: Call): { reads: string[]; wri
   const real = (paths: unknown[]): string[] =>
     paths.filter((path): path is string => typeof path === 'string' && !isDevice(path));
   return { reads: real([...fed, from]), writes: real([to, options.copyStdout, options.copyStderr]) };
+}
+
+/** The names of the files to which the task's commands copy what they print. */
+export function logsOf({ files }: Graph, { steps }: Pick<Task, 'steps'>): Set<string> {
+  const copies = ({ options, dir }: Call): string[] =>
+    [options.copyStdout, options.copyStderr].flatMap((copy) =>
+      typeof copy === 'string' ? files.get(copy, dir).name : [],
+    );
+  return new Set(steps.flatMap(({ calls }) => calls.flatMap(copies)));
 }
 
 /** What a call's stdin gets ahead of the step's inputs. */

@@ -111,6 +111,10 @@ class DeferredTask implements Task, ResolvedChain {
     return this.steps.every((step) => step.freshness === 'content');
   }
 
+  get keepsOutput(): boolean {
+    return this.steps.some((step) => step.spec.options.keepOutput === true);
+  }
+
   get tasks(): readonly Task[] {
     return [this];
   }

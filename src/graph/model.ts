@@ -108,7 +108,7 @@ export interface Step {
 }
 
 /**
- * The unit of planning: steps that temporary files join, and that therefore rerun together.
+ * The unit of planning: steps that temporary files or an output folder join, and that therefore rerun together.
  * One with no steps stands for a group.
  */
 export class Task {
@@ -147,6 +147,11 @@ export class Task {
   /** Whether its sources count by their content alone. */
   get byContent(): boolean {
     return this.steps.every(isByContent);
+  }
+
+  /** Whether one of its steps has `keepOutput: true`. */
+  get keepsOutput(): boolean {
+    return this.steps.some((step) => step.spec.options.keepOutput === true);
   }
 
   get service(): Step | undefined {

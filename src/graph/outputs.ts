@@ -13,6 +13,8 @@ export class OutputIndex {
   readonly folders = new Set<FileNode>();
   /** Those that their steps may leave unwritten. */
   readonly optional = new Set<FileNode>();
+  /** Stale outputs that stay on disk. Globs and input folders leave them out, since a clean build would not have them. */
+  readonly leftOut = new Set<FileNode>();
   readonly patterns: OutputPatterns;
   private declared: FileNode[] = [];
   private listAll: (() => FileNode[]) | undefined;
@@ -109,9 +111,10 @@ export class OutputIndex {
     return undefined;
   }
 
-  /** Forgets where links led, so that another build can start. */
+  /** Forgets what a build has seen of the disk, so that another can start. */
   forget(): void {
     this.aliases.clear();
+    this.leftOut.clear();
   }
 
   private get all(): readonly FileNode[] {

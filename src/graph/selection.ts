@@ -4,7 +4,7 @@ import { type FileNode, type GlobInput, NONE, type Task } from './model.ts';
 export class Selection {
   /** Each after its dependencies, but for those that are discovered while it is built. */
   tasks: readonly Task[] = NONE;
-  /** For each task, 1 if it is known to be up to date, as are all that it depends on. It then starts as done. */
+  /** For each task, 1 if it counts as done from the start: it is up to date with all that it depends on, or `--only` leaves it out. */
   upToDate: Uint8Array | undefined;
   /** The tasks with an input or a program that was not there when they were selected. */
   readonly withMissingInputs = new Set<Task>();

@@ -19,8 +19,9 @@ import {
 } from './model.ts';
 import { chainName } from './names.ts';
 import { spellingHint } from './output-spellings.ts';
+import { firstToFill } from './shared-folder.ts';
 
-/** Cuts a chain's steps wherever no temporary file is passed across. `named` holds the chains that each step names. */
+/** Cuts a chain's steps wherever they share no temporary file and no output folder. `named` holds the chains that each step names. */
 export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: readonly (readonly Task[])[]): Task[] {
   if (steps.length === 1) return [createTask(graph, chain, steps, named[0] ?? NONE, 0)];
   const lastUse = new Map<Input, number>();
@@ -30,7 +31,9 @@ export function cutIntoTasks(graph: Graph, chain: Chain, steps: Step[], named: r
   const tasks: Task[] = [];
   let start = 0;
   let reach = 0;
+  const filling = firstToFill(graph, steps);
   steps.forEach((step, index) => {
+    if (index === filling) reach = steps.length - 1;
     for (const place of productsOf(step)) reach = Math.max(reach, lastUse.get(place) ?? 0);
     if (reach > index) return;
     const before = [...tasks.slice(-1), ...named.slice(start, index + 1).flat()];

@@ -6,7 +6,7 @@ import { isRecord, isTexts } from './formats.ts';
 export interface PackageScriptOptions
   extends Omit<RunOptions, 'input' | 'output' | 'makes' | 'dir' | 'trailingArgs' | 'responseFile'>,
     Pick<ServeOptions, 'ready'>,
-    Pick<ChainOptions, 'always' | 'cache'> {
+    Pick<ChainOptions, 'always' | 'cache' | 'precious'> {
   /**
    * What runs first: `'build'` in the same package, `'^build'` in the packages that it depends on,
    * `'ui#build'` in that package, or any chain.
@@ -36,6 +36,7 @@ const IN_PACKAGE = namesOf<PackageScriptOptions>({
   serve: true,
   always: true,
   cache: true,
+  precious: true,
   env: true,
   inheritEnv: true,
   trackEnv: true,

@@ -45,6 +45,7 @@ export function workspace(...none: never[]): Workspace {
         package: describe(member),
         freshness: 'content',
         always: options.always,
+        precious: options.precious,
         cache: options.cache ?? (onlyChecks && CHECKS.test(task.script.split(':')[0] ?? '') ? true : undefined),
         default: isDefault === false ? false : undefined,
       });

@@ -1,87 +1,132 @@
-import type { EventBus } from '../events/event-bus.ts';
 import { parentName } from '../fs/file-table.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
-import { entriesOf } from '../fs/operations.ts';
+import { entriesOf, removeFile } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { FileNode } from '../graph/model.ts';
-import type { Selection } from '../graph/selection.ts';
+import type { FileNode, Task } from '../graph/model.ts';
 import type { Project } from '../plan/planner.ts';
-import { sameOutput } from '../plan/stamps.ts';
+import { Flag, type TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
-import { StaleOutputUse } from './classify-stale.ts';
-import { recordedOutputs, removeEmptiedFolders, removeOutputs } from './remove.ts';
-import { staleRecords, unclaimedOutputs } from './stale-outputs.ts';
-import { andMore, Trash } from './trash.ts';
+import { lostSources, type RecordedFile, recordedFiles, whyProtected } from './recorded.ts';
+import { removeEmptiedFolders, removeWith } from './remove.ts';
+import { findStaleOutputs } from './stale-outputs.ts';
+import { usesOf } from './stale-uses.ts';
+import { andMore, because, type Trash } from './trash.ts';
 
-/** Removes what the selected tasks made or, with no selection, what any task made. Returns the names, sorted. */
-export function removeAllOutputs(
-  project: Project,
-  selection: Selection | undefined,
-  records: RecordStore,
-  events: EventBus,
-  dryRun: boolean,
-): string[] {
-  const { graph } = project;
-  const tasks = selection?.tasks ?? graph.tasks;
-  const departed = selection ? [] : staleRecords(graph, records, project.script);
-  const claims = tasks.map((task) => recordedOutputs(graph, task, records.get(task.id)));
-  const made = claims.flatMap(({ intact }) => intact);
-  const stale = new Set([
-    ...departed.flatMap((record) => unclaimedOutputs(graph, record)),
-    ...made.filter((file) => !graph.outputs.producerOf(file)),
-  ]);
-  const { nowSources } = new StaleOutputUse(graph, graph.tasks, records, stale);
-  for (const file of stale.size > 0 ? toolsOf(project) : []) nowSources.add(file);
-  const outputs = [...made, ...stale].filter((file) => !stale.has(file) || !nowSources.has(file));
-  const removable = [...new Set([...outputs, ...claims.flatMap(({ state }) => state)])];
-  for (const { preexisting } of claims) {
-    const [first] = preexisting;
-    if (first && isNodeModules(first.name)) events.say(`kept ${first.name}, which only a package manager empties`);
-    else if (first) events.say(`kept ${andMore(preexisting)}, which was there before its step first ran`);
-  }
-  for (const { name } of claims.flatMap(({ altered }) => altered)) {
-    events.say(`kept ${name}, which was changed after its step wrote it`);
-  }
-  const ids = [...tasks, ...departed].map(({ id }) => id);
-  const files = withoutForeignFilesBehindLinks(graph, removable, records, ids);
-  if (dryRun) return sortedNames(wouldGo(graph, files));
-  const trash = new Trash(() => graph.root);
-  const removed = removeOutputs(files, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
-  trash.close();
-  // The folders made for an output outlast it if its step failed.
-  const attempted = tasks.flatMap((task) => (records.get(task.id) ? task.outputs : []));
-  removeEmptiedFolders(graph, [...removed, ...attempted]);
-  for (const id of ids) records.delete(id);
-  return sortedNames(removed);
+const DEAR = because('a build could not make it again, or it is precious or yours');
+const MEMBER = because('it lay in an output folder, where you may have saved it as its step ran');
+
+/** What `--clean` is given. */
+export interface Cleaning {
+  /** Undefined for all, with those that have left the script. */
+  readonly tasks: readonly Task[] | undefined;
+  /** The targets' own tasks, whose outputs go even if they are protected. */
+  readonly named: ReadonlySet<Task>;
+  /** Whether a stale output was named by its path. */
+  isNamed(file: FileNode): boolean;
+  readonly dryRun: boolean;
 }
 
-const sortedNames = (files: readonly FileNode[]): string[] => files.map((file) => file.name).sort();
+interface Candidate extends RecordedFile {
+  readonly record: TaskRecord;
+  readonly isNamed: boolean;
+}
+
+/** Removes what the tasks made, and returns the names, sorted. */
+export function cleanOutputs(project: Project, asked: Cleaning, records: RecordStore, trash: Trash): string[] {
+  const { graph } = project;
+  const { candidates, ids } = findCandidates(project, asked, records);
+  const isRemade = (file: FileNode): boolean => candidates.get(file)?.record.has(Flag.consumed) === false;
+  const lost = lostSources(graph, [...records.all(), ...records.allPast()], isRemade);
+  const left = new Map<string, FileNode[]>();
+  const going = [...candidates].filter(([file, { record, isNamed, isFixed, entry }]) => {
+    // Behind a linked folder, a file goes only if it is the very one that a step wrote there.
+    const isBehindLink = graph.files.throughLinks(file.path) !== file.path && !isNamed;
+    const why = isFixed
+      ? file.name.split('/').some(isNodeModules)
+        ? 'which only a package manager empties'
+        : 'which was there before its step first ran'
+      : isNamed || whyProtected(graph, record, file, lost.get(record.id));
+    if (typeof why !== 'string') return !isBehindLink || entry.stamp.identity === file.settledIdentity;
+    const text = isFixed ? why : `since ${why}; --clean with its target or its path removes it`;
+    if (!isFixed) ids.delete(record.id);
+    if (!file.realFolder || isFixed) left.get(text)?.push(file) ?? left.set(text, [file]);
+    return false;
+  });
+  for (const [text, files] of left) trash.events.list('info', `kept ${andMore(files)}, ${text}`, namesOf(files));
+  const files = going.map(([file]) => file);
+  if (asked.dryRun) return namesOf(wouldGo(graph, files));
+
+  const removed = removeWith(files, (some) => {
+    const [dear, members]: [[FileNode][], [FileNode][]] = [[], []];
+    for (const file of some) {
+      const { record, isUsers } = candidates.get(file) as Candidate;
+      if (isUsers || lost.has(record.id) || record.has(Flag.precious) || record.has(Flag.consumed)) dear.push([file]);
+      // A record's id is the path of its task's main output.
+      else if (file.producer || file.name === record.id || file.size === 0) removeFile(file.invalidate().path);
+      else members.push([file]);
+    }
+    trash.put(dear, DEAR);
+    trash.put(members, MEMBER, []);
+  });
+  trash.flush();
+  // The folders made for an output outlast it if its step failed.
+  const attempted = (asked.tasks ?? graph.tasks).flatMap((task) => (records.get(task.id) ? task.outputs : []));
+  removeEmptiedFolders(graph, [...removed, ...attempted]);
+  forget(graph, records, ids, new Set(going.map(([, { record }]) => record.id)));
+  return namesOf(removed);
+}
+
+/** The files that may go, and the ids of the records that go unless a protected file of theirs stays. */
+function findCandidates(project: Project, { tasks, named, isNamed }: Cleaning, records: RecordStore) {
+  const { graph, script } = project;
+  const candidates = new Map<FileNode, Candidate>();
+  const chosen = new Set(tasks ?? graph.tasks);
+  const ids = new Set([...chosen].map(({ id }) => id));
+  const stale = findStaleOutputs(graph, records, script);
+  const files = new Set(stale.flatMap((each) => each.files));
+  const { nowSources } = usesOf(graph, graph.tasks, records, files);
+  for (const file of files.size > 0 ? toolsOf(project) : []) nowSources.add(file);
+  for (const { record, files, task } of stale) {
+    const isChosen = task ? chosen.has(task) : !tasks;
+    const entries = new Map(record.outputs().map((entry) => [graph.files.get(entry.name), entry]));
+    if (!task && (isChosen || (files.length > 0 && files.every(isNamed)))) ids.add(record.id);
+    for (const file of files.filter((each) => isNamed(each) || (isChosen && !nowSources.has(each)))) {
+      const entry = entries.get(file) as Candidate['entry'];
+      const isUsers = entry.role === 'adopted';
+      candidates.set(file, { record, entry, isSame: true, isUsers, isFixed: false, isNamed: isNamed(file) });
+    }
+  }
+  for (const task of chosen) {
+    const record = records.get(task.id);
+    for (const [file, known] of recordedFiles(graph, task, record))
+      if (record) candidates.set(file, { ...known, record, isNamed: named.has(task) });
+  }
+  if (!tasks) for (const past of records.allPast()) if (past.script === script) ids.add(past.id);
+  return { candidates, ids };
+}
+
+/** Removes the records with these `ids`. No run of a task that was cleaned, wholly or in `part`, may count again. */
+function forget(graph: Graph, records: RecordStore, ids: Set<string>, part: ReadonlySet<string>): void {
+  // An output that stays has had its edits in place.
+  for (const { id, editors } of graph.tasks) if (!ids.has(id)) for (const editor of editors) ids.delete(editor.id);
+  const read = new Set([...records.all()].flatMap((record) => (ids.has(record.id) ? [] : record.inputNames())));
+  for (const id of new Set([...ids, ...part])) {
+    const names = (records.get(id) ?? records.getPast(id))?.outputNames() ?? [];
+    // A retired record shows that another's missing input is no source.
+    if (ids.has(id) && names.some((name) => read.has(name))) records.retire(id);
+    else if (ids.has(id)) records.delete(id);
+    const past = records.getPast(id);
+    if (past) records.amend(past.set(Flag.spent));
+  }
+}
+
+const namesOf = (files: readonly FileNode[]): string[] => files.map((file) => file.name).sort();
 
 /** The sources that no step names: the script's own imports, and the programs that it runs. */
 function toolsOf({ graph, code }: Project): FileNode[] {
   const steps = graph.tasks.flatMap((task) => task.steps);
   const programs = steps.flatMap((step) => step.calls.flatMap((call) => graph.programs.lookUp(step, call).file ?? []));
   return [...programs, ...Object.keys(code()).map((name) => graph.files.get(name))];
-}
-
-/** Behind a linked folder, a file goes only if it is the very one that a step wrote there. */
-function withoutForeignFilesBehindLinks(
-  graph: Graph,
-  files: FileNode[],
-  records: RecordStore,
-  ids: string[],
-): FileNode[] {
-  const doubtful = new Set(files.filter(({ path }) => graph.files.throughLinks(path) !== path));
-  for (const id of doubtful.size > 0 ? ids : []) {
-    const record = records.get(id);
-    if (!record) continue;
-    for (const { name, stamp, position } of record.outputs()) {
-      const file = graph.files.get(name);
-      const same = doubtful.has(file) && stamp.identity === file.stat().settledIdentity;
-      if (same && sameOutput(record, position, file)) doubtful.delete(file);
-    }
-  }
-  return files.filter((file) => !doubtful.has(file));
 }
 
 /** A folder goes only if all that it holds does. */

@@ -3,11 +3,13 @@ import { moveFile, tryLstat } from '../fs/operations.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { outlastTick } from '../plan/input-snapshot.ts';
 import type { Planner } from '../plan/planner.ts';
-import { type Entry, type RecordFields, TaskRecord } from '../state/record.ts';
+import { type Entry, Flag, type RecordFields, TaskRecord } from '../state/record.ts';
 import { CHANGED_DURING_RUN } from '../state/stamp-kinds.ts';
 import { membersOf } from './members.ts';
-import { removeOutputs } from './remove.ts';
-import { Trash } from './trash.ts';
+import { expendableWith } from './recorded.ts';
+import { removeWith } from './remove.ts';
+import { UNFINISHED } from './rollback.ts';
+import type { Trash } from './trash.ts';
 
 /** A text that differs once a file is written or its mode is changed. A folder counts only as being there. */
 function editSignature(path: string): string {
@@ -94,21 +96,30 @@ export class HandedFiles {
           return entry;
         return file.exists ? { ...entry, stamp: file.outputStamp() } : [];
       });
-      records.put(TaskRecord.of({ ...fields, outputs }));
+      records.put(TaskRecord.of({ ...fields, outputs }).set(Flag.edited));
     }
   }
 
   /** After the task has failed: removes what it has half edited, so that the earlier tasks make it again. */
-  discard(): void {
-    const { records, graph } = this.planner;
+  discard(trash: Trash): void {
+    const { records } = this.planner;
     const entries = this.producers.flatMap((producer) => outputsOf(records.get(producer.id)));
     const preexisting = new Set(entries.filter(({ role }) => role === 'preexisting').map(({ name }) => name));
     const isPartial = (file: FileNode): boolean =>
       this.before.get(file) !== editSignature(file.path) && !preexisting.has(file.name);
-    const trash = new Trash(() => graph.root);
     const partial = [...this.edited].filter((file) => file.exists && isPartial(file));
-    removeOutputs(partial, trash, () => false);
-    trash.close();
+    const each = this.producers.map((producer) => expendableWith(records.get(producer.id)));
+    const sources =
+      each.includes(undefined) || entries.some(({ role }) => role === 'adopted')
+        ? undefined
+        : each.flatMap((names) => names ?? []);
+    removeWith(partial, (files) =>
+      trash.put(
+        files.map((file) => [file]),
+        UNFINISHED,
+        sources,
+      ),
+    );
   }
 
   private list(): FileNode[] {

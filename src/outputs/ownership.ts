@@ -5,6 +5,7 @@ import type { Graph } from '../graph/graph.ts';
 import { type FileNode, GlobInput, nodeOf, productsOf, sourcesOf, type Task } from '../graph/model.ts';
 import type { ToolState } from '../plan/tool-state.ts';
 import { matchesOf, membersOf } from './members.ts';
+import type { RecordedFile } from './recorded.ts';
 
 export const isAtOrUnder = (file: FileNode, places: readonly FileNode[]): boolean =>
   places.some((place) => file === place || file.path.startsWith(`${place.path}/`));
@@ -17,22 +18,21 @@ function versionOf(file: FileNode): string {
 
 /** Tells a task's files from other people's, by what stood at its outputs when it started. It changes nothing on disk. */
 export class Ownership {
-  /** The version of everything that stood at or under the outputs when the task started. */
+  /** The version of everything at or under the outputs that the run has not written. */
   readonly before = new Map<FileNode, string>();
-  /** The files of `before` that the task made in an earlier run. */
-  readonly kept = new Set<FileNode>();
-  /** The files that the last record has as preexisting. */
-  preexisting = new Set<FileNode>();
-  /** The tools' state. Undefined until the run has begun. */
-  state: ToolState | undefined;
-  /** State and outputs were left in place for the tool to go on from. */
-  resumed = false;
   /** The outputs that are `node_modules` folders, which only a package manager empties. */
   readonly installed: readonly FileNode[];
 
   constructor(
     private readonly graph: Graph,
     private readonly task: Task,
+    readonly state: ToolState,
+    /** What the last record says of the files. */
+    readonly recorded: Map<FileNode, RecordedFile>,
+    /** State and outputs are left in place for the tool to go on from. */
+    readonly resumed: boolean,
+    /** The recorded files may be the only copy, since their sources were consumed or are out of reach. */
+    readonly isOnlyCopy: boolean,
   ) {
     this.installed = task.outputs.filter((file) => isNodeModules(file.name));
   }
@@ -47,20 +47,21 @@ export class Ownership {
 
   /** Whether the task made the file, in this run or an earlier one. */
   isOwn(file: FileNode): boolean {
-    return !this.before.has(file) || this.kept.has(file);
+    return !this.before.has(file) || this.recorded.get(file)?.isFixed === false;
   }
 
-  /** Whether the file is never cleared before a run: it is in `node_modules`, or its step has `keepOutput`. */
-  isPersistent(file: FileNode): boolean {
-    if (isAtOrUnder(file, this.installed)) return true;
+  /** Whether a file that stood there at the start may never be deleted outright. */
+  isUsers(file: FileNode): boolean {
+    return this.isOnlyCopy || this.recorded.get(file)?.isUsers !== false;
+  }
+
+  /** Whether the run finds the file where the last one left it: for its state, for `keepOutput`, or in `node_modules`. */
+  staysInPlace(file: FileNode): boolean {
+    if (this.resumed || isAtOrUnder(file, this.installed)) return true;
+    if (!this.task.keepsOutput) return false;
     const steps = this.task.steps.filter((step) => step.spec.options.keepOutput === true);
     const outputs = steps.flatMap(productsOf).flatMap((product) => nodeOf(product) ?? []);
     return isAtOrUnder(file, outputs) || steps.some((step) => step.patterns.some((each) => each.matches(file.path)));
-  }
-
-  /** Whether this run finds the file where the last run left it. */
-  staysInPlace(file: FileNode): boolean {
-    return this.resumed || this.isPersistent(file);
   }
 
   /** Whether the output is a device, or a link to a folder, that the user put there and the task has not changed. */
@@ -76,24 +77,12 @@ export class Ownership {
       (output) => output.invalidate().stat().size === FOLDER && (!output.symlink || this.isUserProvided(output)),
     );
     const members = [...folders.flatMap((each) => membersOf(graph, each)), ...matchesOf(graph, task, refusesOverlap)];
-    return state?.places.length ? members.filter((file) => !state.covers(file)) : members;
+    return state.places.length > 0 ? members.filter((file) => !state.covers(file)) : members;
   }
 
-  /** The members that count as the task's work. A change to one that the task reads is an edit, and does not count. */
-  written(): FileNode[] {
-    const members = this.members();
-    const inputs = members.length > 0 && this.before.size > 0 ? this.task.steps.flatMap(sourcesOf) : [];
-    const read = new Set(inputs.flatMap((input) => (input instanceof GlobInput ? input.matched : input)).map(nodeOf));
-    const isStillTracked = (file: FileNode): boolean => this.preexisting.has(file) && this.staysInPlace(file);
-    return members.filter(
-      (file) => this.isOwn(file) || isStillTracked(file) || (this.hasChanged(file) && !read.has(file)),
-    );
-  }
-
-  /** Whether a run that did not finish may have left the file incomplete, and it is the task's to remove. */
-  isPartial(file: FileNode): boolean {
-    if (isAtOrUnder(file, this.installed)) return false;
-    if (!this.before.has(file) || this.state?.covers(file)) return true;
-    return this.kept.has(file) && (this.hasChanged(file) || (this.resumed && !this.isPersistent(file)));
+  /** The task's declared inputs, which are sources even if they lie among its outputs. */
+  inputs(): Set<FileNode | undefined> {
+    const inputs = this.task.steps.flatMap(sourcesOf);
+    return new Set(inputs.flatMap((input) => (input instanceof GlobInput ? input.matched : input)).map(nodeOf));
   }
 }

@@ -1,40 +1,26 @@
-import type { EventBus } from '../events/event-bus.ts';
-import { clockTick, type File, FOLDER } from '../fs/file.ts';
+import { clockTick, File, FOLDER } from '../fs/file.ts';
 import { FileTable } from '../fs/file-table.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing } from '../fs/listing.ts';
 import { tryLstat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
 import { isAbsolute, resolve } from '../os/paths.ts';
-import { sameOutput } from '../plan/stamps.ts';
+import { LARGE, sameOutput } from '../plan/stamps.ts';
 import { CRASH_TIME_FILE, type Started } from '../state/journal.ts';
+import { type Entry, Flag, Outcome, TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
-import { removeOutputs } from './remove.ts';
-import { type DisplacedFile, rescue, Trash, tryPutBack } from './trash.ts';
+import { drop, putBack } from './aside.ts';
+import { ABSENT, leftoverStamp } from './entries.ts';
+import { removeWith } from './remove.ts';
+import { isUndone, UNFINISHED } from './rollback.ts';
+import { because, type Displaced, type Trash } from './trash.ts';
 
-/** Undoes the writes of the tasks that a killed build left unfinished. `folder` is that build's journal. */
-export function undoUnfinished(
-  { root, folder, unfinished, copied, outlived }: KilledBuild,
-  records: RecordStore,
-  events: EventBus,
-): void {
-  const stamp = tryLstat(`${folder}/${CRASH_TIME_FILE}`);
-  // Copying gives every file a new ctime, so that the stamp no longer says anything about the others.
-  const died = stamp && !copied && stamp.ctimeMs === stamp.mtimeMs ? stamp.ctimeMs : undefined;
-  const undoing = new Undoing(new FileTable(root), records, { died, outlived, copied });
-  for (const started of unfinished) undoing.survey(started);
-  rescue(root, undoing.doubtful, 'a build that was killed may have left it half written', events);
-  const trash = new Trash(() => root);
-  const declared = new Set(unfinished.flatMap((started) => started.outputs));
-  removeOutputs(undoing.half, trash, (file) => declared.has(file.name));
-  const displaced = unfinished.flatMap((started) => undoing.putBack(started, trash));
-  trash.close();
-  rescue(root, displaced, 'a build that was killed had set it aside, and its place is taken', events);
-}
+const REPLACED = because('a build that was killed had set it aside, and has written another in its place');
 
 /** A build that was killed outright. */
 export interface KilledBuild {
   readonly root: string;
+  /** Its journal. */
   readonly folder: string;
   readonly unfinished: readonly Started[];
   /** It worked in another root, of which this one is a copy. */
@@ -43,84 +29,96 @@ export interface KilledBuild {
   readonly outlived: boolean;
 }
 
-interface Death {
-  /** When the build's commands were killed, if that is known. */
-  readonly died: number | undefined;
-  /** Some of them ran on. */
-  readonly outlived: boolean;
-  readonly copied: boolean;
-}
+/** Does for the tasks that a killed build left unfinished what a failure does. Only what dates from a task's lifetime is its doing. */
+export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash: Trash): void {
+  const { root, folder, copied, outlived } = killed;
+  const files = new FileTable(root);
+  const stamp = tryLstat(`${folder}/${CRASH_TIME_FILE}`);
+  // Copying gives every file a new ctime, so that the stamp no longer says anything about the others.
+  const died = stamp && !copied && stamp.ctimeMs === stamp.mtimeMs ? stamp.ctimeMs : undefined;
+  const isOurs = (path: string): boolean => !copied || !isAbsolute(files.key(path));
+  const isLater = (file: File): boolean => (tryLstat(file.path)?.ctimeMs ?? 0) > (died ?? 0) && !file.realFolder;
 
-/** Finds what unfinished tasks wrote. Only what dates from a task's own lifetime is taken to be its doing. */
-class Undoing {
-  readonly half: File[] = [];
-  /** Changed since a task began, by it or by somebody who came after. */
-  readonly doubtful: DisplacedFile[] = [];
-
-  constructor(
-    private readonly files: FileTable,
-    private readonly records: RecordStore,
-    private readonly death: Death,
-  ) {}
-
-  survey(started: Started): void {
-    const { files } = this;
-    const { died, outlived } = this.death;
-    const spared = this.finished(started);
-    for (const name of started.foreign ?? []) spared.add(files.get(name));
-    // An original that is not aside was never moved, or is back already.
-    for (const [name, keptAt] of started.aside ?? []) if (!this.isThere(keptAt)) spared.add(files.get(name));
-    const others = new Set(started.nested?.map((name) => files.get(name)));
-    const matches = (started.patterns ?? []).flatMap(([dir, patterns]) =>
-      new Listing(resolve(files.root, dir), patterns, new GitIgnores(files.root)).paths.map((path) =>
-        files.get(path, dir),
+  for (const started of killed.unfinished) {
+    const { outputs, undone = outputs, script } = started;
+    const last = records.get(started.id);
+    // The task may have ended just before the build did.
+    const hasEnded = last !== undefined && last.endedAt >= started.at;
+    const aside = (started.aside ?? []).map(([name, keptAt]) => [files.get(name), resolve(root, keptAt)] as const);
+    const spared = new Set(started.foreign?.map((name) => files.get(name)));
+    // A file that is not aside was never moved, or is back already.
+    for (const [file, path] of aside) if (!tryLstat(path)) spared.add(file);
+    for (const { name, position } of started.undone ? [] : (last?.outputs() ?? []))
+      if (last && sameOutput(last, position, files.get(name))) spared.add(files.get(name));
+    const found = hasEnded ? [] : changedSince(files, started, isOurs).filter((file) => !spared.has(file));
+    const written = new Set(found.filter((file) => !isLater(file) || died === undefined || outlived));
+    const partial = [...written].filter((file) => isUndone(file, outputs, undone));
+    trash.rescue(
+      partial.filter(isLater).map((file) => [file]),
+      'a build that was killed may have left it half written',
+    );
+    removeWith(partial, (some) =>
+      trash.put(
+        some.map((file) => [file]),
+        UNFINISHED,
       ),
     );
-    const outputs = [...started.outputs.map((name) => files.get(name)), ...matches.filter((file) => !others.has(file))];
-    for (const output of outputs.filter((file) => this.isOurs(file))) {
-      const opens = output.stat().size === FOLDER && (!output.symlink || started.linked?.includes(output.name));
-      const members = opens ? walk(files, output, { followLinks: false, skip: (file) => others.has(file) }) : [];
-      for (const file of [output, ...members]) {
-        const changed = tryLstat(file.path)?.ctimeMs;
-        if (changed === undefined || spared.has(file) || changed < started.at - clockTick(changed)) continue;
-        if (file.realFolder || (died !== undefined && changed <= died)) this.half.push(file);
-        else if (died === undefined || outlived) this.doubtful.push([file]);
-      }
+
+    const [replaced, displaced]: [Displaced[], Displaced[]] = [[], []];
+    const links = [...written].filter((file) => file.stat().symlink);
+    for (const [file, path] of aside.filter(([file, path]) => isOurs(file.path) && isOurs(path) && tryLstat(path))) {
+      const isBehindLink = links.some((link) => file.path.startsWith(`${link.path}/`));
+      if (!(hasEnded && last.passed) && !isBehindLink && putBack(file, path)) written.delete(file);
+      else if (isSameFile(file.invalidate(), new File(path, '', ''))) drop(path);
+      else (hasEnded || written.has(file) || !isLater(file) ? replaced : displaced).push([file, path]);
     }
+    trash.put(replaced, REPLACED);
+    trash.rescue(displaced, 'a build that was killed had set it aside, and its place is taken');
+    if (!hasEnded && script !== undefined) records.put(recordOf(started, script, last, [...written]));
   }
+  trash.flush();
+}
 
-  /** Returns the originals whose place is taken by something other than the task's finished work. */
-  putBack(started: Started, trash: Trash): DisplacedFile[] {
-    if (!started.aside) return [];
-    const finished = this.finished(started);
-    return started.aside.flatMap(([name, keptAt]): DisplacedFile[] => {
-      const [file, from] = [this.files.get(name), resolve(this.files.root, keptAt)];
-      if (!this.isThere(keptAt) || !this.isOurs(file)) return [];
-      if (finished.has(file)) {
-        trash.put(file, from);
-        return [];
-      }
-      return tryPutBack(file, from) ? [] : [[file, from]];
-    });
-  }
+/** All at the task's outputs that has changed since it began. */
+function changedSince(files: FileTable, started: Started, isOurs: (path: string) => boolean): File[] {
+  const others = new Set(started.nested?.map((name) => files.get(name)));
+  const matches = (started.patterns ?? []).flatMap(([dir, patterns]) =>
+    new Listing(resolve(files.root, dir), patterns, new GitIgnores(files.root)).paths.map((path) =>
+      files.get(path, dir),
+    ),
+  );
+  const outputs = [...started.outputs.map((name) => files.get(name)), ...matches.filter((file) => !others.has(file))];
+  const all = outputs.flatMap((output) => {
+    if (!isOurs(output.path)) return [];
+    const opens =
+      output.invalidate().stat().size === FOLDER && (!output.symlink || started.linked?.includes(output.name));
+    return [output, ...(opens ? walk(files, output, { followLinks: false, skip: (file) => others.has(file) }) : [])];
+  });
+  return all.filter((file) => {
+    const changed = tryLstat(file.invalidate().path)?.ctimeMs;
+    return changed !== undefined && changed >= started.at - clockTick(changed);
+  });
+}
 
-  /** The outputs that are as the task's record has them: it may have passed just before the end. */
-  private finished({ id }: Started): Set<File> {
-    const found = new Set<File>();
-    const record = this.records.get(id);
-    if (!record) return found;
-    for (const { name, position } of record.outputs()) {
-      const file = this.files.get(name).invalidate();
-      if (file.exists && sameOutput(record, position, file)) found.add(file);
-    }
-    return found;
-  }
+/** A large file is not read, so only a hard link or a copy with its mtime counts as the same. */
+function isSameFile(file: File, kept: File): boolean {
+  if (!file.exists || file.size !== kept.stat().size) return false;
+  return file.size > LARGE
+    ? Math.abs(file.mtime - kept.mtime) < 1
+    : file.outputStamp().digest === kept.outputStamp().digest;
+}
 
-  private isThere(keptAt: string): boolean {
-    return tryLstat(resolve(this.files.root, keptAt)) !== undefined;
+/** The record of the run that did not finish. What it left may have been saved by the user, and so counts as adopted. */
+function recordOf({ id, outputs }: Started, script: string, last: TaskRecord | undefined, left: File[]): TaskRecord {
+  const entries = new Map<string, Entry>(outputs.map((name) => [name, { name, stamp: ABSENT }]));
+  for (const entry of last?.outputs() ?? []) entries.set(entry.name, entry);
+  for (const file of left.filter((each) => each.invalidate().exists)) {
+    const known = entries.get(file.name);
+    // A hard link gave a file that stayed in place a new ctime.
+    if (known?.stamp.size === file.size && known.stamp.mtime === file.mtime) continue;
+    entries.set(file.name, { name: file.name, stamp: leftoverStamp(file), role: 'adopted' });
   }
-
-  private isOurs(file: File): boolean {
-    return !this.death.copied || !isAbsolute(this.files.keyOf(file));
-  }
+  const fields = last?.fields() ?? { id, script, command: '', duration: 0, inputs: [], discovered: [] };
+  const record = TaskRecord.of({ ...fields, outcome: Outcome.cancelled, outputs: [...entries.values()] });
+  return record.set(Flag.resumable, false);
 }

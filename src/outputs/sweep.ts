@@ -1,39 +1,124 @@
-import type { EventBus } from '../events/event-bus.ts';
-import type { Task } from '../graph/model.ts';
+/** Before a build, takes away the stale outputs that would make it differ from a clean one, and those whose source is gone. */
+import type { FileNode, Task } from '../graph/model.ts';
 import type { Planner } from '../plan/planner.ts';
+import { Flag, TaskRecord } from '../state/record.ts';
 import { MappedRecords } from './mapped-records.ts';
-import { removeEmptiedFolders, removeOutputs } from './remove.ts';
+import { expendableWith, lostSources, whyProtected } from './recorded.ts';
+import { removeEmptiedFolders, removeWith } from './remove.ts';
 import { findStaleOutputs, type StaleOutputs } from './stale-outputs.ts';
-import { andMore, type DisplacedFile, rescue, Trash } from './trash.ts';
+import { usesOf } from './stale-uses.ts';
+import { andMore, type Notice, type Trash } from './trash.ts';
+
+const REASONS = {
+  gone: 'what it was made from is gone',
+  undeclared: 'its step no longer declares it',
+  disturbing: 'the build would differ from a clean one',
+};
+const NOTICES = new Map<string, Notice>(
+  Object.values(REASONS).map((why) => [
+    why,
+    (files, place) => `removed ${files} to ${place}: no chain makes it any more, and ${why}`,
+  ]),
+);
+
+/** What becomes of the stale outputs of one record. */
+export interface Verdict extends StaleOutputs {
+  readonly going: readonly FileNode[];
+  readonly why: string;
+  /** Those that go although they lie among sources, where the user may have taken them for sources too. */
+  readonly doubtful: readonly FileNode[];
+  /** Those that are never taken away unasked. */
+  readonly staying: readonly FileNode[];
+  /** Says that a glob or an input folder leaves out some of those. */
+  readonly warning: string | undefined;
+  /** Nothing more will become of the record. */
+  readonly retires: boolean;
+}
 
 const mappedRecords = (planner: Planner): MappedRecords | undefined =>
   planner.graph.maps.size > 0 ? new MappedRecords(planner) : undefined;
 
-/** The stale outputs that a build removes before it starts. One that the script now imports is a source, and stays. */
-export function outputsToSweep(planner: Planner, mapped = mappedRecords(planner)): StaleOutputs {
+/** Changes nothing on disk, but has the graph leave the outputs that stay out of its globs and folders. */
+export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Verdict[] {
   const { graph, selection, records, project } = planner;
-  const found = findStaleOutputs(graph, selection.tasks, records, project.script, mapped);
-  return { ...found, files: found.files.filter(({ name }) => !Object.hasOwn(planner.code(), name)) };
+  const { leftOut } = graph.outputs;
+  leftOut.clear();
+  const found = findStaleOutputs(graph, records, project.script);
+  const all = found.filter(({ record, task }) => task || mapped?.fateOf(record) !== 'undecided');
+  if (all.length === 0) return [];
+  const stale = new Set(all.flatMap(({ files }) => files));
+  const near = usesOf(graph, selection.tasks, records, stale);
+  // What has become a source of any chain is safe, whichever targets are asked for.
+  const isPartial = near.mustGo.size > 0 && selection.tasks.length < graph.tasks.length;
+  const { nowSources } = isPartial ? usesOf(graph, graph.tasks, records, stale) : near;
+  const departed = all.filter(({ task }) => !task);
+  const retired = [...records.allPast()].filter(({ id }) => !records.get(id));
+  const remade = new Set(departed.flatMap(({ record, files }) => (record.has(Flag.consumed) ? [] : files)));
+  const lost = lostSources(graph, [...departed.map(({ record }) => record), ...retired], (file) => remade.has(file));
+
+  return all.map((each) => {
+    const { record, task } = each;
+    const loss = lost.get(record.id);
+    const whyStays = (file: FileNode): string | undefined => whyProtected(graph, record, file, loss);
+    // One that the script now imports is a source.
+    const files = each.files.filter(({ name }) => !Object.hasOwn(planner.code(), name));
+    const [staying, free] = [files.filter(whyStays), files.filter((file) => !whyStays(file))];
+    const isOrphan = !task && (loss === 'gone' || mapped?.fateOf(record) === 'gone');
+    const unwanted = task || isOrphan ? free : free.filter((file) => !nowSources.has(file));
+    const going = task || isOrphan || unwanted.some((file) => near.mustGo.has(file)) ? unwanted : [];
+    const hidden = staying.filter((file) => !file.realFolder);
+    for (const file of hidden) leftOut.add(file);
+    const [first, ...others] = hidden.filter((file) => near.listed.has(file));
+    return {
+      ...each,
+      going,
+      why: REASONS[task ? 'undeclared' : isOrphan ? 'gone' : 'disturbing'],
+      doubtful: going.filter((file) => nowSources.has(file) && !file.realFolder),
+      staying,
+      warning:
+        first &&
+        `globs and input folders leave out ${andMore([first, ...others])}, which no chain makes any more. It stays, since ${whyStays(first)}; --clean with its path removes it`,
+      retires: !task && staying.length === 0 && (going.length > 0 || each.files.length === 0),
+    };
+  });
 }
 
-/** Removes what a clean build would not have. The folders that `running` tasks are about to write in stay. */
-export function sweep(planner: Planner, events: EventBus, running: readonly Task[] = []): void {
+/** The folders that `running` tasks are about to write in stay. */
+export function sweep(planner: Planner, trash: Trash, running: readonly Task[] = []): void {
   const { graph, records } = planner;
   const mapped = mappedRecords(planner);
   mapped?.save();
-  const leftovers = outputsToSweep(planner, mapped);
-  const doubtful = leftovers.files.filter((file) => leftovers.doubtful.has(file));
-  const strays = doubtful.map((file): DisplacedFile => [file]);
-  rescue(graph.root, strays, 'it lay among sources, but no chain makes it any more', events);
-  const trash = new Trash(() => graph.root);
-  const sure = leftovers.files.filter((file) => !leftovers.doubtful.has(file));
-  // A record's id is the path of its task's main output.
-  const removed = removeOutputs(sure, trash, (file) => (file.producer ?? records.get(file.name)) !== undefined);
-  trash.close();
-  // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
-  const vanished = leftovers.records.filter(({ id }) => !id.startsWith(':')).map(({ id }) => graph.files.get(id));
-  removeEmptiedFolders(graph, [...removed, ...doubtful, ...vanished], running);
-  for (const { id } of leftovers.records) records.delete(id);
-  const gone = removed.filter((file) => !file.producer);
-  if (gone.length > 0) events.say(`removed ${andMore(gone)}, which no chain makes any more`);
+  const verdicts = planSweep(planner, mapped);
+  const doubtful = verdicts.flatMap((verdict) => verdict.doubtful.map((file) => [file] as const));
+  trash.rescue(doubtful, 'it lay among sources, but no chain makes it any more');
+  const gone = removeWith(
+    verdicts.flatMap(({ going }) => going),
+    () => {
+      for (const { record, going, why } of verdicts) {
+        const files = going.filter((file) => !file.realFolder).map((file) => [file] as const);
+        const isUsers = record.outputs().some(({ role }) => role === 'adopted');
+        trash.put(files, NOTICES.get(why), isUsers || why === REASONS.gone ? undefined : expendableWith(record));
+      }
+    },
+  );
+  for (const { record, task, staying, retires } of verdicts) {
+    if (retires && record.outputCount > 0) records.retire(record.id);
+    else if (retires) records.delete(record.id);
+    // The folders made for an output outlast it if its step failed or the user deleted it. A record's id is its path.
+    if (retires && !record.id.startsWith(':')) gone.push(graph.files.get(record.id));
+    const id = task && staying[0]?.name;
+    if (id === undefined || records.get(id)) continue;
+    // The task's next run would forget what it no longer declares, so that gets a record of its own.
+    const names = new Set(staying.map(({ name }) => name));
+    records.put(
+      TaskRecord.of({ ...record.fields(), id, outputs: record.outputs().filter(({ name }) => names.has(name)) }),
+    );
+  }
+  removeEmptiedFolders(graph, gone, running);
+  if (gone.length > 0) trash.flush();
+  const warnings = verdicts.flatMap(({ warning }) => warning ?? []);
+  const more = warnings.length > 1 ? `. The same goes for the outputs of ${warnings.length - 1} more` : '';
+  const names = (): string[] =>
+    verdicts.flatMap(({ warning, staying }) => (warning ? staying.map(({ name }) => name) : []));
+  if (warnings.length > 0) trash.events.list('warning', warnings[0] + more, names());
 }

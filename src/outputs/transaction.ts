@@ -1,19 +1,47 @@
 import { mkdirSync, type Stats } from 'node:fs';
-import type { EventBus } from '../events/event-bus.ts';
-import { FOLDER, hashAll } from '../fs/file.ts';
-import { tryLstat } from '../fs/operations.ts';
-import type { FileNode, Task } from '../graph/model.ts';
+import { FOLDER } from '../fs/file.ts';
+import { entriesOf, intoFolder, makeWritable, tryLstat } from '../fs/operations.ts';
+import { type FileNode, nodeOf, type Task } from '../graph/model.ts';
+import { chainName } from '../graph/names.ts';
 import { dirname } from '../os/paths.ts';
 import type { Planner } from '../plan/planner.ts';
-import { undeclaredDirWarnings } from '../plan/unforeseen-dirs.ts';
+import type { TaskSignature } from '../plan/staleness.ts';
+import { ToolState } from '../plan/tool-state.ts';
 import type { Journal, Started } from '../state/journal.ts';
-import type { Entry } from '../state/record.ts';
-import { markUserProvided, OBSTACLE } from '../state/stamp-kinds.ts';
-import { Notices } from './notices.ts';
-import { OldOutputs, type Start } from './old-outputs.ts';
-import { Ownership } from './ownership.ts';
-import { removeOutputs, unlockFolders } from './remove.ts';
-import { rescue, Trash, tryPutBack } from './trash.ts';
+import { type Entry, Flag, type TaskRecord } from '../state/record.ts';
+import { OBSTACLE } from '../state/stamp-kinds.ts';
+import { Shelf } from './aside.ts';
+import { EarlierFiles } from './earlier-files.ts';
+import { entriesOfFailure, entriesOfSuccess } from './entries.ts';
+import { isAtOrUnder, Ownership } from './ownership.ts';
+import { isOutOfReach, recordedFiles, SLOW_MS, sourcesIn } from './recorded.ts';
+import { removeFolders } from './remove.ts';
+import { isUndone, refill, takeOut, UNFINISHED } from './rollback.ts';
+import { andMore, type Trash } from './trash.ts';
+
+/** How a run begins. */
+export interface Start {
+  readonly signature: TaskSignature;
+  /** Under `-B` a tool's state is never used. A further try starts afresh too, but for its checkpoints. */
+  readonly afresh: 'forced' | 'retry' | undefined;
+  /** For a restore from the cache: the names of the files that it will write. */
+  readonly restoring?: ReadonlySet<string>;
+}
+
+/** How a run has failed. */
+export interface Failing {
+  /** tsc ran to its end and failed only for errors in the code, which leaves its outputs whole. */
+  readonly typeErrors: boolean;
+  readonly consumed: boolean;
+  /** For `Trash.put`, if what it has half written is expendable. */
+  readonly sources: readonly string[] | undefined;
+}
+
+/** What a run leaves for its record. */
+export interface Written {
+  readonly outputs: readonly Entry[];
+  readonly flags: number;
+}
 
 const namesOf = (files: readonly FileNode[]): string[] | undefined =>
   files.length > 0 ? files.map((file) => file.name) : undefined;
@@ -21,11 +49,19 @@ const namesOf = (files: readonly FileNode[]): string[] | undefined =>
 /** One run's changes to a task's outputs: `begin`, then `collect` or `rollback`, then `end`. */
 export class OutputTransaction {
   readonly owner: Ownership;
-  private readonly trash: Trash;
-  private readonly notices: Notices;
-  private readonly old: OldOutputs;
+  private readonly last: TaskRecord | undefined;
+  private readonly good: TaskRecord | undefined;
+  private readonly earlier: EarlierFiles;
+  private readonly shelf: Shelf;
+  private readonly bases: readonly string[];
+  private readonly staying: 'both' | 'outputs' | 'nothing';
+  private readonly isOutOfReach: boolean;
   /** The folders that the task writes into, as they were at the start. */
   private readonly folders: [path: string, Stats | undefined][] = [];
+  /** The last run's folders, with their modes. */
+  private readonly modes = new Map<FileNode, number>();
+  /** Other people's files that keep an output directory from being removed. The task runs again when one goes. */
+  private readonly obstacles: FileNode[] = [];
   /** The journal has the task as running. */
   private begun = false;
 
@@ -33,31 +69,48 @@ export class OutputTransaction {
     private readonly task: Task,
     private readonly planner: Planner,
     private readonly journal: Journal,
-    private readonly events: EventBus,
+    private readonly trash: Trash,
+    private readonly start: Start,
   ) {
-    const { graph } = planner;
-    this.owner = new Ownership(graph, task);
-    // With no records, there is no .tsbuild to keep a trash in.
-    this.trash = new Trash(() => (journal.recoverable ? graph.root : journal.freshPath()));
-    this.notices = new Notices(graph, events, this.owner, this.trash, journal.recoverable);
-    this.old = new OldOutputs(task, planner, this.owner, this.trash, this.notices);
+    const { graph, records } = planner;
+    const last = records.get(task.id);
+    const state = new ToolState(planner, task);
+    state.check();
+    const recorded = recordedFiles(graph, task, last);
+    this.last = last;
+    this.good = records.getPast(task.id) ?? (last?.passed ? last : undefined);
+    this.staying = start.afresh ? 'nothing' : state.whatStays(start.signature);
+    this.isOutOfReach =
+      last !== undefined && sourcesIn(last).some((name) => isOutOfReach(graph, graph.files.get(name)));
+    const resumed = this.staying !== 'nothing' && !start.restoring;
+    this.owner = new Ownership(graph, task, state, recorded, resumed, this.isOutOfReach || !!last?.has(Flag.consumed));
+    this.earlier = new EarlierFiles(this.owner, trash, last);
+    this.bases = task.patterns.flatMap((listing) => listing.bases());
+    this.shelf = new Shelf(journal, () => [...task.outputs.map(({ path }) => path), ...this.bases, ...state.bases]);
   }
 
   /** Leaves the outputs as a clean build would find them, or as the last run left them if the tool can go on from there. */
-  begin(start: Start): void {
-    const { task, journal } = this;
+  async begin(): Promise<void> {
+    const { task, owner, earlier, journal } = this;
     const { outputs } = this.planner.graph;
-    this.old.clear(start, journal);
-    if (!task.hasOutputs && !this.owner.state?.places.length) return;
-    const bases = task.patterns.flatMap((listing) => listing.bases());
-    journal.begin(this.journalEntry(bases));
+    if (!task.hasOutputs && owner.state.places.length + owner.recorded.size === 0) return;
+    const [moving, staying] = this.survey();
+    for (const folder of moving.filter((file) => file.realFolder)) {
+      this.modes.set(folder, tryLstat(folder.path)?.mode ?? 0o755);
+      makeWritable(folder.path);
+    }
+    const files = moving.filter((file) => !file.realFolder);
+    earlier.plan(files, journal.recoverable ? staying : [], this.shelf, this.good?.endedAt ?? 0);
+    journal.begin(this.journalEntry());
     this.begun = true;
-    this.old.moveBackups(journal.recoverable && !start.restoring);
+    await earlier.setAside();
+    this.removeOldFolders();
     const folderFor = (output: FileNode): string =>
       outputs.folders.has(output) && !outputs.optional.has(output) ? output.path : dirname(output.path);
-    for (const folder of [...task.outputs.map(folderFor), ...bases]) {
+    for (const folder of [...task.outputs.map(folderFor), ...this.bases]) {
       const stats = tryLstat(folder);
-      if (!stats) mkdirSync(folder, { recursive: true });
+      // The second try is for a folder above that somebody removes at this very moment.
+      if (!stats) intoFolder(folder, () => mkdirSync(folder, { recursive: true }));
       this.folders.push([folder, stats ?? tryLstat(folder)]);
     }
   }
@@ -71,30 +124,23 @@ export class OutputTransaction {
     });
   }
 
-  /** The entries for the record: the declared outputs, the further files that the task wrote, and its state. */
-  async collect(): Promise<Entry[]> {
-    const { task, planner, owner } = this;
-    const written = owner.written();
-    const state = owner.state?.files() ?? [];
-    for (const file of [...written, ...state]) file.writer = task;
-    for (const warning of undeclaredDirWarnings(planner, task, written)) this.events.warn(warning);
-    if (written.length > 0 || task.outputs.some(({ size }) => size === FOLDER)) planner.graph.programs.invalidate();
-    await hashAll([...task.outputs, ...written, ...state].filter((file) => !file.stat().symlink));
-    await this.old.compareBackups();
-    this.notices.preexisting(new Set(written.filter((file) => !owner.isOwn(file))));
-
-    const entry = (file: FileNode, role?: Entry['role']): Entry => {
-      const stamp = file.outputStamp();
-      return { name: file.name, stamp: owner.isUserProvided(file) ? markUserProvided(stamp) : stamp, role };
-    };
-    return [
-      ...task.outputs.map((file) => entry(file)),
-      ...written.map((file) => entry(file, owner.isOwn(file) ? undefined : 'preexisting')),
-      ...this.old.obstacles
-        .filter((file) => !written.includes(file))
-        .map(({ name }): Entry => ({ name, stamp: OBSTACLE, role: 'preexisting' })),
-      ...state.map((file) => entry(file, 'state')),
-    ];
+  /** After a success. Unless the run `isFed`, with inputs that are still there, an only copy that it did not write is put back. */
+  async collect(isFed: () => boolean): Promise<Written> {
+    const { task, planner, owner, earlier } = this;
+    const { events } = this.trash;
+    earlier.dropUnneeded();
+    if (owner.isOnlyCopy && (this.isOutOfReach || !isFed())) {
+      const back = earlier.putBack((file) => owner.recorded.has(file) && !owner.state.covers(file));
+      const text = `kept ${andMore(back)}, which its step did not make this time: what it was made from is gone`;
+      if (back.length > 0) events.list('warning', text, namesOf(back) ?? []);
+    }
+    const entries = await entriesOfSuccess(planner, task, owner, this.journal.recoverable ? events : undefined);
+    await earlier.compare(false);
+    const obstacles = this.obstacles.filter(({ name }) => !entries.some((entry) => entry.name === name));
+    const outputs = entries.concat(obstacles.map(({ name }) => ({ name, stamp: OBSTACLE, role: 'preexisting' })));
+    const keepsOnlyCopy = owner.isOnlyCopy && entries.some(({ role }) => role === 'adopted');
+    const isSlow = task.keepsOutput || (owner.resumed && isSlowRun(this.last));
+    return { outputs, flags: (keepsOnlyCopy ? Flag.consumed : 0) | (isSlow ? Flag.slow : 0) };
   }
 
   /** What stood at or under the outputs and still does, less the members that `collect` gave. */
@@ -104,56 +150,142 @@ export class OutputTransaction {
     return [...this.owner.before.keys()].filter((file) => !own.has(file.name) && tryLstat(file.path));
   }
 
-  /**
-   * Removes what the task wrote, and returns the entries of its files that still stand. `typeErrors` says that tsc
-   * ran to its end and failed only for errors in the code, which leaves its outputs whole.
-   */
-  async rollback(typeErrors: boolean): Promise<Entry[]> {
-    const { task, owner, old } = this;
-    const { graph, records } = this.planner;
-    if (this.begun) {
-      const state = owner.state?.files() ?? [];
-      const all = [...owner.members(false), ...task.outputs, ...state].filter((file) => file.exists);
-      const isUntouched = all.length === owner.before.size && !all.some((file) => owner.hasChanged(file));
-      if (owner.resumed && (isUntouched || (typeErrors && owner.state?.isTypeScript))) return this.collect();
-      // An original that could not be moved to its backup is still in its place.
-      const unmoved = new Set([...old.backups].filter(([, backup]) => !tryLstat(backup)).map(([file]) => file));
-      const partial = all.filter((file) => !unmoved.has(file) && owner.isPartial(file));
-      unlockFolders([...owner.kept]);
-      removeOutputs(partial, this.trash);
-      this.notices.trashed([...partial, ...old.cleared], 'it was taken for an output, and its step did not finish');
-      const displaced = [...old.backups].filter(([file, backup]) => !unmoved.has(file) && !tryPutBack(file, backup));
-      rescue(graph.root, displaced, 'its step did not finish, and its place is taken', this.events);
-      this.end(false);
-    }
-    const record = records.get(task.id);
-    const earlier = record?.outputs() ?? [];
-    return earlier.filter(({ name, role }) => role !== 'state' && graph.files.get(name).invalidate().exists);
+  /** After a failure: the outputs are the last good ones again, and the other files that the run wrote stay beside them. */
+  async rollback({ typeErrors, consumed, sources }: Failing): Promise<Written | undefined> {
+    const { task, planner, owner, earlier, trash, last } = this;
+    if (!this.begun) return undefined;
+    earlier.dropUnneeded();
+    const state = owner.state.files();
+    const written = [...owner.members(false), ...task.outputs, ...state].filter(
+      (file) => file.exists && (owner.isOwn(file) || state.includes(file)) && owner.hasChanged(file),
+    );
+    const [declared, undone] = [this.declared(), this.undone()];
+    const isPartial = (file: FileNode): boolean =>
+      this.start.restoring !== undefined || isUndone(file, declared, undone);
+    const partial = takeOut(written.filter(isPartial), (file) => this.shelf.pathFor(file));
+    const lacksFiles = [...earlier.held].some(([file, { how }]) => how !== 'move' && !file.exists);
+    await earlier.compare(true);
+    if (last && !last.passed) earlier.dropLeftovers(this.good);
+    refill(this.modes, (isReachable) => earlier.putBack(isReachable), written);
+    if (consumed) trash.rescue(partial, 'its step did not finish, and what it was made from is gone');
+    else trash.put(partial, this.start.restoring ? undefined : UNFINISHED, sources);
+    earlier.release(false);
+
+    const outputs = entriesOfFailure(planner, task, owner);
+    restamp(this.good, outputs);
+    const isWhole = !lacksFiles && (written.length === 0 || (typeErrors && owner.state.isTypeScript));
+    const isResumable = owner.resumed && (isWhole || (owner.state.isKeptForWatch && state.length === 0));
+    const flags = (owner.isOnlyCopy ? Flag.consumed : 0) | (isResumable ? Flag.resumable : 0);
+    return { outputs, flags: flags | (task.keepsOutput || isSlowRun(last) ? Flag.slow : 0) };
   }
 
-  /** Ends the transaction. If the task passed, its record must be written first. */
+  /** Ends the transaction. The task's record must be written first. */
   end(passed: boolean): void {
-    if (passed && this.begun) this.old.release(this.events);
-    this.trash.close();
-    if (this.begun) this.journal.end(this.task.id);
+    if (!this.begun) return;
     this.begun = false;
+    if (passed) this.earlier.release(true);
+    this.journal.end(this.task.id);
+  }
+
+  /** Notes all that stands at the outputs. Returns what must be out of the way, and the files that stay and need keeping. */
+  private survey(): [moving: FileNode[], staying: FileNode[]] {
+    const { task, owner, last, staying: resumes } = this;
+    const { afresh, restoring } = this.start;
+    const state = new Set([...owner.state.files(), ...owner.state.stray]);
+    for (const file of [...task.outputs, ...state, ...owner.recorded.keys()])
+      if ((owner.recorded.has(file) ? file : file.invalidate()).exists) owner.note(file);
+    if (task.patterns.length > 0 || task.outputs.some(({ size }) => size === FOLDER))
+      for (const file of owner.members()) if (!owner.before.has(file)) owner.note(file);
+
+    const failed = last?.passed === false;
+    const keepsState = (owner.resumed && resumes === 'both') || (task.keepsOutput && failed && afresh !== 'forced');
+    // A dev server goes on finding its modules after a failure, but none that only the failure wrote.
+    const served =
+      failed && owner.state.isKeptForWatch && state.size === 0 ? new Set(this.good?.outputNames()) : undefined;
+    const stays = (file: FileNode): boolean =>
+      (owner.staysInPlace(file) && served?.has(file.name) !== false) ||
+      // A restore replaces each file in one step, so a server that reads them never misses one.
+      (resumes !== 'nothing' && !file.symlink && restoring?.has(file.name) === true);
+    const inputs = owner.before.size > task.outputs.length ? owner.inputs() : undefined;
+    const [moving, staying]: [FileNode[], FileNode[]] = [[], []];
+    for (const file of owner.before.keys()) {
+      if (isAtOrUnder(file, owner.installed) || (file.producer && owner.isUserProvided(file))) continue;
+      const isOutput = owner.isOwn(file) || (file.producer === task && !file.realFolder);
+      if (state.has(file) || owner.recorded.get(file)?.entry.role === 'state') {
+        if (!keepsState) moving.push(file);
+      } else if (isOutput && !stays(file)) moving.push(file);
+      else if ((file.symlink || file.stat().size >= 0) && !inputs?.has(file)) staying.push(file);
+    }
+    return [moving, staying];
+  }
+
+  /** Removes the last run's folders. A clean build would also find none at an output that is not declared as a directory. */
+  private removeOldFolders(): void {
+    const { task, owner } = this;
+    const { graph } = this.planner;
+    const unwanted = task.outputs.filter(
+      (file) =>
+        owner.before.has(file) && file.realFolder && !graph.outputs.folders.has(file) && !owner.staysInPlace(file),
+    );
+    const inside = (folder: FileNode): FileNode[] =>
+      [...owner.before.keys()].filter((file) => isAtOrUnder(file, [folder]));
+    // Empty folders hold nobody's work, so they do not keep such an output standing.
+    const hollow = unwanted.map(inside).filter((files) => files.every((file) => file.realFolder));
+    for (const folder of removeFolders([...this.modes.keys(), ...hollow.flat()])) owner.before.delete(folder);
+    for (const folder of this.journal.recoverable && !this.start.restoring
+      ? unwanted.filter((each) => each.exists)
+      : []) {
+      const obstacle = inside(folder).find((file) => !file.realFolder);
+      if (obstacle) this.obstacles.push(obstacle);
+      const name = obstacle?.name ?? `${folder.name}/${entriesOf(folder.path)[0]?.name ?? ''}`;
+      this.trash.events.warn(
+        `chain "${chainName(graph, task.chain)}" finds the folder ${folder.name}, where a clean build finds none: it holds ${name}, which is not the step's to remove. Move that away or, if the tool can write into an existing folder, name the output '${folder.name}/'`,
+      );
+    }
+  }
+
+  private declared(): string[] {
+    return [...this.task.outputs, ...this.owner.state.buildInfos].map(({ name }) => name);
+  }
+
+  /** The outputs that a failure takes back. TypeScript's build info goes with them, since it describes them. */
+  private undone(): string[] {
+    const { task, owner } = this;
+    const outputs = task.steps
+      .flatMap(({ output }) => (output && nodeOf(output)) ?? [])
+      .filter((file) => !owner.staysInPlace(file));
+    return namesOf(outputs.length > 0 ? [...outputs, ...owner.state.buildInfos] : outputs) ?? [];
   }
 
   /** What the next build needs to roll the task back, should this one be killed. */
-  private journalEntry(bases: readonly string[]): Started {
-    const { task, owner } = this;
+  private journalEntry(): Started {
+    const { task, owner, bases } = this;
     const { files, outputs } = this.planner.graph;
+    const { held } = this.earlier;
     const keys = [...task.outputs.map((file) => files.keyOf(file)), ...bases.map((base) => files.key(base))];
-    const backups = [...this.old.backups].map(([file, backup]) => [file.name, files.key(backup)] as const);
     return {
       id: task.id,
+      script: this.planner.project.script,
       at: Date.now(),
       outputs: task.outputs.filter((file) => !owner.installed.includes(file)).map((file) => file.name),
+      undone: this.undone(),
       patterns: bases.length > 0 ? task.patterns.map(({ cwd, patterns }) => [files.key(cwd), patterns]) : undefined,
-      foreign: namesOf([...owner.before.keys()].filter((file) => !owner.kept.has(file))),
+      foreign: namesOf([...owner.before.keys()].filter((file) => !owner.isOwn(file) && held.get(file)?.how !== 'move')),
       nested: namesOf(keys.flatMap((key) => outputs.under(key))),
       linked: namesOf(task.outputs.filter((output) => owner.isUserProvided(output))),
-      aside: backups.length > 0 ? backups : undefined,
+      aside: held.size > 0 ? [...held].map(([file, { path }]) => [file.name, files.key(path)]) : undefined,
     };
+  }
+}
+
+const isSlowRun = (record: TaskRecord | undefined): boolean =>
+  record !== undefined && (record.has(Flag.slow) || record.duration >= SLOW_MS);
+
+/** Gives the last good record the identities of its files that are back, so that a large one need not be read. */
+function restamp(good: TaskRecord | undefined, standing: readonly Entry[]): void {
+  const stamps = new Map(standing.map(({ name, stamp }) => [name, stamp]));
+  for (const { name, stamp, position } of good?.outputs() ?? []) {
+    const now = stamps.get(name);
+    if (now && now.size >= 0 && now.digest === stamp.digest) good?.restamp(position, now.mtime, now.identity);
   }
 }

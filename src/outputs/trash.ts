@@ -1,165 +1,199 @@
-/**
- * Where files go that may be the user's. One saved into an output directory while its step runs looks just like an output.
- * `.tsbuild/trash` takes the files that a step probably wrote, and is pruned. Only the user empties `.tsbuild/rescued`.
- */
+/** Where files go that tsbuild takes away. `.tsbuild/trash` keeps them for 14 days, and `.tsbuild/rescued` for good. */
 
-import { constants, copyFileSync, mkdirSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
+import { BuildError, StepError } from '../base/errors.ts';
+import { messageOf } from '../base/system-errors.ts';
 import type { EventBus } from '../events/event-bus.ts';
-import type { File } from '../fs/file.ts';
+import { File } from '../fs/file.ts';
+import { entriesOf, isOnOneFileSystem, STATE_FOLDER, tryLstat, tryMove } from '../fs/operations.ts';
+import { basename, dirname, resolve } from '../os/paths.ts';
+import { LARGE } from '../plan/stamps.ts';
+import type { Entry } from '../state/record.ts';
 import {
-  entriesOf,
-  moveFile,
-  removeEmptyFolder,
-  removeFile,
-  removeTree,
-  STATE_FOLDER,
-  tryLstat,
-} from '../fs/operations.ts';
-import { dirname } from '../os/paths.ts';
-
-const KEEP_MS = 14 * 24 * 60 * 60 * 1000;
-const MOST_BYTES = 256 * 1024 * 1024;
-/** A smaller file counts as this large, which bounds the number of files. */
-const LEAST_BYTES = 8 * 1024;
-
-/** For each trash folder, the bytes that this process has added since it last pruned there. */
-const addedSincePruning = new Map<string, number>();
-let serial = 0;
-
-/** A path that stays inside the folder that it is put under, even for a file outside the root. */
-const containedName = (file: File): string => file.name.replace(/(?<=^|\/)\.\.(?=\/)|^\w:/g, '_');
-
-const timeName = (): string => new Date().toISOString().replace(/\D/g, '').slice(0, 14);
-
-/** One folder in the trash, for files that are removed together. It is made when the first one comes. */
-export class Trash {
-  private readonly held = new Map<File, string>();
-  private name: string | undefined;
-  private top: string | undefined;
-
-  /** `root` gives the folder that holds `.tsbuild`. It is called once, when the first file comes. */
-  constructor(private readonly root: () => string) {}
-
-  get files(): File[] {
-    return [...this.held.keys()];
-  }
-
-  /** Moves a file in, from its own place or from its backup. */
-  put(file: File, from = file.path): void {
-    const size = tryLstat(from)?.size;
-    if (size === undefined) return;
-    if (size > MOST_BYTES) removeFile(from);
-    else moveFile(from, this.pathFor(file));
-  }
-
-  /** Keeps a copy of a file that stays where it is. */
-  copy(file: File): void {
-    if (file.symlink || file.stat().size < 0 || file.size > MOST_BYTES) return;
-    const place = this.pathFor(file);
-    mkdirSync(dirname(place), { recursive: true });
-    copyFileSync(file.path, place, constants.COPYFILE_FICLONE);
-  }
-
-  /** Deletes files from the trash, once their step has made them again. */
-  drop(files: readonly File[]): void {
-    const folders = new Set<string>();
-    for (const file of files) {
-      const path = this.held.get(file);
-      if (path === undefined) continue;
-      removeFile(path);
-      this.held.delete(file);
-      folders.add(dirname(path));
-    }
-    for (const folder of folders) this.removeEmptied(folder);
-  }
-
-  /** Where a file in the trash lies, from the root. */
-  describe(file: File): string {
-    return `${STATE_FOLDER}/trash/${this.name}/${containedName(file)}`;
-  }
-
-  /** Forgets the files, and prunes the whole trash if enough has been added to it. */
-  close(): void {
-    if (this.held.size === 0) return;
-    const folder = this.folder();
-    const weights = [...this.held.values()].map((path) => Math.max(LEAST_BYTES, tryLstat(path)?.size ?? 0));
-    const added = weights.reduce((sum, weight) => sum + weight, addedSincePruning.get(folder) ?? Infinity);
-    addedSincePruning.set(folder, added < MOST_BYTES / 8 ? added : 0);
-    if (added >= MOST_BYTES / 8) this.prune();
-    this.held.clear();
-  }
-
-  private folder(): string {
-    this.top ??= `${this.root()}/${STATE_FOLDER}/trash`;
-    return this.top;
-  }
-
-  private pathFor(file: File): string {
-    if (this.held.has(file)) this.name = undefined;
-    this.name ??= `${timeName()}-${process.pid}-${serial++}`;
-    const place = `${this.folder()}/${this.name}/${containedName(file)}`;
-    this.held.set(file, place);
-    return place;
-  }
-
-  /** Deletes what is too old, and then the largest files, since those are the least likely to be written by hand. */
-  private prune(): void {
-    const files: { path: string; weight: number }[] = [];
-    const list = (folder: string): void => {
-      for (const entry of entriesOf(folder)) {
-        const path = `${folder}/${entry.name}`;
-        if (entry.isDirectory()) list(path);
-        else files.push({ path, weight: Math.max(LEAST_BYTES, tryLstat(path)?.size ?? 0) });
-      }
-    };
-    for (const { name } of entriesOf(this.folder())) {
-      const path = `${this.folder()}/${name}`;
-      if (Date.now() - (tryLstat(path)?.mtimeMs ?? 0) > KEEP_MS) removeTree(path);
-      else list(path);
-    }
-    let total = files.reduce((sum, { weight }) => sum + weight, 0);
-    // The sort is stable, so among equals the oldest go first.
-    for (const { path, weight } of files.sort((a, b) => b.weight - a.weight)) {
-      if (total <= MOST_BYTES) break;
-      removeFile(path);
-      this.removeEmptied(dirname(path));
-      total -= weight;
-    }
-  }
-
-  private removeEmptied(start: string): void {
-    const top = this.folder();
-    for (let folder = start; folder.startsWith(top) && removeEmptyFolder(folder); ) folder = dirname(folder);
-  }
-}
+  addBatch,
+  contained,
+  discard,
+  hasExpired,
+  MOST_BYTES,
+  prune,
+  readBatches,
+  TRASH,
+  weightOf,
+} from './trash-index.ts';
 
 /** A file, and where its content lies if that is not in its own place. */
-export type DisplacedFile = readonly [file: File, from?: string];
+export type Displaced = readonly [file: File, from?: string];
 
-/** Moves files to a new folder under `.tsbuild/rescued`, and warns. `why` follows the name in the warning. */
-export function rescue(root: string, files: readonly DisplacedFile[], why: string, events: EventBus): void {
-  if (files.length === 0) return;
-  const time = timeName();
-  let folder = `${STATE_FOLDER}/rescued/${time}`;
-  for (let count = 2; tryLstat(`${root}/${folder}`); count++) folder = `${STATE_FOLDER}/rescued/${time}-${count}`;
-  for (const [file, from = file.path] of files) {
-    moveFile(from, `${root}/${folder}/${containedName(file.invalidate())}`);
-  }
-  events.warn(`moved ${andMore(files.map(([file]) => file))} to ${folder}: ${why}`);
-}
+/** Words the line about some files. Those with the same function share a line. */
+export type Notice = (files: string, place: string) => string;
+
+export const because =
+  (why: string): Notice =>
+  (files, place) =>
+    `moved ${files} to ${place}: ${why}`;
+
+export const timeName = (): string => new Date().toISOString().replace(/\D/g, '').slice(0, 14);
 
 /** The first file's name, and how many others there are. */
-export function andMore(files: readonly File[]): string {
-  return `${files[0]?.name}${files.length > 1 ? ` and ${files.length - 1} more` : ''}`;
+export const andMore = (files: readonly { readonly name: string }[]): string =>
+  `${files[0]?.name}${files.length > 1 ? ` and ${files.length - 1} more` : ''}`;
+
+const FULL_DISK =
+  /disk is full|quota is used up|No space left on device|Disk quota exceeded|ENOSPC|not enough space on the disk/;
+
+let serial = 0;
+
+/** A root's trash. Files go into one folder, until `flush` says where they are. */
+export class Trash {
+  private name: string | undefined;
+  private readonly untold = new Map<Notice, { name: string; folder: string }[]>();
+  private readonly returned: File[] = [];
+  private addedSincePruning: number | undefined;
+  /** The folders that hold a file of each name, the latest last. */
+  private places: Map<string, string[]> | undefined;
+
+  /** With `scratch`, a temporary folder for a build with no records, the trash lasts only as long as that. */
+  constructor(
+    private readonly root: string,
+    readonly events: EventBus,
+    private readonly scratch?: string,
+  ) {}
+
+  /** With `sources`, the files are expendable for as long as those exist. */
+  put(files: readonly Displaced[], notice: Notice | undefined, sources?: readonly string[]): void {
+    const batches = new Map<string, [string, number][]>();
+    try {
+      for (const [file, from = file.invalidate().path] of files) {
+        const { name } = file;
+        const size = tryLstat(from)?.size;
+        const folder = size === undefined ? undefined : this.moveIn(name, from, size);
+        if (size === undefined || folder === undefined) continue;
+        if (!batches.get(folder)?.push([name, size])) batches.set(folder, [[name, size]]);
+        if (notice && !this.untold.get(notice)?.push({ name, folder })) this.untold.set(notice, [{ name, folder }]);
+        this.addedSincePruning = (this.addedSincePruning ?? Infinity) + weightOf(size);
+        this.places?.set(name, [...(this.places.get(name) ?? []), folder]);
+      }
+    } finally {
+      for (const [folder, moved] of batches) addBatch(this.top, { folder, time: Date.now(), files: moved, sources });
+    }
+  }
+
+  /** Moves files that are likely the user's own work to a new folder under `.tsbuild/rescued`, and warns. */
+  rescue(files: readonly Displaced[], why: string): void {
+    if (files.length === 0) return;
+    const first = `${STATE_FOLDER}/rescued/${timeName()}`;
+    let folder = first;
+    for (let count = 2; tryLstat(`${this.root}/${folder}`); count++) folder = `${first}-${count}`;
+    const moved = files.flatMap(([file, from = file.invalidate().path]) =>
+      moveOut(from, `${this.root}/${folder}/${contained(file.name)}`) ? file : [],
+    );
+    const list = moved.map(({ name }) => `${folder}/${contained(name)}`);
+    if (moved.length > 0) this.events.list('warning', because(why)(andMore(moved), folder), list);
+  }
+
+  /** The path of a file in the trash that is what a record has. A large one is not read, so its mtime must tell. */
+  find({ name, stamp }: Entry): string | undefined {
+    if (!this.places) {
+      this.places = new Map();
+      for (const { folder, files } of readBatches(this.top))
+        for (const [each] of files) if (!this.places.get(each)?.push(folder)) this.places.set(each, [folder]);
+    }
+    const paths = this.places.get(name)?.map((folder) => this.pathOf(folder, name));
+    return paths?.findLast((path) => {
+      const file = new File(path, '', '').stat();
+      if (stamp.size > LARGE) return file.size === stamp.size && Math.abs(file.mtime - stamp.mtime) < 1;
+      return (file.symlink || file.size === stamp.size) && file.outputStamp().digest === stamp.digest;
+    });
+  }
+
+  /** Has `flush` say that the file has come back. */
+  noteReturn(file: File): void {
+    this.returned.push(file);
+  }
+
+  /** Prunes the trash if that is due, and says what has gone there since the last call. */
+  flush(): void {
+    if (this.scratch !== undefined) return;
+    try {
+      const [oldest] = entriesOf(`${this.root}/${TRASH}`);
+      const isDue = oldest !== undefined && hasExpired(`${this.root}/${TRASH}/${oldest.name}`);
+      if (isDue || (this.addedSincePruning ?? 0) > MOST_BYTES / 8) {
+        prune(this.root);
+        this.addedSincePruning = 0;
+      }
+    } catch {
+      // What cannot be deleted now stays for longer.
+    }
+    for (const [notice, files] of this.untold) {
+      const kept = files.filter(({ folder, name }) => tryLstat(this.pathOf(folder, name)));
+      const places = [...new Set(kept.map(({ folder }) => folder))].join(' and ') || TRASH;
+      const dropped = files.length - kept.length;
+      const note = dropped > 0 ? `. Its size limit has dropped ${dropped} that a build can make again` : '';
+      const list = files.map(({ folder, name }) => `${folder}/${contained(name)}`);
+      this.events.list('info', notice(andMore(files), places) + note, list);
+    }
+    const back = this.returned.splice(0);
+    const text = `brought ${andMore(back)} back from the trash: its command and inputs are again those that made it`;
+    if (back.length > 0)
+      this.events.list(
+        'info',
+        text,
+        back.map(({ name }) => name),
+      );
+    this.untold.clear();
+    this.name = this.places = undefined;
+  }
+
+  /** If the error is for a full disk, adds to it how much the trash holds and how to empty it. */
+  advise<Thrown>(error: Thrown): Thrown {
+    const printed = error instanceof StepError ? `${error.message} ${error.stderr}` : messageOf(error);
+    if (!(error instanceof BuildError) || !FULL_DISK.test(printed) || this.scratch !== undefined) return error;
+    const far = readBatches(this.root).flatMap(({ folder }) => (folder.startsWith(TRASH) ? [] : dirname(folder)));
+    const folders = [...new Set([TRASH, ...far])].map((folder) => resolve(this.root, folder));
+    const bytes = folders.reduce((sum, folder) => sum + sizeOf(folder), 0);
+    const hint = `the trash holds ${(bytes / 1024 ** 2).toFixed(1)} MiB: to empty it, delete ${folders.join(' and ')}`;
+    return bytes > 0 && !error.hints.includes(hint) ? Object.assign(error, { hints: [...error.hints, hint] }) : error;
+  }
+
+  private get top(): string {
+    return this.scratch ?? this.root;
+  }
+
+  private pathOf(folder: string, name: string): string {
+    return `${resolve(this.top, folder)}/${contained(name)}`;
+  }
+
+  /** Returns the folder, unless the file has gone. A large file stays on its own file system. */
+  private moveIn(name: string, from: string, size: number): string | undefined {
+    const beside = dirname(from);
+    const isFar =
+      size > LARGE && this.scratch === undefined && !isOnOneFileSystem(beside, `${this.root}/${STATE_FOLDER}`);
+    const far = isFar ? `${basename(beside) === STATE_FOLDER ? dirname(beside) : beside}/` : '';
+    if (this.name === undefined || isTaken(this.pathOf(`${far}${TRASH}/${this.name}`, name)))
+      this.name = `${timeName()}-${process.pid}-${serial++}`;
+    // The empty folder here has the far one pruned when its time is up.
+    if (isFar) mkdirSync(`${this.root}/${TRASH}/${this.name}`, { recursive: true });
+    const folder = `${far}${TRASH}/${this.name}`;
+    return moveOut(from, this.pathOf(folder, name)) ? folder : undefined;
+  }
 }
 
-/** Moves a backup to its file's place, and returns false if that is taken. */
-export function tryPutBack(file: File, backup: string): boolean {
-  if (file.invalidate().exists) return false;
-  try {
-    moveFile(backup, file.invalidate().path);
-    return true;
-  } catch {
-    return false;
-  }
+const sizeOf = (folder: string): number =>
+  entriesOf(folder).reduce((sum, entry) => {
+    const path = `${folder}/${entry.name}`;
+    return sum + (entry.isDirectory() ? sizeOf(path) : (tryLstat(path)?.size ?? 0));
+  }, 0);
+
+/** Whether something is at the path, or a file or link is where it needs a folder. */
+function isTaken(path: string): boolean {
+  let above = path;
+  while (!tryLstat(above)) above = dirname(above);
+  return above === path || (above.includes(`/${TRASH}/`) && !tryLstat(above)?.isDirectory());
+}
+
+/** As `tryMove`. If the file lay in a `.tsbuild` folder, that goes once it is empty. */
+export function moveOut(from: string, to: string): boolean {
+  const moved = tryMove(from, to);
+  if (moved) discard(from, () => {});
+  return moved;
 }

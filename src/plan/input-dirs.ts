@@ -58,7 +58,7 @@ export class InputDirs {
     return entriesOf(folder.path).some(({ name }) => {
       const file = files.child(folder, name);
       if (name === STATE_FOLDER || this.inputs.has(file) || isToolState(this.graph, file)) return false;
-      return !outputs.producerOf(file) && !outputs.liesUnder(file);
+      return !outputs.producerOf(file) && !outputs.liesUnder(file) && !outputs.leftOut.has(file);
     });
   }
 }

@@ -82,7 +82,10 @@ export function match(graph: Graph, selection: Selection, task: Task, matcher: G
     !outputs.isState(file) &&
     listing.patterns.include.some((each) => each.endsWith('.tsbuildinfo') || isToolCache(each));
   listing.update();
-  const sources = selection.globs.get(matcher)?.declared.length ? undefined : onlySources(graph, listing, dir);
+  const sources =
+    selection.globs.get(matcher)?.declared.length || outputs.leftOut.size > 0
+      ? undefined
+      : onlySources(graph, listing, dir);
   if (sources?.every((file) => file.exists)) {
     matcher.matched = sources;
     return;
@@ -92,6 +95,7 @@ export function match(graph: Graph, selection: Selection, task: Task, matcher: G
     // What was missing when it was last looked at may have come since, but a dry run's removals must stay removed.
     if (hidden(outputs.producerOf(file)) || file.assumedGone || (isToolState(graph, file) && !asksForState(file)))
       continue;
+    if (outputs.leftOut.has(file)) continue;
     if (!file.exists) refuseGarbled(file.invalidate());
     // tsbuild itself may have removed it since the scan.
     if (file.exists) found.set(file, isAbsolute(path) ? new Absolute(file, path) : file);
@@ -123,6 +127,7 @@ function membersOf(graph: Graph, selection: Selection, task: Task, folder: FileN
   const skip = (file: FileNode): boolean =>
     hidden(file.producer ?? outputs.patterns.ownersOf(file)[0]) ||
     file.assumedGone ||
+    outputs.leftOut.has(file) ||
     isUnwritten(graph, file) ||
     (isToolState(graph, file) && !isToolState(graph, folder));
   const members = new Set(walk(files, folder, { followLinks: true, skip }));

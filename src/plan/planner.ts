@@ -9,7 +9,7 @@ import { declaresFiles } from '../graph/words.ts';
 import type { Observations } from '../loader/observations.ts';
 import type { BuildContext, Machine } from '../machine/machine.ts';
 import type { Chain } from '../script/chain.ts';
-import type { TaskRecord } from '../state/record.ts';
+import { Flag, type TaskRecord } from '../state/record.ts';
 import type { RecordStore } from '../state/record-store.ts';
 import { recordedVariables } from './depfile-variables.ts';
 import { type DescribeContext, describeTask } from './describe.ts';
@@ -113,15 +113,16 @@ export class Planner implements DescribeContext {
     return unread && hashAll(unread);
   }
 
-  signature(task: Task, traces = isTraced): TaskSignature {
-    const { graph, selection, records } = this;
+  /** `record` is the one that it is to be compared with. */
+  signature(task: Task, traces = isTraced, record = this.records.get(task.id)): TaskSignature {
+    const { graph, selection } = this;
     const declared = gatherInputs(graph, selection, task);
     const words = selection.wordsOf(task);
-    const inputs = words ? declared.concat(wordInputs(graph, words, declared, records.get(task.id))) : declared;
+    const inputs = words ? declared.concat(wordInputs(graph, words, declared, record)) : declared;
     const { byContent } = task;
     if (byContent) for (const file of inputs) file.neverSample();
     const sameTraced = task.steps.some(traces) ? this.tracedStamps.same.bind(this.tracedStamps, task) : undefined;
-    const kept = this.isWatching && records.get(task.id)?.command.endsWith(KEPT) ? KEPT : '';
+    const kept = this.isWatching && record?.command.endsWith(KEPT) ? KEPT : '';
     try {
       return {
         inputs,
@@ -138,21 +139,37 @@ export class Planner implements DescribeContext {
   /** Why the task is stale. Its producers must have finished. */
   whyStale(task: Task, signature = this.signature(task)): Reason | undefined {
     const own = whyStale(task, this.records.get(task.id), signature, this.graph.files, this.amend);
-    return own ?? (task.editors.length > 0 ? this.whyEditAgain(task) : undefined);
+    if (own) return own;
+    if (task.handed.length > 0 && this.history.sawEdit(task) && this.wasHandedAnew(task))
+      return { kind: 'input', text: `${task.handed[0]?.name} was made again` };
+    return task.editors.length > 0 ? this.whyEditAgain(task) : undefined;
   }
 
   /** An edit in place cannot be repeated on its own result, so a stale editor needs the file made afresh. */
-  whyEditAgain(task: Task): Reason | undefined {
-    for (const editor of task.editors) {
+  whyEditAgain(task: Task, made = this.records.get(task.id)): Reason | undefined {
+    const editors = task.editors.filter((editor) => this.selection.has(editor));
+    const again = (reason: Reason): Reason => ({
+      ...reason,
+      text: `a later step edits its output in place, and must run again: ${reason.text}`,
+    });
+    if (made?.has(Flag.edited) && editors.length > 0 && !task.editors.some((editor) => this.records.get(editor.id)))
+      return again({ kind: 'new', text: 'it has no record' });
+    for (const editor of editors) {
       const record = this.records.get(editor.id);
       const entries = this.history.editedEntries(editor);
-      if (!record || entries.length === 0 || !this.selection.has(editor)) continue;
+      if (!record || entries.length === 0 || this.wasHandedAnew(editor)) continue;
       if (!entries.every(({ name, position }) => sameInput(record, position, this.graph.files.get(name)))) continue;
       const reason = this.whyAlways(editor) ?? this.whyStale(editor);
-      if (reason)
-        return { ...reason, text: `a later step edits its output in place, and must run again: ${reason.text}` };
+      if (reason) return again(reason);
     }
     return undefined;
+  }
+
+  /** Whether a file that the task is handed has been made since it ran. It then needs its edit, whatever its content. */
+  private wasHandedAnew({ id, handed }: Task): boolean {
+    const { records } = this;
+    const endOf = (each: string): number => (records.getPast(each) ?? records.get(each))?.endedAt ?? 0;
+    return handed.some(({ producer }) => endOf((producer as Task).id) > endOf(id));
   }
 
   /** Why the task must run in this build: it is forced, it always runs, or it is stale. */
@@ -170,7 +187,11 @@ export class Planner implements DescribeContext {
 
   /** What differs in the task's command or inputs since `record`, however that run ended. */
   changeSince(record: TaskRecord, task: Task): Reason | undefined {
-    return changeSince(record, this.signature(task), this.graph.files);
+    return changeSince(
+      record,
+      this.signature(task, isTraced, record.has(Flag.past) ? record : undefined),
+      this.graph.files,
+    );
   }
 
   /** Why the task runs in every build, if it does. */

@@ -33,7 +33,8 @@ export function whyStale(
   amend?: Amend,
 ): Reason | undefined {
   if (!record) return NEW;
-  const change = changeSince(record, signature, files, amend);
+  // The record of a first run that was killed has no command.
+  const change = record.command === '' ? undefined : changeSince(record, signature, files, amend);
   if (record.outcome === Outcome.passed) return change ?? outputChange(task, record, files, amend);
   return change ?? (record.outcome === Outcome.failed ? FAILED : CANCELLED);
 }

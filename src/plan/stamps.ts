@@ -16,24 +16,24 @@ export function sameInput(record: TaskRecord, at: Position, file: File, amend?: 
   if (record.size(at) !== file.stat().size) return isWordSize(record.size(at));
   if (file.size === FOLDER) return record.digest(at) === NO_CONTENT || record.digest(at) === folderStamp(file).digest;
   if (file.size < 0) return true;
-  // A file that was edited in place and has been made anew needs the edit again, whatever its content.
-  if (record.mtime(at) !== file.mtime && (file.generated ? record.role(at) === 'edited' : !byContent || file.isSampled))
-    return false;
+  if (record.mtime(at) !== file.mtime && !file.generated && (!byContent || file.isSampled)) return false;
   // The check of the file's producer has already found its digest.
   if (file.digest !== NOT_HASHED && file.generated) return file.digest === record.digest(at);
   return sameContent(record, at, file, amend);
 }
 
-/** Whether an output has the recorded mtime and content or, if it is a link, the recorded target. */
+/** Whether an output has the recorded content or, if it is a link, the recorded target. */
 export function sameOutput(record: TaskRecord, at: Position, file: File, amend?: Amend): boolean {
   if (file.stat().symlink) return record.size(at) === LINK && record.digest(at) === file.linkDigest();
   if (record.size(at) !== file.size) return false;
-  return file.size < 0 || (record.mtime(at) === file.mtime && sameContent(record, at, file, amend));
+  // An output's digest covers all of it, even once no chain makes it.
+  if (record.identity(at) !== file.settledIdentity) file.neverSample();
+  return file.size < 0 || sameContent(record, at, file, amend);
 }
 
 function sameContent(record: TaskRecord, at: Position, file: File, amend: Amend | undefined): boolean {
   if (record.identity(at) === file.settledIdentity && record.mtime(at) === file.mtime) {
-    file.digest ||= record.digest(at);
+    if (record.digest(at) !== NO_CONTENT) file.digest ||= record.digest(at);
     return true;
   }
   if (file.hash() !== record.digest(at)) return false;
@@ -76,7 +76,7 @@ export function acceptTouches(record: TaskRecord, files: FileTable<Task>): boole
 }
 
 /** Reading a file of this size takes some tens of milliseconds. */
-const LARGE = 8 * 1024 * 1024;
+export const LARGE = 8 * 1024 * 1024;
 
 /** The large files in a record that must be read, because their stamps do not show whether they have changed. */
 export function largeFilesToRead(record: TaskRecord, task: Task, files: FileTable<Task>): File[] | undefined {

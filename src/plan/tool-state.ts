@@ -5,7 +5,7 @@ import { isNodeModules } from '../fs/node-modules.ts';
 import { walk } from '../fs/walk.ts';
 import type { Graph } from '../graph/graph.ts';
 import { type FileNode, NONE, type StatePlace, type Task } from '../graph/model.ts';
-import { Outcome, type TaskRecord } from '../state/record.ts';
+import { Flag, type TaskRecord } from '../state/record.ts';
 import { describeTask } from './describe.ts';
 import { keepsUnderWatch, withoutKept } from './kept-outputs.ts';
 import type { Planner } from './planner.ts';
@@ -97,8 +97,7 @@ export class ToolState {
     )
       return 'nothing';
     const state = this.files();
-    // A run that did not pass records its state only if it left things fit to go on from.
-    if (record.outcome !== Outcome.passed && state.length === 0) return 'nothing';
+    if (!record.passed && !record.has(Flag.resumable)) return 'nothing';
     if (!this.isAsRecorded(record, state) || outputChange(task, record, graph.files)) return 'nothing';
     const before = new Set(record.inputNames());
     const now = new Set(inputs.map((file) => file.name));
@@ -116,8 +115,9 @@ export class ToolState {
     const written = record.outputs().filter(({ role, stamp }) => role !== 'state' && stamp.size >= 0);
     const unexplained = this.declared ? [] : written.map(({ name }) => graph.files.get(name));
     if (this.isTypeScript && !tscCanResume(this.buildInfos, edited, added, unexplained)) return 'nothing';
-    // Many tools compare times, and would miss a change that looks older than their state.
-    const newest = state.reduce((time, file) => Math.max(time, file.mtime), 0);
+    // Many tools compare times, and would miss a change that looks older than their state or their outputs.
+    const compared = state.length > 0 ? [...state, ...written.map(({ name }) => graph.files.get(name))] : [];
+    const newest = compared.reduce((time, file) => Math.max(time, file.mtime), 0);
     if ([...edited, ...added].every((file) => file.mtime > newest + 1)) return 'both';
     // Without its build info, tsc writes every output again.
     return this.declared ? 'nothing' : 'outputs';

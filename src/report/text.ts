@@ -109,6 +109,7 @@ export class TextReporter implements Reporter {
     else if (event.type === 'message') {
       const label = event.level === 'warning' ? `${screen.paint('yellow', 'warning:')} ` : '';
       screen.say(label + printable(event.text));
+      if (options.verbose && event.files) screen.say(event.files.map((path) => `  ${printable(path)}`).join('\n'));
     }
   }
 

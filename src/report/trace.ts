@@ -1,6 +1,8 @@
-import { writeFileSync } from 'node:fs';
+import { closeSync, openSync, readSync, writeFileSync } from 'node:fs';
+import { ScriptError } from '../base/errors.ts';
 import { explainDiskError } from '../base/system-errors.ts';
 import type { BuildEvent, Reporter, StepInfo } from '../events/events.ts';
+import { tryStat } from '../fs/operations.ts';
 import { stepTitle, timeSpan } from './phrases.ts';
 import type { Screen } from './screen.ts';
 
@@ -8,6 +10,24 @@ type Event<Type> = Extract<BuildEvent, { type: Type }>;
 
 const SLOWEST_SHOWN = 5;
 const MAX_PATH_SHOWN = 10;
+
+const OPENING = '{"displayTimeUnit":"ms","traceEvents":[\n';
+const FIRST_EVENT = { ph: 'M', name: 'process_name', pid: 1, args: { name: 'tsbuild' } };
+
+/** Throws unless the path is free, or holds an earlier trace. In make, `--trace` takes no value, so a source may follow it. */
+export function checkTracePath(path: string): void {
+  const stats = tryStat(path);
+  if (stats?.isDirectory()) throw new ScriptError(`--trace takes a file, and ${path} is a folder`);
+  if (!stats?.isFile() || stats.size === 0) return;
+  const expected = Buffer.from(OPENING + JSON.stringify(FIRST_EVENT));
+  const found = Buffer.alloc(expected.length);
+  const fd = openSync(path, 'r');
+  readSync(fd, found);
+  closeSync(fd);
+  if (found.equals(expected)) return;
+  const hints = ['--trace takes the file to write, as in --trace trace.json; --explain says why each step runs'];
+  throw new ScriptError(`--trace would overwrite ${path}, which is not a trace`, { hints });
+}
 
 /** One step's time, in milliseconds from the start of the build. */
 interface Span {
@@ -48,6 +68,8 @@ export class TraceReporter implements Reporter {
     if (!this.building) return;
     this.building = false;
     try {
+      // The build itself may have made a file there.
+      checkTracePath(this.path);
       writeFileSync(this.path, this.toJson());
     } catch (error) {
       throw explainDiskError(error, this.path);
@@ -103,7 +125,7 @@ export class TraceReporter implements Reporter {
     const critical = new Set(this.criticalPath());
     const micro = (ms: number): number => Math.round(ms * 1000);
     const events = [
-      { ph: 'M', name: 'process_name', pid: 1, args: { name: 'tsbuild' } },
+      FIRST_EVENT,
       ...[...threads].map(([name, tid]) => ({ ph: 'M', name: 'thread_name', pid: 1, tid, args: { name } })),
       ...[...this.spans.values()].map((span) => ({
         ph: 'X',
@@ -116,7 +138,7 @@ export class TraceReporter implements Reporter {
         args: span.details,
       })),
     ];
-    return `{"displayTimeUnit":"ms","traceEvents":[\n${events.map((event) => JSON.stringify(event)).join(',\n')}\n]}\n`;
+    return `${OPENING}${events.map((event) => JSON.stringify(event)).join(',\n')}\n]}\n`;
   }
 
   private whereTimeWent(): string[] {

@@ -3,24 +3,30 @@ import type { CacheLookup, Hit } from '../cache/types.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Reason } from '../events/events.ts';
 import { showOutput } from '../events/show-output.ts';
+import { FOLDER } from '../fs/file.ts';
+import { fileRefsOf } from '../graph/arguments.ts';
 import { wantsTerminal } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
-import { type Step, type Task, TempFile } from '../graph/model.ts';
+import { nodeOf, type Step, type Task, TempFile } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { HandedFiles } from '../outputs/in-place.ts';
+import { isAtOrUnder } from '../outputs/ownership.ts';
+import { SLOW_MS } from '../outputs/recorded.ts';
 import { writeOutputs } from '../outputs/restore.ts';
-import { OutputTransaction } from '../outputs/transaction.ts';
+import { OutputTransaction, type Start, type Written } from '../outputs/transaction.ts';
+import type { Trash } from '../outputs/trash.ts';
 import { isTraced, TRACE_FAILED } from '../plan/discover.ts';
 import { InputSnapshot, outlastTick } from '../plan/input-snapshot.ts';
 import { firstMissing, firstUnwritten } from '../plan/inputs.ts';
 import { KEPT, withoutKept } from '../plan/kept-outputs.ts';
 import type { Planner } from '../plan/planner.ts';
 import { missingInput } from '../plan/preflight.ts';
+import { changeSince } from '../plan/staleness.ts';
 import { reportsOnlyTypeErrors } from '../plan/typescript.ts';
 import type { TaskResult } from '../schedule/runner.ts';
 import type { Slot } from '../schedule/slots.ts';
 import type { Journal } from '../state/journal.ts';
-import { type Entry, Outcome, TaskRecord } from '../state/record.ts';
+import { Flag, Outcome, TaskRecord } from '../state/record.ts';
 import type { CommandHost } from './host.ts';
 import { MemoryMeter } from './memory-meter.ts';
 import type { StepOwner } from './running-step.ts';
@@ -36,6 +42,9 @@ export interface RetryOptions {
 
 export interface JobOptions extends RetryOptions {
   readonly reason: Reason;
+  /** It is a further try after a failure. */
+  readonly isRetry?: boolean;
+  readonly trash: Trash;
   /** The ids of the steps that it had to wait for. */
   readonly after: readonly number[];
   /** A service's job starts with none, and takes one for each step before the service itself. */
@@ -71,7 +80,7 @@ export class Job implements StepOwner {
   private slotWait: AbortController | undefined;
   private cancellation: { reason: unknown } | undefined;
   private handed: HandedFiles | undefined;
-  private readonly outputs: OutputTransaction;
+  private outputs: OutputTransaction | undefined;
   /** The shell lines of the current step, and of the steps before it that make the temporary files it reads. */
   private readonly lines: string[] = [];
   private duration = 0;
@@ -88,7 +97,6 @@ export class Job implements StepOwner {
     this.graph = planner.graph;
     this.slot = options.slot;
     this.temps = new Temps(planner.graph.files, journal);
-    this.outputs = new OutputTransaction(task, planner, journal, events);
   }
 
   get cancelled(): boolean {
@@ -109,7 +117,8 @@ export class Job implements StepOwner {
       if (task.hasOutputs) this.host.startWatchdog();
       if (options.lookup?.hit) return await this.restore(options.lookup.hit);
       const inputs = await this.stampInputs();
-      this.outputs.begin({ signature: inputs.signature, forced: options.reason.kind === 'forced' });
+      const afresh = options.isRetry ? 'retry' : options.reason.kind === 'forced' ? 'forced' : undefined;
+      const outputs = await this.begin({ signature: inputs.signature, afresh });
       for (step of task.steps) {
         if (this.passed > 0 || (!this.slot && !step.spec.service)) await this.moveOnTo(step);
         // A command that takes the terminal must not write ahead of what is waiting to be shown.
@@ -120,7 +129,7 @@ export class Job implements StepOwner {
         this.passed++;
       }
       await this.handed?.check();
-      this.record(Outcome.passed, await this.outputs.collect());
+      this.record(Outcome.passed, await outputs.collect(() => this.isFed(inputs)));
       this.endStep('ran');
       options.beforeCleanup?.(task, this.temps);
       return { status: 'ran' };
@@ -146,17 +155,30 @@ export class Job implements StepOwner {
     return this.inputs;
   }
 
+  private async begin(start: Start): Promise<OutputTransaction> {
+    this.outputs = new OutputTransaction(this.task, this.planner, this.journal, this.options.trash, start);
+    await this.outputs.begin();
+    return this.outputs;
+  }
+
+  /** Whether the steps were handed files, and have left them there. */
+  private isFed(inputs: InputSnapshot): boolean {
+    const handed = this.task.steps.flatMap((step) => fileRefsOf(step.inputs)).flatMap((place) => nodeOf(place) ?? []);
+    const files = inputs.files.filter((file) => file.size !== FOLDER && isAtOrUnder(file, handed));
+    return files.length > 0 && !inputs.hasConsumed(true);
+  }
+
   /** Restores the outputs from the cache. If that fails the job ends as cancelled, and the task then runs as usual. */
   private async restore(hit: Hit): Promise<TaskResult> {
-    const { task, outputs, events } = this;
+    const { task, events } = this;
     const { reason } = this.options;
     const startedAt = clock();
     this.inputs = hit.inputs;
     this.inputs.restored = true;
     this.duration = hit.duration;
-    outputs.begin({
+    const outputs = await this.begin({
       signature: hit.inputs.signature,
-      forced: false,
+      afresh: undefined,
       restoring: new Set(hit.outputs.map(({ name }) => name)),
     });
     const unowned = outputs.unowned([]);
@@ -164,7 +186,7 @@ export class Job implements StepOwner {
     if (!(await hit.restore(() => writeOutputs(hit.outputs, unowned, this.journal, cancelled), cancelled)))
       this.cancel();
     if (this.cancellation) throw this.cancellation.reason;
-    this.record(Outcome.passed, await outputs.collect());
+    this.record(Outcome.passed, await outputs.collect(() => true));
     const duration = (clock() - startedAt) / task.steps.length;
     const live = this.host.settings.output === 'stream';
     events.whenFree(() => {
@@ -199,7 +221,7 @@ export class Job implements StepOwner {
 
   private runStep(step: Step, inputs: InputSnapshot): Promise<void> {
     const { events, options } = this;
-    const run = new StepRun(this, step, inputs, this.outputs.owner.state);
+    const run = new StepRun(this, step, inputs, this.outputs?.owner.state);
     const { info, command, takesTerminal: terminal } = run;
     this.current = run;
     if (command === undefined || !step.inputs.some((input) => input instanceof TempFile)) this.lines.length = 0;
@@ -210,20 +232,27 @@ export class Job implements StepOwner {
     return terminal ? work.finally(() => events.release()) : work;
   }
 
-  /** Removes what the task has half written, and records that it did not pass. */
+  /** Puts the last good outputs back, and records that the task did not pass. */
   private async rollBack(step: Step, thrown: unknown): Promise<TaskResult> {
     const kind = thrown instanceof StepFault ? thrown.kind : undefined;
     this.outputDirRemoved =
-      !this.cancelled && this.options.mayRetry === true && this.outputs.wasDirRemoved(kind === 'missing-output');
+      !this.cancelled &&
+      this.options.mayRetry === true &&
+      this.outputs?.wasDirRemoved(kind === 'missing-output') === true;
     if (this.outputDirRemoved) this.cancel();
     const { graph, task, current, cancelled, passed } = this;
     try {
       const typeErrors = !cancelled && kind === 'exit-code' && reportsOnlyTypeErrors(current?.capture.text() ?? '');
-      const remaining = await this.outputs.rollback(typeErrors);
+      const consumed = this.inputs?.hasConsumed(true) === true;
+      const isQuick = this.timeSpent() < SLOW_MS && !task.chain.options.precious;
+      const sources = isQuick ? this.inputs?.files.map(({ name }) => name) : undefined;
+      if (consumed)
+        this.options.trash.rescue(this.temps.standing(), 'its step did not finish, and what it was made from is gone');
+      const standing = await this.outputs?.rollback({ typeErrors, consumed, sources });
       await this.handed?.check();
-      this.record(cancelled ? Outcome.cancelled : Outcome.failed, remaining);
+      this.record(cancelled ? Outcome.cancelled : Outcome.failed, standing);
       // With no records nothing would make the handed files again, so they stay.
-      if (this.journal.recoverable) this.handed?.discard();
+      if (this.journal.recoverable) this.handed?.discard(this.options.trash);
     } catch {
       // The disk cannot be written. The old record does not match the outputs, so the task is stale anyway.
     }
@@ -237,33 +266,60 @@ export class Job implements StepOwner {
     };
   }
 
-  private record(outcome: Outcome, outputs: readonly Entry[]): void {
-    const { task, inputs, current, handed } = this;
-    const { records, project } = this.planner;
+  private timeSpent(): number {
+    return this.duration + (this.current ? clock() - this.current.startedAt : 0);
+  }
+
+  /** `written` is undefined for a run that failed before it touched its outputs. */
+  private record(outcome: Outcome, written: Written | undefined): void {
+    const { task, inputs, handed, planner } = this;
+    const { records, project } = planner;
     const { lookup } = this.options;
     const passed = outcome === Outcome.passed;
-    if (!inputs || task.service) return this.outputs.end(passed);
-    const spent = this.duration + (current ? clock() - current.startedAt : 0);
-    const duration = passed ? spent : (records.get(task.id)?.duration ?? spent);
+    if (!inputs || task.service) return this.outputs?.end(passed);
+    const last = records.get(task.id);
+    const { outputs, flags } = written ?? {
+      outputs: last?.outputs() ?? [],
+      flags: (last?.flags ?? 0) & ~Flag.resumable,
+    };
+    const spent = this.timeSpent();
     const read = inputs.finish(passed, handed?.edited);
-    const { resumed, state } = this.outputs.owner;
-    const kept = resumed && state?.isKeptForWatch ? KEPT : '';
+    const owner = this.outputs?.owner;
+    const kept = owner?.resumed && owner.state.isKeptForWatch ? KEPT : '';
     const fields = {
       id: task.id,
       script: project.script,
       command: withoutKept(inputs.command) + (passed && inputs.trace === 'failed' ? TRACE_FAILED : '') + kept,
       outcome,
-      duration,
+      duration: passed ? spent : (last?.duration ?? spent),
+      flags,
+      endedAt: Date.now(),
       ...read,
       outputs,
     };
-    records.put(TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields));
+    const record = TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields);
+    record.set(Flag.precious, task.chain.options.precious === true);
+    if (spent >= SLOW_MS) record.set(Flag.slow);
+    if (task.hasOutputs && inputs.hasConsumed(false)) record.set(Flag.consumed);
+    const good = records.getPast(task.id) ?? last;
+    if (outcome === Outcome.failed && good?.passed && !inputs.changedDuringRun && this.ranOn(good))
+      good.set(Flag.spent);
+    records.put(record);
     if (passed) handed?.accept();
-    this.outputs.end(passed);
+    this.outputs?.end(passed);
     if (outcome !== Outcome.cancelled && task.steps.some(isTraced))
       this.tooEarly = this.options.cameTooEarly?.(inputs) === true;
-    if (lookup && !lookup.hit && passed && !kept && inputs.isCertain && !handed?.edited.size)
-      lookup.store(fields, inputs.startedAt, this.outputs.unowned(outputs));
+    const isFit = passed && !kept && inputs.isCertain && !handed?.edited.size && !record.has(Flag.consumed);
+    if (lookup && !lookup.hit && isFit) lookup.store(fields, inputs.startedAt, this.outputs?.unowned(outputs) ?? []);
+  }
+
+  /** Whether this run had the command and the content of an earlier one. */
+  private ranOn(earlier: TaskRecord): boolean {
+    const { signature } = this.inputs as InputSnapshot;
+    const command = withoutKept(signature.command) + (earlier.command.endsWith(KEPT) ? KEPT : '');
+    return (
+      this.current !== undefined && !changeSince(earlier, { ...signature, command, byContent: true }, this.graph.files)
+    );
   }
 
   /** Emits the end of the current step. A failed step's output is shown later, with its failure. */

@@ -1,9 +1,11 @@
 import { mkdirSync } from 'node:fs';
+import { File } from '../fs/file.ts';
 import type { FileTable } from '../fs/file-table.ts';
-import { removeTree, STATE_FOLDER } from '../fs/operations.ts';
+import { entriesOf, removeTree, STATE_FOLDER } from '../fs/operations.ts';
 import { type TempPath, tempName } from '../graph/invocation.ts';
 import { type FileRef, nodeOf, TempFile } from '../graph/model.ts';
 import { resolve } from '../os/paths.ts';
+import type { Displaced } from '../outputs/trash.ts';
 import type { Journal } from '../state/journal.ts';
 
 /** One job's temporary files. They get a folder of their own, so that their names are the same in every build. */
@@ -36,6 +38,12 @@ export class Temps {
     return file instanceof TempFile
       ? resolve(this.files.root, this.path(tempName(file)))
       : (nodeOf(file)?.path as string);
+  }
+
+  /** Those that are there, each under its own name. */
+  standing(): Displaced[] {
+    const folder = this.folder === undefined ? undefined : resolve(this.files.root, this.folder);
+    return folder ? entriesOf(folder).map(({ name }) => [new File(name, `${folder}/`, '')]) : [];
   }
 
   remove(): void {

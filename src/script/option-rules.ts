@@ -143,6 +143,7 @@ export const CHAIN_RULES: Rules = {
   description: TEXT,
   default: BOOLEAN,
   always: BOOLEAN,
+  precious: BOOLEAN,
   cache: BOOLEAN,
   package: ['{ name, dir, dependencies? }, with a name, a path and an array of names', isPackage],
 };

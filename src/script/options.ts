@@ -110,6 +110,8 @@ export interface ChainOptions extends PlaceOptions, RunnerOptions, TrackingOptio
   readonly default?: boolean | undefined;
   /** Runs the chain's steps in every build. */
   readonly always?: boolean | undefined;
+  /** Its outputs are never taken away unasked, not even by a plain `--clean`. A successful run still replaces them. */
+  readonly precious?: boolean | undefined;
   /** `false` keeps the chain out of the build cache. `true` lets in what is left out by default, such as a test. */
   readonly cache?: boolean | undefined;
   /** The package that the chain belongs to, for `--filter`. A chain with no name and no steps can declare one. */

@@ -45,8 +45,9 @@ export class LastBuild implements Reporter {
     return this.checked !== undefined && !this.checked.reached;
   }
 
-  onEvent({ type }: BuildEvent): void {
-    this.hadMessage ||= type === 'message';
+  /** A notice of files that were moved is not printed again. */
+  onEvent(event: BuildEvent): void {
+    this.hadMessage ||= event.type === 'message' && (event.level === 'warning' || !event.files);
   }
 
   /** If nothing can have changed, emits the events of a build with nothing to do, and returns true. */

@@ -9,7 +9,7 @@ import type { Script } from '../loader/load.ts';
 import { findOnPath, pathDirs } from '../os/path-search.ts';
 import { IS_LINUX } from '../os/platform.ts';
 import { staleRecords } from '../outputs/stale-outputs.ts';
-import { outputsToSweep } from '../outputs/sweep.ts';
+import { planSweep } from '../outputs/sweep.ts';
 import { isTraceable } from '../plan/discover.ts';
 import { firstMissing } from '../plan/inputs.ts';
 import { Planner } from '../plan/planner.ts';
@@ -88,15 +88,16 @@ function countedVariables(
   return [[...patterns], variablesChecksum([...patterns], env)];
 }
 
-/** Undefined if the next build would first remove stale outputs. */
+/** Undefined if the next build would first remove stale outputs, or warn of some. */
 function nextPlanner(ended: Planner, basis: Basis | undefined): Planner | undefined {
   const { project, graph, records, history } = ended;
   const { goals } = ended.selection;
   const selection = basis ? selectAgain(graph, goals, records, basis) : select(graph, goals, history);
   const next = selection && new Planner(project, selection, records);
   if (!next || (basis && !basis.checked.snapshot.head.hasStaleRecords)) return next;
-  const swept = outputsToSweep(next);
-  return swept.files.length + swept.records.length === 0 ? next : undefined;
+  return planSweep(next).some(({ going, retires, warning }) => going.length > 0 || retires || warning)
+    ? undefined
+    : next;
 }
 
 /** The parts of a snapshot that stay the same for as long as the script and the dependencies do. */

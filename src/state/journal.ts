@@ -14,8 +14,12 @@ import { birthOf, isStillThere } from './owner.ts';
 /** A task that is about to write. Paths are relative to the root. */
 export interface Started {
   readonly id: string;
+  /** Unset if no record is to be written for it, as in an earlier release's journal. */
+  readonly script?: string | undefined;
   readonly at: number;
   readonly outputs: readonly string[];
+  /** The outputs that a failure takes back. Default: all. */
+  readonly undone?: readonly string[] | undefined;
   /** Its output patterns, each with the folder that it starts from. */
   readonly patterns?: readonly (readonly [dir: string, patterns: Patterns])[] | undefined;
   /** What was at or under its outputs already, and is not the task's to lose. */
@@ -79,6 +83,9 @@ export class Journal implements CrashLog {
   }
 
   begin(started: Started): void {
+    // What an earlier run of the task could not put back is left for the next build.
+    const { aside } = this.open.get(started.id) ?? {};
+    if (aside) this.begin({ id: `${started.id} ${this.serial++}`, at: started.at, outputs: [], aside });
     this.write(started);
     this.open.set(started.id, started);
   }
@@ -183,6 +190,8 @@ function isStarted({
   id,
   at,
   outputs,
+  script = '',
+  undone = [],
   patterns = [],
   foreign = [],
   nested = [],
@@ -193,7 +202,12 @@ function isStarted({
     isText(pair?.[0]) && isTexts(pair[1]?.include) && isTexts(pair[1].exclude);
   if (!Array.isArray(patterns) || !patterns.every(isPattern)) return false;
   const arePairs = Array.isArray(aside) && aside.every((pair) => isTexts(pair) && pair.length === 2);
-  return isText(id) && typeof at === 'number' && [outputs, foreign, nested, linked].every(isTexts) && arePairs;
+  return (
+    isTexts([id, script]) &&
+    typeof at === 'number' &&
+    [outputs, undone, foreign, nested, linked].every(isTexts) &&
+    arePairs
+  );
 }
 
 /** What a dead build left unfinished. Lines that are torn or garbled are passed over. */

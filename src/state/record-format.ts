@@ -1,5 +1,6 @@
 /**
- * The file `.tsbuild/records`, format 2: a header, then frames. A later record replaces an earlier one with its id.
+ * The file `.tsbuild/records`, format 3: a header, then frames. A later record replaces an earlier one with its id.
+ * One with the flag `past` is kept beside that, until the task next passes.
  *
  *   header  "tsbuild records <version>\n", padded with zeros to 24 bytes
  *   frame   int32    checksum of the rest of the frame
@@ -18,16 +19,16 @@
  * to itself and to those before it, so a file that is cut short keeps its whole frames.
  *
  * All is little-endian. `record.ts` says which numbers and strings make a record, and `stamp-kinds.ts`
- * what the numbers of a stamp mean. `record-format-1.ts` reads the frames of format 1.
+ * what the numbers of a stamp mean. `earlier-formats.ts` reads formats 1 and 2.
  * A finished task appends a frame of one record; compaction writes frames of many, and drops unused entries.
  */
 import { checksum } from '../base/checksum.ts';
-import { TaskRecord } from './record.ts';
-import { recordsOfFormat1 } from './record-format-1.ts';
+import { inferFlags, numbersOfFormat2, recordsOfFormat1 } from './earlier-formats.ts';
+import { Flag, TaskRecord } from './record.ts';
 import { SharedEntries, SharedEntry } from './shared-entries.ts';
 import { type Role, STAMP_NUMBERS, stampAt } from './stamp-kinds.ts';
 
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 const HEADER_BYTES = 24;
 const FRAME_HEAD_BYTES = 16;
 const FRAME_HEAD_NUMBERS = 2;
@@ -89,6 +90,8 @@ function frameChecksum(bytes: Buffer, start: number, end: number): number {
 
 export interface Decoded {
   readonly records: Map<string, TaskRecord>;
+  /** Those with the flag `past`. */
+  readonly past: Map<string, TaskRecord>;
   /** What a frame that is appended may refer to. */
   shared: SharedEntries;
   frames: number;
@@ -102,17 +105,21 @@ export interface Decoded {
 export function decode(file: Buffer): Decoded {
   const bytes = file.byteOffset % 8 === 0 ? file : Buffer.from(new Uint8Array(file).buffer);
   const header = bytes.subarray(0, HEADER_BYTES);
-  const outdated = header.equals(encodeHeader(1));
-  const decoded: Decoded = { records: new Map(), shared: new SharedEntries(), frames: 0, outdated };
-  if (!outdated && !header.equals(encodeHeader())) {
-    const version = Number(/^tsbuild records (\d+)\n/.exec(header.toString('latin1'))?.[1]);
-    return { ...decoded, problem: version > FORMAT_VERSION ? 'newer' : 'damaged' };
-  }
+  const version = Number(/^tsbuild records (\d+)\n/.exec(header.toString('latin1'))?.[1]);
+  const outdated = version < FORMAT_VERSION;
+  const decoded: Decoded = { records: new Map(), past: new Map(), shared: new SharedEntries(), frames: 0, outdated };
+  if (version > FORMAT_VERSION) return { ...decoded, problem: 'newer' };
+  if (!version || !header.equals(encodeHeader(version))) return { ...decoded, problem: 'damaged' };
   for (let start = HEADER_BYTES; start < bytes.length; decoded.frames++) {
     const frame = frameAt(bytes, start);
-    const records = frame && (outdated ? recordsOfFormat1(frame.strings, frame.numbers) : recordsOf(frame, decoded));
+    const records =
+      frame && (version === 1 ? recordsOfFormat1(frame.strings, frame.numbers) : recordsOf(frame, decoded));
     if (!frame || !records) return { ...decoded, problem: 'damaged' };
-    for (const record of records) decoded.records.set(record.id, record);
+    for (const record of records) {
+      if (outdated) inferFlags(record);
+      if (decoded.past.size > 0 && record.passed) decoded.past.delete(record.id);
+      decoded[record.has(Flag.past) ? 'past' : 'records'].set(record.id, record);
+    }
     start = frame.end;
   }
   return decoded;
@@ -160,8 +167,9 @@ function recordsOf({ numbers, ranges, strings }: Frame, file: Decoded): TaskReco
   const indexes = indexesOf(ranges, shared.stored);
   if (!indexes) return undefined;
   const records: TaskRecord[] = [];
-  for (let index = 0; number < numbers.length; ) {
-    const record = new TaskRecord(strings, string, numbers, number, shared, indexes, index);
+  const current = file.outdated ? numbersOfFormat2(numbers, number) : numbers;
+  for (let index = 0; number < current.length; ) {
+    const record = new TaskRecord(strings, string, current, number, shared, indexes, index);
     if (!record.isWellFormed()) return undefined;
     records.push(record);
     string += record.stringCount;

@@ -10,7 +10,7 @@ import {
   writeFully,
 } from '../fs/operations.ts';
 import { dirname } from '../os/paths.ts';
-import type { TaskRecord } from './record.ts';
+import { Flag, TaskRecord } from './record.ts';
 import { decode, encodeFrame, encodeHeader } from './record-format.ts';
 import { recordsPath, versionAt } from './records-file.ts';
 import { SharedEntries } from './shared-entries.ts';
@@ -18,6 +18,8 @@ import { SharedEntries } from './shared-entries.ts';
 const RECORDS_PER_FRAME = 2000;
 const FRAMES_ALWAYS_ALLOWED = 64;
 const MOST_ATTEMPTS = 3;
+/** How long the trash keeps a file, and so how long the record of a chain that has left is of use. */
+export const KEEP_MS = 14 * 24 * 60 * 60 * 1000;
 
 const WARNINGS = {
   damaged: `${STATE_FOLDER}/records is damaged; the steps that it lost will run again`,
@@ -27,6 +29,8 @@ const WARNINGS = {
 /** The records of one root. Only the holder of the lock writes. With no root, they last as long as the object. */
 export class RecordStore {
   private records = new Map<string, TaskRecord>();
+  /** The last good run of each task that has since failed, or left the script. */
+  private past = new Map<string, TaskRecord>();
   /** The shared entries of the file. */
   private shared = new SharedEntries();
   private readonly path: string | undefined;
@@ -57,6 +61,15 @@ export class RecordStore {
     return this.records.values();
   }
 
+  /** The task's last good run, unless that is also its last run. */
+  getPast(id: string): TaskRecord | undefined {
+    return this.past.get(id);
+  }
+
+  allPast(): IterableIterator<TaskRecord> {
+    return this.past.values();
+  }
+
   /** Reads the file unless it is as this store left it, and says whether it did. */
   load(warn: (text: string) => void): boolean {
     if (this.path === undefined || this.currentVersion() === this.version) return false;
@@ -65,9 +78,10 @@ export class RecordStore {
     this.inode = tryStat(this.path)?.ino;
     this.changed.clear();
     const bytes = tryRead(this.path);
-    const { records, shared, frames, outdated, problem } = decode(bytes ?? encodeHeader());
+    const { records, past, shared, frames, outdated, problem } = decode(bytes ?? encodeHeader());
     if (problem) warn(WARNINGS[problem]);
     this.records = records;
+    this.past = past;
     this.shared = shared;
     this.frames = frames;
     this.bytes = bytes?.length ?? 0;
@@ -77,11 +91,16 @@ export class RecordStore {
 
   /** On disk before this returns, so that a `kill -9` keeps it. */
   put(record: TaskRecord): void {
-    this.records.set(record.id, record);
+    const { id } = record;
+    const last = this.records.get(id);
+    if (record.passed) this.past.delete(id);
+    else if (last?.passed) this.past.set(id, last.set(Flag.past));
+    this.records.set(id, record);
     if (this.path === undefined) return;
-    this.changed.add(record.id);
+    const past = this.past.get(id);
+    this.changed.add(id);
     try {
-      this.write(this.path, this.bytes === 0, [record]);
+      this.write(this.path, this.bytes === 0, past ? [past, record] : [record]);
     } catch (error) {
       throw explainDiskError(error, this.path);
     }
@@ -93,9 +112,17 @@ export class RecordStore {
   }
 
   delete(id: string): void {
-    if (!this.records.delete(id)) return;
+    if (![this.records.delete(id), this.past.delete(id)].includes(true)) return;
     this.changed.add(id);
     this.mustRewrite = true;
+  }
+
+  /** As `delete`, but the task's last good run stays as a past one, and is returned. It counts as ending now. */
+  retire(id: string): TaskRecord | undefined {
+    const good = this.past.get(id) ?? this.records.get(id);
+    this.delete(id);
+    if (good?.passed) this.past.set(id, TaskRecord.of({ ...good.fields(), endedAt: Date.now() }).set(Flag.past));
+    return this.past.get(id);
   }
 
   /** Whether superseded records and small frames have piled up enough to slow a load. */
@@ -105,7 +132,9 @@ export class RecordStore {
 
   /** Ends a spell of writing, and compacts the file if that is due. */
   flush(): void {
-    const amended = [...this.amended].filter((record) => this.records.get(record.id) === record);
+    const amended = [...this.amended].filter((record) =>
+      [this.get(record.id), this.getPast(record.id)].includes(record),
+    );
     this.amended.clear();
     if (this.path === undefined) return;
     try {
@@ -125,8 +154,14 @@ export class RecordStore {
     if (this.path === undefined) return;
     const stats = tryStat(this.path);
     if (stats?.ino === this.inode && (stats?.size ?? 0) === this.bytes) return;
-    const { records } = decode(tryRead(this.path) ?? encodeHeader());
-    for (const [id, record] of records) if (!this.changed.has(id)) this.records.set(id, record);
+    const { records, past } = decode(tryRead(this.path) ?? encodeHeader());
+    for (const [id, record] of records) {
+      if (this.changed.has(id)) continue;
+      this.records.set(id, record);
+      const good = past.get(id);
+      if (good) this.past.set(id, good);
+      else this.past.delete(id);
+    }
     this.mustRewrite = true;
   }
 
@@ -161,7 +196,8 @@ export class RecordStore {
 
   private rewrite(path: string): void {
     this.closeFile();
-    const all = [...this.records.values()];
+    this.dropExpired();
+    const all = [...this.past.values(), ...this.records.values()];
     const parts = [encodeHeader()];
     const shared = new SharedEntries();
     for (let i = 0; i < all.length; i += RECORDS_PER_FRAME) {
@@ -179,6 +215,15 @@ export class RecordStore {
     this.shared = shared;
     this.frames = parts.length - 1;
     this.mustRewrite = false;
+  }
+
+  /** A retired record stays while another has its output as an input, since it shows that this is no source. */
+  private dropExpired(): void {
+    const expired = [...this.past.values()].filter(
+      ({ id, endedAt }) => !this.get(id) && Date.now() - endedAt > KEEP_MS,
+    );
+    const read = new Set(expired.length > 0 ? [...this.all()].flatMap((record) => record.inputNames()) : []);
+    for (const record of expired) if (!record.outputNames().some((name) => read.has(name))) this.past.delete(record.id);
   }
 
   private closeFile(): void {

@@ -6,6 +6,25 @@ import { decodeRole, encodeStamp, type Role, STAMP_NUMBERS } from './stamp-kinds
 export const Outcome = { passed: 0, failed: 1, cancelled: 2 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 
+/** Facts about a run, one bit each. The numbers are stored. */
+export const Flag = {
+  /** It is not the task's last run: a later one did not pass, or the chain has left the script. */
+  past: 1,
+  /** A past run that may not count again, since it was cleaned or the same inputs have failed since. */
+  spent: 2,
+  /** Its chain has `precious`. */
+  precious: 4,
+  /** An input went during the run, as that of `gzip` does, so the outputs may be the only copy. */
+  consumed: 8,
+  /** Its outputs took longer to make than its duration shows, since it went on from earlier runs. */
+  slow: 16,
+  /** It did not pass, but left outputs and state that its tool can go on from. */
+  resumable: 32,
+  /** A later step of the chain has edited its outputs in place. */
+  edited: 64,
+} as const;
+export type Flag = (typeof Flag)[keyof typeof Flag];
+
 /** A path, and what was seen there. */
 export interface Entry {
   readonly name: string;
@@ -27,6 +46,10 @@ export interface RecordFields {
   readonly command: string;
   readonly outcome: Outcome;
   readonly duration: number;
+  /** A sum of `Flag` values. */
+  readonly flags?: number | undefined;
+  /** As `Date.now()` gives it. Earlier formats do not have it. */
+  readonly endedAt?: number | undefined;
   readonly inputs: readonly Entry[];
   readonly discovered: readonly Entry[];
   readonly outputs: readonly Entry[];
@@ -34,8 +57,9 @@ export interface RecordFields {
 
 /** Strings: id, script, command, then a name for each declared input and each output. */
 const HEAD_STRINGS = 3;
-/** Numbers: outcome, duration, the counts of inputs, discovered inputs and outputs, then a stamp for each name. */
-const HEAD_NUMBERS = 5;
+/** Numbers: outcome, duration, the counts of inputs, discovered inputs and outputs, flags, end, then a stamp for each name. */
+const HEAD_NUMBERS = 7;
+const [FLAGS, ENDED_AT] = [5, 6];
 
 const NOTHING_SHARED = new SharedEntries();
 const NO_INDEXES = new Uint32Array(0);
@@ -67,9 +91,10 @@ export class TaskRecord {
     this.firstStamp = firstNumber + HEAD_NUMBERS;
   }
 
-  static of({ id, script, command, outcome, duration, inputs, discovered, outputs }: RecordFields): TaskRecord {
+  static of(fields: RecordFields): TaskRecord {
+    const { id, script, command, outcome, duration, flags = 0, endedAt = 0, inputs, discovered, outputs } = fields;
     const strings = [id, script, command];
-    const numbers = [outcome, duration, inputs.length, discovered.length, outputs.length];
+    const numbers = [outcome, duration, inputs.length, discovered.length, outputs.length, flags, endedAt];
     for (const { name, stamp, role } of [...inputs, ...outputs]) {
       strings.push(name);
       numbers.push(...encodeStamp(stamp, role));
@@ -98,6 +123,28 @@ export class TaskRecord {
 
   get duration(): number {
     return this.numbers[this.firstNumber + 1] as number;
+  }
+
+  get passed(): boolean {
+    return this.outcome === Outcome.passed;
+  }
+
+  get flags(): number {
+    return this.numbers[this.firstNumber + FLAGS] as number;
+  }
+
+  get endedAt(): number {
+    return this.numbers[this.firstNumber + ENDED_AT] as number;
+  }
+
+  has(flag: Flag): boolean {
+    return (this.flags & flag) !== 0;
+  }
+
+  /** Changes the record in memory. The store saves that if it is told through `amend`. */
+  set(flag: Flag, on = true): this {
+    this.numbers[this.firstNumber + FLAGS] = on ? this.flags | flag : this.flags & ~flag;
+    return this;
   }
 
   /** The declared inputs, in the order of the task's signature. */
@@ -144,7 +191,8 @@ export class TaskRecord {
     const plain = (entries: RecordedEntry[]): Entry[] =>
       entries.map(({ name, stamp, role }) => ({ name, stamp, ...(role && { role }) }));
     const [inputs, discovered, outputs] = [plain(this.inputs()), plain(this.discovered()), plain(this.outputs())];
-    return { id, script, command, outcome, duration, inputs, discovered, outputs };
+    const [flags, endedAt] = [this.flags || undefined, this.endedAt || undefined];
+    return { id, script, command, outcome, duration, flags, endedAt, inputs, discovered, outputs };
   }
 
   inputAt(index: number): Position {

@@ -12,7 +12,7 @@
  *             negative   the role is `edited` for an input, and `preexisting` for an output
  *   digest    0          `NOT_HASHED`
  *             1          `NO_CONTENT`
- *             negative   the role is `state`
+ *             negative   the role is `state` or, if the identity is negative too, `adopted`
  *
  * Only declared inputs and outputs have their role in these signs. A discovered input has it as text, so it may have any.
  */
@@ -66,10 +66,11 @@ export const isListing = ({ size, mtime }: ContentStamp): boolean => size === FO
  *
  *   edited       an input that was edited in place, by this task or by a later one of its chain
  *   preexisting  an output that was there before any record had it. It may be the user's, so it is never removed.
+ *   adopted      an output that came from the user, and that is the step's now. It is never deleted outright.
  *   state        a file in which a tool keeps what it has done. A change to it reruns nothing.
  *   sought       a discovered input that is a place where a compiler or linker looked in vain. It orders no steps.
  */
-export type Role = 'edited' | 'preexisting' | 'state' | 'sought';
+export type Role = 'edited' | 'preexisting' | 'adopted' | 'state' | 'sought';
 
 export const STAMP_NUMBERS = 4;
 
@@ -83,12 +84,13 @@ export const stampAt = (numbers: Float64Array, at: number): ContentStamp => ({
 
 /** The numbers that are stored for a declared input or an output. */
 export function encodeStamp({ mtime, size, identity, digest }: ContentStamp, role: Role | undefined): number[] {
-  return [mtime, size, role && role !== 'state' ? -identity : identity, role === 'state' ? -digest : digest];
+  const marksDigest = role === 'state' || role === 'adopted';
+  return [mtime, size, role && role !== 'state' ? -identity : identity, marksDigest ? -digest : digest];
 }
 
 /** The role that the signs of a stored identity and digest stand for. */
 export function decodeRole(identity: number, digest: number, isOutput: boolean): Role | undefined {
-  if (digest < 0) return 'state';
+  if (digest < 0) return identity < 0 ? 'adopted' : 'state';
   if (identity >= 0) return undefined;
   return isOutput ? 'preexisting' : 'edited';
 }

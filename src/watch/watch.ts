@@ -252,7 +252,7 @@ class Watcher {
     try {
       if (this.rootWasReplaced()) await this.leaveOldRoot();
       const planner = await this.evaluate(script);
-      sweep(planner, this.events);
+      sweep(planner, this.engine.trash);
       this.replaceBuild(planner, startedAt);
     } catch (thrown) {
       if (thrown instanceof Overtaken) {
@@ -317,7 +317,7 @@ class Watcher {
 
   private report(thrown: unknown): void {
     if (this.settings.signal.aborted) return;
-    const error = explainDiskError(thrown);
+    const error = this.engine.trash.advise(explainDiskError(thrown));
     if (!(error instanceof BuildError)) throw error;
     this.idle = false;
     this.events.emit({ type: 'failure', error, step: undefined });

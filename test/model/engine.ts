@@ -33,7 +33,7 @@ const ENTRY = `
 import * as api from './index.ts';
 import { EventBus } from './events/event-bus.ts';
 import { buildGraph } from './graph/build-graph.ts';
-import { clean as runClean } from './engine/run-once.ts';
+import { clean as runClean } from './engine/clean.ts';
 import { collectApart, Registry } from './script/registry.ts';
 import { watch as runWatch } from './watch/watch.ts';
 

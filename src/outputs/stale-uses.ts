@@ -5,41 +5,47 @@ import { type FileNode, GlobInput, type Input, nodeOf, sourcesOf, type Task } fr
 import { basename } from '../os/paths.ts';
 import type { RecordStore } from '../state/record-store.ts';
 
-/** How the tasks' globs, directories and depfiles bear on stale files. */
-export class StaleOutputUse {
+/** How the tasks' globs, folders and depfiles bear on stale outputs. */
+export interface StaleUses {
+  /** In a glob or an input folder. */
+  readonly listed: Set<FileNode>;
   /** Read along with true sources, and so taken to be sources now. */
-  readonly nowSources = new Set<FileNode>();
+  readonly nowSources: Set<FileNode>;
   /** Read along with generated files only, or in the way of an output, where a clean build would not have them. */
-  readonly mustRemove = new Set<FileNode>();
+  readonly mustGo: Set<FileNode>;
+}
 
-  constructor(graph: Graph, tasks: readonly Task[], records: RecordStore, stale: ReadonlySet<FileNode>) {
-    if (stale.size === 0) return;
-    const { outputs } = graph;
-    // A `.gitkeep` or a `.DS_Store` does not make a folder one of sources.
-    const isSource = (file: FileNode): boolean =>
-      !stale.has(file) && !outputs.producerOf(file) && file.stat().size !== FOLDER && basename(file.name)[0] !== '.';
-    const seen = new Set<string>();
-    for (const task of tasks) {
-      for (const source of task.steps.flatMap((step) => sourcesOf(step)).concat(task.members)) {
-        for (const covered of coveredBy(graph, source, seen)) {
-          const fate = covered.some(isSource) ? this.nowSources : this.mustRemove;
-          for (const file of covered) if (stale.has(file)) fate.add(file);
-        }
-      }
-      const record = records.get(task.id);
-      for (const name of record?.discoveredNames() ?? []) {
-        const file = graph.files.get(name);
-        // A precompiled header that stayed would hide every later edit to the headers in it.
-        if (name.endsWith('.gch') && stale.has(file)) this.mustRemove.add(file);
-        else this.nowSources.add(file);
+export function usesOf(
+  graph: Graph,
+  tasks: readonly Task[],
+  records: RecordStore,
+  stale: ReadonlySet<FileNode>,
+): StaleUses {
+  const { outputs } = graph;
+  const [listed, nowSources, mustGo] = [new Set<FileNode>(), new Set<FileNode>(), new Set<FileNode>()];
+  // A `.gitkeep` or a `.DS_Store` does not make a folder one of sources.
+  const isSource = (file: FileNode): boolean =>
+    !stale.has(file) && !outputs.producerOf(file) && file.stat().size !== FOLDER && basename(file.name)[0] !== '.';
+  const seen = new Set<string>();
+  for (const task of stale.size > 0 ? tasks : []) {
+    for (const source of task.steps.flatMap((step) => sourcesOf(step)).concat(task.members)) {
+      for (const covered of coveredBy(graph, source, seen)) {
+        const fate = covered.some(isSource) ? nowSources : mustGo;
+        for (const file of covered.filter((each) => stale.has(each))) for (const set of [fate, listed]) set.add(file);
       }
     }
-    for (const file of stale) {
-      if (!outputs.producerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;
-      this.mustRemove.add(file);
-      this.nowSources.delete(file);
+    for (const name of records.get(task.id)?.discoveredNames() ?? []) {
+      const file = graph.files.get(name);
+      // A precompiled header that stayed would hide every later edit to the headers in it.
+      (name.endsWith('.gch') && stale.has(file) ? mustGo : nowSources).add(file);
     }
   }
+  for (const file of stale) {
+    if (!outputs.producerOf(file) && !(outputs.liesUnder(file) && file.stat().size !== FOLDER)) continue;
+    mustGo.add(file);
+    nowSources.delete(file);
+  }
+  return { listed, nowSources, mustGo };
 }
 
 /** What lies in an input directory, or under each base folder of a glob: `glob([a, b])` counts as two globs. */

@@ -21,6 +21,14 @@ export function removeFolders<Each extends File>(folders: readonly Each[]): Each
     .filter((each) => removeEmptyFolder(each.invalidate().path));
 }
 
+/** No record has the folders between a pattern's base and its matches, so they go with the last match in them. */
+export function removeFoldersBelow(bases: readonly string[], matches: readonly File[]): void {
+  for (const { path } of bases.length > 0 ? matches.filter((file) => !file.exists) : []) {
+    let folder = dirname(path);
+    while (bases.some((base) => folder.startsWith(`${base}/`)) && removeEmptyFolder(folder)) folder = dirname(folder);
+  }
+}
+
 /** Removes the folders above these files that are now empty, within the root and short of any link. */
 export function removeEmptiedFolders(graph: Graph, removed: readonly FileNode[], running: readonly Task[] = []): void {
   const { root, files } = graph;

@@ -15,7 +15,7 @@ import { EarlierFiles } from './earlier-files.ts';
 import { entriesOfFailure, entriesOfSuccess } from './entries.ts';
 import { isAtOrUnder, Ownership } from './ownership.ts';
 import { isOutOfReach, recordedFiles, SLOW_MS, sourcesIn } from './recorded.ts';
-import { removeFolders } from './remove.ts';
+import { removeFolders, removeFoldersBelow } from './remove.ts';
 import { isUndone, refill, takeOut, UNFINISHED } from './rollback.ts';
 import { andMore, type Trash } from './trash.ts';
 
@@ -183,7 +183,11 @@ export class OutputTransaction {
   end(passed: boolean): void {
     if (!this.begun) return;
     this.begun = false;
-    if (passed) this.earlier.release(true);
+    if (passed) {
+      const earlier = [...this.earlier.held.keys()];
+      this.earlier.release(true);
+      removeFoldersBelow(this.bases, earlier);
+    }
     this.journal.end(this.task.id);
   }
 

@@ -1,4 +1,4 @@
-import { FOLDER } from '../fs/file.ts';
+import { FOLDER, MISSING } from '../fs/file.ts';
 import type { BuildHistory } from '../graph/link.ts';
 import { type FileNode, NONE, type Task } from '../graph/model.ts';
 import type { RecordedEntry } from '../state/record.ts';
@@ -19,7 +19,8 @@ export class RecordedHistory implements BuildHistory {
     const index = task.outputs.indexOf(output);
     if (!record || index >= record.outputCount) return undefined;
     const at = record.outputAt(index);
-    return record.name(at) === output.name ? record.size(at) === FOLDER : undefined;
+    const isKnown = record.name(at) === output.name && (record.passed || record.size(at) !== MISSING);
+    return isKnown ? record.size(at) === FOLDER : undefined;
   }
 
   sawEdit(task: Task): boolean {

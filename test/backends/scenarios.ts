@@ -120,6 +120,17 @@ export function scenarios(subject: Subject) {
       await allReleased(p);
     });
 
+    test('keeps the last good output through a failure, and brings the log of that failure here', async () => {
+      const step = `executable('sh', { args: ['-c', 'cp "$0" "$1"; cp "$0" log; ! grep -q typo "$0"'] })`;
+      const options = `{ machine: ${subject.machine()}, freshness: 'content' }`;
+      const p = project({ in: 'good' }, `chain(${options}).from('in').run(${step}, { makes: 'log' }).to('out');`);
+      await p.build();
+      expect((await p.write('in', 'typo').run()).status).toBe(1);
+      expect([p.read('out'), p.read('log')]).toEqual(['good', 'typo']);
+      expect((await p.write('in', 'good').build()).started).toEqual([]);
+      expect([p.read('out'), p.read('log')]).toEqual(['good', 'good']);
+    });
+
     test('ends the command and lets go on Ctrl-C', async () => {
       const { p, run, child } = await stuck();
       run.signalGroup('SIGINT');

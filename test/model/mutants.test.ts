@@ -18,7 +18,7 @@ const MUTATIONS = [
   ['ignores freshness', 'stamps', '!byContent || file.isSampled', 'true'],
   ['ignores variables', 'describe', "line('env', env.signature)", "''"],
   ['does not look into directories', 'inputs', 'file.stat().size === FOLDER', 'false'],
-  ['leaves old outputs for globs to find', 'stale-outputs', 'files: [...going]', 'files: []'],
+  ['leaves old outputs for globs to find', 'sweep', 'near.mustGo.has(file)', 'false'],
 ];
 
 const mutant = async (...mutation: Mutation): Promise<Api> => (await loadEngine([mutation])).api;

@@ -1,16 +1,16 @@
 import { expect, test } from 'vitest';
-import { loadEngine } from './engine.ts';
 import { playInLanes } from './lanes.ts';
 import { checkHistory, Tally } from './safety/check.ts';
+import { buildCommand } from './safety/command.ts';
 import { histories } from './safety/history.ts';
 import { HISTORIES, SEED } from './settings.ts';
 
 test('with awkward tools and a restless user, nothing is lost and builds equal clean ones', {
   timeout: 0,
 }, async () => {
-  const engine = await loadEngine();
+  const command = buildCommand();
   const tally = new Tally();
-  await playInLanes(histories(), (each) => checkHistory(engine, each, tally));
+  await playInLanes(histories(), (each) => checkHistory(command, each, tally));
   if (process.env.PROPERTY_HISTORIES) console.log(`seed ${SEED}`, tally);
   for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(HISTORIES / 100);
 });

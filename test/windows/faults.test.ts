@@ -27,6 +27,24 @@ test('Ctrl-C ends the commands and removes what they half wrote', async () => {
   expect(p.exists('out')).toBe(false);
 });
 
+test('a failure puts the last good outputs back, and undoing its cause runs nothing', async () => {
+  const p = project(
+    {
+      'make.cjs': `const fs = require('fs'); const text = fs.readFileSync('in', 'utf8');
+        for (const name of ['out', 'kept/a']) fs.rmSync(name, { force: true });
+        fs.writeFileSync('out', text);
+        if (text === 'typo') process.exit(1);
+        fs.writeFileSync('kept/a', text);`,
+      in: 'good',
+    },
+    `chain({ freshness: 'content' }).from('in').run(cmd\`node make.cjs\`, { makes: 'kept/' }).to('out');`,
+  );
+  await p.build();
+  expect((await p.write('in', 'typo').run()).status).toBe(1);
+  expect([p.read('out'), p.read('kept/a')]).toEqual(['good', 'good']);
+  expect((await p.write('in', 'good').build()).started).toEqual([]);
+});
+
 test('a second build waits, and clears up when the first is killed', async () => {
   const hang = await hangingProgram();
   const p = project(hang.files, "chain().run(cmd`./hang {out}`).to('out'); chain('other').run(cmd`node -v`);");

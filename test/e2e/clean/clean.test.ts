@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { project } from '../../support/index.ts';
-import { clean, sh } from '../faults/steps.ts';
+import { clean, sh, trashed } from '../faults/steps.ts';
 
 const copy = (from, to) => `chain().from(${from}).run(executable('cp')).to('${to}');`;
 const join = (from, to) => `chain().from(${from}).run(cmd\`cat {in} > {out}\`).to('${to}');`;
@@ -27,7 +27,9 @@ describe('--clean', () => {
     const before = tree(p);
     const { ran } = await p.build('site', 'kept', 'dist/deep', 'build', '../beside', 'check');
     expect((await p.run('--clean')).status).toBe(0);
-    expect([tree(p), p.exists('../beside')]).toEqual([before, false]);
+    expect([tree(p), p.exists('../beside')]).toEqual([before, true]);
+    await clean(p, '../beside');
+    expect(p.exists('../beside')).toBe(false);
     expect((await p.build('site', 'kept', 'dist/deep', 'build', '../beside', 'check')).ran).toEqual(ran);
   });
 
@@ -100,12 +102,13 @@ describe('--clean never removes', () => {
     expect(p.list('dist')).toEqual(['.after', 'before', 'sub', 'sub/between']);
   });
 
-  test('a file that was written over an output, and it says so', async () => {
+  test('a file that was written over an output: that goes to the trash, unless no chain makes it any more', async () => {
     const p = await built({ 'src/a': '', 'src/b': '' }, `${SITE} ${copy("'src/a'", 'out')} ${copy("'src/a'", 'old')}`);
     p.script(`${SITE} ${copy("'src/a'", 'out')}`).touch('dist/b');
     for (const name of ['dist/a', 'out', 'old']) p.write(name, 'mine');
-    expect((await p.run('--clean')).stderr).toContain('kept out, which was changed after its step wrote it');
-    expect(tree(p)).toEqual(['dist', 'dist/a', 'old', 'out', 'src', 'src/a', 'src/b']);
+    expect((await p.run('--clean')).stderr).toContain('moved dist/a and 1 more to .tsbuild/trash/');
+    expect(tree(p)).toEqual(['old', 'src', 'src/a', 'src/b']);
+    expect(trashed(p)).toEqual({ 'dist/a': 'mine', out: 'mine' });
   });
 
   test('what lies behind a link that a step made', async () => {

@@ -90,6 +90,28 @@ describe.skipIf(!works([...UNSHARE, 'mount', '-t', 'tmpfs', 'none', '/mnt']))('a
     expect(run.stdout).toBe('out\nmine');
   });
 
+  test('that is full is explained with the size of the trash', async () => {
+    const script = `chain().from('in').run(cmd\`cat {in} > {out}\`).to('build/out');`;
+    const p = project({ in: 'x'.repeat(1e6), '.tsbuild/trash/1/old': 'x'.repeat(3 * 2 ** 20) }, script);
+    expectClearError(
+      await onSmallDisk(p, 'build', 'tsbuild'),
+      /the trash holds 3\.\d MiB: to empty it, delete \S+trash/,
+    );
+  });
+
+  test('that holds the outputs keeps the very file through a failure and a kill, and is left tidy', async () => {
+    const step = sh('cp "$1" "$2"; grep -q kill "$1" && kill -9 $(cat pid) && sleep 60; ! grep -q typo "$1"');
+    const p = project(
+      { in: 'good' },
+      `chain().from('in').run(${step}).to('build/out'); chain('other').call(() => {});`,
+    );
+    const lines = `tsbuild -s; ls -i build/out
+      echo typo > in; tsbuild -s; ls -i build/out
+      echo kill > in; sh -c 'echo $$ > pid; exec "$@"' sh '${process.execPath}' '${BIN}' -s; tsbuild -s other; ls -i build/out
+      ls -A build; cat build/out`;
+    expect((await onSmallDisk(p, 'build', lines)).stdout).toMatch(/^(.* build\/out\n)\1\1out\ngood$/);
+  });
+
   test('that is mounted read-only gives a clear error', async () => {
     const run = await onSmallDisk(project({ in: '' }, COPY), '.tsbuild', 'mount -o remount,bind,ro .tsbuild; tsbuild');
     expectClearError(run, /the file system is read-only/);

@@ -1,4 +1,3 @@
-import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { type Project, project } from '../../support/index.ts';
 import { flagOf, restored, warnings } from '../cache/setup.ts';
@@ -76,20 +75,6 @@ test('an edit to an output is kept when the output is made again, and a plain re
   expect([p.read('src/a.gen.c'), trashed(p)]).toEqual(['two', { 'src/a.gen.c': 'mine' }]);
 });
 
-test('the trash drops what is two weeks old, and its largest files once it is full', async () => {
-  const { p, gate } = generator({
-    '.tsbuild/trash/old/x': 'x',
-    '.tsbuild/trash/new/small': 'y',
-    '.tsbuild/trash/new/big': '',
-  });
-  fs.utimesSync(p.path('.tsbuild/trash/old'), 1, 1);
-  fs.truncateSync(p.path('.tsbuild/trash/new/big'), 300 * 1024 * 1024);
-  gate.open();
-  await p.build();
-  await clean(p);
-  expect(trashed(p)).toEqual({ small: 'y', 'src/a.gen.c': 'one' });
-});
-
 const COPY_SITE = "chain('site').from('site').run(cmd`cp -R {in} {out}`).to('dist');";
 
 test('a directory is gone when its step starts, even after an output in it was edited', async () => {
@@ -137,7 +122,7 @@ test('a read-only folder in an output is in the way of nothing', async () => {
   await p.write('in', 'two').build();
   await p.build('-B');
   expect(p.read('out/ro/deep/f')).toBe('two');
-  expect([(await p.write('fail', '').run('-B')).status, p.exists('out')]).toEqual([1, false]);
+  expect([(await p.write('fail', '').run('-B')).status, p.read('out/ro/deep/f')]).toEqual([1, 'two']);
   p.remove('fail');
   await p.build();
   await clean(p);

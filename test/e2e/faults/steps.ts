@@ -19,7 +19,7 @@ export function pidIn(p: Project, name: string): Promise<number> {
 /** What builds have left in `.tsbuild` and in the system's temporary folder, other than what is meant to last. */
 export function litter(p: Project): string[] {
   const lasting =
-    /^(\.gitignore|records|live|unsettled|memory|maps|snapshot-\w+|[^/]*\.compiled|(rescued|trash)(\/.*)?)$/;
+    /^(\.gitignore|records|live|unsettled|memory|maps|trash-index|snapshot-\w+|[^/]*\.compiled|(rescued|trash)(\/.*)?)$/;
   return [...p.list('.tsbuild').filter((name) => !lasting.test(name)), ...p.list(p.tmp)];
 }
 

@@ -17,12 +17,12 @@ test('a file that stands unrecorded at an output is out of the way of the step, 
   expect([litter(p), rescued(p)]).toEqual([[], {}]);
 });
 
-test('an output that was edited outlasts a rerun that fails, and one that was only touched does not', async () => {
+test('an output that was edited outlasts a rerun that fails, and one that was only touched is not made again', async () => {
   const p = project({ in: 'new' }, `for (const out of ['a', 'b']) chain().from('in').run(${FALLIBLE}).to(out);`);
   await p.build();
   p.write('a', 'mine').write('fail', '').touch('b');
   expect((await p.run('-k')).status).toBe(1);
-  expect([p.read('a'), p.exists('b')]).toEqual(['mine', false]);
+  expect([p.read('a'), p.read('b')]).toEqual(['mine', 'half\nnew']);
 });
 
 test("the user's files in an output directory outlast reruns and failures", async () => {
@@ -33,7 +33,7 @@ test("the user's files in an output directory outlast reruns and failures", asyn
   await p.build();
   p.write('dist/sub/after', '').write('fail', '').remove('src/a');
   expect((await p.run()).status).toBe(1);
-  expect(p.list('dist')).toEqual(['before', 'sub', 'sub/after']);
+  expect(p.list('dist')).toEqual(['a', 'before', 'sub', 'sub/after', 'sub/b']);
   p.remove('fail');
   await p.build();
   expect(p.list('dist')).toEqual(['before', 'sub', 'sub/after', 'sub/b']);

@@ -158,7 +158,7 @@ test("Ctrl-C and a client's death end the commands, and a second client waits it
   const first = await gate.entered();
   await interrupted.stop('SIGINT');
   expect([s.answered(interrupted), interrupted.status, interrupted.stdout]).toEqual([true, 130, 'begun\n']);
-  expect([isRunning(first.pid), p.exists('out/a')]).toEqual([false, false]);
+  expect([isRunning(first.pid), p.read('out/a')]).toEqual([false, 'a']);
 
   p.write('src/a', 'a');
   await s.run();

@@ -7,7 +7,6 @@ const COPY = `chain('a').from('in').run(${CAT}).to('out');`;
 test.each<[string, (p: Project) => unknown, string]>([
   ['deleted', (p) => p.remove('out'), 'is missing'],
   ['overwritten', (p) => p.write('out', 'mine'), 'was changed'],
-  ['touched', (p) => p.touch('out'), 'was changed'],
   ['overwritten with its size and mtime kept', (p) => writeUnseen(p, 'out', 'two'), 'was changed'],
 ])('an output that is %s is made again, and its readers are spared', async (_, damage, news) => {
   const p = project({ in: 'one' }, `${COPY} chain('b').from('out').run(${CAT}).to('b.out');`);
@@ -53,12 +52,12 @@ test('a step that fails for want of an input still knows its files afterwards', 
   expect(p.list('dist')).toEqual(['z']);
 });
 
-test.each(['out', 'out/'])('a step that writes half of %s and fails leaves nothing, and runs again', async (to) => {
+test.each(['out', 'out/'])('a step that writes half of %s and fails under -B runs again', async (to) => {
   const write = `echo half > ${to === 'out' ? 'out' : 'out/file'}; [ ! -e broken ]`;
   const p = project({}, `chain('a').run(${shell(write)}).to('${to}');`);
   await p.build();
   expect((await p.write('broken', '').run('-B')).status).toBe(1);
-  expect([p.exists('out'), (await p.run('-q')).status]).toEqual([false, 1]);
+  expect([p.exists('out'), (await p.run('-q')).status]).toEqual([true, 1]);
   p.remove('broken');
   expect(await whyOnce(p)).toEqual(['a: it failed last time']);
 });

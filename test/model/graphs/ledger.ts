@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import type { Unit } from './oracle.ts';
 import type { Session } from './session.ts';
 import type { World } from './world.ts';
@@ -13,6 +13,10 @@ interface Entry {
   readonly outputs: ReadonlyMap<string, string>;
   /** A build stopped while it was stale, perhaps just as it was starting. */
   doubtful?: boolean;
+  /** It has since left the script or not passed, so its outputs may come back from the trash. */
+  setBack?: boolean;
+  /** It has since failed with the same facts. */
+  spent?: boolean;
 }
 
 /** What each unit last succeeded with, from which follows whether it has cause to run. */
@@ -25,9 +29,11 @@ export class Ledger {
 
   /** Asked before a build. */
   verdicts(units: readonly Unit[]): Map<Unit, Verdict> {
-    for (const [key, { outputs }] of this.entries) {
+    for (const [key, entry] of this.entries) {
+      if (units.some((unit) => unit.key === key)) continue;
       // With no output to protect, there is no reason to remember a step that has left the script.
-      if (outputs.size === 0 && !units.some((unit) => unit.key === key)) this.entries.delete(key);
+      if (entry.outputs.size === 0) this.entries.delete(key);
+      entry.setBack = true;
     }
     return new Map(units.map((unit) => [unit, this.verdict(unit)]));
   }
@@ -41,8 +47,12 @@ export class Ledger {
       if (steps.every(({ id }) => session.passed.has(id))) {
         const outputs = new Map([...files.keys()].map((name) => [name, this.state(name)]));
         this.entries.set(key, { facts: edited ? undefined : facts, times, outputs });
-      } else if (steps.some(({ id }) => session.started.has(id))) this.entries.delete(key);
-      else if (entry && session.error && (edited || verdict !== 'must not run')) entry.doubtful = true;
+      } else if (entry && steps.some(({ id }) => session.started.has(id))) {
+        entry.setBack = true;
+        entry.spent ||= entry.facts === facts && steps.some(({ id }) => session.failed.has(id));
+        // With nothing to bring back, a step may be a deployment.
+        if (entry.outputs.size === 0) this.entries.delete(key);
+      } else if (entry && session.error && (edited || verdict !== 'must not run')) entry.doubtful = true;
     }
   }
 
@@ -51,7 +61,9 @@ export class Ledger {
     const entry = this.entries.get(key);
     if (!entry) return 'must run';
     if (entry.facts === undefined) return 'may run';
-    if (entry.facts !== facts || [...entry.outputs].some(([name, was]) => this.state(name) !== was)) return 'must run';
+    if (entry.facts !== facts || entry.spent) return 'must run';
+    if ([...entry.outputs].some(([name, was]) => this.state(name) !== was))
+      return entry.setBack ? 'may run' : 'must run';
     // While a chain goes by content, its record takes in the new mtimes that a build happens to see.
     if (entry.times !== times && times !== '[]') return entry.times === '[]' ? 'may run' : 'must run';
     if (times === '[]') entry.times = times;
@@ -60,8 +72,7 @@ export class Ledger {
 
   private state(name: string): string {
     try {
-      const { mtimeMs, size, ino } = statSync(this.world.path(name));
-      return `${mtimeMs} ${size} ${ino}`;
+      return readFileSync(this.world.path(name), 'utf8');
     } catch {
       return 'missing';
     }

@@ -15,7 +15,8 @@ export class Session {
   /** The steps that ran or were restored. */
   readonly passed = new Set<string>();
   readonly restored = new Set<string>();
-  /** What a step had written when it failed or was interrupted. */
+  readonly failed = new Set<string>();
+  /** What a step had written to its output when it failed or was interrupted. */
   readonly halves: string[] = [];
   error: unknown;
   /** Whether the round's mishap came to pass. */
@@ -60,6 +61,7 @@ export class Session {
   private onEvent(event: Tsbuild.BuildEvent): void {
     if (event.type === 'step-start' || event.type === 'step-plan') this.started.set(event.step.step, event.reason.text);
     if (event.type !== 'step-end') return;
+    if (event.status === 'failed') this.failed.add(event.step.step);
     if (event.status === 'restored') this.restored.add(event.step.step);
     if (event.status === 'ran' || event.status === 'restored') this.passed.add(event.step.step);
   }
@@ -154,7 +156,7 @@ export class Session {
     }
     await setImmediate();
     if (mishap?.kind === 'fail' || signal.aborted) {
-      this.halves.push(...files);
+      this.halves.push(...(step.makes ? files.slice(0, -1) : files));
       throw new Error('stopped halfway');
     }
     for (const file of files) fs.appendFileSync(file, text.slice(4));

@@ -1,10 +1,9 @@
 import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
-import type { Engine } from '../engine.ts';
 import type { History, Round, Save } from './history.ts';
 import { isUsers } from './ledger.ts';
 import { type Plan, Session } from './session.ts';
-import type { Tool } from './tools.ts';
+import type { Tool } from './tool.ts';
 import { World } from './world.ts';
 
 /** A watcher that has not caught up by then never will. */
@@ -18,6 +17,11 @@ export class Tally {
   watchers = 0;
   lostRecords = 0;
   cutShort = 0;
+  killed = 0;
+  skipped = 0;
+  cameBack = 0;
+  /** How often a result was found in the trash, and not at its path. */
+  foundInTrash = 0;
   ran = 0;
   restored = 0;
   midStepSaves = 0;
@@ -25,10 +29,11 @@ export class Tally {
 }
 
 /** Plays a history, and throws as soon as a promise is broken. The message tells all that led there. */
-export async function checkHistory(engine: Engine, history: History, tally = new Tally()): Promise<void> {
+export async function checkHistory(command: string, history: History, tally = new Tally()): Promise<void> {
   const world = new World(history);
-  const referee = new Referee(engine, world, history.cache, tally);
+  const referee = new Referee(command, world, history.cache, tally);
   try {
+    await world.open();
     for (const [index, round] of history.rounds.entries())
       await referee.round(round, index === history.rounds.length - 1);
     tally.histories++;
@@ -36,13 +41,13 @@ export async function checkHistory(engine: Engine, history: History, tally = new
     if (error instanceof Error) error.message += `\n\nafter:\n${world.log.join('\n')}`;
     throw error;
   } finally {
-    world.disk.dispose();
+    world.dispose();
   }
 }
 
 class Referee {
   constructor(
-    private readonly engine: Engine,
+    private readonly command: string,
     private readonly world: World,
     private readonly cache: boolean,
     private readonly tally: Tally,
@@ -53,6 +58,9 @@ class Referee {
     for (const change of changes) {
       if ('time' in change) world.apply(change);
       else if (change.kind === 'change flag') world.changeFlag(change.chain, change.pick);
+      else if (change.kind === 'drop chain') world.toggleChain(change.chain);
+      else if (change.kind === 'unplug') world.toggleDrive();
+      else if (change.kind === 'change mode') world.toggleMode();
       else if (change.kind === 'clean') await this.clean();
       else {
         world.loseRecords(change.kind === 'lose .tsbuild');
@@ -74,37 +82,44 @@ class Referee {
     const { changes, stale } = world;
     const session = await this.session(plan).play('build');
     this.tally.builds++;
+    if (session.killed) {
+      this.tally.killed++;
+      assert((await this.session({}).play('recover')).passed, 'the build after a killed one fails');
+    }
     this.checkSession(session);
-    if (session.cutShort) assert(session.error, 'the build should have failed');
+    if (session.cutShort) assert(!session.passed, 'the build should have failed');
     if (session.cutShort || world.changes > changes) return this.unsettled();
-    assert.ifError(session.error);
-    for (const [tool, why] of stale || plan.force ? [] : session.started) {
-      assert(tool.kind === 'read', `${tool.name} ran without cause: ${why}`);
+    assert(session.passed, 'the build fails');
+    for (const tool of stale || plan.force ? [] : session.started) {
+      assert(tool.kind === 'read', `${tool.name} ran without cause`);
     }
     const [difference] = this.differences();
     assert(difference === undefined, difference);
     world.settle();
-    for (const tool of session.started.keys()) if (tool.state !== undefined) world.stateDue.set(tool, 'kept');
+    for (const tool of session.started) if (tool.state !== undefined) world.stateDue.set(tool, 'kept');
     if (session.started.size === 0) return true;
     const second = await this.session({}).play('build');
-    assert.ifError(second.error);
-    for (const [tool, why] of second.started) assert.fail(`a second build ran ${tool.name}: ${why}`);
+    this.checkSession(second);
+    assert(second.passed, 'a second build fails');
+    for (const tool of second.started) assert.fail(`a second build ran ${tool.name}`);
     return true;
   }
 
   private async clean(): Promise<void> {
     const { world } = this;
+    world.results.clean();
     const session = await this.session({}).play('clean');
     this.tally.cleans++;
     this.checkSession(session);
-    assert.ifError(session.error);
-    for (const tool of world.tools) {
+    assert(session.passed, '--clean fails');
+    const cleaned = world.tools.filter((tool) => !tool.precious && !tool.keepsOld);
+    for (const tool of cleaned.filter((each) => world.active.includes(each))) {
       const recorded = world.stateDue.get(tool) === 'kept' && tool.state !== undefined;
       assert(!recorded || !world.disk.has(String(tool.state)), `${tool.state} stays after --clean`);
       const left = tool.fillsFolder ? world.members(tool).find((name) => this.isIntactProduct(name)) : undefined;
       assert(left === undefined, `${left} stays after --clean`);
     }
-    world.forgetRecords('  (cleaned)');
+    world.forgetRecords('  (cleaned)', cleaned);
   }
 
   private async watch(saves: readonly Save[], plan: Omit<Plan, 'cache'>): Promise<false> {
@@ -116,8 +131,7 @@ class Referee {
     });
     const caughtUp = async (): Promise<void> => {
       for (const deadline = Date.now() + PATIENCE_MS; ; await setTimeout(5)) {
-        assert(!ended, `the watcher ended: ${session.error}`);
-        if (session.idle) this.world.ledger.check();
+        assert(!ended, 'the watcher has ended');
         const [difference] = session.idle ? this.differences() : ['it is still at work'];
         if (difference === undefined) return;
         assert(Date.now() < deadline, `the watcher never catches up: ${difference}`);
@@ -126,7 +140,7 @@ class Referee {
     try {
       await caughtUp();
       for (const save of saves) {
-        session.save(save);
+        session.save(save, false);
         // Some saves come at once, and some in the round that the one before has started.
         if (save.pick % 2 === 1) await setTimeout(save.pick);
       }
@@ -137,7 +151,6 @@ class Referee {
     }
     this.tally.watchers++;
     this.checkSession(session);
-    assert.ifError(session.error);
     return this.unsettled();
   }
 
@@ -147,15 +160,17 @@ class Referee {
   }
 
   private session(plan: Omit<Plan, 'cache'>): Session {
-    return new Session(this.engine, this.world, { ...plan, cache: this.cache });
+    this.world.loosenUnmade();
+    return new Session(this.command, this.world, { ...plan, cache: this.cache });
   }
 
   /** What holds however a session ended. */
-  private checkSession({ faults, standing, warnings, counts, cutShort }: Session): void {
+  private checkSession({ faults, standing, output, counts, cutShort }: Session): void {
     this.world.ledger.check();
+    this.tally.foundInTrash += this.world.results.check();
     for (const fault of faults) assert.fail(fault);
     for (const folder of standing) {
-      assert(warnings.join().includes(folder), `${folder} stands as its step starts, with no warning`);
+      assert(output.includes(`finds the folder ${folder}`), `${folder} stands as its step starts, with no warning`);
     }
     for (const name of Object.keys(counts) as (keyof typeof counts)[]) this.tally[name] += counts[name];
     this.tally.cutShort += Number(cutShort);
@@ -167,9 +182,9 @@ class Referee {
 
   /** How the outputs differ from a clean build's. */
   private *differences(): Generator<string> {
-    const { disk, tools, obstructed } = this.world;
-    for (const tool of tools.filter((each) => !obstructed.has(each))) {
-      const expected = tool.expected(disk);
+    const { disk, active, mode, obstructed } = this.world;
+    for (const tool of active.filter((each) => !obstructed.has(each))) {
+      const expected = tool.expected(disk, mode);
       for (const [name, text] of expected) {
         const found = disk.tryRead(name) ?? 'missing';
         if (found !== text) yield `${name} is ${found}, and a clean build's is ${text}`;
@@ -181,7 +196,7 @@ class Referee {
 
   /** The files that must go, unless the tool writes them. */
   private leftovers(tool: Tool): string[] {
-    if (tool.keepsOutput) return [];
+    if (tool.keepsOutput || tool.keepsOld) return [];
     const members = this.world.members(tool).filter((name) => tool.kind === 'copy' || tool.products.includes(name));
     return tool.fillsFolder ? members.filter((name) => this.isIntactProduct(name)) : members;
   }

@@ -6,6 +6,7 @@ import { ofKind, pick, rarely, record, type Value } from '../arbitraries.ts';
 export const TOOLS = [
   ...(['generate', 'bundle', 'copy', 'incremental', 'incremental', 'tsc', 'tsc'] as const),
   ...(['format', 'edit', 'sometimes', 'share'] as const),
+  ...(['consume', 'consume', 'far', 'far', 'install', 'configure'] as const),
 ];
 export type ToolName = (typeof TOOLS)[number];
 
@@ -18,13 +19,16 @@ const chain = (tools: readonly ToolName[]) =>
     inhabited: fc.boolean(),
     /** Another chain reads its output. */
     read: rarely,
+    precious: rarely,
+    slow: fc.boolean(),
+    large: fc.boolean(),
   });
 
 const save = record({
   kind: ofKind(
     ...(['save source', 'save source', 'save source', 'delete source', 'touch source'] as const),
     ...(['save beside', 'save beside', 'save output', 'save output', 'save state'] as const),
-    ...(['delete output', 'delete folder', 'delete state'] as const),
+    ...(['delete output', 'delete folder', 'delete state', 'deliver'] as const),
   ),
   chain: pick,
   pick,
@@ -36,7 +40,11 @@ const save = record({
 const edit = save.map((each): Save => ({ ...each, kind: 'save source', time: 'future' }));
 
 const upheaval = record({
-  kind: ofKind('change flag', 'change flag', 'change flag', 'lose records', 'lose .tsbuild', 'clean', 'clean'),
+  kind: ofKind(
+    ...(['change flag', 'change flag', 'change flag', 'lose records', 'lose .tsbuild', 'clean', 'clean'] as const),
+    // Each of these is undone by the next of its kind.
+    ...(['drop chain', 'drop chain', 'unplug', 'unplug', 'change mode', 'change mode'] as const),
+  ),
   chain: pick,
   pick,
 });
@@ -47,12 +55,12 @@ const mishap = record({
   early: rarely,
   saves: fc.array(save, { maxLength: 3 }),
   /** A tool that complains does all its work and then fails, as tsc does after a type error. */
-  end: ofKind('pass', 'pass', 'pass', 'pass', 'fail', 'complain', 'interrupt'),
+  end: ofKind('pass', 'pass', 'pass', 'pass', 'fail', 'complain', 'interrupt', 'kill'),
 });
 
 const round = (watchOneIn: number) =>
   record({
-    changes: fc.array(fc.oneof(save, save, edit, upheaval), { minLength: 1, maxLength: 3 }),
+    changes: fc.array(fc.oneof(save, save, edit, upheaval, upheaval), { minLength: 1, maxLength: 3 }),
     jobs: fc.integer({ min: 1, max: 3 }),
     force: fc.nat(9).map((n) => n === 5),
     mishap: fc.option(mishap, { nil: undefined, freq: 2 }),

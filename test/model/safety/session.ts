@@ -1,132 +1,132 @@
+import { once } from 'node:events';
 import { relative, resolve } from 'node:path';
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import type { Engine, Tsbuild } from '../engine.ts';
+import { CACHE } from '../../support/paths.ts';
+import { Run as Process } from '../../support/run.ts';
+import { EVALUATED, LIMIT } from './command.ts';
 import type { Round, Save } from './history.ts';
 import { isUsers } from './ledger.ts';
-import { PROGRAM, type Run, type Tool } from './tools.ts';
+import type { Call } from './switchboard.ts';
+import type { Run, Texts, Tool } from './tool.ts';
 import type { Activity, World } from './world.ts';
 
 /** Longer than a watcher waits for the rest of a save that has emptied a file. */
 const FORMATTING_MS = 100;
+const ARGUMENTS = { build: [], clean: ['--clean'], watch: ['--watch', '--json', '-k'], recover: ['nothing'] };
 
 export interface Plan extends Partial<Pick<Round, 'jobs' | 'force' | 'mishap'>> {
   readonly cache: boolean;
 }
 
-/** One build, clean or watcher on real files, with a machine that runs the model's tools in this process. */
+/** One run of the command. The tools that its steps call do their work in this process. */
 export class Session {
-  /** The chains that ran or were restored, and why. */
-  readonly started = new Map<Tool, string>();
+  /** The chains that ran or were restored. */
+  readonly started = new Set<Tool>();
   /** Promises that a tool found broken as it started. */
   readonly faults: string[] = [];
-  readonly warnings: string[] = [];
   /** The folders that a warning must name. */
   readonly standing = new Set<string>();
-  readonly counts = { ran: 0, restored: 0, midStepSaves: 0, keptStates: 0 };
-  error: unknown;
-  /** Whether the mishap made a step fail, or interrupted the build. */
+  readonly counts = { ran: 0, restored: 0, skipped: 0, cameBack: 0, midStepSaves: 0, keptStates: 0 };
+  /** Whether the mishap made a step fail, or ended the build. */
   cutShort = false;
-  idle = false;
-  private readonly controller = new AbortController();
-  private readonly running = new Set<Tool>();
-  private building = false;
+  killed = false;
+  private process: Process | undefined;
+  private interrupted = false;
   private watching = false;
   private calls = 0;
+  /** What the runs that passed have made, and from what. */
+  private readonly made: [Tool, Texts, sources: string[]][] = [];
 
   constructor(
-    private readonly engine: Engine,
+    private readonly command: string,
     private readonly world: World,
     private readonly plan: Plan,
   ) {}
 
-  async play(mode: 'build' | 'clean' | 'watch'): Promise<this> {
-    const { disk, log } = this.world;
+  get output(): string {
+    return this.process?.output ?? '';
+  }
+
+  get passed(): boolean {
+    return this.process?.status === 0;
+  }
+
+  get idle(): boolean {
+    return this.process?.events.findLast(({ type }) => /^(watch-idle|build-start)$/.test(type))?.type === 'watch-idle';
+  }
+
+  async play(mode: keyof typeof ARGUMENTS): Promise<this> {
+    const { world } = this;
+    const { disk, log, switchboard } = world;
     const { jobs = 2, force = false, cache } = this.plan;
-    log.push(`${mode} -j${jobs}${force ? ' -B' : ''}${cache ? ' --cache' : ''}`);
+    const flags = [`-j${jobs}`, ...(force ? ['-B'] : []), ...(cache ? [`--cache=${disk.cache}`] : [])];
+    const args = [...ARGUMENTS[mode], ...flags, `MODE=${world.mode}`];
+    log.push(`tsbuild ${args.join(' ')}`);
     this.watching = mode === 'watch';
-    try {
-      await this.engine[mode](() => this.script(), {
-        root: disk.root,
-        jobs,
-        force,
-        keepGoing: this.watching,
-        cache: cache ? { dir: disk.cache } : undefined,
-        signal: this.controller.signal,
-        onEvent: (event) => this.onEvent(event),
-      });
-    } catch (error) {
-      this.error = error;
-    }
+    switchboard.answer = (call) => this.answer(call);
+    const env = { PATH: process.env.PATH, TMPDIR: disk.tmp, XDG_CACHE_HOME: CACHE };
+    this.process = new Process([process.execPath, this.command, ...args], disk.root, env);
+    await once(this.process.child, 'close');
+    await switchboard.hangUp();
+    log.push(...this.output.split('\n').flatMap((line) => (line ? `  | ${line}` : [])));
+    this.counts.skipped = Number(!this.output.includes(EVALUATED));
+    this.counts.cameBack = Number(this.output.includes('back from the trash'));
+    for (const tool of this.restored()) this.noteRestore(tool);
+    // A run that passed as the build was ended may have been rolled back.
+    const isSure = !this.interrupted && !this.watching;
+    for (const [tool, texts, sources] of isSure ? this.made : [])
+      for (const [name, text] of texts) if (disk.tryRead(name) === text) this.owe(tool, name, text, sources);
     return this;
   }
 
-  interrupt(): void {
-    this.controller.abort(new Error('interrupted'));
+  interrupt(signal: NodeJS.Signals = 'SIGINT'): void {
+    if (!this.interrupted) this.process?.child.kill(signal);
+    this.interrupted = true;
   }
 
-  save(save: Save, paused?: Activity['paused']): void {
-    // No event tells that a restore has begun.
-    const isBusy = (tool: Tool): boolean => this.running.has(tool) || this.plan.cache;
-    this.world.apply(save, this.building ? { isBusy, paused } : undefined);
-  }
-
-  private script(): void {
-    const { api } = this.engine;
-    const machine = { name: 'model', run: (command: Tsbuild.Command) => this.command(command) };
-    for (const tool of this.world.tools) {
-      tool.declare(api, api.chain(tool.name, { default: true, machine, inheritEnv: false }), (step, output) =>
-        api.executable(PROGRAM, {
-          args: [tool.name, String(step), String(tool.flags[step])],
-          input: { option: '-i=' },
-          output: output ?? { option: '-o=' },
-        }),
-      );
-    }
+  /** Nothing tells when a step's outputs are set aside or restored, so any chain may be busy unless `isQuiet`. */
+  save(save: Save, isQuiet: boolean, paused?: Activity['paused']): void {
+    const isBusy = (tool: Tool): boolean => !isQuiet || tool === paused?.tool || tool.flags.length > 1;
+    this.world.apply(save, { isBusy, paused });
   }
 
   private toolNamed(name: string | undefined): Tool {
-    return this.world.tools.find((tool) => tool.name === name) as Tool;
+    return this.world.tools.find((tool) => tool.name === name?.split('.')[0]) as Tool;
   }
 
-  private onEvent(event: Tsbuild.BuildEvent): void {
-    const { world } = this;
-    if (event.type === 'watch-idle') this.idle = true;
-    else if (event.type === 'build-start') [this.building, this.idle] = [true, false];
-    else if (event.type === 'build-end') {
-      this.building = false;
-      this.running.clear();
-    } else if (event.type === 'failure') world.log.push(`  error: ${event.error.message}`);
-    else if (event.type === 'message') {
-      world.log.push(`  ${event.level}: ${event.text}`);
-      if (event.level === 'warning') this.warnings.push(event.text);
-    } else if (event.type === 'step-start') {
-      const tool = this.toolNamed(event.step.chain);
-      world.log.push(`  ${tool.name} (${tool.kind}) starts: ${event.reason.text}`);
-      this.started.set(tool, event.reason.text);
-      this.running.add(tool);
-    } else if (event.type === 'step-end') this.onEnd(this.toolNamed(event.step.chain), event.status);
+  private restored(): Tool[] {
+    const ends = this.process?.eventsOf('step-end').filter(({ status }) => status === 'restored') ?? [];
+    const lines = [...this.output.matchAll(/^\[.*?\] (\S+) .*, restored$/gm)];
+    return [...ends.map(({ step }) => step.chain), ...lines.map(([, name]) => name)].map((name) =>
+      this.toolNamed(name),
+    );
   }
 
-  private onEnd(tool: Tool, status: string): void {
-    const { disk, ledger, log, stateDue, obstructed } = this.world;
-    log.push(`  ${tool.name} ${status}`);
-    // A chain of two steps counts as running between them, and so to the end of the build.
-    if (tool.flags.length === 1) this.running.delete(tool);
-    if (status === 'ran' || status === 'restored') this.counts[status]++;
-    else stateDue.delete(tool);
-    if (status !== 'restored') return;
+  private noteRestore(tool: Tool): void {
+    const { disk, ledger, results, stateDue, obstructed } = this.world;
+    this.counts.restored++;
+    this.started.add(tool);
     for (const name of tool.products) if (disk.has(name) && !isUsers(disk.read(name))) ledger.remake(name);
+    results.replace(tool, tool.products);
     stateDue.delete(tool);
     if (tool.kind === 'copy' && this.holdsOthers(tool)) obstructed.add(tool);
     else obstructed.delete(tool);
+  }
+
+  /** A failure puts an output back, but not what a step `makes` or edits. */
+  private owe(tool: Tool, name: string, text: string, sources: readonly string[]): void {
+    const anchored = !['sometimes', 'share', 'edit'].includes(tool.kind) && !tool.state;
+    this.world.results.add({ tool, name, text, sources, anchored });
   }
 
   private holdsOthers(tool: Tool): boolean {
     return this.world.members(tool).some((name) => !this.world.ledger.isProduct(name));
   }
 
-  private async command({ args, signal, stdout }: Tsbuild.Command): Promise<Tsbuild.Exit> {
-    const { disk } = this.world;
+  private async answer(call: Call): Promise<void> {
+    const { world } = this;
+    const { disk, log, results } = world;
+    const { args, signal } = call;
     const values = (option: string): string[] =>
       args
         .filter((arg) => arg.startsWith(option))
@@ -135,28 +135,43 @@ export class Session {
     const mishap = this.calls++ === this.plan.mishap?.at ? this.plan.mishap : undefined;
     // Whether there is a folder decides a copy's first move, so the user cannot come before that.
     const early = mishap?.early && tool.kind !== 'copy';
+    const written: Texts = new Map();
     const run: Run = {
       disk,
       step: Number(args[1]),
       flag: Number(args[2]),
       inputs: values('-i='),
       output: values('-o=')[0] ?? '',
-      write: (name, text, flag) => this.write(tool, name, text, flag),
+      write: (name, text, flag) => {
+        this.write(tool, name, text, flag);
+        if (tool.products.includes(name)) written.set(name, disk.read(name));
+      },
+      consume: (name) => {
+        world.consume(name);
+        for (const [product, text] of written) results.add({ tool, name: product, text, sources: [], anchored: false });
+      },
       pause: (unwritten = []) =>
         this.pause(tool, unwritten, early ? undefined : mishap, signal, tool.kind === 'format'),
     };
+    const sources = tool.kind === 'far' ? [...run.inputs] : disk.list('src');
+    log.push(`  ${args.join(' ')} (${tool.kind})`);
+    this.started.add(tool);
     try {
       this.checkStart(tool);
       if (early) await this.pause(tool, [], mishap, signal, false);
       await tool.run(run);
-      if (mishap?.end !== 'complain' || this.watching) return { code: 0 };
-      this.cutShort = true;
-      await stdout(Buffer.from('src/a.ts(1,1): error TS2322: a wrong type\n'));
-      return { code: 1 };
+      if (mishap?.end === 'complain' && !this.watching) {
+        this.cutShort = true;
+        return call.end(1, 'src/a.ts(1,1): error TS2322: a wrong type');
+      }
+      this.counts.ran++;
+      results.replace(tool, [...written.keys()]);
+      // A chain that edits its output has made its result only with its last step.
+      if (run.step === tool.flags.length - 1 && tool.kind !== 'read') this.made.push([tool, written, sources]);
+      call.end(0);
     } catch (error) {
-      this.world.log.push(`  ${tool.name} throws ${error}`);
-      await stdout(Buffer.from('error TS5033: could not write a file\n'));
-      return { code: 1 };
+      log.push(`  ${tool.name} throws ${error}`);
+      call.end(1, 'error TS5033: could not write a file');
     }
   }
 
@@ -173,20 +188,21 @@ export class Session {
     if (tool.kind !== 'copy') return;
     if (!disk.has(tool.folder)) return void obstructed.delete(tool);
     obstructed.add(tool);
-    if (!this.holdsOthers(tool))
-      this.faults.push(`${tool.folder} stands as its step starts, with no file of another's`);
     // A save from another step's turn may have come after tsbuild looked.
-    else if (this.counts.midStepSaves === 0 && !this.watching) this.standing.add(tool.folder);
+    if (this.counts.midStepSaves > 0 || this.watching) return;
+    if (this.holdsOthers(tool)) this.standing.add(tool.folder);
+    else this.faults.push(`${tool.folder} stands as its step starts, with no file of another's`);
   }
 
   private write(tool: Tool, name: string, text: string, flag?: 'a'): void {
-    const { disk, ledger } = this.world;
-    // tsbuild cannot move a file out of the way that must stay in place for the tool, or that it knows nothing of.
+    const { disk, ledger, results } = this.world;
+    // A file that must stay in place for the tool is not kept from it.
     const inPlace = tool.keepsOutput || tool.state !== undefined || tool.kind === 'format';
     if (inPlace || !ledger.isProduct(name)) ledger.overwrite(name);
+    if (inPlace || flag === 'a') results.release(name);
     ledger.remake(name);
     if (tool.kind === 'format') this.world.note(`  ${tool.name} formats ${name}`);
-    disk.write(name, text, { flag });
+    disk.write(name, text, { flag }, tool.large && tool.products.includes(name) ? LIMIT + 1 : undefined);
   }
 
   /** With `holdsSources`, the tool has emptied sources. It then neither fails nor heeds the user's Ctrl-C. */
@@ -198,13 +214,18 @@ export class Session {
     holdsSources: boolean,
   ) {
     const before = this.world.changes;
-    for (const save of mishap?.saves ?? []) this.save(save, { tool, unwritten });
+    const isQuiet = this.plan.jobs === 1 && !this.plan.cache && !this.watching;
+    for (const save of mishap?.saves ?? []) this.save(save, isQuiet, { tool, unwritten });
     this.counts.midStepSaves += this.world.changes - before;
     const end = this.watching || (holdsSources && mishap?.end === 'fail') ? 'pass' : (mishap?.end ?? 'pass');
-    this.cutShort ||= end === 'fail' || end === 'interrupt';
-    if (end === 'interrupt') this.interrupt();
+    this.cutShort ||= end !== 'pass' && end !== 'complain';
+    if (end === 'interrupt' || end === 'kill') {
+      this.killed = end === 'kill';
+      this.interrupt(this.killed ? 'SIGKILL' : 'SIGINT');
+      if (!signal.aborted && !holdsSources) await once(signal, 'abort');
+    }
     await (this.watching && (holdsSources || mishap) ? setTimeout(FORMATTING_MS) : setImmediate());
-    if (holdsSources && this.controller.signal.aborted) return;
+    if (holdsSources && this.interrupted) return;
     if (end === 'fail' || signal.aborted) throw new Error('stopped halfway');
   }
 }

@@ -1,75 +1,14 @@
-/** Each tool: how a script declares it, what it does when it runs, and what a clean build of it holds. */
+/** Tools that are awkward for a build tool, each in its own way. */
 import { posix } from 'node:path';
-import type { Api, Tsbuild } from '../engine.ts';
+import { configure, consume, far, install } from './dear-tools.ts';
 import type { Disk } from './disk.ts';
-import type { ChainSpec, ToolName } from './history.ts';
-
-/** All the tools are one program. It has this name since only `tsc` is trusted to go on from undeclared state. */
-export const PROGRAM = 'tools/tsc';
-export const SOURCES = ['src/a.ts', 'src/b.ts', 'src/sub/c.ts', 'src/d.ts'];
-
-type Texts = Map<string, string>;
-
-/** One run of a tool. */
-export interface Run {
-  readonly disk: Disk;
-  /** Which of its chain's steps this is. */
-  readonly step: number;
-  readonly flag: number;
-  readonly inputs: readonly string[];
-  readonly output: string;
-  write(name: string, text: string, flag?: 'a'): void;
-  /** The user gets a turn, and the run may be ended. `unwritten` is what the tool is sure to overwrite afterwards. */
-  pause(unwritten?: readonly string[]): Promise<void>;
-}
-
-/** One chain. */
-export interface Tool {
-  readonly kind: ToolName | 'read';
-  readonly name: string;
-  /** The arguments of its steps, which the user changes. */
-  readonly flags: number[];
-  /** The folder that it writes into. */
-  readonly folder: string;
-  /** Its outputs are whatever it writes in the folder, and not files that the script names. */
-  readonly fillsFolder?: boolean;
-  readonly keepsOutput?: boolean;
-  readonly state?: string;
-  /** Every file that it can write, but for its state. */
-  readonly products: readonly string[];
-  /** Files that must be there for it to run. */
-  readonly config?: Texts;
-  declare(api: Api, chain: Tsbuild.Chain, program: Program): void;
-  /** What a chain that reads its output names. Default: its folder if it fills that, or else its first product. */
-  outputs?(api: Api): Tsbuild.Files;
-  run(run: Run): Promise<void>;
-  expected(disk: Disk): Texts;
-}
-
-/** The executable of a step. */
-export type Program = (step: number, output?: 'none') => Tsbuild.Executable;
-
-function digest(...parts: readonly unknown[]): string {
-  let hash = 0x811c9dc5;
-  for (const byte of Buffer.from(parts.join('\n'))) hash = Math.imul(hash ^ byte, 0x01000193);
-  return (hash >>> 0).toString(16).padStart(8, '0');
-}
-
-const digestAll = (disk: Disk, names: readonly string[], flag: unknown): string =>
-  digest(flag, ...names.flatMap((name) => [name, disk.read(name)]));
+import type { ChainSpec } from './history.ts';
+import { type Base, digest, digestAll, emit, SOURCES, type Texts, type Tool } from './tool.ts';
 
 const objectOf = (source: string, folder: string, ending = '.js'): string => folder + source.slice(3, -3) + ending;
 
 const compile = (disk: Disk, sources: readonly string[], flag: unknown, folder: string, ending?: string): Texts =>
   new Map(sources.map((source) => [objectOf(source, folder, ending), digest(flag, disk.read(source))]));
-
-async function emit(run: Run, texts: Texts): Promise<void> {
-  for (const name of [...texts.keys()].slice(0, 2)) run.write(name, 'half');
-  await run.pause([...texts.keys()]);
-  for (const [name, text] of texts) run.write(name, text);
-}
-
-type Base = Pick<Tool, 'kind' | 'name' | 'flags' | 'folder'>;
 
 /** Writes a file for each source into a folder. */
 function generate(base: Base, form: number): Tool {
@@ -80,7 +19,8 @@ function generate(base: Base, form: number): Tool {
     fillsFolder: true,
     keepsOutput: keepOutput,
     products: SOURCES.map((source) => objectOf(source, folder)),
-    declare: (_, chain, program) => chain.from('src').run(program(0), { keepOutput }).to(`${folder}/`),
+    declare: ({ chain, program }) =>
+      `${chain()}.from('src').run(${program(0)}, { keepOutput: ${keepOutput} }).to('${folder}/');`,
     run: (run) => emit(run, compile(run.disk, run.disk.list('src'), run.flag, folder)),
     expected: (disk) => compile(disk, disk.list('src'), flags[0], folder),
   };
@@ -94,7 +34,8 @@ function bundle(base: Base, form: number): Tool {
     ...base,
     keepsOutput: keepOutput,
     products: [file],
-    declare: (api, chain, program) => chain.from(api.glob('src/**')).run(program(0), { keepOutput }).to(file),
+    declare: ({ chain, program }) =>
+      `${chain()}.from(glob('src/**')).run(${program(0)}, { keepOutput: ${keepOutput} }).to('${file}');`,
     run: (run) => emit(run, new Map([[run.output, digestAll(run.disk, run.inputs, run.flag)]])),
     expected: (disk) => new Map([[file, digestAll(disk, disk.list('src'), base.flags[0])]]),
   };
@@ -105,7 +46,7 @@ function copy(base: Base): Tool {
   const { folder } = base;
   return {
     ...generate(base, 0),
-    declare: (_, chain, program) => chain.from('src').run(program(0)).to(folder),
+    declare: ({ chain, program }) => `${chain()}.from('src').run(${program(0)}).to('${folder}');`,
     run(run) {
       const target = run.disk.has(folder) ? `${folder}/src` : folder;
       return emit(run, compile(run.disk, run.disk.list('src'), run.flag, target));
@@ -150,14 +91,15 @@ function incremental(base: Base, form: number): Tool {
   ][form % 4] as [string, string];
   return {
     ...stateful(base, path),
-    declare: (_, chain, program) => chain.from('src').run(program(0), { state }).to(`${folder}/`),
+    declare: ({ chain, program }) =>
+      `${chain()}.from('src').run(${program(0)}, { state: '${state}' }).to('${folder}/');`,
   };
 }
 
 /** The script says nothing of its state: only the tsconfig does. */
 function tsc(base: Base, form: number): Tool {
   const { name, folder } = base;
-  const stem = name === 'c0' ? 'tsconfig' : `tsconfig.${name}`;
+  const stem = name.endsWith('0') ? 'tsconfig' : `tsconfig.${name}`;
   const [state, options] = [
     [`${stem}.tsbuildinfo`, { rootDir: 'src' }],
     [`${folder}/${stem}.tsbuildinfo`, {}],
@@ -167,7 +109,8 @@ function tsc(base: Base, form: number): Tool {
   return {
     ...stateful(base, state),
     config: new Map([[`${stem}.json`, JSON.stringify(config)]]),
-    declare: (_, chain, program) => chain.from('src', `${stem}.json`).run(program(0, 'none')).to(`${folder}/`),
+    declare: ({ chain, program }) =>
+      `${chain()}.from('src', '${stem}.json').run(${program(0, 'none')}).to('${folder}/');`,
   };
 }
 
@@ -176,7 +119,7 @@ function format(base: Base): Tool {
   return {
     ...base,
     products: [],
-    declare: (api, chain, program) => chain.from(api.glob('src/**')).run(program(0, 'none')),
+    declare: ({ chain, program }) => `${chain()}.from(glob('src/**')).run(${program(0, 'none')});`,
     async run(run) {
       const texts = run.inputs.map((name) => [name, run.disk.read(name)] as const);
       const unformatted = texts.filter(([, text]) => !text.endsWith('\n'));
@@ -195,11 +138,12 @@ function edit(base: Base, form: number): Tool {
   base.flags.push(0);
   return {
     ...first,
-    declare(api, chain, program) {
-      chain.from(api.glob('src/**')).run(program(0), form % 3 === 2 ? {} : { output: file });
-      chain.run(program(1, 'none'));
-      if (form % 3 > 0) chain.to(file);
-    },
+    large: false,
+    declare: ({
+      chain,
+      program,
+    }) => `${chain()}.from(glob('src/**')).run(${program(0)}, ${form % 3 === 2 ? '{}' : `{ output: '${file}' }`})
+        .run(${program(1, 'none')})${form % 3 > 0 ? `.to('${file}')` : ''};`,
     async run(run) {
       if (run.step === 0) return first.run(run);
       const [handed = ''] = run.inputs;
@@ -207,7 +151,7 @@ function edit(base: Base, form: number): Tool {
       await run.pause();
       run.write(handed, ` ${run.flag}`, 'a');
     },
-    expected: (disk) => new Map([[file, `${first.expected(disk).get(file)} edited ${base.flags[1]}`]]),
+    expected: (disk, mode) => new Map([[file, `${first.expected(disk, mode).get(file)} edited ${base.flags[1]}`]]),
   };
 }
 
@@ -219,12 +163,9 @@ function sometimes(base: Base): Tool {
   return {
     ...base,
     products,
-    declare: (api, chain, program) =>
-      chain
-        .from(api.glob('src/**'))
-        .run(program(0), { makes: api.optional(extra) })
-        .to(file),
-    outputs: (api) => [file, api.optional(extra)],
+    declare: ({ chain, program }) =>
+      `${chain()}.from(glob('src/**')).run(${program(0)}, { makes: optional('${extra}') }).to('${file}');`,
+    outputs: `['${file}', optional('${extra}')]`,
     run: (run) => emit(run, texts(digestAll(run.disk, run.inputs, run.flag))),
     expected: (disk) => texts(digestAll(disk, disk.list('src'), base.flags[0])),
   };
@@ -239,8 +180,9 @@ function share(base: Base): Tool {
     folder,
     fillsFolder: true,
     products: SOURCES.map((source) => objectOf(source, folder, ending)),
-    declare: (api, chain, program) => chain.from('src').run(program(0, 'none'), { makes: api.glob(pattern) }),
-    outputs: (api) => api.glob(pattern),
+    declare: ({ chain, program }) =>
+      `${chain()}.from('src').run(${program(0, 'none')}, { makes: glob('${pattern}') });`,
+    outputs: `glob('${pattern}')`,
     run: (run) => emit(run, compile(run.disk, run.disk.list('src'), run.flag, folder, ending)),
     expected: (disk) => compile(disk, disk.list('src'), base.flags[0], folder, ending),
   };
@@ -252,11 +194,12 @@ function reader(maker: Tool): Tool {
   const file = `${name}/all.js`;
   const ownsFolder = maker.fillsFolder && maker.kind !== 'share';
   const flags = [0];
+  const read = maker.outputs ?? `'${ownsFolder ? maker.folder : maker.products[0]}'`;
   const sum = (disk: Disk, flag: unknown): Texts => {
-    const read = disk
+    const names = disk
       .list(maker.folder)
       .filter((each) => (ownsFolder ? each !== maker.state : maker.products.includes(each)));
-    return new Map([[file, digestAll(disk, read, flag)]]);
+    return new Map([[file, digestAll(disk, names, flag)]]);
   };
   return {
     kind: 'read',
@@ -264,23 +207,38 @@ function reader(maker: Tool): Tool {
     flags,
     folder: name,
     products: [file],
-    declare: (api, chain, program) =>
-      chain
-        .from(maker.outputs?.(api) ?? (ownsFolder ? maker.folder : (maker.products[0] as string)))
-        .run(program(0))
-        .to(file),
+    maker,
+    precious: false,
+    slow: false,
+    large: false,
+    declare: ({ chain, program }) => `${chain()}.from(${read}).run(${program(0)}).to('${file}');`,
     run: (run) => emit(run, sum(run.disk, run.flag)),
     expected: (disk) => sum(disk, flags[0]),
   };
 }
 
-const MAKERS = { generate, bundle, copy, incremental, tsc, format, edit, sometimes, share };
+const MAKERS = {
+  generate,
+  bundle,
+  copy,
+  incremental,
+  tsc,
+  format,
+  edit,
+  sometimes,
+  share,
+  consume,
+  far,
+  install,
+  configure,
+};
 
 export function toolsOf(specs: readonly ChainSpec[]): Tool[] {
-  return specs.flatMap(({ tool: kind, form, read }, index) => {
+  return specs.flatMap(({ tool: kind, form, read, precious, slow, large }, index) => {
     // A second formatter would read what the first has emptied.
     if (kind === 'format' && specs.findIndex(({ tool }) => tool === kind) < index) return [];
-    const tool = MAKERS[kind]({ kind, name: `c${index}`, flags: [0], folder: `out${index}` }, form);
-    return read && kind !== 'format' ? [tool, reader(tool)] : [tool];
+    const name = `${slow ? 'slow' : 'c'}${index}`;
+    const tool = MAKERS[kind]({ kind, name, flags: [0], folder: `out${index}`, precious, slow, large }, form);
+    return read && kind !== 'format' && !tool.keepsOld ? [tool, reader(tool)] : [tool];
   });
 }

@@ -1,8 +1,12 @@
 import { choose } from '../arbitraries.ts';
+import { DELIVERIES, FAR_SOURCES, MODES } from './dear-tools.ts';
 import { Disk } from './disk.ts';
 import type { History, Save } from './history.ts';
 import { Ledger } from './ledger.ts';
-import { PROGRAM, SOURCES, type Tool, toolsOf } from './tools.ts';
+import { Results } from './results.ts';
+import { Switchboard } from './switchboard.ts';
+import { PROGRAM, SOURCES, type Tool } from './tool.ts';
+import { toolsOf } from './tools.ts';
 
 const HAND_WRITTEN = ['hand.js', 'hand.js', 'sub/hand.js', 'notes/hand.js'];
 const HOUR = 3600;
@@ -19,7 +23,11 @@ export interface Activity {
 export class World {
   readonly disk = new Disk();
   readonly ledger = new Ledger(this.disk);
+  readonly results = new Results(this.disk);
+  readonly switchboard = new Switchboard();
   readonly tools: readonly Tool[];
+  /** The value of `MODE`. */
+  mode = MODES[0] as string;
   /** All that happened, for the message of a failure. */
   readonly log: string[] = [];
   /** The chains whose next run must find its state, or must not. Of the others, either is right. */
@@ -30,6 +38,8 @@ export class World {
   stale = true;
   /** How often a file was changed by anyone but the step that makes it. */
   changes = 0;
+  /** The chains that are out of the script for now. */
+  private readonly dropped = new Set<Tool>();
   /** A record may still name these. */
   private readonly deleted = new Set<string>();
   /** The user's files that the cache may have taken for products, and that a restore may thus be writing. */
@@ -38,13 +48,30 @@ export class World {
   constructor({ chains }: History) {
     const { disk } = this;
     this.tools = toolsOf(chains);
-    disk.write(PROGRAM, '', { mode: 0o755 });
+    for (const name of FAR_SOURCES) disk.write(`../${name}`, name);
     for (const source of SOURCES.slice(0, 3)) this.saveSource(source, 'past');
+    disk.link('drive', '../drive');
     for (const tool of this.tools) {
+      this.deliver(tool, 0);
       for (const [name, text] of tool.config ?? []) disk.write(name, text);
-      const inhabited = chains.some((spec, index) => spec.inhabited && tool.name === `c${index}`);
+      const inhabited = chains.some((spec, index) => spec.inhabited && tool.name.endsWith(String(index)));
       if (inhabited) this.saveIn(tool, `${tool.folder}/hand.js`);
     }
+    this.writeScript();
+  }
+
+  /** The chains that are in the script. */
+  get active(): Tool[] {
+    return this.tools.filter((tool) => !this.dropped.has(tool.maker ?? tool));
+  }
+
+  async open(): Promise<void> {
+    this.disk.write(PROGRAM, await this.switchboard.open(), { mode: 0o755 });
+  }
+
+  dispose(): void {
+    this.switchboard.close();
+    this.disk.dispose();
   }
 
   /** The files in the tool's folder, but for its state. */
@@ -67,6 +94,7 @@ export class World {
       if (!busy || tool === activity?.paused?.tool || !this.restorable.has(name)) this.saveIn(tool, name, activity);
     } else if (kind === 'save output' && tool === activity?.paused?.tool) this.saveOutputInStep(tool, pick, activity);
     else if (busy) return;
+    else if (kind === 'deliver') this.deliver(tool, pick);
     else if (kind === 'save output') this.saveIn(tool, choose(tool.products, pick), activity);
     else if (kind === 'delete output') this.delete(choose(this.members(tool), pick));
     else if (kind === 'delete folder') this.delete(tool.folder);
@@ -78,18 +106,55 @@ export class World {
     const index = step % tool.flags.length;
     tool.flags[index] = 1 - Number(tool.flags[index]);
     this.note(`change the flag of ${tool.name}'s step ${index}`);
+    this.writeScript();
+  }
+
+  /** Takes a chain out of the script, or puts back one that is out. */
+  toggleChain(chain: number): void {
+    const picked = choose(this.tools, chain) as Tool;
+    const [tool = picked.maker ?? picked] = this.dropped;
+    if (!this.dropped.delete(tool)) this.dropped.add(tool);
+    this.stateDue.delete(tool);
+    this.note(`${this.dropped.has(tool) ? 'drop' : 'put back'} ${tool.name}`);
+    this.writeScript();
+  }
+
+  toggleDrive(): void {
+    const isPlugged = this.disk.has('drive');
+    this.results.review();
+    if (isPlugged) this.disk.move('../drive', '../away');
+    else this.disk.move('../away', '../drive');
+    this.note(isPlugged ? 'unplug the drive' : 'plug the drive in');
+  }
+
+  toggleMode(): void {
+    this.mode = MODES.find((mode) => mode !== this.mode) as string;
+    this.note(`change MODE to ${this.mode}`);
+  }
+
+  /** A tool deletes its input. */
+  consume(name: string): void {
+    this.ledger.release(name);
+    this.disk.remove(name);
+    this.note(`  ${name} is consumed`);
+  }
+
+  /** Before a build: the results that no chain makes at present may be taken away. */
+  loosenUnmade(): void {
+    for (const tool of this.tools) if (this.dropped.has(tool) || tool.kind === 'configure') this.results.loosen(tool);
   }
 
   loseRecords(all: boolean): void {
-    if (all) this.ledger.releaseMoved();
+    if (all) for (const account of [this.ledger, this.results]) account.releaseMoved();
+    this.results.forget();
     this.disk.remove(all ? '.tsbuild' : '.tsbuild/records');
     this.forgetRecords(all ? 'delete .tsbuild' : 'delete the records');
   }
 
   /** From here on, no record names any file. */
-  forgetRecords(why: string): void {
+  forgetRecords(why: string, tools = this.tools): void {
     this.note(why);
-    for (const tool of this.tools) {
+    for (const tool of tools) {
       this.stateDue.set(tool, 'gone');
       for (const name of tool.fillsFolder ? this.members(tool) : []) this.ledger.foreign.add(name);
     }
@@ -107,6 +172,26 @@ export class World {
     this.noteHarmless(what);
     this.stale = true;
     for (const [tool, due] of this.stateDue) if (due === 'kept') this.stateDue.delete(tool);
+  }
+
+  private writeScript(): void {
+    const lines = this.active.map((tool) =>
+      tool.declare({
+        chain: (name = `'${tool.name}'`) =>
+          `chain(${name}, { default: true${tool.precious ? ', precious: true' : ''} })`,
+        program: (step, output) =>
+          `executable('${PROGRAM}', { args: ['${tool.name}', '${step}', '${tool.flags[step]}'], input: { option: '-i=' }, output: ${output ? "'none'" : "{ option: '-o=' }"} })`,
+      }),
+    );
+    const opening = "import { chain, executable, files, glob, optional } from 'tsbuild';";
+    this.disk.write('tsbuild.config.js', [opening, "chain('nothing', { default: true });", ...lines].join('\n'));
+  }
+
+  private deliver({ inbox }: Tool, pick: number): void {
+    if (inbox === undefined) return;
+    const name = `${inbox}/${choose(DELIVERIES, pick)}`;
+    this.ledger.save(name);
+    this.note(`deliver ${name}`);
   }
 
   private noteHarmless(what: string): void {
@@ -141,6 +226,7 @@ export class World {
       (mayBeRecorded ? doubtful : foreign).add(name);
       if (mayBeRecorded) this.restorable.add(name);
     }
+    this.results.release(name);
     this.ledger.save(name, activity !== undefined);
     if (foreign.has(name) && name.endsWith('/hand.js') && !doubtful.has(name)) this.noteHarmless(`save ${name}`);
     else this.note(`save ${name}`);
@@ -158,7 +244,9 @@ export class World {
   private delete(name: string | undefined): void {
     const stats = name === undefined ? undefined : this.disk.stat(name);
     if (name === undefined || !stats) return;
+    this.results.review();
     for (const each of stats.isDirectory() ? this.disk.list(name) : [name]) {
+      this.results.release(each);
       this.ledger.release(each);
       this.ledger.foreign.delete(each);
       this.deleted.add(each);

@@ -1,0 +1,71 @@
+import * as fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { project } from '../../support/index.ts';
+import { warnings } from '../cache/setup.ts';
+import { clean, rescued, sh, trashed } from '../faults/steps.ts';
+import { JOIN, join, said } from './support.ts';
+
+const each = (from: string, to: string, step = JOIN, options = '{}'): string =>
+  `for (const name of files('${from}/*')) chain(${options}).from(name).run(${step}).to('${to}/' + name.at(-1));`;
+const ALL = join("'head', glob('out/*')", 'all');
+
+test('an installed file stays when its source and its chain are gone, and --clean removes it only by name', async () => {
+  const p = project({ 'src/a': 'a', 'src/b': 'b' }, each('src', '../prefix'));
+  await p.build();
+  p.remove('src/b');
+  await p.build();
+  expect(await said(p, '--clean')).toMatch(/kept \.\.\/prefix\/\w and 1 more, since it is outside the root/);
+  expect(p.list('../prefix')).toEqual(['a', 'b']);
+  await clean(p, '../prefix/b');
+  expect([p.list('../prefix'), Object.values(trashed(p))]).toEqual([['a'], ['b']]);
+});
+
+test('a precious output that no chain makes stays, and globs leave it out with a warning', async () => {
+  const p = project({ head: '>', 'src/a': 'a', 'src/b': 'b' }, each('src', 'out', JOIN, '{ precious: true }') + ALL);
+  await p.build();
+  p.remove('src/b');
+  expect(warnings(await p.build())).toEqual([expect.stringMatching(/leave out out\/b.*precious/)]);
+  expect([p.list('out'), p.read('all')]).toEqual([['a', 'b'], '>a']);
+  await p.write('src/a', 'A').build();
+  await clean(p);
+  expect([p.list('out'), p.read('out/a'), p.exists('all')]).toEqual([['a', 'b'], 'A', false]);
+  await clean(p, 'out/a', 'out/b');
+  expect([p.exists('out'), trashed(p)]).toEqual([false, { 'out/a': 'A', 'out/b': 'b' }]);
+});
+
+test('the output of a step that consumed its input stays, and goes to the trash when it is replaced', async () => {
+  const p = project({ 'src/a': 'only copy' }, each('src', 'out', sh('cp "$1" "$2" && rm "$1"')));
+  await p.build();
+  await p.build();
+  await clean(p);
+  expect(p.read('out/a')).toBe('only copy');
+  await p.write('src/a', 'second').build();
+  expect([p.read('out/a'), trashed(p)]).toEqual(['second', { 'out/a': 'only copy' }]);
+});
+
+test('what a step wrote is rescued if it fails once it has consumed its input', async () => {
+  const p = project({ 'src/a': 'only copy' }, each('src', 'out', sh('mv "$1" "$2"; false')));
+  await p.run();
+  expect(rescued(p)).toEqual({ 'out/a': 'only copy' });
+});
+
+test('a folder that is filled from an inbox keeps what came earlier', async () => {
+  const step = sh('for out; do :; done; for f; do [ "$f" = "$out" ] || mv "$f" "$out"; done');
+  const p = project({ 'inbox/a': 'a' }, `chain().from(glob('inbox/*')).run(${step}).to('out/');`);
+  await p.build();
+  await p.build();
+  await p.write('inbox/b', 'b').build();
+  await p.build();
+  expect([p.list('out'), (await p.build()).started]).toEqual([['a', 'b'], []]);
+});
+
+test('results stay while the drive with their sources is unplugged, and count once it is back', async () => {
+  const p = project({ head: '>', '../drive/a': 'a' }, each('data', 'out') + join("'head'", 'paper'));
+  fs.symlinkSync('../drive', p.path('data'));
+  await p.build();
+  fs.renameSync(p.path('../drive'), p.path('../away'));
+  await p.build('paper');
+  expect(await said(p, '--clean')).toContain('behind a link that leads nowhere');
+  fs.renameSync(p.path('../away'), p.path('../drive'));
+  expect([p.read('out/a'), (await p.build()).ran]).toEqual(['a', ['paper']]);
+});

@@ -1,0 +1,100 @@
+import { expect, test } from 'vitest';
+import { project } from '../../support/index.ts';
+import { filesUnder, flagOf } from '../cache/setup.ts';
+import { clean, sh, trashed } from '../faults/steps.ts';
+import { JOIN, join, said } from './support.ts';
+
+const PIPELINE = [join("'raw'", 'features'), join("'features'", 'model'), join("'model'", 'report')].join('\n');
+
+test('--touch accepts what exists, says what is missing, and runs nothing', async () => {
+  const p = project({ raw: 'raw', features: 'a day', model: 'a week' }, PIPELINE);
+  expect(await said(p, '--touch')).toMatch(/accepted features\naccepted model\nstill missing: report\n/);
+  expect([(await p.build()).ran, p.read('report')]).toEqual([['report'], 'a week']);
+});
+
+test('an accepted output is never cached, and goes to the trash when it is replaced or cleaned', async () => {
+  const p = project(
+    { a: 'a', b: 'b', 'a.out': 'mine', 'b.out': 'mine too' },
+    join("'a'", 'a.out') + join("'b'", 'b.out'),
+  );
+  await said(p, '-t', flagOf(p));
+  await p.build(flagOf(p));
+  expect(filesUnder(p.path('../cache/ac'))).toEqual([]);
+  await p.write('a', 'A').build();
+  await clean(p);
+  expect(trashed(p)).toEqual({ 'a.out': 'mine', 'b.out': 'mine too' });
+});
+
+test('--touch passes no test, and takes no tracked file of a folder', async () => {
+  const p = project(
+    { in: '', 'dist/made': 'made', 'dist/tracked': 'tracked' },
+    `const site = chain().from('in').run(${sh('echo new > "$2/other"')}).to('dist/');
+     chain('test').from(site).run(cmd\`true\`);`,
+  );
+  await p.exec('git', 'init', '-q');
+  await p.exec('git', 'add', 'dist/tracked');
+  expect(await said(p, '--touch', 'test')).toContain('still to run: "test"');
+  expect((await p.build('test')).ran).toEqual(['test']);
+  await p.write('in', 'edited').build();
+  expect([p.list('dist'), trashed(p)]).toEqual([['other', 'tracked'], { 'dist/made': 'made' }]);
+});
+
+test('--touch does not accept what a failure left', async () => {
+  const p = project({ in: '' }, `chain('a').from('in').run(${sh('echo half > made; false')}, { makes: 'made' });`);
+  await p.run('a');
+  expect(await said(p, '--touch', 'a')).toContain('a run that did not pass left made');
+  expect((await p.run('-q', 'a')).status).toBe(1);
+});
+
+test('an accepted object is made again when a header changes', async () => {
+  const step = sh('cat a.c a.h > "$2"; echo "$2: a.h" > "$2.d"');
+  const p = project(
+    { 'a.c': 'c', 'a.h': 'h', 'a.o': 'old', 'a.o.d': '' },
+    `chain().from('a.c').run(${step}, { depfile: (output) => output + '.d' }).to('a.o');`,
+  );
+  await said(p, '--touch');
+  expect((await p.build()).ran).toEqual([]);
+  await p.write('a.h', 'H').build();
+  expect(p.read('a.o')).toBe('cH');
+});
+
+test("--only acts on the targets' own steps", async () => {
+  const p = project({ raw: 'one' }, PIPELINE);
+  await p.build();
+  expect((await p.build('-B', '--only', 'model')).ran).toEqual(['model']);
+  await clean(p, '--only', 'report');
+  expect([p.exists('model'), p.exists('report')]).toEqual([true, false]);
+  expect((await p.write('raw', 'two').build('--only', 'report')).ran).toEqual(['report']);
+  await said(p, '--touch', '--only', 'features');
+  expect([(await p.build()).ran, p.read('report')]).toEqual([[], 'one']);
+});
+
+test('--only names an input that has yet to be made', async () => {
+  const run = await project({ raw: 'one' }, PIPELINE).run('--only', 'model');
+  expect([run.status, run.stderr]).toEqual([1, expect.stringMatching(/features.*--only/s)]);
+});
+
+test('-n tells the steps that will run from those that only may', async () => {
+  const p = project({ raw: 'one' }, PIPELINE);
+  await p.build();
+  const plans = (await p.write('raw', 'two').build('-n')).eventsOf('step-plan');
+  expect(plans.map(({ certain }) => certain)).toEqual([true, false, false]);
+  expect((await said(p, '-n')).match(/# may run/g)).toHaveLength(2);
+});
+
+test("the lines of -n keep the user's files that they replace", async () => {
+  const p = project(
+    { in: 'new', out: 'mine', 'dist/a': 'mine too' },
+    `chain().from('in').run(${JOIN}).to('out'); chain().from('in').run(${sh('cp "$1" "$2/a"')}).to('dist/');`,
+  );
+  await p.exec('sh', { stdin: (await p.run('-n')).stdout });
+  expect([p.read('out'), p.read('dist/a'), trashed(p)]).toEqual(['new', 'new', { out: 'mine', 'dist/a': 'mine too' }]);
+});
+
+test('--trace overwrites only a trace', async () => {
+  const p = project({ 'main.c': 'source' }, join("'main.c'", 'out'));
+  const run = await p.run('--trace', 'main.c');
+  expect([run.status, p.read('main.c'), p.exists('out')]).toEqual([2, 'source', false]);
+  for (const _ of ['new', 'again']) await said(p, '-B', '--trace', 'trace.json');
+  expect(p.read('trace.json')).toContain('"out');
+});

@@ -1,9 +1,11 @@
 import type { EventBus } from '../events/event-bus.ts';
 import { STATE_FOLDER, tryStat } from '../fs/operations.ts';
+import type { Graph } from '../graph/graph.ts';
+import { throughGroups } from '../graph/groups.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { ownTasks } from '../graph/own-tasks.ts';
 import { findTargets, UnknownTarget } from '../graph/select.ts';
-import { resolve } from '../os/paths.ts';
+import { isAbsolute, resolve } from '../os/paths.ts';
 import { cleanOutputs } from '../outputs/clean.ts';
 import { findStaleOutputs } from '../outputs/stale-outputs.ts';
 import { Engine } from './engine.ts';
@@ -37,7 +39,10 @@ export async function clean(project: Project, settings: Settings, events: EventB
     if (targets.length === 0 && named.size > 0) goals = [];
     else if (isSelective(wanted)) goals = (await chooseGoals(project, wanted, events, graph.tasks)).tasks;
     const tasks = goals && engine.plannerFor(project, goals, wanted).selection.tasks;
-    const own = ownTasks(graph, targets.length > 0 ? (goals ?? []) : [], targets);
+    // A group such as `all` is no way to name a protected output, unless it has only those, as `install` does.
+    const isNaming = (goal: Task): boolean =>
+      settings.only === true || throughGroups(graph, [goal]).every((task) => isProtected(graph, task) || task === goal);
+    const own = ownTasks(graph, targets.length > 0 ? (goals ?? []).filter(isNaming) : [], targets);
     return cleanOutputs(
       project,
       { tasks, named: own, isNamed: (file) => named.has(file), dryRun: mode !== 'build' },
@@ -47,6 +52,9 @@ export async function clean(project: Project, settings: Settings, events: EventB
   });
   return removed ?? [];
 }
+
+const isProtected = ({ files }: Graph, { chain, outputs }: Task): boolean =>
+  chain.options.precious === true || outputs.some((file) => isAbsolute(files.keyOf(file)));
 
 function isTarget({ graph }: Project, target: string, cwd: string): boolean {
   try {

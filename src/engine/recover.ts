@@ -27,8 +27,7 @@ export async function recover(root: string, folder: string, records: RecordStore
   if (ended > 0) events.say(`ended ${ended} ${ended === 1 ? 'process' : 'processes'} that a killed build left running`);
   if (!copied) await releaseMachines(outside);
 
-  undoUnfinished({ root, folder, unfinished, copied, outlived: ended > 0 }, records, trash);
-  removeJournal(folder);
+  if (undoUnfinished({ root, folder, unfinished, copied, outlived: ended > 0 }, records, trash)) removeJournal(folder);
 }
 
 /** Ends what a dead build left running on this computer, and says how many processes that was. */

@@ -32,6 +32,7 @@ export class Shelf {
 
   /** `folders` are the absolute paths of those that the step may empty. */
   constructor(
+    private readonly root: string,
     private readonly journal: Journal,
     private readonly folders: () => readonly string[],
   ) {}
@@ -45,10 +46,17 @@ export class Shelf {
     if (!known.has(folder)) isNear.set(journal, known.set(folder, isOnOneFileSystem(folder, journal.folder)));
     if (known.get(folder)) return home;
     const emptied = this.folders().find((each) => path.startsWith(`${each}/`));
-    const outer = emptied && dirname(tryRealpath(emptied) ?? emptied);
-    const place = outer && isWritable(outer) && isOnOneFileSystem(folder, outer) ? outer : folder;
+    const isUsable = (other: string): boolean => isWritable(other) && isOnOneFileSystem(folder, other);
+    // A tool may empty the folder that it writes in, so the shelf goes above that: within the root, as far as it can.
+    let place = emptied ?? folder;
+    do {
+      if (!isUsable(dirname(place))) break;
+      place = dirname(place);
+    } while (place.startsWith(`${this.root}/`));
+    const outer = place === emptied ? dirname(tryRealpath(place) ?? place) : undefined;
+    if (outer !== undefined) place = isUsable(outer) ? outer : folder;
     // With no place outside the step's folder, as at a mount point, a small file is safer as a copy in the journal.
-    if (emptied && place !== outer && size <= LARGE) return home;
+    if (outer !== undefined && place !== outer && size <= LARGE) return home;
     return `${place}/${STATE_FOLDER}/${journal.marker}-${basename(home)}`;
   }
 }

@@ -11,7 +11,7 @@ import { kindOf } from '../state/stamp-kinds.ts';
 import { putBack } from './aside.ts';
 import { expendableWith, recordedFiles } from './recorded.ts';
 import { removeWith } from './remove.ts';
-import { because, type Trash } from './trash.ts';
+import { because, displaced, type Trash } from './trash.ts';
 
 export const LEFT_BY_FAILURE = because('a run that did not pass had left it');
 
@@ -29,6 +29,8 @@ export function findComeBack(planner: Planner, task: Task, trash: Trash): ComeBa
   const { graph, records } = planner;
   const record = records.getPast(task.id);
   if (!record || record.has(Flag.spent) || planner.whyAlways(task) || mayDeploy(graph, task, record)) return undefined;
+  // What a later run made from an input that it consumed is no leftover.
+  if (records.get(task.id)?.has(Flag.consumed)) return undefined;
   if (planner.changeSince(record, task) || planner.whyEditAgain(task, record)) return undefined;
   const standing = [...recordedFiles(graph, task, records.get(task.id))];
   const leftovers = new Set(standing.flatMap(([file, { isSame, isFixed }]) => (isSame && !isFixed ? file : [])));
@@ -65,13 +67,7 @@ export function comeBack({ records }: Planner, task: Task, found: ComeBack, tras
   const failed = records.get(task.id);
   const isUsers = failed?.outputs().some(({ role }) => role === 'adopted');
   const sources = isUsers ? undefined : expendableWith(failed);
-  removeWith(leftovers, (some) =>
-    trash.put(
-      some.map((file) => [file]),
-      LEFT_BY_FAILURE,
-      sources,
-    ),
-  );
+  removeWith(leftovers, (some) => trash.put(some.map(displaced), LEFT_BY_FAILURE, sources));
   for (const folder of folders) mkdirSync(folder.invalidate().path, { recursive: true });
   for (const [file, path] of files) if (putBack(file, path)) trash.noteReturn(file);
   records.put(record.set(Flag.past, false).set(Flag.precious, task.chain.options.precious === true));

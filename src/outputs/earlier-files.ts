@@ -1,7 +1,8 @@
 import { hashFile } from '../fs/digest.ts';
 import { NO_CONTENT } from '../fs/file.ts';
-import { tryLstat } from '../fs/operations.ts';
+import { STATE_FOLDER, tryLstat } from '../fs/operations.ts';
 import type { FileNode } from '../graph/model.ts';
+import { basename, dirname } from '../os/paths.ts';
 import { Flag, type TaskRecord } from '../state/record.ts';
 import { type Aside, drop, hasRoomFor, putBack, type Shelf, setAside } from './aside.ts';
 import { LEFT_BY_FAILURE } from './come-back.ts';
@@ -24,6 +25,7 @@ const FATES = {
   unrecorded: { notice: (files, place) => `${files} was in no record, and is replaced: the old file is in ${place}` },
   adopted: { notice: because('its step has replaced it, and could not make it again as it was') },
   replaced: { expendable: 'always' },
+  superseded: { expendable: 'quick' },
   usersUnwritten: { notice: UNWRITTEN },
   unwritten: { notice: UNWRITTEN, expendable: 'quick' },
   unwrittenMember: { notice: UNWRITTEN, expendable: 'always' },
@@ -48,15 +50,16 @@ export class EarlierFiles {
 
   /**
    * Chooses how to keep each file. One that stays may be overwritten, which only a copy outlasts. Where the user has many,
-   * only those are copied that the last good run, which ended at `provenAt`, has not been seen to leave alone.
+   * the smallest are copied, and those that the last good run, which ended at `provenAt`, has not been seen to leave alone.
    */
   plan(moving: readonly FileNode[], staying: readonly FileNode[], shelf: Shelf, provenAt: number): void {
     const { owner } = this;
     for (const file of moving) this.held.set(file, { path: shelf.pathFor(file), how: 'move' });
-    const users = new Set(staying.filter((file) => this.owner.isUsers(file)));
-    const areFew = [...users].reduce((sum, { size }) => sum + Math.max(size, 64 * 1024), 0) <= MOST_COPIED;
-    for (const file of staying) {
-      const wantsCopy = users.has(file) && (areFew || owner.recorded.has(file) || file.ctime > provenAt);
+    let weight = 0;
+    for (const file of staying.toSorted((a, b) => a.size - b.size)) {
+      const isUsers = owner.isUsers(file);
+      if (isUsers) weight += Math.max(file.size, 64 * 1024);
+      const wantsCopy = isUsers && (weight <= MOST_COPIED || owner.recorded.has(file) || file.ctime > provenAt);
       const how = wantsCopy && hasRoomFor(file) ? 'copy' : 'link';
       if (wantsCopy && how === 'link')
         this.trash.events.warn(`there is no room for a copy of ${file.name}, so it is lost if its step overwrites it`);
@@ -80,9 +83,15 @@ export class EarlierFiles {
   /** After the run: drops the links and copies that hold nothing more than the file in place does. */
   dropUnneeded(): void {
     for (const [file, { path, how }] of this.held) {
+      if (basename(dirname(path)) === STATE_FOLDER && !tryLstat(path))
+        this.trash.events.warn(
+          `the earlier ${file.name} is lost: it lay in ${dirname(path)}, which went as its step ran`,
+        );
       if (how === 'move') continue;
       const isUnchanged = !this.owner.hasChanged(file.invalidate());
       if (!isUnchanged && tryLstat(path)?.ino !== tryLstat(file.path)?.ino) continue;
+      if (!isUnchanged && file.exists && this.owner.isUsers(file))
+        this.trash.events.warn(`${file.name} was overwritten as its step ran, and was too large to keep a copy of`);
       drop(path);
       this.held.delete(file);
       if (isUnchanged) this.owner.note(file.invalidate());
@@ -97,6 +106,20 @@ export class EarlierFiles {
       this.owner.note(file);
       return true;
     });
+  }
+
+  /** Leaves a copy in the trash of each of these that is hard to make again, unless one is there. */
+  async insure(files: readonly FileNode[], shelf: Shelf): Promise<void> {
+    const { owner, trash } = this;
+    const isQuick = expendableWith(this.last) !== undefined;
+    const copies: Displaced[] = [];
+    for (const file of files.filter((each) => !isQuick || owner.isUsers(each))) {
+      const known = owner.recorded.get(file);
+      if ((known?.isSame && trash.find(known.entry)) || !hasRoomFor(file)) continue;
+      const path = shelf.pathFor(file);
+      if (await setAside(file, { path, how: 'copy' })) copies.push([file, path]);
+    }
+    trash.put(copies, undefined);
   }
 
   /** Finds the user's files, or with `all` any, that the task has made again with the same bytes. */
@@ -172,6 +195,8 @@ export class EarlierFiles {
     // The last run wrote it too, or else the user did meanwhile.
     if (known?.isFixed && known.isSame) return FATES.replaced;
     if (isUsers) return known ? (known.isSame ? FATES.adopted : FATES.edited) : FATES.unrecorded;
+    // A later step is to edit the new file in place, and may fail.
+    if (this.last?.has(Flag.edited)) return FATES.superseded;
     // An incremental tool leaves most outputs alone, so an edit made to one during a run was recorded as its work.
     return owner.state.isIncremental && file.digest !== known?.entry.stamp.digest ? FATES.replaced : undefined;
   }

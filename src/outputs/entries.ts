@@ -32,6 +32,7 @@ export async function entriesOfSuccess(
   const state = owner.state.files();
   const written = [...members.keys()];
   for (const file of [...written, ...state]) file.writer = task;
+  for (const file of graph.outputs.leftOut.size > 0 ? written : []) graph.outputs.leftOut.delete(file);
   for (const warning of undeclaredDirWarnings(planner, task, written)) events?.warn(warning);
   if (written.length > 0 || task.outputs.some(({ size }) => size === FOLDER)) graph.programs.invalidate();
   await hashAll([...task.outputs, ...written, ...state].filter((file) => !file.stat().symlink));

@@ -9,7 +9,7 @@ import { membersOf } from './members.ts';
 import { expendableWith } from './recorded.ts';
 import { removeWith } from './remove.ts';
 import { UNFINISHED } from './rollback.ts';
-import type { Trash } from './trash.ts';
+import { displaced, type Trash } from './trash.ts';
 
 /** A text that differs once a file is written or its mode is changed. A folder counts only as being there. */
 function editSignature(path: string): string {
@@ -113,13 +113,7 @@ export class HandedFiles {
       each.includes(undefined) || entries.some(({ role }) => role === 'adopted')
         ? undefined
         : each.flatMap((names) => names ?? []);
-    removeWith(partial, (files) =>
-      trash.put(
-        files.map((file) => [file]),
-        UNFINISHED,
-        sources,
-      ),
-    );
+    removeWith(partial, (files) => trash.put(files.map(displaced), UNFINISHED, sources));
   }
 
   private list(): FileNode[] {

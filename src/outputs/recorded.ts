@@ -3,8 +3,9 @@ import { FOLDER, MISSING } from '../fs/file.ts';
 import { parentName } from '../fs/file-table.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { isNodeModules } from '../fs/node-modules.ts';
+import { tryStat } from '../fs/operations.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { FileNode, Task } from '../graph/model.ts';
+import { type FileNode, GlobInput, sourcesOf, type Task } from '../graph/model.ts';
 import { isAbsolute } from '../os/paths.ts';
 import { wasTraced } from '../plan/discover.ts';
 import { sameOutput } from '../plan/stamps.ts';
@@ -62,11 +63,12 @@ export function installedIn(record: TaskRecord): (name: string) => boolean {
   return (name) => declared.some((folder) => `${name}/`.startsWith(`${folder}/`));
 }
 
-/** The files that a run's outputs were made from. A traced step need not have declared any. */
-export function sourcesIn(record: TaskRecord): string[] {
-  const found = wasTraced(record) ? record.discovered().filter(({ stamp }) => stamp.size >= 0) : [];
-  return [...record.inputs().filter(({ stamp }) => stamp.size !== MISSING), ...found].map(({ name }) => name);
-}
+/** The files that a run's outputs were made from. */
+export const sourcesIn = (record: TaskRecord): string[] =>
+  [
+    ...record.inputs().filter(({ stamp }) => stamp.size !== MISSING),
+    ...record.discovered().filter(({ stamp }) => stamp.size >= 0 && kindOf(stamp) !== 'word'),
+  ].map(({ name }) => name);
 
 /** For `Trash.put`: the run's sources, if its results are expendable. */
 export function expendableWith(record: TaskRecord | undefined): string[] | undefined {
@@ -82,7 +84,22 @@ export function isOutOfReach({ files }: Graph, start: FileNode): boolean {
   return file.symlink && file.size === MISSING;
 }
 
-export type Loss = 'gone' | 'out of reach';
+/** The folder of a glob, if that had matches in the task's last run and now lies behind a link that leads nowhere. */
+export function unreachableBase(graph: Graph, task: Task, last: TaskRecord | undefined): FileNode | undefined {
+  const globs = task.steps.flatMap(sourcesOf).filter((source) => source instanceof GlobInput);
+  const bases = globs
+    .flatMap((glob) => (glob.optional ? [] : glob.listing.bases()))
+    .map((base) => graph.files.get(base));
+  const hadMatches = ({ path }: FileNode): boolean =>
+    last?.inputNames().some((name) => graph.files.get(name).path.startsWith(`${path}/`)) === true;
+  return (
+    last && bases.find((base) => !tryStat(base.path) && isOutOfReach(graph, base.invalidate()) && hadMatches(base))
+  );
+}
+
+/** What has become of a source. Unlike a declared one, a header that is gone does not show that the chain is too. */
+const LOSSES = ['header gone', 'gone', 'out of reach'] as const;
+export type Loss = (typeof LOSSES)[number];
 
 /**
  * By id, the runs that a build could not repeat for want of a source, directly or through other runs.
@@ -91,18 +108,21 @@ export type Loss = 'gone' | 'out of reach';
 export function lostSources(graph: Graph, runs: readonly TaskRecord[], isGoing: (file: FileNode) => boolean) {
   const made = new Set(runs.flatMap((run) => run.outputNames()));
   const readers = new Map<string, TaskRecord[]>();
-  const first: Record<Loss, Set<TaskRecord>> = { gone: new Set(), 'out of reach': new Set() };
+  const first: Record<Loss, Set<TaskRecord>> = { 'header gone': new Set(), gone: new Set(), 'out of reach': new Set() };
   for (const run of runs) {
+    const declared = run.discoveredCount === 0 || wasTraced(run) ? undefined : new Set(run.inputNames());
     for (const name of sourcesIn(run)) {
       const file = graph.files.get(name);
       const isMissing = file.stat().size === MISSING;
-      if (made.has(name) && (isMissing || isGoing(file))) readers.get(name)?.push(run) ?? readers.set(name, [run]);
+      const isHeader = declared?.has(name) === false;
+      if (!isHeader && made.has(name) && (isMissing || isGoing(file)))
+        readers.get(name)?.push(run) ?? readers.set(name, [run]);
       else if (isMissing && !graph.outputs.producerOf(file))
-        first[isOutOfReach(graph, file) ? 'out of reach' : 'gone'].add(run);
+        first[isOutOfReach(graph, file) ? 'out of reach' : isHeader ? 'header gone' : 'gone'].add(run);
     }
   }
   const lost = new Map<string, Loss>();
-  for (const loss of ['gone', 'out of reach'] as const) {
+  for (const loss of LOSSES) {
     for (const run of first[loss]) {
       lost.set(run.id, loss);
       for (const name of run.outputNames()) for (const reader of readers.get(name) ?? []) first[loss].add(reader);

@@ -2,18 +2,18 @@ import { clockTick, File, FOLDER } from '../fs/file.ts';
 import { FileTable } from '../fs/file-table.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing } from '../fs/listing.ts';
-import { tryLstat } from '../fs/operations.ts';
+import { entriesOf, STATE_FOLDER, tryLstat, tryStat } from '../fs/operations.ts';
 import { walk } from '../fs/walk.ts';
-import { isAbsolute, resolve } from '../os/paths.ts';
+import { basename, dirname, isAbsolute, resolve } from '../os/paths.ts';
 import { LARGE, sameOutput } from '../plan/stamps.ts';
 import { CRASH_TIME_FILE, type Started } from '../state/journal.ts';
 import { type Entry, Flag, Outcome, TaskRecord } from '../state/record.ts';
-import type { RecordStore } from '../state/record-store.ts';
+import { KEEP_MS, type RecordStore } from '../state/record-store.ts';
 import { drop, putBack } from './aside.ts';
 import { ABSENT, leftoverStamp } from './entries.ts';
 import { removeWith } from './remove.ts';
-import { isUndone, UNFINISHED } from './rollback.ts';
-import { because, type Displaced, type Trash } from './trash.ts';
+import { CONSUMED, isUndone, UNFINISHED } from './rollback.ts';
+import { because, type Displaced, displaced, type Trash } from './trash.ts';
 
 const REPLACED = because('a build that was killed had set it aside, and has written another in its place');
 
@@ -29,8 +29,11 @@ export interface KilledBuild {
   readonly outlived: boolean;
 }
 
-/** Does for the tasks that a killed build left unfinished what a failure does. Only what dates from a task's lifetime is its doing. */
-export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash: Trash): void {
+/**
+ * Does for the tasks that a killed build left unfinished what a failure does. Only what dates from a task's lifetime is
+ * its doing. Returns false if some of that must wait for a drive to come back.
+ */
+export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash: Trash): boolean {
   const { root, folder, copied, outlived } = killed;
   const files = new FileTable(root);
   const stamp = tryLstat(`${folder}/${CRASH_TIME_FILE}`);
@@ -39,7 +42,11 @@ export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash:
   const isOurs = (path: string): boolean => !copied || !isAbsolute(files.key(path));
   const isLater = (file: File): boolean => (tryLstat(file.path)?.ctimeMs ?? 0) > (died ?? 0) && !file.realFolder;
 
-  for (const started of killed.unfinished) {
+  const waiting = killed.unfinished.filter((started) => !copied && hasFilesAway(root, started));
+  for (const { id } of waiting)
+    trash.events.warn(`a build that was killed had set ${id} aside, and it is put back once its folder is there again`);
+
+  for (const started of killed.unfinished.filter((each) => !waiting.includes(each))) {
     const { outputs, undone = outputs, script } = started;
     const last = records.get(started.id);
     // The task may have ended just before the build did.
@@ -53,31 +60,44 @@ export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash:
     const found = hasEnded ? [] : changedSince(files, started, isOurs).filter((file) => !spared.has(file));
     const written = new Set(found.filter((file) => !isLater(file) || died === undefined || outlived));
     const partial = [...written].filter((file) => isUndone(file, outputs, undone));
-    trash.rescue(
-      partial.filter(isLater).map((file) => [file]),
-      'a build that was killed may have left it half written',
-    );
-    removeWith(partial, (some) =>
-      trash.put(
-        some.map((file) => [file]),
-        UNFINISHED,
-      ),
-    );
+    const consumed = !hasEnded && started.inputs?.some((name) => !tryStat(resolve(root, name))?.size) === true;
+    if (consumed)
+      trash.rescue([...partial.filter((file) => !file.realFolder).map(displaced), ...tempsIn(folder)], CONSUMED);
+    trash.rescue(partial.filter(isLater).map(displaced), 'a build that was killed may have left it half written');
+    removeWith(partial, (some) => trash.put(some.map(displaced), UNFINISHED));
 
-    const [replaced, displaced]: [Displaced[], Displaced[]] = [[], []];
+    const [replaced, ousted]: [Displaced[], Displaced[]] = [[], []];
     const links = [...written].filter((file) => file.stat().symlink);
     for (const [file, path] of aside.filter(([file, path]) => isOurs(file.path) && isOurs(path) && tryLstat(path))) {
       const isBehindLink = links.some((link) => file.path.startsWith(`${link.path}/`));
       if (!(hasEnded && last.passed) && !isBehindLink && putBack(file, path)) written.delete(file);
       else if (isSameFile(file.invalidate(), new File(path, '', ''))) drop(path);
-      else (hasEnded || written.has(file) || !isLater(file) ? replaced : displaced).push([file, path]);
+      else (hasEnded || written.has(file) || !isLater(file) ? replaced : ousted).push([file, path]);
     }
     trash.put(replaced, REPLACED);
-    trash.rescue(displaced, 'a build that was killed had set it aside, and its place is taken');
-    if (!hasEnded && script !== undefined) records.put(recordOf(started, script, last, [...written]));
+    trash.rescue(ousted, 'a build that was killed had set it aside, and its place is taken');
+    if (hasEnded || script === undefined) continue;
+    const record = recordOf(started, script, last, [...written]);
+    records.put(consumed ? record.set(Flag.consumed) : record);
   }
   trash.flush();
+  return waiting.length === 0;
 }
+
+/** Whether the task set a file aside on another file system, in the last 14 days, and that is not there now. */
+function hasFilesAway(root: string, { at, aside = [] }: Started): boolean {
+  const shelves = new Set(aside.map(([, keptAt]) => dirname(resolve(root, keptAt))));
+  const isAway = (shelf: string): boolean => basename(shelf) === STATE_FOLDER && !tryStat(dirname(shelf));
+  return Date.now() - at < KEEP_MS && [...shelves].some(isAway);
+}
+
+/** The temporary files in a journal, which has a folder for each job that made any. */
+const tempsIn = (journal: string): Displaced[] =>
+  entriesOf(journal).flatMap((job) =>
+    entriesOf(`${journal}/${job.name}`).map(({ name }) =>
+      displaced(new File(`${job.name}/${name}`, `${journal}/`, '')),
+    ),
+  );
 
 /** All at the task's outputs that has changed since it began. */
 function changedSince(files: FileTable, started: Started, isOurs: (path: string) => boolean): File[] {

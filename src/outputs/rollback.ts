@@ -6,6 +6,7 @@ import { removeWith } from './remove.ts';
 import { because, type Displaced } from './trash.ts';
 
 export const UNFINISHED = because('its step did not finish');
+export const CONSUMED = 'its step did not finish, and what it was made from is gone';
 
 /** Whether the nearest of the `declared` paths at or above the file is one that a failure `undoes`. */
 export function isUndone({ name }: File, declared: readonly string[], undoes: readonly string[]): boolean {
@@ -30,16 +31,17 @@ export function takeOut<Each extends File>(partial: readonly Each[], pathFor: (f
 }
 
 /** Makes the last run's folders again, calls `fill` for the files, and then gives the folders their modes. */
-export function refill(
+export function refill<Filled>(
   modes: ReadonlyMap<File, number>,
-  fill: (isReachable: (file: File) => boolean) => void,
+  fill: (isReachable: (file: File) => boolean) => Filled,
   written: readonly File[],
-): void {
+): Filled {
   // Nothing is put back through a link that the run has made.
   const blocking = written.filter((file) => file.exists && !file.realFolder && (file.symlink || modes.has(file)));
   const isReachable = (file: File): boolean => !blocking.some(({ path }) => `${file.path}/`.startsWith(`${path}/`));
   const made = [...modes].filter(([folder]) => isReachable(folder) && !folder.invalidate().exists);
   for (const [folder] of made) mkdirSync(folder.invalidate().path, { recursive: true });
-  fill(isReachable);
+  const filled = fill(isReachable);
   for (const [folder, mode] of made.reverse()) chmodSync(folder.path, mode & 0o7777);
+  return filled;
 }

@@ -25,13 +25,22 @@ export function staleRecords(graph: Graph, records: RecordStore, script: string)
 
 /** Also notes in each record whether its chain is precious, which must still be known once that has left the script. */
 export function findStaleOutputs(graph: Graph, records: RecordStore, script: string): StaleOutputs[] {
+  const written = new Map<Task, Set<string>>();
+  /** Whether a task has since written the file into its own folder. */
+  const isTakenOver = (file: FileNode): boolean => {
+    const owner = graph.outputs.producerOf(file);
+    if (owner && !written.has(owner)) written.set(owner, new Set(records.get(owner.id)?.outputNames()));
+    return owner !== undefined && written.get(owner)?.has(file.name) === true;
+  };
   const unclaimed = (record: TaskRecord, task?: Task): FileNode[] => {
     const isInstalled = installedIn(record);
     return record.outputs().flatMap(({ name, stamp, role, position }) => {
       if (isUserProvided(stamp) || role === 'preexisting' || isInstalled(name) || (task && role === 'state')) return [];
       const file = graph.files.get(name);
       // An output that the script now spells otherwise goes before its step runs, so that a folder's case changes too.
-      const isUnclaimed = file.producer ? graph.files.differInSpelling(name, file.name) : !file.named;
+      const isUnclaimed = file.producer
+        ? graph.files.differInSpelling(name, file.name)
+        : !file.named && !isTakenOver(file);
       if (!isUnclaimed || (task && graph.outputs.producerOf(file) === task)) return [];
       return file.exists && sameOutput(record, position, file, (amended) => records.amend(amended)) ? file : [];
     });
@@ -41,7 +50,8 @@ export function findStaleOutputs(graph: Graph, records: RecordStore, script: str
     const record = records.get(task.id);
     if (!record) continue;
     const isPrecious = task.chain.options.precious === true;
-    if (record.has(Flag.precious) !== isPrecious) records.amend(record.set(Flag.precious, isPrecious));
+    if (record.has(Flag.precious) !== isPrecious && (isPrecious || record.script === script))
+      records.amend(record.set(Flag.precious, isPrecious));
     if (record.script === script && dropsOutputs(graph, task, record))
       found.push({ record, files: unclaimed(record, task), task });
   }

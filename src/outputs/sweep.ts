@@ -7,7 +7,7 @@ import { expendableWith, lostSources, whyProtected } from './recorded.ts';
 import { removeEmptiedFolders, removeWith } from './remove.ts';
 import { findStaleOutputs, type StaleOutputs } from './stale-outputs.ts';
 import { usesOf } from './stale-uses.ts';
-import { andMore, type Notice, type Trash } from './trash.ts';
+import { andMore, displaced, type Notice, type Trash } from './trash.ts';
 
 const REASONS = {
   gone: 'what it was made from is gone',
@@ -89,13 +89,13 @@ export function sweep(planner: Planner, trash: Trash, running: readonly Task[] =
   const mapped = mappedRecords(planner);
   mapped?.save();
   const verdicts = planSweep(planner, mapped);
-  const doubtful = verdicts.flatMap((verdict) => verdict.doubtful.map((file) => [file] as const));
+  const doubtful = verdicts.flatMap((verdict) => verdict.doubtful.map(displaced));
   trash.rescue(doubtful, 'it lay among sources, but no chain makes it any more');
   const gone = removeWith(
     verdicts.flatMap(({ going }) => going),
     () => {
       for (const { record, going, why } of verdicts) {
-        const files = going.filter((file) => !file.realFolder).map((file) => [file] as const);
+        const files = going.filter((file) => !file.realFolder).map(displaced);
         const isUsers = record.outputs().some(({ role }) => role === 'adopted');
         trash.put(files, NOTICES.get(why), isUsers || why === REASONS.gone ? undefined : expendableWith(record));
       }

@@ -1,5 +1,6 @@
 import { mkdirSync, type Stats } from 'node:fs';
-import { FOLDER } from '../fs/file.ts';
+import { BuildError } from '../base/errors.ts';
+import { FOLDER, MISSING } from '../fs/file.ts';
 import { entriesOf, intoFolder, makeWritable, tryLstat } from '../fs/operations.ts';
 import { type FileNode, nodeOf, type Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
@@ -9,14 +10,14 @@ import type { TaskSignature } from '../plan/staleness.ts';
 import { ToolState } from '../plan/tool-state.ts';
 import type { Journal, Started } from '../state/journal.ts';
 import { type Entry, Flag, type TaskRecord } from '../state/record.ts';
-import { OBSTACLE } from '../state/stamp-kinds.ts';
+import { isUserProvided, OBSTACLE } from '../state/stamp-kinds.ts';
 import { Shelf } from './aside.ts';
 import { EarlierFiles } from './earlier-files.ts';
 import { entriesOfFailure, entriesOfSuccess } from './entries.ts';
 import { isAtOrUnder, Ownership } from './ownership.ts';
 import { isOutOfReach, recordedFiles, SLOW_MS, sourcesIn } from './recorded.ts';
 import { removeFolders, removeFoldersBelow } from './remove.ts';
-import { isUndone, refill, takeOut, UNFINISHED } from './rollback.ts';
+import { CONSUMED, isUndone, refill, takeOut, UNFINISHED } from './rollback.ts';
 import { andMore, type Trash } from './trash.ts';
 
 /** How a run begins. */
@@ -33,6 +34,8 @@ export interface Failing {
   /** tsc ran to its end and failed only for errors in the code, which leaves its outputs whole. */
   readonly typeErrors: boolean;
   readonly consumed: boolean;
+  /** It is a function, and nothing ends the work that it has started. */
+  readonly mayWriteOn: boolean;
   /** For `Trash.put`, if what it has half written is expendable. */
   readonly sources: readonly string[] | undefined;
 }
@@ -86,7 +89,11 @@ export class OutputTransaction {
     this.owner = new Ownership(graph, task, state, recorded, resumed, this.isOutOfReach || !!last?.has(Flag.consumed));
     this.earlier = new EarlierFiles(this.owner, trash, last);
     this.bases = task.patterns.flatMap((listing) => listing.bases());
-    this.shelf = new Shelf(journal, () => [...task.outputs.map(({ path }) => path), ...this.bases, ...state.bases]);
+    this.shelf = new Shelf(graph.root, journal, () => [
+      ...task.outputs.map(({ path }) => path),
+      ...this.bases,
+      ...state.bases,
+    ]);
   }
 
   /** Leaves the outputs as a clean build would find them, or as the last run left them if the tool can go on from there. */
@@ -94,6 +101,7 @@ export class OutputTransaction {
     const { task, owner, earlier, journal } = this;
     const { outputs } = this.planner.graph;
     if (!task.hasOutputs && owner.state.places.length + owner.recorded.size === 0) return;
+    this.refuseUnplugged();
     const [moving, staying] = this.survey();
     for (const folder of moving.filter((file) => file.realFolder)) {
       this.modes.set(folder, tryLstat(folder.path)?.mode ?? 0o755);
@@ -151,7 +159,7 @@ export class OutputTransaction {
   }
 
   /** After a failure: the outputs are the last good ones again, and the other files that the run wrote stay beside them. */
-  async rollback({ typeErrors, consumed, sources }: Failing): Promise<Written | undefined> {
+  async rollback({ typeErrors, consumed, sources, mayWriteOn }: Failing): Promise<Written | undefined> {
     const { task, planner, owner, earlier, trash, last } = this;
     if (!this.begun) return undefined;
     earlier.dropUnneeded();
@@ -166,8 +174,9 @@ export class OutputTransaction {
     const lacksFiles = [...earlier.held].some(([file, { how }]) => how !== 'move' && !file.exists);
     await earlier.compare(true);
     if (last && !last.passed) earlier.dropLeftovers(this.good);
-    refill(this.modes, (isReachable) => earlier.putBack(isReachable), written);
-    if (consumed) trash.rescue(partial, 'its step did not finish, and what it was made from is gone');
+    const back = refill(this.modes, (isReachable) => earlier.putBack(isReachable), written);
+    if (mayWriteOn) await earlier.insure(back, this.shelf);
+    if (consumed) trash.rescue(partial, CONSUMED);
     else trash.put(partial, this.start.restoring ? undefined : UNFINISHED, sources);
     earlier.release(false);
 
@@ -189,6 +198,15 @@ export class OutputTransaction {
       removeFoldersBelow(this.bases, earlier);
     }
     this.journal.end(this.task.id);
+  }
+
+  /** Throws if a link with which the user placed an output folder on another drive now leads nowhere. */
+  private refuseUnplugged(): void {
+    const links = this.task.outputs.filter((file) => file.stat().symlink && file.size === MISSING);
+    const placed = links.length > 0 ? (this.last?.outputs().filter(({ stamp }) => isUserProvided(stamp)) ?? []) : [];
+    const link = links.find(({ name }) => placed.some((entry) => entry.name === name));
+    const hints = ['bring back what it leads to, or delete it'];
+    if (link) throw new BuildError(`the output ${link.name} is a link that leads nowhere`, { hints });
   }
 
   /** Notes all that stands at the outputs. Returns what must be out of the way, and the files that stay and need keeping. */
@@ -271,6 +289,7 @@ export class OutputTransaction {
       id: task.id,
       script: this.planner.project.script,
       at: Date.now(),
+      inputs: namesOf(this.start.signature.inputs.filter((file) => file.size > 0 && !task.handed.includes(file))),
       outputs: task.outputs.filter((file) => !owner.installed.includes(file)).map((file) => file.name),
       undone: this.undone(),
       patterns: bases.length > 0 ? task.patterns.map(({ cwd, patterns }) => [files.key(cwd), patterns]) : undefined,

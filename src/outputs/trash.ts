@@ -24,6 +24,8 @@ import {
 /** A file, and where its content lies if that is not in its own place. */
 export type Displaced = readonly [file: File, from?: string];
 
+export const displaced = (file: File): Displaced => [file];
+
 /** Words the line about some files. Those with the same function share a line. */
 export type Notice = (files: string, place: string) => string;
 

@@ -7,12 +7,13 @@ import { FOLDER } from '../fs/file.ts';
 import { fileRefsOf } from '../graph/arguments.ts';
 import { wantsTerminal } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
-import { nodeOf, type Step, type Task, TempFile } from '../graph/model.ts';
+import { GlobInput, type Input, nodeOf, type Step, type Task, TempFile } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
 import { HandedFiles } from '../outputs/in-place.ts';
 import { isAtOrUnder } from '../outputs/ownership.ts';
-import { SLOW_MS } from '../outputs/recorded.ts';
+import { SLOW_MS, unreachableBase } from '../outputs/recorded.ts';
 import { writeOutputs } from '../outputs/restore.ts';
+import { CONSUMED } from '../outputs/rollback.ts';
 import { OutputTransaction, type Start, type Written } from '../outputs/transaction.ts';
 import type { Trash } from '../outputs/trash.ts';
 import { isTraced, TRACE_FAILED } from '../plan/discover.ts';
@@ -149,6 +150,9 @@ export class Job implements StepOwner {
       // An edit within the clock tick in which the files were written would not show.
       await outlastTick(Date.now());
     }
+    // Run on no files, the task would replace its result with an empty one.
+    const unreachable = unreachableBase(graph, task, planner.records.get(task.id));
+    if (unreachable) throw missingInput(graph, task, unreachable);
     this.inputs = await InputSnapshot.take(planner, task);
     const missing = firstMissing(task, () => false) ?? firstUnwritten(graph, task);
     if (missing) throw missingInput(graph, task, missing);
@@ -161,11 +165,17 @@ export class Job implements StepOwner {
     return this.outputs;
   }
 
-  /** Whether the steps were handed files, and have left them there. */
+  /** Whether each glob, folder and path that the steps were handed gave a file, and they have left those there. */
   private isFed(inputs: InputSnapshot): boolean {
-    const handed = this.task.steps.flatMap((step) => fileRefsOf(step.inputs)).flatMap((place) => nodeOf(place) ?? []);
-    const files = inputs.files.filter((file) => file.size !== FOLDER && isAtOrUnder(file, handed));
-    return files.length > 0 && !inputs.hasConsumed(true);
+    const files = inputs.files.filter((file) => file.size !== FOLDER);
+    const givesFile = (source: Input): boolean => {
+      const places = fileRefsOf([source]).flatMap((place) => nodeOf(place) ?? []);
+      return files.some((file) => isAtOrUnder(file, places));
+    };
+    const handed = this.task.steps
+      .flatMap((step) => step.inputs)
+      .filter((source) => !(source instanceof TempFile) && !(source instanceof GlobInput && source.optional));
+    return handed.length > 0 && handed.every(givesFile) && !inputs.hasConsumed(true);
   }
 
   /** Restores the outputs from the cache. If that fails the job ends as cancelled, and the task then runs as usual. */
@@ -246,9 +256,13 @@ export class Job implements StepOwner {
       const consumed = this.inputs?.hasConsumed(true) === true;
       const isQuick = this.timeSpent() < SLOW_MS && !task.chain.options.precious;
       const sources = isQuick ? this.inputs?.files.map(({ name }) => name) : undefined;
-      if (consumed)
-        this.options.trash.rescue(this.temps.standing(), 'its step did not finish, and what it was made from is gone');
-      const standing = await this.outputs?.rollback({ typeErrors, consumed, sources });
+      if (consumed) this.options.trash.rescue(this.temps.standing(), CONSUMED);
+      const standing = await this.outputs?.rollback({
+        typeErrors,
+        consumed,
+        sources,
+        mayWriteOn: step.calls.length === 0,
+      });
       await this.handed?.check();
       this.record(cancelled ? Outcome.cancelled : Outcome.failed, standing);
       // With no records nothing would make the handed files again, so they stay.

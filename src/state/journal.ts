@@ -17,6 +17,8 @@ export interface Started {
   /** Unset if no record is to be written for it, as in an earlier release's journal. */
   readonly script?: string | undefined;
   readonly at: number;
+  /** The files with content that it reads, and so may consume. */
+  readonly inputs?: readonly string[] | undefined;
   readonly outputs: readonly string[];
   /** The outputs that a failure takes back. Default: all. */
   readonly undone?: readonly string[] | undefined;
@@ -191,6 +193,7 @@ function isStarted({
   at,
   outputs,
   script = '',
+  inputs = [],
   undone = [],
   patterns = [],
   foreign = [],
@@ -205,7 +208,7 @@ function isStarted({
   return (
     isTexts([id, script]) &&
     typeof at === 'number' &&
-    [outputs, undone, foreign, nested, linked].every(isTexts) &&
+    [inputs, outputs, undone, foreign, nested, linked].every(isTexts) &&
     arePairs
   );
 }

@@ -58,6 +58,8 @@ class Referee {
     for (const change of changes) {
       if ('time' in change) world.apply(change);
       else if (change.kind === 'change flag') world.changeFlag(change.chain, change.pick);
+      else if (change.kind === 'typo') await this.buildAndUndo(world.makeTypo(change.chain));
+      else if (change.kind === 'stash source') await this.buildAndUndo(world.stashSource());
       else if (change.kind === 'drop chain') world.toggleChain(change.chain);
       else if (change.kind === 'unplug') world.toggleDrive();
       else if (change.kind === 'change mode') world.toggleMode();
@@ -105,6 +107,11 @@ class Referee {
     return true;
   }
 
+  private async buildAndUndo(undo: () => void): Promise<void> {
+    await this.build({});
+    undo();
+  }
+
   private async clean(): Promise<void> {
     const { world } = this;
     world.results.clean();
@@ -112,13 +119,14 @@ class Referee {
     this.tally.cleans++;
     this.checkSession(session);
     assert(session.passed, '--clean fails');
-    const cleaned = world.tools.filter((tool) => !tool.precious && !tool.keepsOld);
+    const cleaned = world.tools.filter((tool) => !tool.precious && !tool.keepsOld && !world.mayLookConsumed);
     for (const tool of cleaned.filter((each) => world.active.includes(each))) {
       const recorded = world.stateDue.get(tool) === 'kept' && tool.state !== undefined;
       assert(!recorded || !world.disk.has(String(tool.state)), `${tool.state} stays after --clean`);
       const left = tool.fillsFolder ? world.members(tool).find((name) => this.isIntactProduct(name)) : undefined;
       assert(left === undefined, `${left} stays after --clean`);
     }
+    if (world.mayLookConsumed) world.stateDue.clear();
     world.forgetRecords('  (cleaned)', cleaned);
   }
 

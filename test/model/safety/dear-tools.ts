@@ -1,7 +1,7 @@
 /** Tools whose results outlast their chains or their sources, in the ways in which users have lost work. */
 import { posix } from 'node:path';
 import type { Disk } from './disk.ts';
-import { type Base, digest, digestAll, emit, type Run, type Texts, type Tool } from './tool.ts';
+import { type Base, digest, digestAll, emit, SOURCES, type Texts, type Tool } from './tool.ts';
 
 /** They lie behind the link `drive`. */
 export const FAR_SOURCES = ['drive/x', 'drive/y'];
@@ -14,8 +14,10 @@ function perFile(base: Base, from: string, form: number): Pick<Tool, 'declare' |
   if (form % 2 === 0) {
     return {
       declare: ({ chain, program }) =>
-        `for (const path of files('${from}/*'))
-          ${chain(`'${name}.' + path.at(-1)`)}.from(path).run(${program(0)}).to('${folder}/' + path.at(-1) + '.z');`,
+        `for (const path of files('${from}/*')) {
+          const name = path.split('/')[1];
+          ${chain(`'${name}.' + name`)}.from(path).run(${program(0)}).to('${folder}/' + name + '.z');
+        }`,
     };
   }
   return {
@@ -26,6 +28,20 @@ function perFile(base: Base, from: string, form: number): Pick<Tool, 'declare' |
 
 const pack = (disk: Disk, sources: readonly string[], flag: unknown, folder: string): Texts =>
   new Map(sources.map((source) => [`${folder}/${posix.basename(source)}.z`, digest(flag, disk.read(source))]));
+
+/** A chain for each source at the top of `src`, which leaves the script with its source. */
+export function each(base: Base): Tool {
+  const { folder, flags } = base;
+  const isAtTop = (source: string): boolean => posix.dirname(source) === 'src';
+  return {
+    ...base,
+    ...perFile(base, 'src', 0),
+    keepsOld: true,
+    products: SOURCES.filter(isAtTop).map((source) => `${folder}/${posix.basename(source)}.z`),
+    run: (run) => emit(run, pack(run.disk, run.inputs, run.flag, folder)),
+    expected: (disk) => pack(disk, disk.list('src').filter(isAtTop), flags[0], folder),
+  };
+}
 
 /** As `gzip` does, deletes each input once it has written its output. */
 export function consume(base: Base, form: number): Tool {
@@ -50,14 +66,13 @@ export function consume(base: Base, form: number): Tool {
 /** Reads from a drive that is not always plugged in. */
 export function far(base: Base, form: number): Tool {
   const { folder, flags } = base;
-  const each = (run: Run): Promise<void> => emit(run, pack(run.disk, run.inputs, run.flag, folder));
   const common = { ...base, keepsOld: true };
   if (form % 3 > 0) {
     return {
       ...common,
       ...perFile(base, 'drive', form % 3),
       products: FAR_SOURCES.map((source) => `${folder}/${posix.basename(source)}.z`),
-      run: each,
+      run: (run) => emit(run, pack(run.disk, run.inputs, run.flag, folder)),
       expected: (disk) => pack(disk, disk.list('drive'), flags[0], folder),
     };
   }

@@ -6,7 +6,7 @@ import { ofKind, pick, rarely, record, type Value } from '../arbitraries.ts';
 export const TOOLS = [
   ...(['generate', 'bundle', 'copy', 'incremental', 'incremental', 'tsc', 'tsc'] as const),
   ...(['format', 'edit', 'sometimes', 'share'] as const),
-  ...(['consume', 'consume', 'far', 'far', 'install', 'configure'] as const),
+  ...(['consume', 'consume', 'far', 'far', 'install', 'configure', 'each', 'each'] as const),
 ];
 export type ToolName = (typeof TOOLS)[number];
 
@@ -42,6 +42,8 @@ const edit = save.map((each): Save => ({ ...each, kind: 'save source', time: 'fu
 const upheaval = record({
   kind: ofKind(
     ...(['change flag', 'change flag', 'change flag', 'lose records', 'lose .tsbuild', 'clean', 'clean'] as const),
+    // Each of these lasts for one build.
+    ...(['typo', 'typo', 'stash source', 'stash source'] as const),
     // Each of these is undone by the next of its kind.
     ...(['drop chain', 'drop chain', 'unplug', 'unplug', 'change mode', 'change mode'] as const),
   ),

@@ -38,8 +38,11 @@ export class Results {
 
   /** The user, or a tool that works in place, is about to overwrite or delete what stands at this path. */
   release(name: string): void {
-    for (const result of this.owed)
-      if (result.name === name && this.disk.tryRead(name)?.startsWith(result.text)) this.owed.delete(result);
+    for (const result of [...this.owed].filter((each) => each.name === name)) {
+      if (this.isInPlace(result)) this.owed.delete(result);
+      // One that is set aside may find its place taken.
+      result.anchored = false;
+    }
   }
 
   /** The tool's results need no longer be at their paths, unless a rule protects them. */
@@ -47,9 +50,15 @@ export class Results {
     for (const result of this.of(tool)) result.anchored &&= this.isProtected(result);
   }
 
-  /** Nothing says any more what the files were made from. */
+  /** The same for those whose chain has gone with its source. */
+  loosenOrphans(): void {
+    for (const result of this.owed)
+      if (result.tool.kind === 'each' && !this.hasSources(result)) result.anchored &&= this.isProtected(result);
+  }
+
+  /** Nothing says any more what the files were made from, or that those in a folder are not the user's. */
   forget(): void {
-    for (const result of this.owed) result.anchored &&= !result.tool.hasFixedSources;
+    for (const result of this.owed) result.anchored &&= !result.tool.hasFixedSources && !result.tool.fillsFolder;
   }
 
   clean(): void {

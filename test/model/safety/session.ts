@@ -7,7 +7,7 @@ import { EVALUATED, LIMIT } from './command.ts';
 import type { Round, Save } from './history.ts';
 import { isUsers } from './ledger.ts';
 import type { Call } from './switchboard.ts';
-import type { Run, Texts, Tool } from './tool.ts';
+import { type Run, type Texts, type Tool, TYPO } from './tool.ts';
 import type { Activity, World } from './world.ts';
 
 /** Longer than a watcher waits for the rest of a save that has emptied a file. */
@@ -150,10 +150,13 @@ export class Session {
         world.consume(name);
         for (const [product, text] of written) results.add({ tool, name: product, text, sources: [], anchored: false });
       },
-      pause: (unwritten = []) =>
-        this.pause(tool, unwritten, early ? undefined : mishap, signal, tool.kind === 'format'),
+      pause: async (unwritten = []) => {
+        await this.pause(tool, unwritten, early ? undefined : mishap, signal, tool.kind === 'format');
+        this.cutShort ||= run.flag === TYPO;
+        if (run.flag === TYPO) throw new Error('a typo');
+      },
     };
-    const sources = tool.kind === 'far' ? [...run.inputs] : disk.list('src');
+    const sources = ['far', 'each'].includes(tool.kind) ? [...run.inputs] : disk.list('src');
     log.push(`  ${args.join(' ')} (${tool.kind})`);
     this.started.add(tool);
     try {

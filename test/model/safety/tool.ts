@@ -4,6 +4,8 @@ import type { ToolName } from './history.ts';
 
 /** All the tools are one program. It has this name since only `tsc` is trusted to go on from undeclared state. */
 export const PROGRAM = 'tools/tsc';
+/** With this flag a tool fails, once it has written half. */
+export const TYPO = 2;
 export const SOURCES = ['src/a.ts', 'src/b.ts', 'src/sub/c.ts', 'src/d.ts'];
 
 export type Texts = Map<string, string>;

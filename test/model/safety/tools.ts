@@ -1,6 +1,6 @@
 /** Tools that are awkward for a build tool, each in its own way. */
 import { posix } from 'node:path';
-import { configure, consume, far, install } from './dear-tools.ts';
+import { configure, consume, each, far, install } from './dear-tools.ts';
 import type { Disk } from './disk.ts';
 import type { ChainSpec } from './history.ts';
 import { type Base, digest, digestAll, emit, SOURCES, type Texts, type Tool } from './tool.ts';
@@ -231,6 +231,7 @@ const MAKERS = {
   far,
   install,
   configure,
+  each,
 };
 
 export function toolsOf(specs: readonly ChainSpec[]): Tool[] {

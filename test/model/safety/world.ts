@@ -5,7 +5,7 @@ import type { History, Save } from './history.ts';
 import { Ledger } from './ledger.ts';
 import { Results } from './results.ts';
 import { Switchboard } from './switchboard.ts';
-import { PROGRAM, SOURCES, type Tool } from './tool.ts';
+import { PROGRAM, SOURCES, type Tool, TYPO } from './tool.ts';
 import { toolsOf } from './tools.ts';
 
 const HAND_WRITTEN = ['hand.js', 'hand.js', 'sub/hand.js', 'notes/hand.js'];
@@ -38,6 +38,8 @@ export class World {
   stale = true;
   /** How often a file was changed by anyone but the step that makes it. */
   changes = 0;
+  /** A source was deleted during a build, so any output may count as its only copy. */
+  mayLookConsumed = false;
   /** The chains that are out of the script for now. */
   private readonly dropped = new Set<Tool>();
   /** A record may still name these. */
@@ -88,8 +90,10 @@ export class World {
     const source = choose(SOURCES, pick) as string;
     if (kind === 'save source') this.saveSource(source, time);
     else if (kind === 'touch source' && disk.has(source)) this.touch(source, time);
-    else if (kind === 'delete source' && source !== SOURCES[0]) this.delete(source);
-    else if (kind === 'save beside') {
+    else if (kind === 'delete source' && source !== SOURCES[0]) {
+      this.mayLookConsumed ||= activity !== undefined && disk.has(source);
+      this.delete(source);
+    } else if (kind === 'save beside') {
       const name = `${tool.folder}/${choose(HAND_WRITTEN, pick)}`;
       if (!busy || tool === activity?.paused?.tool || !this.restorable.has(name)) this.saveIn(tool, name, activity);
     } else if (kind === 'save output' && tool === activity?.paused?.tool) this.saveOutputInStep(tool, pick, activity);
@@ -107,6 +111,35 @@ export class World {
     tool.flags[index] = 1 - Number(tool.flags[index]);
     this.note(`change the flag of ${tool.name}'s step ${index}`);
     this.writeScript();
+  }
+
+  /** Gives a chain's first step a flag with which it fails, and returns the way to undo that. */
+  makeTypo(chain: number): () => void {
+    const tool = choose(this.tools, chain) as Tool;
+    const set = (flag: number, what: string): void => {
+      tool.flags[0] = flag;
+      this.note(`${what} in ${tool.name}`);
+      this.writeScript();
+    };
+    const before = Number(tool.flags[0]);
+    // A formatter cannot fail halfway without loss, and an install's flag is part of its path.
+    if (tool.kind === 'format' || tool.kind === 'install') return () => {};
+    set(TYPO, 'make a typo');
+    return () => set(before, 'undo the typo');
+  }
+
+  /** Moves a source out of the project, and returns the way to bring it back as it was. */
+  stashSource(): () => void {
+    const name = SOURCES[1] as string;
+    if (!this.disk.has(name)) return () => {};
+    this.results.review();
+    this.ledger.release(name);
+    this.disk.move(name, '../stash');
+    this.note(`stash ${name}`);
+    return () => {
+      this.disk.move('../stash', name);
+      this.note(`bring ${name} back`);
+    };
   }
 
   /** Takes a chain out of the script, or puts back one that is out. */
@@ -142,6 +175,7 @@ export class World {
   /** Before a build: the results that no chain makes at present may be taken away. */
   loosenUnmade(): void {
     for (const tool of this.tools) if (this.dropped.has(tool) || tool.kind === 'configure') this.results.loosen(tool);
+    this.results.loosenOrphans();
   }
 
   loseRecords(all: boolean): void {

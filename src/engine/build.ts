@@ -5,7 +5,6 @@ import type { CacheLookup, CacheSettings } from '../cache/types.ts';
 import type { Reason } from '../events/events.ts';
 import type { Step, Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
-import { checkMade } from '../graph/own-tasks.ts';
 import { isProgramPath } from '../os/path-search.ts';
 import { comeBack, findComeBack } from '../outputs/come-back.ts';
 import { sweep } from '../outputs/sweep.ts';
@@ -28,6 +27,7 @@ import type { Engine } from './engine.ts';
 import { judgeResult } from './job-results.ts';
 import { MachineContext } from './machine-context.ts';
 import { MapTasks } from './map-tasks.ts';
+import { checkMade } from './only.ts';
 import { ServiceManager } from './service-manager.ts';
 import type { Settings } from './settings.ts';
 
@@ -136,7 +136,7 @@ export class Build implements Runner<CacheLookup> {
       comeBack(planner, task, found, trash);
       return this.plan(task);
     }
-    if (this.settings.only) checkMade(graph, task);
+    if (this.settings.only) checkMade(planner, task);
     const until = this.services.startFor(task);
     return until ? { kind: 'wait', until } : { kind: 'run', reason };
   }

@@ -2,7 +2,6 @@ import { clock } from '../base/clock.ts';
 import type { Reason } from '../events/events.ts';
 import { type FileNode, GlobInput, nodeOf, sourcesOf, type Task } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
-import { checkMade } from '../graph/own-tasks.ts';
 import { type ComeBack, findComeBack } from '../outputs/come-back.ts';
 import { planSweep, type Verdict } from '../outputs/sweep.ts';
 import { andMore } from '../outputs/trash.ts';
@@ -18,6 +17,7 @@ import { chooseGoals } from './goals.ts';
 import { MachineContext } from './machine-context.ts';
 import { MapMatches } from './map-matches.ts';
 import { tellOfMaps } from './map-notices.ts';
+import { checkMade } from './only.ts';
 import { ServiceNeeds } from './service-needs.ts';
 import type { Result, Settings } from './settings.ts';
 
@@ -78,7 +78,7 @@ class DryRunner implements Runner {
     if (found && reason === IN_TRASH) this.comeBacks.set(task, found);
     else if (reason !== own && (!own || found || !hasOwnChange(planner, task, signature, stale)))
       this.uncertain.add(task);
-    else if (reason && this.settings.only && stale.size === 0) checkMade(planner.graph, task);
+    else if (reason && this.settings.only && stale.size === 0) checkMade(planner, task);
     return reason ? { kind: 'run', reason } : { kind: 'done' };
   }
 

@@ -21,8 +21,9 @@ export function judgeResult(build: BuildParts, task: Task, job: Job, result: Tas
   const { engine, planner, scheduler } = build;
   const { files, outputs } = planner.graph;
   if (job.graph !== planner.graph) {
-    // An earlier build started the job, so this one's view of its outputs is out of date.
-    for (const file of files.all()) if (outputs.producerOf(file) === task) file.invalidate();
+    // An earlier build started the job, so this one's view of what it wrote or edited is out of date.
+    const makers = new Set([task, ...task.handed.map((file) => file.producer as Task)]);
+    for (const file of files.all()) if (makers.has(outputs.producerOf(file) as Task)) file.invalidate();
     // A failure stands, or the task would get one try more than it has.
     if (result.status !== 'failed') scheduler.invalidate(task);
   }

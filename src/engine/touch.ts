@@ -1,4 +1,5 @@
 /** `--touch`: records outputs that exist as up to date, and runs nothing. They are the user's, and are never cached. */
+
 import type { EventBus } from '../events/event-bus.ts';
 import { FOLDER, hashAll } from '../fs/file.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
@@ -6,6 +7,7 @@ import { Listing } from '../fs/listing.ts';
 import { logsOf } from '../graph/calls.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
+import { leftByFailure } from '../outputs/come-back.ts';
 import { matchesOf, membersOf } from '../outputs/members.ts';
 import { recordedFiles } from '../outputs/recorded.ts';
 import { planSweep } from '../outputs/sweep.ts';
@@ -36,7 +38,7 @@ export async function touch(project: Project, settings: Settings, events: EventB
     checkInputs(graph, planner.selection);
     // Nothing is swept, but globs must leave out what they will in a build.
     for (const { going } of planSweep(planner)) for (const file of going) graph.outputs.leftOut.add(file);
-    const acceptor = new Acceptor(planner, events);
+    const acceptor = new Acceptor(planner, events, settings.only === true);
     await outlastTick(planner.createdAt);
     try {
       for (const task of planner.selection.tasks.filter(({ steps, service }) => steps.length > 0 && !service)) {
@@ -63,16 +65,17 @@ class Acceptor {
   constructor(
     private readonly planner: Planner,
     private readonly events: EventBus,
+    /** The user has named these very steps. */
+    private readonly isInsistent: boolean,
   ) {
     this.ignores = new GitIgnores(planner.graph.root);
   }
 
   async consider(task: Task): Promise<void> {
     const { planner, events } = this;
-    const { graph, history } = planner;
+    const { graph } = planner;
     const name = chainName(graph, task.chain);
-    const edits = task.steps.some((step) => step.inPlace === 'named') || history.sawEdit(task);
-    if (!task.hasOutputs && edits && task.handed.every((file) => this.accepted.has(file.producer as Task)))
+    if (!task.hasOutputs && this.edits(task) && task.handed.every((file) => this.accepted.has(file.producer as Task)))
       return this.record(task, []);
     const members = this.membersOf(task);
     const logs = logsOf(graph, task);
@@ -84,10 +87,10 @@ class Acceptor {
     const missing = task.outputs.filter(
       (file) => !graph.outputs.optional.has(file) && !logs.has(file.name) && (!file.exists || isEmpty(file)),
     );
-    const [leftover] = this.leftByFailure(task).filter((file) => results.includes(file));
     if (missing.length > 0) return events.say(`still missing: ${missing.map((file) => file.name).join(', ')}`);
     if (results.length === 0) return events.say(`still to run: "${name}", which has no output to accept`);
-    if (leftover) return events.say(`still to run: "${name}", since a run that did not pass left ${leftover.name}`);
+    const refusal = this.whyRefuse(task, results);
+    if (refusal) return events.say(`still to run: "${name}", since ${refusal}`);
     await this.record(task, [...task.outputs, ...members]);
     this.count += results.length;
     events.list(
@@ -117,19 +120,25 @@ class Acceptor {
     );
   }
 
-  private leftByFailure(task: Task): FileNode[] {
-    const { graph, records } = this.planner;
-    const last = records.get(task.id);
-    const good = new Map(
-      records
-        .getPast(task.id)
-        ?.outputs()
-        .map(({ name, stamp }) => [name, stamp.digest]),
-    );
-    const standing = last?.passed === false ? [...recordedFiles(graph, task, last)] : [];
-    return standing.flatMap(([file, { isSame, entry }]) =>
-      isSame && good.get(entry.name) !== entry.stamp.digest ? file : [],
-    );
+  /** Why the task's results, which exist, cannot be taken for finished ones. The text follows "since". */
+  private whyRefuse(task: Task, results: readonly FileNode[]): string | undefined {
+    const { planner, isInsistent } = this;
+    const { graph, records } = planner;
+    const leftover = leftByFailure(planner, task).find((file) => results.includes(file));
+    if (leftover) return `a run that did not pass left ${leftover.name}`;
+    const recorded = recordedFiles(graph, task, records.get(task.id));
+    const isAsLeft = results.every((file) => recorded.get(file)?.isSame);
+    if (isAsLeft && task.editors.some(({ id }) => records.get(id)?.passed === false))
+      return 'a later step of its chain did not pass';
+    if (isAsLeft && !isInsistent && records.get(task.id)?.outcome === Outcome.failed)
+      return 'it failed last time; add --only to accept its earlier output';
+    if (task.editors.some((editor) => !this.edits(editor) && !records.get(editor.id)))
+      return 'a later step may edit its output in place; name that with .to(), or give the step a chain of its own';
+    return undefined;
+  }
+
+  private edits(task: Task): boolean {
+    return task.steps.some((step) => step.inPlace === 'named') || this.planner.history.sawEdit(task);
   }
 
   private async record(task: Task, outputs: readonly FileNode[]): Promise<void> {
@@ -148,7 +157,7 @@ class Acceptor {
     };
     const isHanded = ({ name }: Entry): boolean =>
       !task.hasOutputs && task.handed.some((file) => `${name}/`.startsWith(`${file.name}/`));
-    const hasRun = (records.getPast(task.id) ?? last)?.passed === true;
+    const known = new Set(discovered.map(({ name }) => name));
     const record = TaskRecord.of({
       id: task.id,
       script: project.script,
@@ -158,7 +167,7 @@ class Acceptor {
       flags: Flag.slow | ((last?.flags ?? 0) & Flag.consumed),
       endedAt: Date.now(),
       inputs: inputs.map((each) => (isHanded(each) ? { ...each, role: 'edited' } : each)),
-      discovered: hasRun && discovered.length > 0 ? discovered : discovered.concat(this.possibleReads(task, outputs)),
+      discovered: discovered.concat(this.possibleReads(task, outputs).filter(({ name }) => !known.has(name))),
       outputs: outputs.map(entry),
     });
     records.put(record.set(Flag.precious, task.chain.options.precious === true));
@@ -172,7 +181,7 @@ class Acceptor {
       );
   }
 
-  /** What a step that has never run here may have read beyond its declared inputs. */
+  /** What the step may read beyond its declared inputs. An earlier run does not tell, since an edit may have added some. */
   private possibleReads(task: Task, [output]: readonly FileNode[]): Entry[] {
     const { graph } = this.planner;
     const readsAny = task.steps.some(isTraced);

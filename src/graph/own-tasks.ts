@@ -1,8 +1,6 @@
-import { StepError } from '../base/errors.ts';
 import type { Graph } from './graph.ts';
 import { throughGroups } from './groups.ts';
-import { nodeOf, sourcesOf, type Task } from './model.ts';
-import { chainName, stepDetails } from './names.ts';
+import type { Task } from './model.ts';
 import type { Selection } from './selection.ts';
 
 /**
@@ -32,17 +30,4 @@ export function keepOnly(graph: Graph, selection: Selection, own: ReadonlySet<Ta
   }
   selection.tasks = selection.tasks.filter((task) => !passedOver[task.index]);
   selection.upToDate = passedOver;
-}
-
-/** For `--only`: throws if the task needs an output that has never been made. */
-export function checkMade(graph: Graph, task: Task): void {
-  for (const source of task.steps.flatMap(sourcesOf)) {
-    const file = nodeOf(source);
-    if (!file?.producer || file.producer === task || file.exists || graph.outputs.optional.has(file)) continue;
-    throw new StepError(`chain "${chainName(graph, task.chain)}" needs ${file.name}, which has not been made`, {
-      ...stepDetails(graph, task, task.steps[0]),
-      kind: 'missing-input',
-      hints: ['leave out --only, or name that file as a target too'],
-    });
-  }
 }

@@ -52,12 +52,22 @@ export function findComeBack(planner: Planner, task: Task, trash: Trash): ComeBa
   return { record, leftovers: [...leftovers], folders, files };
 }
 
+/** The files that the task's last run wrote, if that did not pass, and that still stand. */
+export function leftByFailure({ graph, records }: Planner, task: Task): FileNode[] {
+  const last = records.get(task.id);
+  if (last?.passed !== false) return [];
+  const good = new Map((records.getPast(task.id)?.outputs() ?? []).map(({ name, stamp }) => [name, stamp.digest]));
+  return [...recordedFiles(graph, task, last)].flatMap(([file, { isSame, entry }]) =>
+    isSame && !file.realFolder && good.get(entry.name) !== entry.stamp.digest ? file : [],
+  );
+}
+
 /** Such a step's real result may lie elsewhere, where a run since may have changed it. */
 function mayDeploy(graph: Graph, task: Task, record: TaskRecord): boolean {
   const logs = logsOf(graph, task);
   const results = record
     .outputs()
-    .filter(({ name, role }) => role !== 'state' && !logs.has(name) && !name.endsWith('.log'));
+    .filter(({ name, role }) => role !== 'state' && !logs.has(name) && !/\.(log|stamp)$/.test(name));
   return task.chain.options.cache === false || !results.some(({ stamp }) => stamp.size > 0);
 }
 

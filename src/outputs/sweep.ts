@@ -43,6 +43,7 @@ export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Ve
   const { graph, selection, records, project } = planner;
   const { leftOut } = graph.outputs;
   leftOut.clear();
+  planner.withdrawnEdits.clear();
   const found = findStaleOutputs(graph, records, project.script);
   const all = found.filter(({ record, task }) => task || mapped?.fateOf(record) !== 'undecided');
   if (all.length === 0) return [];
@@ -68,6 +69,8 @@ export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Ve
     const going = task || isOrphan || unwanted.some((file) => near.mustGo.has(file)) ? unwanted : [];
     const hidden = staying.filter((file) => !file.realFolder);
     for (const file of hidden) leftOut.add(file);
+    const edited = task ? [] : standingEdits(planner, record);
+    for (const name of edited) planner.withdrawnEdits.set(name, record.endedAt);
     const [first, ...others] = hidden.filter((file) => near.listed.has(file));
     return {
       ...each,
@@ -77,9 +80,18 @@ export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Ve
       staying,
       warning:
         first &&
-        `globs and input folders leave out ${andMore([first, ...others])}, which no chain makes any more. It stays, since ${whyStays(first)}; --clean with its path removes it`,
-      retires: !task && staying.length === 0 && (going.length > 0 || each.files.length === 0),
+        `globs and input folders leave out ${andMore([first, ...others])}, which no chain makes any more. It stays, since ${whyStays(first)}, so a command that lists its folder still finds it; --clean with its path removes it`,
+      retires: !task && staying.length + edited.length === 0 && (going.length > 0 || each.files.length === 0),
     };
+  });
+}
+
+/** The outputs that this run edited in place, and that have not been made since. */
+function standingEdits({ graph, records }: Planner, record: TaskRecord): string[] {
+  return record.inputs().flatMap(({ name, role }) => {
+    const id = role === 'edited' ? graph.files.get(name).producer?.id : undefined;
+    const made = id === undefined ? undefined : (records.getPast(id) ?? records.get(id));
+    return made && made.endedAt <= record.endedAt ? name : [];
   });
 }
 

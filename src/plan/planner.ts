@@ -60,6 +60,8 @@ export class Planner implements DescribeContext {
 
   /** Whether it plans for `--watch`. */
   isWatching = false;
+  /** The outputs that a step which has left the script edited in place, each with the time of that. The sweep finds them. */
+  readonly withdrawnEdits = new Map<string, number>();
   readonly graph: Graph;
   readonly history: RecordedHistory;
   /** When the planner was made. A file from before then cannot have been edited during a step. */
@@ -142,11 +144,13 @@ export class Planner implements DescribeContext {
     if (own) return own;
     if (task.handed.length > 0 && this.history.sawEdit(task) && this.wasHandedAnew(task))
       return { kind: 'input', text: `${task.handed[0]?.name} was made again` };
-    return task.editors.length > 0 ? this.whyEditAgain(task) : undefined;
+    return task.editors.length + this.withdrawnEdits.size > 0 ? this.whyEditAgain(task) : undefined;
   }
 
   /** An edit in place cannot be repeated on its own result, so a stale editor needs the file made afresh. */
   whyEditAgain(task: Task, made = this.records.get(task.id)): Reason | undefined {
+    if (made && task.outputs.some(({ name }) => (this.withdrawnEdits.get(name) ?? -1) >= made.endedAt))
+      return { kind: 'command', text: 'a step that edited its output in place has left the chain' };
     const editors = task.editors.filter((editor) => this.selection.has(editor));
     const again = (reason: Reason): Reason => ({
       ...reason,

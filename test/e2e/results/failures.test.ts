@@ -1,10 +1,15 @@
 import * as fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { tmpdir } from 'node:os';
+import { expect, onTestFinished, test } from 'vitest';
 import { project } from '../../support/index.ts';
 import { flagOf, restored } from '../cache/setup.ts';
 import { clean, kill, sh, trashed } from '../faults/steps.ts';
 import { JOIN, join, said } from './support.ts';
 
+/** A folder on another file system than the projects'. */
+const OTHER_DISK = ['/dev/shm'].find(
+  (path) => fs.existsSync(path) && fs.statSync(path).dev !== fs.statSync(tmpdir()).dev,
+);
 const TRAIN = `configure({ freshness: 'content' }); ${join("'train'", 'model')} ${join("'model'", 'report')}`;
 
 test('a typo leaves the very file that was there, and undoing it runs nothing', async () => {
@@ -126,4 +131,48 @@ test.each([
   await p.write('in', 'typo').run();
   await said(p.write('in', 'good'));
   expect(p.read('../deployed')).toBe('good');
+});
+
+test('a precious result is kept from a function that writes on after it has failed', async () => {
+  const p = project(
+    { in: 'good' },
+    `import * as fs from 'node:fs';
+     chain({ precious: true }).from('in').call(({ output }) => {
+       if (fs.readFileSync('in', 'utf8') === 'good') return fs.writeFileSync(output, 'good');
+       process.on('exit', () => fs.writeFileSync(output, 'late'));
+       throw new Error('a typo');
+     }).to('model');`,
+  );
+  await p.build();
+  await p.write('in', 'typo').run();
+  expect([p.read('model'), trashed(p)]).toEqual(['late', { model: 'good' }]);
+});
+
+test('the last finished file is in the trash when an edit in place fails', async () => {
+  const p = project(
+    { in: 'good' },
+    `chain().from('in').run(${JOIN}, { output: 'out' }).run(cmd\`sh -c 'echo signed >> $0; [ ! -e fail ]' {in}\`).to('out');`,
+  );
+  await p.build();
+  await p.write('in', 'new').write('fail', '').run();
+  const kept = p.list('.tsbuild/trash').filter((name) => name.endsWith('/out'));
+  expect(kept.map((name) => p.read(`.tsbuild/trash/${name}`))).toContain('goodsigned\n');
+});
+
+test('a killed build is undone once the drive with its outputs is back', { skip: !OTHER_DISK }, async () => {
+  const drive = fs.mkdtempSync(`${OTHER_DISK}/tsbuild-test-`);
+  onTestFinished(() => fs.rmSync(drive, { recursive: true }));
+  const p = project({ in: 'good', [`${drive}/here/mine`]: '' });
+  fs.symlinkSync(`${drive}/here`, p.path('out'));
+  const gate = p.gate();
+  const step = sh(`rm -r out/run; mkdir out/run; cp "$1" "$2"; grep -q good "$1" || ${gate.program}`);
+  await p.script(`chain().from('in').run(${step}).to('out/run/model'); chain('other').run(cmd\`true\`);`).build();
+  const run = p.write('in', 'half').start();
+  await gate.entered();
+  await kill(p, run);
+  fs.renameSync(`${drive}/here`, `${drive}/away`);
+  expect(await said(p, 'other')).toContain('it is put back once its folder is there again');
+  fs.renameSync(`${drive}/away`, `${drive}/here`);
+  await p.build('other');
+  expect([p.read('out/run/model'), p.list('out/')]).toEqual(['good', ['mine', 'run', 'run/model']]);
 });

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { project } from '../../support/index.ts';
 import { warnings } from '../cache/setup.ts';
-import { clean, rescued, sh, trashed } from '../faults/steps.ts';
+import { clean, kill, rescued, sh, trashed } from '../faults/steps.ts';
 import { JOIN, join, said } from './support.ts';
 
 const each = (from: string, to: string, step = JOIN, options = '{}'): string =>
@@ -68,4 +68,70 @@ test('results stay while the drive with their sources is unplugged, and count on
   expect(await said(p, '--clean')).toContain('behind a link that leads nowhere');
   fs.renameSync(p.path('../away'), p.path('../drive'));
   expect([p.read('out/a'), (await p.build()).ran]).toEqual(['a', ['paper']]);
+});
+
+test('a glob over an unplugged drive fails, and leaves what was made from it', async () => {
+  const p = project({ '../drive/a': 'a' }, join("glob('data/*')", 'model') + join("'model'", 'report'));
+  fs.symlinkSync('../drive', p.path('data'));
+  await p.build();
+  fs.renameSync(p.path('../drive'), p.path('../away'));
+  expect((await p.run()).stderr).toMatch(/needs data.*it is a link that leads nowhere/s);
+  fs.renameSync(p.path('../away'), p.path('../drive'));
+  expect([(await p.build()).started, p.read('report')]).toEqual([[], 'a']);
+});
+
+test('the link to an unplugged drive is not replaced by a folder', async () => {
+  const p = project({ in: '', '../drive/mine': '' }, `chain().from('in').run(cmd\`cp {in} {out}\`).to('out/');`);
+  fs.symlinkSync('../drive', p.path('out'));
+  await p.build();
+  fs.renameSync(p.path('../drive'), p.path('../away'));
+  for (const _ of [1, 2]) expect((await p.run()).stderr).toContain('the output out is a link that leads nowhere');
+  expect(fs.readlinkSync(p.path('out'))).toBe('../drive');
+});
+
+test('an archive stays when its inbox is empty, whatever else its step reads, and after a failure', async () => {
+  const step = `cmd\`sh -c 'for f in inbox/*; do [ ! -e $f ] || mv $f archive/; done; ls archive > index; [ ! -e fail ]'\``;
+  const p = project(
+    { 'inbox/a': 'a', settings: 'x' },
+    `chain('a').from(glob('inbox/*'), 'settings').run(${step}, { makes: ['archive/', 'index'] });`,
+  );
+  for (const _ of [1, 2]) await p.build('a');
+  await p.write('inbox/b', 'b').write('fail', '').run('a');
+  p.remove('fail');
+  await p.build('a');
+  expect(p.list('archive')).toEqual(['a', 'b']);
+});
+
+test.each([
+  ['a temporary file', "run(cmd`mv {in} {out}`).run(GATE).to('out/a')", { '*': 'only copy' }],
+  ['what it makes', "run(cmd`sh -c 'mv src/a out/a; PROGRAM'`, { makes: 'out/a' })", {}],
+])('an input that a killed build had moved to %s is kept', async (_, steps, expected) => {
+  const p = project({ head: '>', 'src/a': 'only copy' });
+  const gate = p.gate();
+  const chain = steps.replace('GATE', String(gate)).replace('PROGRAM', gate.program);
+  const run = p.script(`for (const name of files('src/*')) chain().from(name).${chain}; ${ALL}`).start();
+  await gate.entered();
+  await kill(p, run);
+  await p.build();
+  expect(Object.values(rescued(p))).toEqual(Object.values(expected));
+  expect(p.tryRead('out/a') ?? Object.values(rescued(p))[0]).toBe('only copy');
+});
+
+test('--clean spares a precious output of another script, or in a group with others', async () => {
+  const p = project(
+    { in: 'x' },
+    `${join("'in'", 'model', '{ precious: true }')} ${join("'in'", 'other')} chain('all').from('model', 'other');`,
+  );
+  await p.script(join("'in'", 'model'), 'quick.ts').build();
+  await clean(p, '-f', 'quick.ts');
+  await clean(p, 'all');
+  expect([p.exists('model'), p.exists('other')]).toEqual([true, false]);
+});
+
+test('a protected file counts again once another step writes it', async () => {
+  const p = project({ head: '>', 'src/a': 'a' }, each('src', 'out', JOIN, '{ precious: true }') + ALL);
+  await p.build();
+  p.script(`chain().from('src').run(${sh('cp "$1"/* "$2"')}).to('out/'); ${ALL}`);
+  await p.build();
+  expect([p.read('all'), (await p.build()).started]).toEqual(['>a', []]);
 });

@@ -98,3 +98,53 @@ test('--trace overwrites only a trace', async () => {
   for (const _ of ['new', 'again']) await said(p, '-B', '--trace', 'trace.json');
   expect(p.read('trace.json')).toContain('"out');
 });
+
+test('--touch follows a header that an edit has brought in', async () => {
+  const step = sh('cat $(cat a.c) > "$2"; echo "$2: $(cat a.c)" > a.d');
+  const p = project(
+    { 'a.c': 'a.h', 'a.h': 'a', 'b.h': 'b' },
+    `chain().from('a.c').run(${step}, { depfile: 'a.d' }).to('a.o');`,
+  );
+  await p.build();
+  await said(p.write('a.c', 'b.h'), '--touch');
+  await p.write('b.h', 'B').build();
+  expect(p.read('a.o')).toBe('B');
+});
+
+test('only with --only does --touch accept the earlier output of a step that has failed', async () => {
+  const p = project({ in: 'good' }, join("'in'", 'report'));
+  await p.build();
+  await p.write('in', 'typo').run();
+  expect(await said(p, '--touch')).toContain('it failed last time');
+  expect((await p.run('-q')).status).toBe(1);
+  await said(p, '--touch', '--only', 'report');
+  expect((await p.run('-q')).status).toBe(0);
+});
+
+const SIGN = `chain().from('in').run(${JOIN}, { output: 'out' }).run(cmd\`sh -c '[ ! -e fail ] && echo signed >> $0' {in}\`)`;
+
+test.each([
+  ['might', SIGN, (p) => p.remove('.tsbuild')],
+  ['does', `${SIGN}.to('out')`, (p) => p.remove('.tsbuild')],
+  ['failed to', `${SIGN}.to('out')`, (p) => p.write('fail', '').run('-B')],
+])('after --touch, a file that a later step %s edit is edited once', async (_, script, before) => {
+  const p = project({ in: 'text' }, script);
+  await p.build();
+  await before(p);
+  p.write('fail', '').remove('fail');
+  p.touch('in');
+  await said(p, '--touch');
+  await p.build();
+  expect(p.read('out')).toBe('textsigned\n');
+});
+
+test('--only does not build from what a failure left', async () => {
+  const p = project(
+    { in: 'good' },
+    `chain('a').from('in').run(${sh('cp in model; ! grep -q typo in')}, { makes: 'model' }); ${join("'model'", 'report')}`,
+  );
+  await p.build();
+  await p.write('in', 'typo').run();
+  expect((await p.run('--only', 'report')).stderr).toContain('needs model, which a run that did not pass has left');
+  expect(p.read('report')).toBe('good');
+});

@@ -107,3 +107,26 @@ test("with freshness: 'content', a plain copy of the project is up to date", asy
   await p.exec('cp', '-R', '.', '../copy');
   expect((await p.build({ cwd: '../copy' })).started).toEqual([]);
 });
+
+test('a source that only a run revealed counts too', async () => {
+  const p = project(
+    { raw: 'data' },
+    `import { copyFileSync } from 'node:fs';
+     chain().call(({ output, track }) => { track('raw'); copyFileSync('raw', output); }).to('out');`,
+  );
+  await p.build();
+  p.remove('raw');
+  await clean(p);
+  expect(trashed(p)).toEqual({ out: 'data' });
+});
+
+test("among the user's large files, a small one that a later run overwrites is kept", async () => {
+  const p = project(
+    { in: 'a', 'out/big': '', 'out/b': 'my notes' },
+    `chain().from('in').run(${sh('cp in out/$(cat in)')}).to('out/');`,
+  );
+  fs.truncateSync(p.path('out/big'), 20 * 1024 * 1024);
+  await p.build();
+  await p.write('in', 'b').build();
+  expect(trashedSizes(p)).toEqual({ 'out/a': 1, 'out/b': 8 });
+});

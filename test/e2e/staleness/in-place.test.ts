@@ -107,3 +107,32 @@ test('under --watch, a step that keeps writing where its glob looks is stopped',
   await p.start('--watch').printed(/every run changes its own input i\d+/);
   expect(p.list().filter((name) => /^i\d/.test(name)).length).toBeLessThan(20);
 });
+
+const append = (word: string, options = '{}'): string => `.run(cmd\`sh -c 'echo ${word} >> $0' {in}\`, ${options})`;
+
+test.each(['', append('kept')])('an edit goes when its step is switched off: %#', async (first) => {
+  const p = project(
+    { in: 'text\n' },
+    `chain().from('in').run(cmd\`cp {in} {out}\`, { output: 'app' })${first}${append('stripped', '{ active: !process.env.DEBUG }')};`,
+  );
+  await p.build();
+  expect((await p.run('-q', 'DEBUG=1')).status).toBe(1);
+  await whyOnce(p, 'DEBUG=1');
+  expect(p.read('app')).toBe(first ? 'text\nkept\n' : 'text\n');
+});
+
+test('an edit is not repeated when a map gets its matches meanwhile', async () => {
+  const p = project({ in: 'text\n' });
+  const [editor, generator] = [p.gate(), p.gate()];
+  const run = p
+    .script(`chain().from('in').run(cmd\`cp {in} {out}\`, { output: 'app' }).run(cmd\`sh -c '${editor.program}; echo signed >> $0' {in}\`);
+      chain().from('in').run(cmd\`sh -c '${generator.program}; cp in gen/a'\`, { makes: glob('gen/*') });
+      chain().from(glob('gen/*').map((path) => chain().from(path).run(cmd\`cp {in} {out}\`).to('mapped')))
+        .run(cmd\`cp {in} {out}\`).to('all');`)
+    .start('-j2', '--json');
+  await editor.entered();
+  generator.open();
+  await run.waitFor(() => run.ran.includes('mapped'));
+  editor.open();
+  expect([(await run.exit()).status, p.read('app')]).toEqual([0, 'text\nsigned\n']);
+});

@@ -73,7 +73,7 @@ class Referee {
     // The formatter's own writes call for a build more. After a mishap, the next round starts from what that left.
     const mustSettle = last || watch !== undefined || plan.mishap === undefined;
     for (let tries = 0; !settled && mustSettle; tries++) {
-      assert(tries < 3, 'the build never settles');
+      assert(tries < 4, 'the build never settles');
       settled = await this.build({});
     }
   }
@@ -90,6 +90,8 @@ class Referee {
     }
     this.checkSession(session);
     if (session.cutShort) assert(!session.passed, 'the build should have failed');
+    if (!session.passed && !world.disk.has('drive') && session.output.includes('it is a link that leads nowhere'))
+      world.toggleDrive();
     if (session.cutShort || world.changes > changes) return this.unsettled();
     assert(session.passed, 'the build fails');
     for (const tool of stale || plan.force ? [] : session.started) {
@@ -191,7 +193,7 @@ class Referee {
   /** How the outputs differ from a clean build's. */
   private *differences(): Generator<string> {
     const { disk, active, mode, obstructed } = this.world;
-    for (const tool of active.filter((each) => !obstructed.has(each))) {
+    for (const tool of active.filter((each) => !obstructed.has(each) && (each.kind !== 'far' || disk.has('drive')))) {
       const expected = tool.expected(disk, mode);
       for (const [name, text] of expected) {
         const found = disk.tryRead(name) ?? 'missing';

@@ -113,7 +113,7 @@ export class Results {
   }
 
   private isOutOfReach(result: Result): boolean {
-    return result.tool.kind === 'far' && !this.disk.has('drive');
+    return result.tool.kind === 'far' && !this.hasSources(result);
   }
 
   private isProtected(result: Result): boolean {

@@ -127,6 +127,7 @@ export class Session {
     const { world } = this;
     const { disk, log, results } = world;
     const { args, signal } = call;
+    if (this.killed) return call.end(1);
     const values = (option: string): string[] =>
       args
         .filter((arg) => arg.startsWith(option))
@@ -229,6 +230,6 @@ export class Session {
     }
     await (this.watching && (holdsSources || mishap) ? setTimeout(FORMATTING_MS) : setImmediate());
     if (holdsSources && this.interrupted) return;
-    if (end === 'fail' || signal.aborted) throw new Error('stopped halfway');
+    if (end === 'fail' || this.killed || signal.aborted) throw new Error('stopped halfway');
   }
 }

@@ -56,6 +56,8 @@ export class Retries {
   private whyAgain(job: Job, { error }: Failure): string | undefined {
     const { task } = job;
     if (!(error instanceof StepError) || error.kind === 'missing-input') return undefined;
+    // Another try would pass on what is left.
+    if (job.lostInput) return undefined;
     if (error.cause instanceof NodeLostError) return 'it runs again on another node';
     if (this.memory.raise(job, error)) return 'memory ran out, so it runs again beside fewer steps';
     const retries = runnerOption(task, task.steps[job.passed] ?? (task.steps.at(-1) as Step), 'retries') ?? 0;

@@ -164,7 +164,7 @@ class Acceptor {
       command: snapshot.signature.command,
       outcome: Outcome.passed,
       duration: last?.duration ?? 0,
-      flags: Flag.slow | ((last?.flags ?? 0) & Flag.consumed),
+      flags: Flag.slow | ((last?.flags ?? 0) & (Flag.lostInput | Flag.consumed)),
       endedAt: Date.now(),
       inputs: inputs.map((each) => (isHanded(each) ? { ...each, role: 'edited' } : each)),
       discovered: discovered.concat(this.possibleReads(task, outputs).filter(({ name }) => !known.has(name))),

@@ -13,7 +13,7 @@ import { usesOf } from './stale-uses.ts';
 import { andMore, because, type Trash } from './trash.ts';
 
 const DEAR = because('a build could not make it again, or it is precious or yours');
-const MEMBER = because('it lay in an output folder, where you may have saved it as its step ran');
+const MEMBER = because('a file in an output folder may be yours');
 
 /** What `--clean` is given. */
 export interface Cleaning {
@@ -35,7 +35,7 @@ interface Candidate extends RecordedFile {
 export function cleanOutputs(project: Project, asked: Cleaning, records: RecordStore, trash: Trash): string[] {
   const { graph } = project;
   const { candidates, ids } = findCandidates(project, asked, records);
-  const isRemade = (file: FileNode): boolean => candidates.get(file)?.record.has(Flag.consumed) === false;
+  const isRemade = (file: FileNode): boolean => candidates.get(file)?.record.has(Flag.lostInput) === false;
   const lost = lostSources(graph, [...records.all(), ...records.allPast()], isRemade);
   const left = new Map<string, FileNode[]>();
   const going = [...candidates].filter(([file, { record, isNamed, isFixed, entry }]) => {
@@ -60,7 +60,7 @@ export function cleanOutputs(project: Project, asked: Cleaning, records: RecordS
     const [dear, members]: [[FileNode][], [FileNode][]] = [[], []];
     for (const file of some) {
       const { record, isUsers } = candidates.get(file) as Candidate;
-      if (isUsers || lost.has(record.id) || record.has(Flag.precious) || record.has(Flag.consumed)) dear.push([file]);
+      if (isUsers || lost.has(record.id) || record.has(Flag.precious) || record.has(Flag.lostInput)) dear.push([file]);
       // A record's id is the path of its task's main output.
       else if (file.producer || file.name === record.id || file.size === 0) removeFile(file.invalidate().path);
       else members.push([file]);

@@ -30,7 +30,7 @@ export function findComeBack(planner: Planner, task: Task, trash: Trash): ComeBa
   const record = records.getPast(task.id);
   if (!record || record.has(Flag.spent) || planner.whyAlways(task) || mayDeploy(graph, task, record)) return undefined;
   // What a later run made from an input that it consumed is no leftover.
-  if (records.get(task.id)?.has(Flag.consumed)) return undefined;
+  if (records.get(task.id)?.has(Flag.lostInput)) return undefined;
   if (planner.changeSince(record, task) || planner.whyEditAgain(task, record)) return undefined;
   const standing = [...recordedFiles(graph, task, records.get(task.id))];
   const leftovers = new Set(standing.flatMap(([file, { isSame, isFixed }]) => (isSame && !isFixed ? file : [])));

@@ -3,7 +3,8 @@ import { NO_CONTENT } from '../fs/file.ts';
 import { STATE_FOLDER, tryLstat } from '../fs/operations.ts';
 import type { FileNode } from '../graph/model.ts';
 import { basename, dirname } from '../os/paths.ts';
-import { Flag, type TaskRecord } from '../state/record.ts';
+import { type Entry, Flag, type TaskRecord } from '../state/record.ts';
+import { isTransient, kindOf } from '../state/stamp-kinds.ts';
 import { type Aside, drop, hasRoomFor, putBack, type Shelf, setAside } from './aside.ts';
 import { LEFT_BY_FAILURE } from './come-back.ts';
 import { leftoverStamp } from './entries.ts';
@@ -41,12 +42,17 @@ export class EarlierFiles {
   readonly held = new Map<FileNode, Aside>();
   /** Those that the task has made again with the same bytes. */
   private readonly remade = new Set<FileNode>();
+  /** A success may not stand in for the last run: a later step is to edit its work, or an input was swapped under that run. */
+  private readonly isUncertain: boolean;
 
   constructor(
     private readonly owner: Ownership,
     private readonly trash: Trash,
     private readonly last: TaskRecord | undefined,
-  ) {}
+  ) {
+    const wasSwapped = ({ stamp }: Entry): boolean => kindOf(stamp) === 'changedDuringRun' && !isTransient(stamp);
+    this.isUncertain = last !== undefined && (last.has(Flag.edited) || last.inputs().some(wasSwapped));
+  }
 
   /**
    * Chooses how to keep each file. One that stays may be overwritten, which only a copy outlasts. Where the user has many,
@@ -190,13 +196,12 @@ export class EarlierFiles {
     if (!passed) return isUsers ? FATES.usersOverwritten : FATES.overwritten;
     if (!file.exists) {
       if (known && known.entry.role !== 'state' && (!known.isSame || owner.isOnlyCopy)) return RESCUED;
-      return isUsers ? FATES.usersUnwritten : file.producer ? FATES.unwritten : FATES.unwrittenMember;
+      return isUsers ? FATES.usersUnwritten : owner.isInFolder(file) ? FATES.unwrittenMember : FATES.unwritten;
     }
     // The last run wrote it too, or else the user did meanwhile.
     if (known?.isFixed && known.isSame) return FATES.replaced;
     if (isUsers) return known ? (known.isSame ? FATES.adopted : FATES.edited) : FATES.unrecorded;
-    // A later step is to edit the new file in place, and may fail.
-    if (this.last?.has(Flag.edited)) return FATES.superseded;
+    if (this.isUncertain) return FATES.superseded;
     // An incremental tool leaves most outputs alone, so an edit made to one during a run was recorded as its work.
     return owner.state.isIncremental && file.digest !== known?.entry.stamp.digest ? FATES.replaced : undefined;
   }

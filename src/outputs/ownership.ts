@@ -55,6 +55,11 @@ export class Ownership {
     return this.isOnlyCopy || this.recorded.get(file)?.isUsers !== false;
   }
 
+  /** Whether the file lies in an output folder, which a success replaces as a whole. */
+  isInFolder(file: FileNode): boolean {
+    return !file.producer && isAtOrUnder(file, this.task.outputs);
+  }
+
   /** Whether the run finds the file where the last one left it: for its state, for `keepOutput`, or in `node_modules`. */
   staysInPlace(file: FileNode): boolean {
     if (this.resumed || isAtOrUnder(file, this.installed)) return true;

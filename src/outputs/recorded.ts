@@ -73,7 +73,7 @@ export const sourcesIn = (record: TaskRecord): string[] =>
 /** For `Trash.put`: the run's sources, if its results are expendable. */
 export function expendableWith(record: TaskRecord | undefined): string[] | undefined {
   const isDear =
-    !record || record.duration >= SLOW_MS || (record.flags & (Flag.slow | Flag.precious | Flag.consumed)) !== 0;
+    !record || record.duration >= SLOW_MS || (record.flags & (Flag.slow | Flag.precious | Flag.lostInput)) !== 0;
   return isDear ? undefined : sourcesIn(record);
 }
 

@@ -10,6 +10,7 @@ import { CRASH_TIME_FILE, type Started } from '../state/journal.ts';
 import { type Entry, Flag, Outcome, TaskRecord } from '../state/record.ts';
 import { KEEP_MS, type RecordStore } from '../state/record-store.ts';
 import { drop, putBack } from './aside.ts';
+import { leftAlone } from './consumed.ts';
 import { ABSENT, leftoverStamp } from './entries.ts';
 import { removeWith } from './remove.ts';
 import { CONSUMED, isUndone, UNFINISHED } from './rollback.ts';
@@ -60,8 +61,8 @@ export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash:
     const found = hasEnded ? [] : changedSince(files, started, isOurs).filter((file) => !spared.has(file));
     const written = new Set(found.filter((file) => !isLater(file) || died === undefined || outlived));
     const partial = [...written].filter((file) => isUndone(file, outputs, undone));
-    const consumed = !hasEnded && started.inputs?.some((name) => !tryStat(resolve(root, name))?.size) === true;
-    if (consumed)
+    const lost = hasEnded ? [] : (started.inputs ?? []).filter((name) => !tryStat(resolve(root, name))?.size);
+    if (lost.length > 0)
       trash.rescue([...partial.filter((file) => !file.realFolder).map(displaced), ...tempsIn(folder)], CONSUMED);
     trash.rescue(partial.filter(isLater).map(displaced), 'a build that was killed may have left it half written');
     removeWith(partial, (some) => trash.put(some.map(displaced), UNFINISHED));
@@ -78,7 +79,9 @@ export function undoUnfinished(killed: KilledBuild, records: RecordStore, trash:
     trash.rescue(ousted, 'a build that was killed had set it aside, and its place is taken');
     if (hasEnded || script === undefined) continue;
     const record = recordOf(started, script, last, [...written]);
-    records.put(consumed ? record.set(Flag.consumed) : record);
+    const alone = leftAlone(lost.length > 0 ? last : undefined);
+    if (lost.length > 0) record.set(Flag.lostInput);
+    records.put(lost.some((name) => !alone.has(name)) ? record.set(Flag.consumed) : record);
   }
   trash.flush();
   return waiting.length === 0;

@@ -1,4 +1,5 @@
 /** Before a build, takes away the stale outputs that would make it differ from a clean one, and those whose source is gone. */
+import type { Graph } from '../graph/graph.ts';
 import type { FileNode, Task } from '../graph/model.ts';
 import type { Planner } from '../plan/planner.ts';
 import { Flag, TaskRecord } from '../state/record.ts';
@@ -29,7 +30,7 @@ export interface Verdict extends StaleOutputs {
   readonly doubtful: readonly FileNode[];
   /** Those that are never taken away unasked. */
   readonly staying: readonly FileNode[];
-  /** Says that a glob or an input folder leaves out some of those. */
+  /** Says that some of those are in the way, or that a glob or an input folder leaves them out. */
   readonly warning: string | undefined;
   /** Nothing more will become of the record. */
   readonly retires: boolean;
@@ -54,7 +55,7 @@ export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Ve
   const { nowSources } = isPartial ? usesOf(graph, graph.tasks, records, stale) : near;
   const departed = all.filter(({ task }) => !task);
   const retired = [...records.allPast()].filter(({ id }) => !records.get(id));
-  const remade = new Set(departed.flatMap(({ record, files }) => (record.has(Flag.consumed) ? [] : files)));
+  const remade = new Set(departed.flatMap(({ record, files }) => (record.has(Flag.lostInput) ? [] : files)));
   const lost = lostSources(graph, [...departed.map(({ record }) => record), ...retired], (file) => remade.has(file));
 
   return all.map((each) => {
@@ -71,19 +72,32 @@ export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Ve
     for (const file of hidden) leftOut.add(file);
     const edited = task ? [] : standingEdits(planner, record);
     for (const name of edited) planner.withdrawnEdits.set(name, record.endedAt);
-    const [first, ...others] = hidden.filter((file) => near.listed.has(file));
     return {
       ...each,
       going,
       why: REASONS[task ? 'undeclared' : isOrphan ? 'gone' : 'disturbing'],
       doubtful: going.filter((file) => nowSources.has(file) && !file.realFolder),
       staying,
-      warning:
-        first &&
-        `globs and input folders leave out ${andMore([first, ...others])}, which no chain makes any more. It stays, since ${whyStays(first)}, so a command that lists its folder still finds it; --clean with its path removes it`,
+      warning: warningOf(graph, hidden, near.listed, whyStays),
       retires: !task && staying.length + edited.length === 0 && (going.length > 0 || each.files.length === 0),
     };
   });
+}
+
+function warningOf(
+  { outputs }: Graph,
+  staying: readonly FileNode[],
+  listed: ReadonlySet<FileNode>,
+  whyStays: (file: FileNode) => string | undefined,
+): string | undefined {
+  const obstacle = staying.find((file) => outputs.liesUnder(file));
+  const unlisted = staying.filter((file) => listed.has(file));
+  const first = obstacle ?? unlisted[0];
+  if (!first) return undefined;
+  const harm = obstacle
+    ? `${obstacle.name} stands where an output needs a folder`
+    : `globs and input folders leave out ${andMore(unlisted)}, though a command that lists its folder finds it`;
+  return `${harm}. No chain makes it any more, but it stays, since ${whyStays(first)}; --clean with its path removes it`;
 }
 
 /** The outputs that this run edited in place, and that have not been made since. */

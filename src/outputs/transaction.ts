@@ -2,6 +2,7 @@ import { mkdirSync, type Stats } from 'node:fs';
 import { BuildError } from '../base/errors.ts';
 import { FOLDER, MISSING } from '../fs/file.ts';
 import { entriesOf, intoFolder, makeWritable, tryLstat } from '../fs/operations.ts';
+import { logsOf } from '../graph/calls.ts';
 import { type FileNode, nodeOf, type Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
 import { dirname } from '../os/paths.ts';
@@ -33,7 +34,7 @@ export interface Start {
 export interface Failing {
   /** tsc ran to its end and failed only for errors in the code, which leaves its outputs whole. */
   readonly typeErrors: boolean;
-  readonly consumed: boolean;
+  readonly lostInput: boolean;
   /** It is a function, and nothing ends the work that it has started. */
   readonly mayWriteOn: boolean;
   /** For `Trash.put`, if what it has half written is expendable. */
@@ -45,6 +46,8 @@ export interface Written {
   readonly outputs: readonly Entry[];
   readonly flags: number;
 }
+
+const ONLY_COPY = Flag.lostInput | Flag.consumed;
 
 const namesOf = (files: readonly FileNode[]): string[] | undefined =>
   files.length > 0 ? files.map((file) => file.name) : undefined;
@@ -86,7 +89,7 @@ export class OutputTransaction {
     this.isOutOfReach =
       last !== undefined && sourcesIn(last).some((name) => isOutOfReach(graph, graph.files.get(name)));
     const resumed = this.staying !== 'nothing' && !start.restoring;
-    this.owner = new Ownership(graph, task, state, recorded, resumed, this.isOutOfReach || !!last?.has(Flag.consumed));
+    this.owner = new Ownership(graph, task, state, recorded, resumed, this.isOutOfReach || !!last?.has(Flag.lostInput));
     this.earlier = new EarlierFiles(this.owner, trash, last);
     this.bases = task.patterns.flatMap((listing) => listing.bases());
     this.shelf = new Shelf(graph.root, journal, () => [
@@ -132,12 +135,15 @@ export class OutputTransaction {
     });
   }
 
-  /** After a success. Unless the run `isFed`, with inputs that are still there, an only copy that it did not write is put back. */
-  async collect(isFed: () => boolean): Promise<Written> {
+  /** After a success. If the run `addsToEarlier` ones, an only copy that it did not write is put back. */
+  async collect(addsToEarlier: () => boolean): Promise<Written> {
     const { task, planner, owner, earlier } = this;
     const { events } = this.trash;
     earlier.dropUnneeded();
-    if (owner.isOnlyCopy && (this.isOutOfReach || !isFed())) {
+    // With no records, an output that the run has not written may be anybody's.
+    if (!this.journal.recoverable) earlier.putBack(() => true);
+    const adds = owner.isOnlyCopy && (this.isOutOfReach || addsToEarlier());
+    if (adds) {
       const back = earlier.putBack((file) => owner.recorded.has(file) && !owner.state.covers(file));
       const text = `kept ${andMore(back)}, which its step did not make this time: what it was made from is gone`;
       if (back.length > 0) events.list('warning', text, namesOf(back) ?? []);
@@ -146,9 +152,9 @@ export class OutputTransaction {
     await earlier.compare(false);
     const obstacles = this.obstacles.filter(({ name }) => !entries.some((entry) => entry.name === name));
     const outputs = entries.concat(obstacles.map(({ name }) => ({ name, stamp: OBSTACLE, role: 'preexisting' })));
-    const keepsOnlyCopy = owner.isOnlyCopy && entries.some(({ role }) => role === 'adopted');
+    const keepsOnlyCopy = adds && entries.some(({ role }) => role === 'adopted');
     const isSlow = task.keepsOutput || (owner.resumed && isSlowRun(this.last));
-    return { outputs, flags: (keepsOnlyCopy ? Flag.consumed : 0) | (isSlow ? Flag.slow : 0) };
+    return { outputs, flags: (keepsOnlyCopy ? ONLY_COPY : 0) | (isSlow ? Flag.slow : 0) };
   }
 
   /** What stood at or under the outputs and still does, less the members that `collect` gave. */
@@ -159,7 +165,7 @@ export class OutputTransaction {
   }
 
   /** After a failure: the outputs are the last good ones again, and the other files that the run wrote stay beside them. */
-  async rollback({ typeErrors, consumed, sources, mayWriteOn }: Failing): Promise<Written | undefined> {
+  async rollback({ typeErrors, lostInput, sources, mayWriteOn }: Failing): Promise<Written | undefined> {
     const { task, planner, owner, earlier, trash, last } = this;
     if (!this.begun) return undefined;
     earlier.dropUnneeded();
@@ -168,15 +174,18 @@ export class OutputTransaction {
       (file) => file.exists && (owner.isOwn(file) || state.includes(file)) && owner.hasChanged(file),
     );
     const [declared, undone] = [this.declared(), this.undone()];
+    // With no records there is no trash, so an earlier file wins, unless it is a log.
+    const hasEarlier = (file: FileNode): boolean =>
+      !this.journal.recoverable && earlier.held.has(file) && !logsOf(planner.graph, task).has(file.name);
     const isPartial = (file: FileNode): boolean =>
-      this.start.restoring !== undefined || isUndone(file, declared, undone);
+      this.start.restoring !== undefined || hasEarlier(file) || isUndone(file, declared, undone);
     const partial = takeOut(written.filter(isPartial), (file) => this.shelf.pathFor(file));
     const lacksFiles = [...earlier.held].some(([file, { how }]) => how !== 'move' && !file.exists);
     await earlier.compare(true);
     if (last && !last.passed) earlier.dropLeftovers(this.good);
     const back = refill(this.modes, (isReachable) => earlier.putBack(isReachable), written);
     if (mayWriteOn) await earlier.insure(back, this.shelf);
-    if (consumed) trash.rescue(partial, CONSUMED);
+    if (lostInput) trash.rescue(partial, CONSUMED);
     else trash.put(partial, this.start.restoring ? undefined : UNFINISHED, sources);
     earlier.release(false);
 
@@ -184,7 +193,7 @@ export class OutputTransaction {
     restamp(this.good, outputs);
     const isWhole = !lacksFiles && (written.length === 0 || (typeErrors && owner.state.isTypeScript));
     const isResumable = owner.resumed && (isWhole || (owner.state.isKeptForWatch && state.length === 0));
-    const flags = (owner.isOnlyCopy ? Flag.consumed : 0) | (isResumable ? Flag.resumable : 0);
+    const flags = ((last?.flags ?? 0) & ONLY_COPY) | (isResumable ? Flag.resumable : 0);
     return { outputs, flags: flags | (task.keepsOutput || isSlowRun(last) ? Flag.slow : 0) };
   }
 

@@ -49,7 +49,8 @@ let serial = 0;
 export class Trash {
   private name: string | undefined;
   private readonly untold = new Map<Notice, { name: string; folder: string }[]>();
-  private readonly returned: File[] = [];
+  private readonly returned: string[] = [];
+  private readonly onlyCopies: string[] = [];
   private addedSincePruning: number | undefined;
   /** The folders that hold a file of each name, the latest last. */
   private places: Map<string, string[]> | undefined;
@@ -110,7 +111,12 @@ export class Trash {
 
   /** Has `flush` say that the file has come back. */
   noteReturn(file: File): void {
-    this.returned.push(file);
+    this.returned.push(file.name);
+  }
+
+  /** Has `flush` say that the output was made from an input that its step consumed. */
+  noteOnlyCopy(name: string): void {
+    this.onlyCopies.push(name);
   }
 
   /** Prunes the trash if that is due, and says what has gone there since the last call. */
@@ -134,14 +140,14 @@ export class Trash {
       const list = files.map(({ folder, name }) => `${folder}/${contained(name)}`);
       this.events.list('info', notice(andMore(files), places) + note, list);
     }
-    const back = this.returned.splice(0);
-    const text = `brought ${andMore(back)} back from the trash: its command and inputs are again those that made it`;
-    if (back.length > 0)
-      this.events.list(
-        'info',
-        text,
-        back.map(({ name }) => name),
-      );
+    this.tell(
+      this.returned,
+      (files) => `brought ${files} back from the trash: its command and inputs are again those that made it`,
+    );
+    this.tell(
+      this.onlyCopies,
+      (files) => `${files} may be the only copy, since its input went as its step ran: it stays until --clean names it`,
+    );
     this.untold.clear();
     this.name = this.places = undefined;
   }
@@ -155,6 +161,11 @@ export class Trash {
     const bytes = folders.reduce((sum, folder) => sum + sizeOf(folder), 0);
     const hint = `the trash holds ${(bytes / 1024 ** 2).toFixed(1)} MiB: to empty it, delete ${folders.join(' and ')}`;
     return bytes > 0 && !error.hints.includes(hint) ? Object.assign(error, { hints: [...error.hints, hint] }) : error;
+  }
+
+  /** Empties the list into one line. */
+  private tell(names: string[], line: (files: string) => string): void {
+    if (names.length > 0) this.events.list('info', line(andMore(names.map((name) => ({ name })))), names.splice(0));
   }
 
   private get top(): string {

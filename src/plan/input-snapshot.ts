@@ -130,15 +130,15 @@ export class InputSnapshot {
     else if (typeof how === 'object') this.stamped.set(file, how);
   }
 
-  /** Whether an input has gone during the run, or been emptied, as by `gzip` or `mv`. After `finish` it needs no new stats. */
-  hasConsumed(afresh: boolean): boolean {
-    if (this.restored) return false;
-    for (const [file, { size }] of this.before) {
+  /** The inputs that have gone during the run, or been emptied. After `finish` it needs no new stats. */
+  lost(afresh: boolean): FileNode[] {
+    const gone: FileNode[] = [];
+    for (const [file, { size }] of this.restored ? [] : this.before) {
       if (size < 0 || this.task.handed.includes(file)) continue;
       const now = afresh ? (tryStat(file.path)?.size ?? MISSING) : file.stat().size;
-      if (now === MISSING || (now === 0 && size > 0)) return true;
+      if (now === MISSING || (now === 0 && size > 0)) gone.push(file);
     }
-    return false;
+    return gone;
   }
 
   /** Whether the content of a file that the task reads has changed since it started. */

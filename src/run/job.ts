@@ -3,14 +3,12 @@ import type { CacheLookup, Hit } from '../cache/types.ts';
 import type { EventBus } from '../events/event-bus.ts';
 import type { Reason } from '../events/events.ts';
 import { showOutput } from '../events/show-output.ts';
-import { FOLDER } from '../fs/file.ts';
-import { fileRefsOf } from '../graph/arguments.ts';
 import { wantsTerminal } from '../graph/calls.ts';
 import type { Graph } from '../graph/graph.ts';
-import { GlobInput, type Input, nodeOf, type Step, type Task, TempFile } from '../graph/model.ts';
+import { type Step, type Task, TempFile } from '../graph/model.ts';
 import { stepInfo } from '../graph/names.ts';
+import { hasConsumed, isIdle } from '../outputs/consumed.ts';
 import { HandedFiles } from '../outputs/in-place.ts';
-import { isAtOrUnder } from '../outputs/ownership.ts';
 import { SLOW_MS, unreachableBase } from '../outputs/recorded.ts';
 import { writeOutputs } from '../outputs/restore.ts';
 import { CONSUMED } from '../outputs/rollback.ts';
@@ -75,6 +73,8 @@ export class Job implements StepOwner {
   passed = 0;
   /** It was cancelled for the reason that `mayRetry` gives. */
   outputDirRemoved = false;
+  /** It did not pass, and an input went during it. */
+  lostInput = false;
   private slot: Slot | undefined;
   private current: StepRun | undefined;
   /** Ends the wait for a later step's slot. */
@@ -130,7 +130,7 @@ export class Job implements StepOwner {
         this.passed++;
       }
       await this.handed?.check();
-      this.record(Outcome.passed, await outputs.collect(() => this.isFed(inputs)));
+      this.record(Outcome.passed, await outputs.collect(() => this.addsToEarlier(inputs)));
       this.endStep('ran');
       options.beforeCleanup?.(task, this.temps);
       return { status: 'ran' };
@@ -165,17 +165,12 @@ export class Job implements StepOwner {
     return this.outputs;
   }
 
-  /** Whether each glob, folder and path that the steps were handed gave a file, and they have left those there. */
-  private isFed(inputs: InputSnapshot): boolean {
-    const files = inputs.files.filter((file) => file.size !== FOLDER);
-    const givesFile = (source: Input): boolean => {
-      const places = fileRefsOf([source]).flatMap((place) => nodeOf(place) ?? []);
-      return files.some((file) => isAtOrUnder(file, places));
-    };
-    const handed = this.task.steps
-      .flatMap((step) => step.inputs)
-      .filter((source) => !(source instanceof TempFile) && !(source instanceof GlobInput && source.optional));
-    return handed.length > 0 && handed.every(givesFile) && !inputs.hasConsumed(true);
+  /** Whether the run could not have made again what earlier ones made from inputs that they consumed. */
+  private addsToEarlier(inputs: InputSnapshot): boolean {
+    const { records } = this.planner;
+    const last = records.get(this.task.id);
+    if (last?.has(Flag.consumed) && isIdle(inputs)) return true;
+    return hasConsumed(inputs, inputs.lost(true), records.getPast(this.task.id) ?? last);
   }
 
   /** Restores the outputs from the cache. If that fails the job ends as cancelled, and the task then runs as usual. */
@@ -196,7 +191,7 @@ export class Job implements StepOwner {
     if (!(await hit.restore(() => writeOutputs(hit.outputs, unowned, this.journal, cancelled), cancelled)))
       this.cancel();
     if (this.cancellation) throw this.cancellation.reason;
-    this.record(Outcome.passed, await outputs.collect(() => true));
+    this.record(Outcome.passed, await outputs.collect(() => false));
     const duration = (clock() - startedAt) / task.steps.length;
     const live = this.host.settings.output === 'stream';
     events.whenFree(() => {
@@ -253,13 +248,14 @@ export class Job implements StepOwner {
     const { graph, task, current, cancelled, passed } = this;
     try {
       const typeErrors = !cancelled && kind === 'exit-code' && reportsOnlyTypeErrors(current?.capture.text() ?? '');
-      const consumed = this.inputs?.hasConsumed(true) === true;
+      const lostInput = (this.inputs?.lost(true).length ?? 0) > 0;
+      this.lostInput = lostInput;
       const isQuick = this.timeSpent() < SLOW_MS && !task.chain.options.precious;
       const sources = isQuick ? this.inputs?.files.map(({ name }) => name) : undefined;
-      if (consumed) this.options.trash.rescue(this.temps.standing(), CONSUMED);
+      if (lostInput) this.options.trash.rescue(this.temps.standing(), CONSUMED);
       const standing = await this.outputs?.rollback({
         typeErrors,
-        consumed,
+        lostInput,
         sources,
         mayWriteOn: step.calls.length === 0,
       });
@@ -314,8 +310,13 @@ export class Job implements StepOwner {
     const record = TaskRecord.of(handed && passed ? handed.restamp(task, fields) : fields);
     record.set(Flag.precious, task.chain.options.precious === true);
     if (spent >= SLOW_MS) record.set(Flag.slow);
-    if (task.hasOutputs && inputs.hasConsumed(false)) record.set(Flag.consumed);
     const good = records.getPast(task.id) ?? last;
+    const lost = task.hasOutputs ? inputs.lost(false) : [];
+    if (lost.length > 0) record.set(Flag.lostInput);
+    if (hasConsumed(inputs, lost, good)) {
+      record.set(Flag.consumed);
+      if (passed) this.options.trash.noteOnlyCopy(task.id);
+    }
     if (outcome === Outcome.failed && good?.passed && !inputs.changedDuringRun && this.ranOn(good))
       good.set(Flag.spent);
     records.put(record);
@@ -323,7 +324,7 @@ export class Job implements StepOwner {
     this.outputs?.end(passed);
     if (outcome !== Outcome.cancelled && task.steps.some(isTraced))
       this.tooEarly = this.options.cameTooEarly?.(inputs) === true;
-    const isFit = passed && !kept && inputs.isCertain && !handed?.edited.size && !record.has(Flag.consumed);
+    const isFit = passed && !kept && inputs.isCertain && !handed?.edited.size && !record.has(Flag.lostInput);
     if (lookup && !lookup.hit && isFit) lookup.store(fields, inputs.startedAt, this.outputs?.unowned(outputs) ?? []);
   }
 

@@ -25,7 +25,7 @@ export function numbersOfFormat2(numbers: Float64Array, first: number): Float64A
 /** These formats do not say whether an input that changed during the run was consumed, so that is assumed. */
 export function inferFlags(record: TaskRecord): void {
   if (record.inputs().some(({ stamp }) => kindOf(stamp) === 'changedDuringRun' && !isTransient(stamp)))
-    record.set(Flag.consumed);
+    record.set(Flag.lostInput).set(Flag.consumed);
 }
 
 /** The records of one frame in format 1, or undefined if it makes no sense. */

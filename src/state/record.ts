@@ -14,14 +14,16 @@ export const Flag = {
   spent: 2,
   /** Its chain has `precious`. */
   precious: 4,
-  /** An input went during the run, as that of `gzip` does, so the outputs may be the only copy. */
-  consumed: 8,
+  /** An input went during the run, so the outputs may be the only copy. */
+  lostInput: 8,
   /** Its outputs took longer to make than its duration shows, since it went on from earlier runs. */
   slow: 16,
   /** It did not pass, but left outputs and state that its tool can go on from. */
   resumable: 32,
   /** A later step of the chain has edited its outputs in place. */
   edited: 64,
+  /** With `lostInput`: it was most likely the step that took it, as `gzip` does. */
+  consumed: 128,
 } as const;
 export type Flag = (typeof Flag)[keyof typeof Flag];
 

@@ -51,6 +51,14 @@ export const CASES: Readonly<Record<string, Case>> = {
   'full-1k': { title: 'full build, 1,000', targets: [{ times: 0.8, of: 'ninja' }], run: graph('full', 1000, 3) },
   'noop-1k': { title: 'no-op, 1,000', run: graph('noOp', 1000, 11) },
   'full-10k': { title: 'full build, 10,000', targets: [{ times: 0.8, of: 'ninja' }], run: graph('full', 10_000, 3) },
+  'rebuild-10k': {
+    title: 'full rebuild, 10,000, `-B`',
+    targets: [{ times: 1.05, of: 'tsbuild with no outputs', called: 'the same with no outputs to set aside' }],
+    run() {
+      const tree = treeOf('tsbuild', 10_000);
+      return race(5, { tsbuild: () => tree.rebuild(true), 'tsbuild with no outputs': () => tree.rebuild(false) });
+    },
+  },
   'noop-10k': {
     title: 'no-op, 10,000',
     targets: [{ times: 2, of: 'ninja' }, served(0.8), { mib: 130 }],

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { measure, type Sample } from './timing.ts';
 import { makeFolders, type Step, TOOLS, type Tool } from './tools.ts';
@@ -57,6 +57,14 @@ export class Tree {
     return sample;
   }
 
+  /** With `-B`. Unless the outputs `stand`, they are deleted first, which is not timed. */
+  rebuild(stand: boolean): Sample | undefined {
+    this.ensureBuilt();
+    for (const { output } of stand ? [] : this.steps) rmSync(join(this.root, output));
+    clean(this.root);
+    return this.run('-B');
+  }
+
   noOp(): Sample | undefined {
     if (!this.ensureBuilt()) return undefined;
     const written = (): number => statSync(join(this.root, 'out/all')).mtimeMs;
@@ -98,8 +106,8 @@ export class Tree {
     return this.built === true;
   }
 
-  private run(): Sample | undefined {
-    const sample = measure(this.tool.command, this.root, this.tool.most ? 60 : 0);
+  private run(...flags: string[]): Sample | undefined {
+    const sample = measure([...this.tool.command, ...flags], this.root, this.tool.most ? 60 : 0);
     if (sample && this.actual() !== this.expected()) throw new Error(`${this.tool.name} made a wrong out/all`);
     return sample;
   }

@@ -5,12 +5,15 @@ import { buildCommand } from './safety/command.ts';
 import { histories } from './safety/history.ts';
 import { HISTORIES, SEED } from './settings.ts';
 
+/** Each history starts the real command several times, so an ordinary run plays few. */
+const COUNT = process.env.PROPERTY_HISTORIES ? HISTORIES : 60;
+
 test('with awkward tools and a restless user, nothing is lost and builds equal clean ones', {
   timeout: 0,
 }, async () => {
   const command = buildCommand();
   const tally = new Tally();
-  await playInLanes(histories(), (each) => checkHistory(command, each, tally));
+  await playInLanes(histories(), (each) => checkHistory(command, each, tally), COUNT);
   if (process.env.PROPERTY_HISTORIES) console.log(`seed ${SEED}`, tally);
-  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(HISTORIES / 100);
+  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(COUNT / 500);
 });

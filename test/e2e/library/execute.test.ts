@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { chain, cmd, executable, execute, ScriptError, temp } from 'tsbuild';
+import { chain, cmd, executable, execute, optional, ScriptError, temp } from 'tsbuild';
 import { describe, expect, test } from 'vitest';
 import { sleeper } from '../../support/conformance.ts';
 import { project } from '../../support/index.ts';
@@ -14,6 +14,14 @@ describe('execute()', () => {
     for (const _ of [1, 2]) expect(await execute(job, { cwd: p.root })).toEqual([p.path('out/a')]);
     expect([p.read('out/a'), p.read('runs')]).toEqual(['A\nB\n', '\n\n']);
     expect(p.list()).toEqual(['a', 'out', 'out/a', 'runs']);
+  });
+
+  test('leaves an earlier file that a step fails to replace, or does not write', async () => {
+    const p = project({ made: 'good', extra: 'good' });
+    const failing = chain().run(cmd`sh -c 'echo half > made; false'`, { makes: 'made' });
+    await expect(execute(failing, { cwd: p.root })).rejects.toThrow('exit code 1');
+    await execute(chain().run(cmd`true`, { makes: optional('extra') }), { cwd: p.root });
+    expect([p.list(), p.read('made'), p.read('extra')]).toEqual([['extra', 'made'], 'good', 'good']);
   });
 
   test('runs first the chains that it names, and yields the files of a group', async () => {

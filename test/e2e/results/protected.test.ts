@@ -35,7 +35,7 @@ test('a precious output that no chain makes stays, and globs leave it out with a
 
 test('the output of a step that consumed its input stays, and goes to the trash when it is replaced', async () => {
   const p = project({ 'src/a': 'only copy' }, each('src', 'out', sh('cp "$1" "$2" && rm "$1"')));
-  await p.build();
+  expect(await said(p)).toContain('out/a may be the only copy');
   await p.build();
   await clean(p);
   expect(p.read('out/a')).toBe('only copy');
@@ -134,4 +134,45 @@ test('a protected file counts again once another step writes it', async () => {
   p.script(`chain().from('src').run(${sh('cp "$1"/* "$2"')}).to('out/'); ${ALL}`);
   await p.build();
   expect([p.read('all'), (await p.build()).started]).toEqual(['>a', []]);
+});
+
+test.each([
+  ['one of several', (step) => `chain().from(glob('src/*'), glob('none/*')).run(${step}).to('out/');`, false],
+  ['one that an earlier run left alone', (step) => each('src', 'out', step), true],
+])('a source that the user deletes during its step, %s, takes its output along', async (_, script, hasRun) => {
+  const p = project({ 'src/a': 'a', 'src/b': 'b' });
+  const gate = p.gate();
+  const copy = 'for out; do :; done; for f; do [ "$f" = "$out" ] || cp "$f" "$out"; done';
+  p.script(script(sh(`${copy}; [ ! -e wait ] || ${gate.program}`)));
+  if (hasRun) await p.build();
+  const run = p.write('wait', '').write('src/b', 'B').start();
+  await gate.entered();
+  p.remove('src/b');
+  gate.open();
+  await run.exit();
+  await p.build();
+  expect([p.list('out'), { ...trashed(p), ...rescued(p) }['out/b']]).toEqual([['a'], 'B']);
+  await clean(p);
+  expect(p.exists('out')).toBe(false);
+});
+
+test('a result is kept if its input was consumed and another took its name', async () => {
+  const step = sh('mv "$1" "$2"; echo second > "$1"');
+  const p = project({ queue: 'first' }, `chain().from('queue').run(${step}).to('out');`);
+  for (const _ of [1, 2]) await p.build();
+  expect(trashed(p)).toEqual({ out: 'first' });
+});
+
+test('a try that has consumed an input is not followed by another', async () => {
+  const step = sh('[ $# = 3 ] && mv "$1" "$3" && exit 1; cat "$1" > "$2"');
+  const p = project({ 'in/a': 'a', 'in/b': 'b' }, `chain().from(glob('in/*')).run(${step}, { retries: 1 }).to('out');`);
+  expect([(await p.run()).status, rescued(p)]).toEqual([1, { out: 'a' }]);
+});
+
+test('a protected file that is in the way of an output is named', async () => {
+  const p = project({ in: 'x' }, join("'in'", 'run', '{ precious: true }'));
+  await p.build();
+  const run = await p.script(join("'in'", 'run/model', '{ precious: true }')).run();
+  expect([run.status, p.read('run')]).toEqual([1, 'x']);
+  expect(run.stderr).toMatch(/run stands where an output needs a folder.*--clean with its path/);
 });

@@ -130,3 +130,12 @@ test("among the user's large files, a small one that a later run overwrites is k
   await p.write('in', 'b').build();
   expect(trashedSizes(p)).toEqual({ 'out/a': 1, 'out/b': 8 });
 });
+
+test("the size limit spares a pattern's match whose source is gone", async () => {
+  const step = sh(`for f in src/*; do dd of="\${f#src/}.bin" bs=1 seek=${HUGE} count=0 2>/dev/null; done`);
+  const p = project({ 'src/a': '', 'src/b': '' }, `chain('a').from('src').run(${step}, { makes: glob('*.bin') });`);
+  await p.build('a');
+  p.remove('src/b');
+  await p.build('a');
+  expect(trashedSizes(p)).toEqual({ 'b.bin': HUGE });
+});

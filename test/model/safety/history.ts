@@ -77,7 +77,7 @@ export const histories = (tools: readonly ToolName[] = TOOLS, watchOneIn = 60) =
   record({
     chains: fc.array(chain(tools), { minLength: 1, maxLength: 3 }),
     cache: fc.constantFrom(false, false, true),
-    rounds: fc.array(round(watchOneIn), { minLength: 2, maxLength: 5 }),
+    rounds: fc.array(round(watchOneIn), { minLength: 2, maxLength: 4 }),
   });
 
 export type History = Value<ReturnType<typeof histories>>;

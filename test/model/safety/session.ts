@@ -115,7 +115,8 @@ export class Session {
 
   /** A failure puts an output back, but not what a step `makes` or edits. */
   private owe(tool: Tool, name: string, text: string, sources: readonly string[]): void {
-    const anchored = !['sometimes', 'share', 'edit'].includes(tool.kind) && !tool.state;
+    const anchored =
+      !['sometimes', 'share', 'edit'].includes(tool.kind) && !tool.state && !this.world.ledger.foreign.has(name);
     this.world.results.add({ tool, name, text, sources, anchored });
   }
 

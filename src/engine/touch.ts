@@ -5,7 +5,7 @@ import { FOLDER, hashAll } from '../fs/file.ts';
 import { GitIgnores } from '../fs/git-ignores.ts';
 import { Listing } from '../fs/listing.ts';
 import { logsOf } from '../graph/calls.ts';
-import type { FileNode, Task } from '../graph/model.ts';
+import type { FileNode, Step, Task } from '../graph/model.ts';
 import { chainName } from '../graph/names.ts';
 import { leftByFailure } from '../outputs/come-back.ts';
 import { matchesOf, membersOf } from '../outputs/members.ts';
@@ -25,7 +25,8 @@ import { MachineContext } from './machine-context.ts';
 import { withRecords } from './run-once.ts';
 import type { Project, Settings } from './settings.ts';
 
-const HEADER = /\.(?:h|hh|hpp|hxx|h\+\+|inc|inl|ipp|tcc|def|cuh)$/i;
+/** Headers and libraries, which `./configure` and the like leave where git ignores them. */
+const FOR_COMPILERS = /\.(?:h|hh|hpp|hxx|inc|inl|def|a|so|dylib|lib)$/i;
 
 /** Says what it has accepted, and what a build would still run. Returns how many outputs it accepted. */
 export async function touch(project: Project, settings: Settings, events: EventBus): Promise<number | undefined> {
@@ -103,7 +104,7 @@ class Acceptor {
   warnOfUnknownReads(): void {
     if (this.unknownReads.length === 0) return;
     this.events.warn(
-      `only a run shows what ${andMore(this.unknownReads)} was made from. Until then it counts as made from every header in the project or, with discover, from every source`,
+      `only a run shows what ${andMore(this.unknownReads)} was made from. Until then it counts as made from every source in the project`,
     );
   }
 
@@ -183,23 +184,24 @@ class Acceptor {
 
   /** What the step may read beyond its declared inputs. An earlier run does not tell, since an edit may have added some. */
   private possibleReads(task: Task, [output]: readonly FileNode[]): Entry[] {
-    const { graph } = this.planner;
-    const readsAny = task.steps.some(isTraced);
-    const depfiles = task.steps.flatMap(({ calls }) => calls.flatMap(({ options }) => options.depfile ?? []));
-    if (!readsAny && depfiles.every((depfile) => depfile === 'ld')) return [];
-    const all = { include: ['**'], exclude: ['**/node_modules'], dot: false, dir: '', gitignore: true } as const;
+    if (!task.steps.some(findsInputs)) return [];
+    const { graph, selection } = this.planner;
+    const all = { include: ['**'], exclude: ['**/node_modules'], dot: false, dir: '' } as const;
     this.sources ??= new Listing(graph.root, all, this.ignores).paths
       .map((path) => graph.files.get(path))
-      .filter(
-        (file) =>
-          !graph.outputs.producerOf(file) &&
-          !isNeverInput(graph, file) &&
-          !Object.hasOwn(this.planner.code(), file.name),
-      );
+      .filter((file) => graph.outputs.producerOf(file) || FOR_COMPILERS.test(file.name) || !this.ignores.has(file.path))
+      .filter((file) => !isNeverInput(graph, file) && !Object.hasOwn(this.planner.code(), file.name));
     if (output) this.unknownReads.push(output);
-    const isC = !readsAny && depfiles.every((depfile) => depfile === 'gcc' || depfile === 'ld');
+    const earlier = selection.allDepsOf(task);
+    const isReadable = (maker: Task | undefined): boolean => !maker || (maker !== task && earlier.has(maker));
     return this.sources
-      .filter(({ name }) => !isC || HEADER.test(name))
+      .filter((file) => isReadable(graph.outputs.producerOf(file)))
       .map((file) => ({ name: file.name, stamp: file.stamp() }));
   }
 }
+
+/** Whether the step may find inputs as it runs: by a trace, in a depfile, or with `track`. */
+const findsInputs = (step: Step): boolean =>
+  isTraced(step) ||
+  step.depfiles.some(Boolean) ||
+  (step.calls.length === 0 && /\btrack\b/.test(String(step.spec.work)));

@@ -37,6 +37,7 @@ export async function entriesOfSuccess(
   if (written.length > 0 || task.outputs.some(({ size }) => size === FOLDER)) graph.programs.invalidate();
   await hashAll([...task.outputs, ...written, ...state].filter((file) => !file.stat().symlink));
   if (events) tellOfPreexisting(owner, members, events);
+  if (events && !planner.records.get(task.id)) tellOfUnwritten(planner, owner, members, events);
   const entry = (file: FileNode, role?: Entry['role']): Entry => {
     if (owner.isUserProvided(file)) return { name: file.name, stamp: markUserProvided(file.outputStamp()) };
     const isAdopted = !role && !file.realFolder && owner.isUsers(file) && !owner.hasChanged(file);
@@ -104,4 +105,24 @@ function tellOfPreexisting(owner: Ownership, members: ReadonlyMap<FileNode, Entr
   if (news.length > 0) events.say(`${andMore(news)} ${rule}; if it is an output, delete it once`);
   if (left.length > 0)
     events.warn(`${andMore(left)} ${rule}. The step has not written it this time: if it is an old output, delete it`);
+}
+
+/** After a first run, says which git-ignored files it has left alone. A tool that compares times does so with its old outputs. */
+function tellOfUnwritten(
+  { graph }: Planner,
+  owner: Ownership,
+  members: ReadonlyMap<FileNode, unknown>,
+  events: EventBus,
+): void {
+  const others = [...owner.before.keys()].filter((file) => !members.has(file) && owner.isInFolder(file));
+  const files = others.filter((file) => file.stat().size >= 0 && !isAtOrUnder(file, owner.installed));
+  const ignores = files.length > 0 ? new GitIgnores(graph.root) : undefined;
+  const left = files.filter((file) => isIgnored(file, ignores));
+  const text = `${andMore(left)} was there before its step, which did not write it, so it stays as yours. If it is an old output, delete it and use -B once`;
+  if (left.length > 0)
+    events.list(
+      'warning',
+      text,
+      left.map(({ name }) => name),
+    );
 }

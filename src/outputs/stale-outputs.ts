@@ -14,13 +14,15 @@ export interface StaleOutputs {
   readonly task?: Task;
 }
 
-/** The records of `script` that no task has any more. */
+/** The records of `script` that no task has any more, by id. */
 export function staleRecords(graph: Graph, records: RecordStore, script: string): TaskRecord[] {
   let claimed = 0;
   for (const task of graph.tasks) if (records.get(task.id)) claimed++;
   if (claimed === records.size) return [];
   const ids = new Set(graph.tasks.map((task) => task.id));
-  return [...records.all()].filter((record) => record.script === script && !ids.has(record.id));
+  return [...records.all()]
+    .filter((record) => record.script === script && !ids.has(record.id))
+    .sort((a, b) => (a.id < b.id ? -1 : 1));
 }
 
 /** Also notes in each record whether its chain is precious, which must still be known once that has left the script. */

@@ -1,6 +1,7 @@
 import { mkdirSync, type Stats } from 'node:fs';
 import { BuildError } from '../base/errors.ts';
 import { FOLDER, MISSING } from '../fs/file.ts';
+import { GitIgnores } from '../fs/git-ignores.ts';
 import { entriesOf, intoFolder, makeWritable, tryLstat } from '../fs/operations.ts';
 import { logsOf } from '../graph/calls.ts';
 import { type FileNode, nodeOf, type Task } from '../graph/model.ts';
@@ -16,7 +17,7 @@ import { Shelf } from './aside.ts';
 import { EarlierFiles } from './earlier-files.ts';
 import { entriesOfFailure, entriesOfSuccess } from './entries.ts';
 import { isAtOrUnder, Ownership } from './ownership.ts';
-import { isOutOfReach, recordedFiles, SLOW_MS, sourcesIn } from './recorded.ts';
+import { isIgnored, isOutOfReach, recordedFiles, SLOW_MS, sourcesIn } from './recorded.ts';
 import { removeFolders, removeFoldersBelow } from './remove.ts';
 import { CONSUMED, isUndone, refill, takeOut, UNFINISHED } from './rollback.ts';
 import { andMore, type Trash } from './trash.ts';
@@ -169,9 +170,9 @@ export class OutputTransaction {
     const { task, planner, owner, earlier, trash, last } = this;
     if (!this.begun) return undefined;
     earlier.dropUnneeded();
-    const state = owner.state.files();
+    const [state, old] = [owner.state.files(), this.oldOutputs()];
     const written = [...owner.members(false), ...task.outputs, ...state].filter(
-      (file) => file.exists && (owner.isOwn(file) || state.includes(file)) && owner.hasChanged(file),
+      (file) => file.exists && (owner.isOwn(file) || state.includes(file) || old.has(file)) && owner.hasChanged(file),
     );
     const [declared, undone] = [this.declared(), this.undone()];
     // With no records there is no trash, so an earlier file wins, unless it is a log.
@@ -186,7 +187,7 @@ export class OutputTransaction {
     const back = refill(this.modes, (isReachable) => earlier.putBack(isReachable), written);
     if (mayWriteOn) await earlier.insure(back, this.shelf);
     if (lostInput) trash.rescue(partial, CONSUMED);
-    else trash.put(partial, this.start.restoring ? undefined : UNFINISHED, sources);
+    else trash.put(partial, this.start.restoring ? undefined : UNFINISHED, old.size > 0 ? undefined : sources);
     earlier.release(false);
 
     const outputs = entriesOfFailure(planner, task, owner);
@@ -275,6 +276,16 @@ export class OutputTransaction {
     }
   }
 
+  /** The copied files that a failure takes back although they were there first: git ignores them, or a run has written them. */
+  private oldOutputs(): Set<FileNode> {
+    const { owner } = this;
+    const copied = [...this.earlier.held].flatMap(([file, { how }]) => (how === 'copy' ? file : []));
+    if (copied.length === 0) return new Set();
+    const [declared, undone, ignores] = [this.declared(), this.undone(), new GitIgnores(this.planner.graph.root)];
+    const isOutput = (file: FileNode): boolean => owner.recorded.has(file) || isIgnored(file, ignores);
+    return new Set(copied.filter((file) => isUndone(file, declared, undone) && isOutput(file)));
+  }
+
   private declared(): string[] {
     return [...this.task.outputs, ...this.owner.state.buildInfos].map(({ name }) => name);
   }
@@ -293,6 +304,7 @@ export class OutputTransaction {
     const { task, owner, bases } = this;
     const { files, outputs } = this.planner.graph;
     const { held } = this.earlier;
+    const old = this.oldOutputs();
     const keys = [...task.outputs.map((file) => files.keyOf(file)), ...bases.map((base) => files.key(base))];
     return {
       id: task.id,
@@ -302,7 +314,11 @@ export class OutputTransaction {
       outputs: task.outputs.filter((file) => !owner.installed.includes(file)).map((file) => file.name),
       undone: this.undone(),
       patterns: bases.length > 0 ? task.patterns.map(({ cwd, patterns }) => [files.key(cwd), patterns]) : undefined,
-      foreign: namesOf([...owner.before.keys()].filter((file) => !owner.isOwn(file) && held.get(file)?.how !== 'move')),
+      foreign: namesOf(
+        [...owner.before.keys()].filter(
+          (file) => !owner.isOwn(file) && held.get(file)?.how !== 'move' && !old.has(file),
+        ),
+      ),
       nested: namesOf(keys.flatMap((key) => outputs.under(key))),
       linked: namesOf(task.outputs.filter((output) => owner.isUserProvided(output))),
       aside: held.size > 0 ? [...held].map(([file, { path }]) => [file.name, files.key(path)]) : undefined,

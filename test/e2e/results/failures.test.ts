@@ -176,3 +176,25 @@ test('a killed build is undone once the drive with its outputs is back', { skip:
   await p.build('other');
   expect([p.read('out/run/model'), p.list('out/')]).toEqual(['good', ['mine', 'run', 'run/model']]);
 });
+
+test.each([
+  ['that git ignores', 'res\n', false],
+  ['that a run has written', '', true],
+])('a failure puts back a file that was in its folder first, and %s', async (_, ignored, hasRun) => {
+  const p = project({ '.gitignore': ignored, in: 'good', 'res/a': 'good' });
+  const gate = p.gate();
+  p.script(
+    `chain().from('in').run(${sh(`cp in res/a; grep -q good in || ${gate.program}`)}).to('res/'); chain('other').run(cmd\`true\`);`,
+  );
+  await p.exec('git', 'init', '-q');
+  if (hasRun) await p.build();
+  for (const isKilled of [false, true]) {
+    const run = p.write('in', 'half').start();
+    const call = await gate.entered();
+    if (isKilled) await kill(p, run);
+    else call.release(1);
+    await run.exit();
+    await p.build('other');
+    expect([p.read('res/a'), trashed(p)]).toEqual(['good', { 'res/a': 'half' }]);
+  }
+});

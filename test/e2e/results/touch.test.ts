@@ -148,3 +148,27 @@ test('--only does not build from what a failure left', async () => {
   expect((await p.run('--only', 'report')).stderr).toContain('needs model, which a run that did not pass has left');
   expect(p.read('report')).toBe('good');
 });
+
+test.each(['version', 'table.c', 'config.h'])(
+  'an accepted object follows %s, though no run has named it',
+  async (name) => {
+    const p = project(
+      {
+        '.gitignore': 'out\nconfig.h\n',
+        version: '',
+        'table.c': '',
+        'config.h': '',
+        'out/version.h': '',
+        'out/a.o': '',
+        'a.d': '',
+      },
+      `const header = ${join("'version'", 'out/version.h')}
+     chain().after(header).run(${sh('cat out/version.h table.c config.h > "$1"; echo "$1:" > a.d')}, { depfile: 'a.d' }).to('out/a.o');`,
+    );
+    await p.exec('git', 'init', '-q');
+    await said(p, '--touch');
+    expect((await p.build()).ran).toEqual([]);
+    await p.write(name, 'edited').build();
+    expect(p.read('out/a.o')).toBe('edited');
+  },
+);

@@ -139,3 +139,13 @@ test("the size limit spares a pattern's match whose source is gone", async () =>
   await p.build('a');
   expect(trashedSizes(p)).toEqual({ 'b.bin': HUGE });
 });
+
+test('a git-ignored file that the first run leaves alone is named', async () => {
+  const p = project(
+    { '.gitignore': 'dist\n', 'src/a': 'a', 'dist/old': '' },
+    `chain().from('src').run(${COPY_TREE}).to('dist/');`,
+  );
+  await p.exec('git', 'init', '-q');
+  expect(await said(p)).toContain('dist/old was there before its step, which did not write it');
+  expect(await said(p, '-B')).not.toContain('dist/old');
+});

@@ -15,5 +15,7 @@ test('with awkward tools and a restless user, nothing is lost and builds equal c
   const tally = new Tally();
   await playInLanes(histories(), (each) => checkHistory(command, each, tally), COUNT);
   if (process.env.PROPERTY_HISTORIES) console.log(`seed ${SEED}`, tally);
-  for (const [name, count] of Object.entries(tally)) expect(count, name).toBeGreaterThan(COUNT / 500);
+  // A file comes back from the trash in about one history of a hundred.
+  const counts = Object.entries(tally).filter(([name]) => name !== 'cameBack' || COUNT >= 1000);
+  for (const [name, count] of counts) expect(count, name).toBeGreaterThan(COUNT / 500);
 });

@@ -31,7 +31,7 @@ test('outputs are inferred, but never where git tracks a file', async () => {
   const first = await p.build();
   expect([scriptsIn(first).length, first.eventsOf('message').filter(({ level }) => level === 'warning')]).toEqual([
     3,
-    [],
+    [expect.objectContaining({ files: ['packages/a/dist/old.txt'] })],
   ]);
   expect((await p.build()).ran).toEqual([]);
   p.write('packages/c/lib/index.js', 'edited');

@@ -66,7 +66,7 @@ export function nodeStarter(folder: string): Starter | undefined {
   const old = outputs.filter((each) => tree.exists(each) && tree.trackedIn(each).length === 0);
   if (old.length > 0)
     notes.push(
-      `delete the old outputs once, since tsbuild neither removes nor caches what it finds there: ${old.join(' ')}`,
+      `delete the old outputs once, since tsbuild removes only what a step has written: ${old.join(' ')}`,
     );
   const kind = isWorkspace ? `a workspace of ${packages.members.length}` : 'a Node project';
   const purpose = `${kind} (${[...chains.map(({ name }) => name), ...names].join(', ')})`;

@@ -72,6 +72,15 @@ export class Session {
     this.counts.skipped = Number(!this.output.includes(EVALUATED));
     this.counts.cameBack = Number(this.output.includes('back from the trash'));
     for (const tool of this.restored()) this.noteRestore(tool);
+    // A build that is killed may have restored outputs without saying so.
+    for (const tool of this.killed && cache ? world.active : []) {
+      const made = [...tool.expected(disk, world.mode)];
+      if (made.length > 0 && made.every(([name, text]) => disk.tryRead(name) === text))
+        world.results.replace(
+          tool,
+          made.map(([name]) => name),
+        );
+    }
     // A run that passed as the build was ended may have been rolled back.
     const isSure = !this.interrupted && !this.watching;
     for (const [tool, texts, sources] of isSure ? this.made : [])

@@ -195,7 +195,9 @@ export class Session {
     if (tool.state !== undefined) {
       const due = this.plan.force && !this.watching ? 'gone' : stateDue.get(tool);
       const found = disk.has(tool.state) ? 'kept' : 'gone';
-      if (due && due !== found) this.faults.push(`${tool.state} should be ${due} as its step starts, and is ${found}`);
+      // An earlier round of a watcher may have restored the state from the cache.
+      if (due && due !== found && !(this.watching && this.plan.cache))
+        this.faults.push(`${tool.state} should be ${due} as its step starts, and is ${found}`);
       this.counts.keptStates += Number(found === 'kept');
       stateDue.delete(tool);
     }

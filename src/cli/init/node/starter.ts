@@ -65,9 +65,7 @@ export function nodeStarter(folder: string): Starter | undefined {
   if (own && !DELEGATES.test(own)) notes.push(`the root's own script "${build}" is not run: ${own}`);
   const old = outputs.filter((each) => tree.exists(each) && tree.trackedIn(each).length === 0);
   if (old.length > 0)
-    notes.push(
-      `delete the old outputs once, since tsbuild removes only what a step has written: ${old.join(' ')}`,
-    );
+    notes.push(`delete the old outputs once, since tsbuild removes only what a step has written: ${old.join(' ')}`);
   const kind = isWorkspace ? `a workspace of ${packages.members.length}` : 'a Node project';
   const purpose = `${kind} (${[...chains.map(({ name }) => name), ...names].join(', ')})`;
   // Where the packages build themselves, the root's tsconfig is only a base for theirs.

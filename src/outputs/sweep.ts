@@ -8,19 +8,20 @@ import { expendableWith, lostSources, whyProtected } from './recorded.ts';
 import { removeEmptiedFolders, removeWith } from './remove.ts';
 import { findStaleOutputs, type StaleOutputs } from './stale-outputs.ts';
 import { usesOf } from './stale-uses.ts';
-import { andMore, displaced, type Notice, type Trash } from './trash.ts';
+import { andMore, because, displaced, type Notice, type Trash } from './trash.ts';
 
 const REASONS = {
   gone: 'what it was made from is gone',
   undeclared: 'its step no longer declares it',
   disturbing: 'the build would differ from a clean one',
 };
+const RESPELT = 'the script now spells its name otherwise';
 const NOTICES = new Map<string, Notice>(
   Object.values(REASONS).map((why) => [
     why,
     (files, place) => `removed ${files} to ${place}: no chain makes it any more, and ${why}`,
   ]),
-);
+).set(RESPELT, because(RESPELT));
 
 /** What becomes of the stale outputs of one record. */
 export interface Verdict extends StaleOutputs {
@@ -75,7 +76,9 @@ export function planSweep(planner: Planner, mapped = mappedRecords(planner)): Ve
     return {
       ...each,
       going,
-      why: REASONS[task ? 'undeclared' : isOrphan ? 'gone' : 'disturbing'],
+      why: going.some((file) => file.producer)
+        ? RESPELT
+        : REASONS[task ? 'undeclared' : isOrphan ? 'gone' : 'disturbing'],
       doubtful: going.filter((file) => nowSources.has(file) && !file.realFolder),
       staying,
       warning: warningOf(graph, hidden, near.listed, whyStays),

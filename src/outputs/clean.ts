@@ -35,7 +35,7 @@ interface Candidate extends RecordedFile {
 export function cleanOutputs(project: Project, asked: Cleaning, records: RecordStore, trash: Trash): string[] {
   const { graph } = project;
   const { candidates, ids } = findCandidates(project, asked, records);
-  const isRemade = (file: FileNode): boolean => candidates.get(file)?.record.has(Flag.lostInput) === false;
+  const isRemade = (file: FileNode): boolean => candidates.get(file)?.record.has(Flag.consumed) === false;
   const lost = lostSources(graph, [...records.all(), ...records.allPast()], isRemade);
   const left = new Map<string, FileNode[]>();
   const going = [...candidates].filter(([file, { record, isNamed, isFixed, entry }]) => {

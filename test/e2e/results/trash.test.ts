@@ -149,3 +149,12 @@ test('a git-ignored file that the first run leaves alone is named', async () => 
   expect(await said(p)).toContain('dist/old was there before its step, which did not write it');
   expect(await said(p, '-B')).not.toContain('dist/old');
 });
+
+test('--clean keeps what was made from an intermediate whose source went during its step', async () => {
+  const p = project({ 'src/a': 'a', 'src/b': 'b' });
+  const step = sh('cat src/* > "$2"; rm src/b');
+  await p.script(`chain().from('src').run(${step}).to('part'); ${join("'part'", 'whole')}`).build();
+  p.remove('src/a');
+  await clean(p);
+  expect(trashed(p)).toEqual({ part: 'ab', whole: 'ab' });
+});
